@@ -1,0 +1,75 @@
+"""From a point's summary to its estimates and verdict."""
+
+from fluxcharge.analysis.result import Depth, Leakage, PointResult, Verdict
+from fluxcharge.analysis.summary import Summary, curve_depths
+from fluxcharge.analysis.tally import Tally
+
+_FEWEST_CIRCUITS = 10  # with fewer, no 99.7% interval can exclude zero
+
+
+def estimate_point(summary: Summary) -> PointResult:
+    """Return the results of a point."""
+    key, tallies, totals = summary.key, summary.tallies, summary.totals
+    pair = tallies["pair"]
+    response, control = pair.real.estimate(), pair.imag.estimate()
+    curve = [
+        Depth(
+            _sweeps(depth, key.size),
+            tallies[f"response {depth}"].estimate(),
+            tallies[f"control {depth}"].estimate(),
+        )
+        for depth in curve_depths(key)[:-1].tolist()
+    ]
+    sweeps = _sweeps(key.measurements, key.size)
+    doubt = _doubt(tallies["charge"])
+    return PointResult(
+        size=key.size,
+        sweeps=sweeps,
+        p_x=key.p_x,
+        beta=key.beta,
+        coupling=key.coupling,
+        variant=key.variant,
+        circuits=pair.circuits,
+        shots=totals["shots"],
+        verdict="inconclusive" if doubt else _verdict(pair),
+        response=response,
+        control=control,
+        ratio=None if doubt else pair.ratio(),
+        ties_twisted=totals["ties_twisted"],
+        ties_ordinary=totals["ties_ordinary"],
+        curve=(*curve, Depth(sweeps, response, control)),
+        leakage=_leakage(tallies),
+        warnings=(doubt,) if doubt else (),
+    )
+
+
+def _sweeps(measurements: int, size: int) -> float:
+    return measurements / size if measurements % size else measurements // size
+
+
+def _verdict(pair: Tally) -> Verdict:
+    sign = pair.real.sign()
+    if not sign or pair.imag.sign() <= 0:
+        return "inconclusive"
+    return "spt" if sign < 0 else "trivial"
+
+
+def _doubt(charges: Tally) -> str:
+    """Return why these circuits can give no verdict, if they cannot."""
+    if charges.circuits < _FEWEST_CIRCUITS:
+        return (
+            f"A verdict needs at least {_FEWEST_CIRCUITS} circuits, however many shots each has: "
+            "circuits are the independent samples."
+        )
+    if abs(charges.mean) == 1 or charges.sign(0.9999):
+        return (
+            f"The input charge averages {charges.mean:+.2f} and not 0, so a decoder could match "
+            "it without reading the record. Draw the inputs uniformly."
+        )
+    return ""
+
+
+def _leakage(tallies: dict[str, Tally]) -> Leakage | None:
+    if "flip_a" not in tallies:
+        return None
+    return Leakage(flip_a=tallies["flip_a"].estimate(), flip_b=tallies["flip_b"].estimate())

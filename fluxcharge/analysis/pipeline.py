@@ -1,0 +1,68 @@
+"""The analysis of a stream of batches."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from fluxcharge.analysis.decoders import Decoder
+from fluxcharge.analysis.estimators import estimate_point
+from fluxcharge.analysis.result import Result
+from fluxcharge.analysis.summary import Summary, summarize
+from fluxcharge.model.records import Batch, PointKey
+from fluxcharge.model.schedule import PAD
+
+_SHOTS_AT_ONCE = 32_768
+
+
+def analyze_batches(batches: Iterable[Batch], decoder: Decoder) -> Result:
+    """Decode and estimate every point, in the order that the points first appear."""
+    summaries: dict[PointKey, Summary] = {}
+    for batch in batches:
+        for piece in pieces(batch):
+            summary = summarize(piece, decoder)
+            known = summaries.get(summary.key)
+            summaries[summary.key] = summary if known is None else known + summary
+    return Result(points=tuple(map(estimate_point, summaries.values())), decoder=decoder.name)
+
+
+def pieces(batch: Batch) -> Iterator[Batch]:
+    """Split a batch between circuits, so that the weights of a piece take little memory."""
+    groups = batch.trajectories.starts[:-1] // _SHOTS_AT_ONCE
+    if groups[-1] == 0:
+        yield batch
+        return
+    for circuits in np.split(np.arange(len(groups)), np.flatnonzero(np.diff(groups)) + 1):
+        yield batch.select(circuits)
+
+
+class RepeatWatch:
+    """Notices lines of a records file that share a schedule, and so are not independent."""
+
+    _LOOK_AT = 20_000
+    _SHORTEST = 12  # shorter schedules coincide by chance
+
+    def __init__(self) -> None:
+        self._seen: set[int] = set()
+        self._count = 0
+
+    def watch(self, batches: Iterable[Batch]) -> Iterator[Batch]:
+        """Pass the batches on."""
+        for batch in batches:
+            t, key = batch.trajectories, batch.key
+            if t.measurements >= self._SHORTEST:
+                for codes in t.steps[: self._LOOK_AT - self._count]:
+                    self._seen.add(hash((key, codes[codes != PAD].tobytes())))
+                    self._count += 1
+            yield batch
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """A warning, if many schedules came more than once."""
+        repeats = self._count - len(self._seen)
+        if repeats <= 0.1 * self._count:
+            return ()
+        return (
+            f"{repeats} of the first {self._count} lines repeat an earlier line's steps. Lines "
+            "count as independent circuits, so if these are shots of one circuit, or copies, the "
+            "intervals are too narrow. Put all shots of a circuit on one line.",
+        )

@@ -1,0 +1,140 @@
+"""The results of an analysis, as objects, JSON and CSV."""
+
+import csv
+import io
+from dataclasses import asdict, dataclass
+from typing import Any, Literal, TypeAlias
+
+from fluxcharge.analysis.intervals import Estimate
+
+Verdict: TypeAlias = Literal["spt", "trivial", "inconclusive"]
+
+
+@dataclass(frozen=True)
+class Depth:
+    """W and W0 from the first `sweeps` sweeps of the records."""
+
+    sweeps: float
+    response: Estimate
+    control: Estimate
+
+
+@dataclass(frozen=True, kw_only=True)
+class Leakage:
+    """The probability that a sublattice's final charge differs from its input charge."""
+
+    flip_a: Estimate
+    flip_b: Estimate
+
+
+@dataclass(frozen=True, kw_only=True)
+class PointResult:
+    """The results of one point.
+
+    Attributes:
+        variant: The swept settings that tell this point from others, as in "rate=0.1".
+        shots: The total over all circuits.
+        verdict: A phase only if the 99.7% intervals of W and W0 exclude zero, with W0 positive.
+        response: W, the mean of chi D_twisted.
+        control: W0, the mean of chi D_ordinary.
+        ratio: W / W0, where W0 is significantly positive.
+        ties_twisted: The shots whose twisted moment was zero, and so labelled +1.
+        curve: W(T) and W0(T), from prefixes of the same records.
+    """
+
+    size: int
+    sweeps: float
+    p_x: float | None
+    beta: float
+    coupling: float
+    variant: str
+    circuits: int
+    shots: int
+    verdict: Verdict
+    response: Estimate
+    control: Estimate
+    ratio: Estimate | None
+    mitigated: Estimate | None = None
+    noise_bound: None = None
+    leakage: Leakage | None = None
+    ties_twisted: int
+    ties_ordinary: int
+    curve: tuple[Depth, ...]
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def parameters(self) -> dict[str, float | None]:
+        """The settings of the point by name, those of `variant` included."""
+        found = {
+            name: getattr(self, name) for name in ("size", "sweeps", "p_x", "beta", "coupling")
+        }
+        for name, _, text in (word.partition("=") for word in self.variant.split()):
+            try:
+                found.setdefault(name, float(text))
+            except ValueError:
+                continue  # a records file may hold any text here
+        return found
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """The results of every point, with where they came from.
+
+    Attributes:
+        partial: Whether the run still lacks some of its circuits.
+        simulated: Whether a simulator made the records. None if that is not known.
+    """
+
+    points: tuple[PointResult, ...]
+    decoder: str
+    partial: bool = False
+    label: str = ""
+    backend: str | None = None
+    simulated: bool | None = None
+    seed: int | None = None
+    directory: str | None = None
+    warnings: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `--json` prints."""
+        return asdict(self)
+
+    def to_csv(self) -> str:
+        """Return a tidy table, with a row for each point."""
+        rows = [self._row(point) for point in self.points]
+        names = list(dict.fromkeys(name for row in rows for name in row))
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(map(_inert, names))
+        writer.writerows([_inert(row.get(name)) for name in names] for row in rows)
+        return text.getvalue()
+
+    def _row(self, point: PointResult) -> dict[str, Any]:
+        row: dict[str, Any] = {"label": self.label, **point.parameters, "variant": point.variant}
+        row |= {"circuits": point.circuits, "shots": point.shots, "verdict": point.verdict}
+        estimates = {n: getattr(point, n) for n in ("response", "control", "ratio", "mitigated")}
+        estimates |= {name: getattr(point.leakage, name, None) for name in ("flip_a", "flip_b")}
+        for name, estimate in estimates.items():
+            row[name] = getattr(estimate, "value", None)
+            for part in ("stderr", "low", "high"):
+                row[f"{name}_{part}"] = getattr(estimate, part, None)
+        return row | {"backend": self.backend, "simulated": self.simulated, "partial": self.partial}
+
+    def __str__(self) -> str:
+        from fluxcharge.analysis.tables import result_text
+
+        return result_text(self)
+
+    def _repr_html_(self) -> str:
+        from fluxcharge.analysis.tables import result_html
+
+        return result_html(self)
+
+
+def _inert(cell: Any) -> Any:
+    """Keep a spreadsheet from running a user's text as a formula."""
+    if isinstance(cell, str):
+        cell = " ".join(cell.splitlines())
+        if cell.lstrip().startswith(("=", "+", "-", "@")):
+            return "'" + cell
+    return cell

@@ -1,0 +1,81 @@
+"""Sector weights in the Gaussian limit, in as much precision as each record needs."""
+
+from decimal import Decimal, localcontext
+from functools import lru_cache
+
+import numpy as np
+
+from fluxcharge.chains import lanes
+from fluxcharge.chains.gaussian_kernel import decode_shots
+from fluxcharge.chains.sectors import TIE, moments
+from fluxcharge.model.arrays import Floats, Integers
+from fluxcharge.model.records import Trajectories
+from fluxcharge.threads import for_slices
+
+TOLERANCE = 1e-8  # on the estimated error of a moment, which overstates the true one
+_ROUNDING = {1: 2.0**-52, 2: 2.0**-101}  # by the number of doubles in a number
+_CLEAN_TIE = 1e-14
+
+
+def gaussian_weights(trajectories: Trajectories, depths: Integers) -> tuple[Floats, Integers]:
+    """Return the sector weights of every shot at every depth, and the precision each shot took.
+
+    Interactions are left out. The precision is 0 for double, 1 for double-double, and 2 for ball
+    arithmetic.
+    """
+    t = trajectories
+    weights = np.zeros((len(t.outcomes), len(depths), 2, 2, 2))
+    errors = np.empty(weights.shape[:2])
+    precision = np.zeros(len(weights), np.int8)
+    shots: Integers = np.arange(len(weights))
+    for words in (1, 2):
+        _run_kernel(t, shots, depths, words, weights, errors)
+        shots = _unsure(weights, errors)
+        if not len(shots):
+            return weights, precision
+        precision[shots] = words
+
+    from fluxcharge.chains.gaussian_exact import exact_weights
+
+    for shot in shots:
+        codes = t.steps[t.circuit_of_shot[shot]]
+        weights[shot] = exact_weights(t.size, t.beta, codes, t.outcomes[shot], depths)
+    return weights, precision
+
+
+def _unsure(weights: Floats, errors: Floats) -> Integers:
+    """Return the shots with an inexact moment, or with a label that rounding may have chosen."""
+    size = np.abs(moments(weights))
+    near_tie = (size > _CLEAN_TIE) & (size < TIE + errors[..., None])
+    unsure = (errors > TOLERANCE) | near_tie[..., 0] | near_tie[..., 1]
+    return np.flatnonzero(unsure.any(axis=1))
+
+
+def _run_kernel(
+    t: Trajectories, shots: Integers, depths: Integers, words: int, weights: Floats, errors: Floats
+) -> None:
+    half = t.size // 2
+    strengths = _strengths(t.beta, int(depths[-1]))
+    circuit_of_shot = t.circuit_of_shot
+
+    def run(part: slice) -> None:
+        g, scratch = (lanes.allocate(half * (half + 1), words=words) for _ in range(2))
+        probes = lanes.allocate(2 * half)
+        record = (t.steps, t.outcomes, circuit_of_shot, shots[part], depths, strengths)
+        decode_shots(*record, _ROUNDING[words], g, scratch, probes, weights, errors)
+
+    for_slices(run, len(shots), work_each=2 * words**3 * depths[-1] * (half + 3) ** 2)
+
+
+@lru_cache(maxsize=16)
+def _strengths(beta: float, most: int) -> Floats:
+    """Tabulate tanh(k beta) and sech(k beta) for k up to `most`, each as high and low doubles."""
+    table = np.zeros((most + 1, 2, 2))
+    table[:, 0, 0] = 1
+    with localcontext(prec=60):
+        for k in range(min(most, int(100 / beta)) + 1):  # sech(100) is below every rounding error
+            decay = (-k * Decimal(beta)).exp()
+            for column, numerator in enumerate((1 - decay**2, 2 * decay)):
+                value = numerator / (1 + decay**2)
+                table[k, column] = float(value), float(value - Decimal(float(value)))
+    return table

@@ -1,0 +1,76 @@
+"""The Gaussian weights of one record in ball arithmetic, for records that defeat the kernels.
+
+With G = P Q^-1, a measurement is a hyperbolic rotation of row m of P with row n of Q, and
+w (1 + parity det G) is det Q + parity det P. Nothing is divided, and each number carries a
+rigorous radius, so the precision is raised until the answer is certain.
+"""
+
+import threading
+from itertools import product
+from typing import Any
+
+import numpy as np
+from flint import arb, arb_mat, ctx
+
+from fluxcharge.chains.gaussian_kernel import merge_steps
+from fluxcharge.model.arrays import Bits, Floats, Integers
+
+_RADIUS = 1e-16
+_PRECISION_LOCK = threading.Lock()  # flint keeps one precision for the whole process
+
+
+def exact_weights(
+    size: int, beta: float, codes: Integers, outcomes: Bits, depths: Integers
+) -> Floats:
+    """Return one shot's sector weights, of shape (depths, 2, 2, 2)."""
+    count = int(depths[-1])
+    merged, slots = np.empty((count, 3), np.int64), np.empty(count, np.int64)
+    ends = np.empty(len(depths), np.int64)
+    merge_steps(size, codes, depths, merged, slots, ends)
+    net = np.bincount(slots, 1.0 - 2.0 * outcomes[:count]).astype(int)
+    steps = np.column_stack((merged[: ends[-1]], net))
+    stretches = [stretch.tolist() for stretch in np.split(steps, ends[:-1])]
+    bits = 256 + int(6 * beta * count / size)
+    while True:
+        with _PRECISION_LOCK, ctx.workprec(bits):
+            balls = _weights(size // 2, beta, stretches)
+            if all(ball.rad() < _RADIUS for ball in balls):
+                return np.array([max(float(ball), 0.0) for ball in balls]).reshape(-1, 2, 2, 2)
+        bits *= 2
+
+
+def _weights(half: int, beta: float, stretches: list[list[list[int]]]) -> list[Any]:
+    z = {
+        (chain, flipped): _traces(half, beta, stretches, chain, flipped)
+        for chain, flipped in product((0, 1), repeat=2)
+    }
+    balls = []
+    for depth, twist in product(range(len(stretches)), (0, 1)):
+        sectors = []
+        for a, b in product((0, 1), repeat=2):
+            flipped = (half + 1 + a + b) % 2
+            sectors.append(z[0, flipped][depth][a] * z[1, flipped ^ twist][depth][b])
+        total = sum(sectors)
+        balls += [sector / total for sector in sectors]
+    return balls
+
+
+def _traces(
+    half: int, beta: float, stretches: list[list[list[int]]], chain: int, flipped: int
+) -> list[tuple[Any, Any]]:
+    """Return one chain's trace at each parity, after each stretch of steps."""
+    p: list[Any] = [arb_mat(1, half) for _ in range(half)]
+    q: list[Any] = [arb_mat(1, half, [int(j == k) for k in range(half)]) for j in range(half)]
+    rotations: dict[int, Any] = {}
+    traces = []
+    for stretch in stretches:
+        for own, m, n, net in stretch:
+            if own == chain and net:
+                k = -net if flipped and m < n else net
+                if k not in rotations:
+                    rotations[k] = (arb(beta) * k).sinh_cosh()
+                sinh, cosh = rotations[k]
+                p[m], q[n] = p[m] * cosh + q[n] * sinh, q[n] * cosh + p[m] * sinh
+        det_p, det_q = (arb_mat([row.entries() for row in rows]).det() for rows in (p, q))
+        traces.append((det_q + det_p, det_q - det_p))
+    return traces

@@ -1,0 +1,258 @@
+"""The compiled Gaussian recursion, with a running estimate of its own rounding error.
+
+Each chain's covariance is an N x N matrix G. The eight lanes hold four shots of one circuit for
+each boundary sign, f = +1 in the first half and f = -1 in the second.
+
+An error dG moves through a step as A dG B, where A and B differ from the identity in one column
+and one row. Two probe vectors, u <- A u and v <- B^T v, are kicked at each step as rounding kicks
+G. So u_j v_k estimates the error of G[j, k], in units of the rounding error, at O(N) a step.
+"""
+
+import numpy as np
+
+from fluxcharge.chains.jit import helper, kernel
+from fluxcharge.chains.lanes import (
+    WIDTH,
+    Lanes,
+    load,
+    magnitude,
+    multiply_add,
+    multiply_subtract,
+    narrow,
+    select_above,
+    store,
+    swap_halves,
+    with_sign_of,
+)
+from fluxcharge.model.arrays import Bits, Floats, Integers
+from fluxcharge.model.schedule import J, K
+
+SHOTS = WIDTH // 2
+_GOLDEN = 0.6180339887498949
+_LINEAR_LIMIT = 1e-3  # past this relative error, the first-order estimate means nothing
+
+
+@kernel
+def merge_steps(
+    size: int, codes: Integers, depths: Integers, merged: Integers, slots: Integers, ends: Integers
+) -> None:
+    """Join measurements of one operator that no anticommuting step or depth separates.
+
+    Their strengths add, which halves the work and cancels opposite outcomes exactly. Fills
+    `merged[s]` with (chain, m, n), `slots[t]` with the s of measurement t, and `ends[d]` with the
+    number of merged steps up to depth d.
+    """
+    half = size // 2
+    latest = np.full(2 * size, -1)  # by 2 * site + kind: the merged step that can still grow
+    count = measured = depth = 0
+    for code in codes:
+        kind, site = code & 3, code >> 2
+        if kind >= J:
+            continue
+        left, right = site - 1 if site else size - 1, site + 1 if site + 1 < size else 0
+        if latest[2 * site + kind] < 0:
+            latest[2 * site + kind] = count
+            first = left if kind == K else site
+            spin = first >> 1
+            merged[count, 0] = first & 1
+            merged[count, 1] = spin + kind if spin + kind < half else 0
+            merged[count, 2] = spin
+            count += 1
+        slots[measured] = latest[2 * site + kind]
+        latest[2 * left + 1 - kind] = latest[2 * right + 1 - kind] = -1
+        measured += 1
+        if measured == depths[depth]:
+            ends[depth] = count
+            depth += 1
+            if depth == len(depths):
+                return
+            latest[:] = -1
+
+
+@helper
+def _measure(
+    g: Floats, probes: Floats, half: int, m: int, n: int, tau: Lanes, sech: Lanes, kick: float
+) -> tuple[Lanes, Lanes]:
+    """Condition G on one outcome. Return d = 1 + tau G[m, n] and the error of log d."""
+    row = m * half
+    entry = load(g, row + n)
+    d = multiply_add(tau, entry, 1.0)
+    inverse = 1.0 / d
+    pull, scale = tau * inverse, sech * inverse
+    u, v = load(probes, m), load(probes, half + n)
+    u, v = u + with_sign_of(kick, u), v + with_sign_of(3.0 - kick, v)
+    for j in range(half):
+        if j != m:
+            start = j * half
+            column = load(g, start + n)
+            factor = pull * column
+            for k in range(half):
+                store(g, start + k, multiply_subtract(factor, load(g, row + k), load(g, start + k)))
+            store(g, start + n, scale * column)
+            store(probes, j, multiply_subtract(narrow(factor), u, load(probes, j)))
+    pulled = narrow(pull) * v
+    for k in range(half):
+        old = load(g, row + k)
+        store(probes, half + k, multiply_subtract(pulled, narrow(old), load(probes, half + k)))
+        store(g, row + k, scale * old)
+    store(g, row + n, (entry + tau) * inverse)
+    store(probes, m, narrow(scale) * u)
+    store(probes, half + n, narrow(scale) * v)
+    return narrow(d), magnitude(u * v * narrow(inverse))
+
+
+@helper
+def _determinant(g: Floats, a: Floats, half: int) -> Lanes:
+    """Return det G by elimination in the scratch `a`. Each lane picks its own pivots."""
+    for i in range(half * half):
+        store(a, i, load(g, i))
+    top = half * half  # a spare row, for the pivot row
+    store(a, top, 1.0)
+    det = load(a, top)
+    for k in range(half):
+        best, choice = magnitude(load(a, k * half + k)), narrow(k)
+        for i in range(k + 1, half):
+            height = magnitude(load(a, i * half + k))
+            choice = select_above(height, best, i, choice)
+            best = select_above(height, best, height, best)
+        for j in range(k, half):
+            value = load(a, k * half + j)
+            for i in range(k + 1, half):
+                value = select_above(choice, i - 0.5, load(a, i * half + j), value)
+            store(a, top + j, value)
+        pivot = load(a, top + k)
+        det = det * pivot * select_above(choice, k + 0.5, -1.0, 1.0)
+        inverse = select_above(best, 1e-290, 1.0 / pivot, 0.0)
+        for i in range(k + 1, half):
+            # Where row i became the pivot, row k takes its place.
+            away = magnitude(choice - i)
+            factor = inverse * select_above(away, 0.5, load(a, i * half + k), load(a, k * half + k))
+            for j in range(k + 1, half):
+                value = select_above(away, 0.5, load(a, i * half + j), load(a, k * half + j))
+                store(a, i * half + j, multiply_subtract(factor, load(a, top + j), value))
+    return det
+
+
+@helper
+def _store_traces(
+    traces: Floats, at: int, det: Lanes, weight: Lanes, drift: Lanes, probes: Floats, unit: float
+) -> None:
+    """Store w (1 + parity det G) for each parity, and then the error of each."""
+    half = len(probes) // 2
+    left = right = narrow(1.0)
+    for j in range(half):
+        left = left + magnitude(load(probes, j))
+        right = right + magnitude(load(probes, half + j))
+    relative = unit * drift
+    absolute = select_above(_LINEAR_LIMIT, relative, weight * unit * (left * right + half), np.inf)
+    for parity in range(2):
+        trace = weight * narrow(multiply_add(det, 1 - 2 * parity, 1.0))
+        store(traces, at + parity, trace)
+        store(traces, at + 2 + parity, multiply_add(magnitude(trace), relative, absolute))
+
+
+@helper
+def _combine(traces: Floats, at: int, shot: int, half: int, weights: Floats) -> float:
+    """Fill `weights[twist, a, b]` from both chains' traces; return the error of the moments."""
+    worst = 0.0
+    for twist in range(2):
+        total = error = 0.0
+        for a in range(2):
+            for b in range(2):
+                sign = (half + 1 + a + b) & 1
+                lane_0, lane_1 = shot + SHOTS * sign, shot + SHOTS * (sign ^ twist)
+                z_0, z_1 = max(traces[at + a, lane_0], 0.0), max(traces[at + 4 + b, lane_1], 0.0)
+                e_0, e_1 = traces[at + 2 + a, lane_0], traces[at + 6 + b, lane_1]
+                weights[twist, a, b] = z_0 * z_1
+                total += z_0 * z_1
+                error += z_0 * e_1 + e_0 * z_1 + e_0 * e_1
+        if not error < total:  # true also of NaN
+            return np.inf
+        for a in range(2):
+            for b in range(2):
+                weights[twist, a, b] /= total
+        worst = max(worst, 2 * error / total)
+    return worst
+
+
+@kernel
+def decode_shots(
+    steps: Integers,
+    outcomes: Bits,
+    circuit_of_shot: Integers,
+    shots: Integers,
+    depths: Integers,
+    strengths: Floats,
+    unit: float,
+    g: Floats,
+    scratch: Floats,
+    probes: Floats,
+    weights: Floats,
+    errors: Floats,
+) -> None:
+    """Fill `weights[shot, depth]` and `errors[shot, depth]` for the given shots.
+
+    `strengths[k]` holds tanh(k beta) and sech(k beta), each as two doubles. The shape of `g` and
+    `scratch` sets the precision, and `unit` is its rounding error.
+    """
+    half = len(probes) // 2
+    count = depths[-1]
+    merged, slots = np.empty((count, 3), np.int64), np.empty(count, np.int64)
+    ends = np.empty(len(depths), np.int64)
+    net = np.empty((count, SHOTS), np.int64)
+    factors = np.empty((2 * count, *g.shape[1:]))
+    words = factors.reshape(2 * count, -1, WIDTH)
+    traces = np.empty((8 * len(depths), WIDTH))
+    circuit, first = -1, 0
+    while first < len(shots):
+        if circuit != circuit_of_shot[shots[first]]:
+            circuit = circuit_of_shot[shots[first]]
+            merge_steps(2 * half, steps[circuit], depths, merged, slots, ends)
+        group = 1
+        while group < min(SHOTS, len(shots) - first):
+            if circuit_of_shot[shots[first + group]] != circuit:
+                break
+            group += 1
+
+        net[: ends[-1]] = 0
+        for lane in range(group):
+            shot = shots[first + lane]
+            for t in range(count):
+                net[slots[t], lane] += 1 - 2 * np.int64(outcomes[shot, t])
+        for s in range(ends[-1]):
+            boundary = -1.0 if merged[s, 1] < merged[s, 2] else 1.0
+            for word in range(words.shape[1]):
+                for lane in range(SHOTS):
+                    k = net[s, lane]
+                    tau = strengths[abs(k), 0, word] * (-1.0 if k < 0 else 1.0)
+                    words[2 * s, word, lane] = tau
+                    words[2 * s, word, SHOTS + lane] = tau * boundary
+                    words[2 * s + 1, word, lane] = strengths[abs(k), 1, word]
+                    words[2 * s + 1, word, SHOTS + lane] = strengths[abs(k), 1, word]
+
+        for chain in range(2):
+            for i in range(half * half):
+                store(g, i, 0.0)
+            for i in range(2 * half):
+                store(probes, i, 0.0)
+            weight, drift, kick, depth = narrow(1.0), narrow(0.0), 1.0, 0
+            for s in range(ends[-1]):
+                if merged[s, 0] == chain:
+                    kick += _GOLDEN if kick + _GOLDEN < 2 else _GOLDEN - 1
+                    tau_s, sech_s = load(factors, 2 * s), load(factors, 2 * s + 1)
+                    m, n = merged[s, 1], merged[s, 2]
+                    d, error = _measure(g, probes, half, m, n, tau_s, sech_s, kick)
+                    # Only the ratio between the two boundary signs matters.
+                    weight = weight * d
+                    weight = weight / (weight + swap_halves(weight))
+                    drift = drift + error
+                if s + 1 == ends[depth]:
+                    det = _determinant(g, scratch, half)
+                    _store_traces(traces, 8 * depth + 4 * chain, det, weight, drift, probes, unit)
+                    depth += 1
+
+        for lane in range(group):
+            shot = shots[first + lane]
+            for depth in range(len(depths)):
+                errors[shot, depth] = _combine(traces, 8 * depth, lane, half, weights[shot, depth])
+        first += group

@@ -1,0 +1,200 @@
+"""A Numba number type that holds eight values side by side, in double or double-double precision.
+
+Numba's loop vectoriser gives up on short loops, so the kernels spell their vectors out. LLVM maps
+a value to one AVX-512 register or to several narrower ones. A kernel is written once, with
+ordinary operators, and its precision follows the array that it loads from: shape (n, 8) for
+double, and (n, 2, 8) for double-double, where a number is the unevaluated sum of two doubles.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.datamodel import models
+from numba.core.extending import intrinsic, overload, register_model
+
+from fluxcharge.model.arrays import Floats
+
+WIDTH = 8
+Lanes: TypeAlias = Any  # exists only inside compiled code
+_Words: TypeAlias = list[Any]  # LLVM vectors: [value], or [high, low]
+_Emitter: TypeAlias = Callable[..., _Words]
+
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_INDEX = ir.IntType(32)
+
+
+def allocate(count: int, *, words: int = 1) -> Floats:
+    """Return zeroed storage for `count` values, aligned so that none straddles a cache line."""
+    raw = np.zeros((count * words + 1) * WIDTH)
+    start = -raw.ctypes.data % (8 * WIDTH) // 8
+    shape = (count, WIDTH) if words == 1 else (count, words, WIDTH)
+    return raw[start : start + count * words * WIDTH].reshape(shape)
+
+
+class LanesType(types.Type):
+    """The type of eight numbers of `words` doubles each."""
+
+    def __init__(self, words: int) -> None:
+        self.words = words
+        super().__init__(name=f"Lanes{words}")
+
+
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: LanesType) -> None:
+        super().__init__(manager, lanes, ir.ArrayType(_VECTOR, lanes.words))  # type: ignore[no-untyped-call]
+
+
+register_model(LanesType)(_LanesModel)
+
+
+def _constant(value: float) -> Any:
+    return ir.Constant(_VECTOR, [value] * WIDTH)
+
+
+def _call(b: Any, name: str, *vectors: Any) -> Any:
+    kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(vectors))
+    return b.call(cgutils.get_or_insert_function(b.module, kind, f"llvm.{name}.v8f64"), vectors)
+
+
+def _shuffle(b: Any, vector: Any, order: list[int]) -> Any:
+    return b.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, WIDTH), order))
+
+
+def _unpack(context: Any, b: Any, kind: Any, value: Any, words: int) -> _Words:
+    """Return `words` vectors for a value or a scalar, padding with zeros."""
+    if isinstance(kind, LanesType):
+        found = [b.extract_value(value, word) for word in range(kind.words)]
+    else:
+        scalar = context.cast(b, value, kind, types.float64)
+        found = [_shuffle(b, b.insert_element(_constant(0), scalar, _INDEX(0)), [0] * WIDTH)]
+    return found + [_constant(0)] * (words - len(found))
+
+
+def _apply(emit: _Emitter, *kinds: Any, words: int | None = None) -> tuple[Any, Any]:
+    """Return the signature and code of an intrinsic that works at its widest operand."""
+    widest = max(getattr(kind, "words", 1) for kind in kinds)
+
+    def generate(context: Any, b: Any, _: Any, values: list[Any]) -> Any:
+        operands = [_unpack(context, b, k, v, widest) for k, v in zip(kinds, values, strict=True)]
+        return cgutils.pack_array(b, emit(b, *operands))
+
+    return LanesType(words or widest)(*kinds), generate
+
+
+def _normalise(b: Any, high: Any, low: Any) -> _Words:
+    total = b.fadd(high, low)
+    return [total, b.fsub(low, b.fsub(total, high))]
+
+
+def _add(b: Any, x: _Words, y: _Words) -> _Words:
+    total = b.fadd(x[0], y[0])
+    if len(x) == 1:
+        return [total]
+    from_y = b.fsub(total, x[0])  # Knuth's two-sum recovers the rounding error exactly
+    error = b.fadd(b.fsub(x[0], b.fsub(total, from_y)), b.fsub(y[0], from_y))
+    return _normalise(b, total, b.fadd(error, b.fadd(x[1], y[1])))
+
+
+def _negate(b: Any, x: _Words) -> _Words:
+    return [b.fneg(word) for word in x]
+
+
+def _subtract(b: Any, x: _Words, y: _Words) -> _Words:
+    return _add(b, x, _negate(b, y))
+
+
+def _product_and_error(b: Any, x: _Words, y: _Words) -> _Words:
+    product = b.fmul(x[0], y[0])
+    error = _call(b, "fma", x[0], y[0], b.fneg(product))
+    return [product, _call(b, "fmuladd", x[0], y[1], _call(b, "fmuladd", x[1], y[0], error))]
+
+
+def _multiply(b: Any, x: _Words, y: _Words) -> _Words:
+    return [b.fmul(x[0], y[0])] if len(x) == 1 else _normalise(b, *_product_and_error(b, x, y))
+
+
+def _multiply_add(b: Any, x: _Words, y: _Words, z: _Words) -> _Words:
+    if len(x) == 1:
+        return [_call(b, "fmuladd", x[0], y[0], z[0])]
+    return _add(b, _product_and_error(b, x, y), z)
+
+
+def _divide(b: Any, x: _Words, y: _Words) -> _Words:
+    guess = b.fdiv(x[0], y[0])
+    if len(x) == 1:
+        return [guess]
+    remainder = _multiply_add(b, [b.fneg(guess), _constant(0)], y, x)
+    return _normalise(b, guess, b.fdiv(remainder[0], y[0]))
+
+
+def _define_binary(function: Callable[[Any, Any], Any], emit: _Emitter) -> None:
+    operation: Any = intrinsic(lambda _, x, y: _apply(emit, x, y))
+
+    def choose(x: Any, y: Any) -> Any:
+        def implement(x: Any, y: Any) -> Any:
+            return operation(x, y)
+
+        return implement if isinstance(x, LanesType) or isinstance(y, LanesType) else None
+
+    overload(function)(choose)
+
+
+_define_binary(operator.add, _add)
+_define_binary(operator.sub, _subtract)
+_define_binary(operator.mul, _multiply)
+_define_binary(operator.truediv, _divide)
+
+
+def _select_above(b: Any, x: _Words, y: _Words, yes: _Words, no: _Words) -> _Words:
+    mask = b.fcmp_ordered(">", x[0], y[0])
+    return [b.select(mask, *pair) for pair in zip(yes, no, strict=True)]
+
+
+def _swap_halves(b: Any, x: _Words) -> _Words:
+    return [_shuffle(b, word, [4, 5, 6, 7, 0, 1, 2, 3]) for word in x]
+
+
+def _addresses(context: Any, b: Any, kind: Any, array: Any, index: Any) -> list[Any]:
+    data = b.bitcast(context.make_array(kind)(context, b, array).data, _VECTOR.as_pointer())
+    first = b.mul(index, index.type(kind.ndim - 1))
+    return [b.gep(data, [b.add(first, index.type(word))]) for word in range(kind.ndim - 1)]
+
+
+def _load(_: Any, array: Any, index: Any) -> tuple[Any, Any]:
+    def generate(context: Any, b: Any, _: Any, values: list[Any]) -> Any:
+        addresses = _addresses(context, b, array, *values)
+        return cgutils.pack_array(b, [b.load(address, align=8) for address in addresses])
+
+    return LanesType(array.ndim - 1)(array, types.intp), generate
+
+
+def _store(_: Any, array: Any, index: Any, value: Any) -> tuple[Any, Any]:
+    def generate(context: Any, b: Any, _: Any, values: list[Any]) -> None:
+        words = _unpack(context, b, value, values[2], array.ndim - 1)
+        for word, address in zip(words, _addresses(context, b, array, *values[:2]), strict=False):
+            b.store(word, address, align=8)
+
+    return types.void(array, types.intp, value), generate
+
+
+# load(array, i) and store(array, i, value) do not check bounds.
+load: Any = intrinsic(_load)
+store: Any = intrinsic(_store)
+# x * y + z, and z - x * y
+multiply_add: Any = intrinsic(lambda _, x, y, z: _apply(_multiply_add, x, y, z))
+multiply_subtract: Any = intrinsic(
+    lambda _, x, y, z: _apply(lambda b, x, y, z: _multiply_add(b, _negate(b, x), y, z), x, y, z)
+)
+# Lane by lane: `yes if x > y else no`.
+select_above: Any = intrinsic(lambda _, x, y, yes, no: _apply(_select_above, x, y, yes, no))
+swap_halves: Any = intrinsic(lambda _, x: _apply(_swap_halves, x))
+# These three round to double. `narrow` also turns a scalar into eight copies.
+narrow: Any = intrinsic(lambda _, x: _apply(lambda b, x: x[:1], x, words=1))
+magnitude: Any = intrinsic(lambda _, x: _apply(lambda b, x: [_call(b, "fabs", x[0])], x, words=1))
+with_sign_of: Any = intrinsic(
+    lambda _, x, y: _apply(lambda b, x, y: [_call(b, "copysign", x[0], y[0])], x, y, words=1)
+)

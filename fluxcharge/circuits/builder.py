@@ -1,0 +1,87 @@
+"""Qiskit circuits of the protocol, for no device in particular."""
+
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import get_args
+
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.circuit import CircuitInstruction, Instruction
+from qiskit.circuit.library import get_standard_gate_name_mapping
+
+from fluxcharge.errors import InputError
+from fluxcharge.model.gadgets import Gadget, Op, coupling_ops, final_ops, input_ops, step_ops
+from fluxcharge.model.schedule import Schedule
+
+REGISTER = "bits"
+_GATES = get_standard_gate_name_mapping()
+
+
+@lru_cache(maxsize=4096)
+def gate(name: str, angle: float = 0.0) -> Instruction:
+    """Return a standard instruction. It is shared, so it must not be changed."""
+    standard = _GATES[name]
+    return type(standard)(angle) if standard.params else standard
+
+
+def append_ops(circuit: QuantumCircuit, ops: Iterable[Op]) -> QuantumCircuit:
+    """Add gates to a circuit, and return it."""
+    qubits, clbits = circuit.qubits, circuit.clbits
+    for op in ops:
+        written = (clbits[op.bit],) if op.bit >= 0 else ()
+        # Qiskit's documented fast path, which skips checks that these gates do not need.
+        circuit._append(
+            CircuitInstruction(gate(op.name, op.angle), [qubits[q] for q in op.qubits], written)
+        )
+    return circuit
+
+
+def weak_measurement(pauli: str, *, beta: float, gadget: Gadget = "one-gate") -> QuantumCircuit:
+    """Return a circuit for M_r(P) = exp(beta r P / 2) / sqrt(2 cosh beta). Bit 0 is r = +1.
+
+    Letter i of `pauli` acts on qubit i. The last qubit is the ancilla, which ends reset.
+
+    >>> [step.name for step in weak_measurement("ZXZ", beta=2)]
+    ['ry', 'cz', 'cx', 'cz', 'h', 'measure', 'reset']
+    """
+    letters = {qubit: letter for qubit, letter in enumerate(pauli.upper()) if letter != "I"}
+    if not letters or set(letters.values()) - set("XYZ"):
+        raise InputError(f'pauli is {pauli!r}. Give letters I, X, Y and Z, such as "ZXZ".')
+    ancilla = len(pauli)
+    ops = coupling_ops(letters, ancilla, beta, _checked(gadget))
+    ops += [Op("measure", (ancilla,), bit=0), Op("reset", (ancilla,))]
+    return append_ops(QuantumCircuit(ancilla + 1, 1), ops)
+
+
+def protocol_circuit(
+    schedule: Schedule,
+    *,
+    inputs: Sequence[int] | None,
+    beta: float = 2.0,
+    coupling: float = 0.1,
+    gadget: Gadget = "one-gate",
+) -> QuantumCircuit:
+    """Return the whole protocol on L data qubits and one ancilla.
+
+    The register holds L + M + L bits: the input, the outcomes and the final X readout. With
+    `inputs` None, each shot draws its input by a measurement; otherwise the first L bits stay 0.
+    """
+    size = schedule.size
+    if inputs is not None and (len(inputs) != size or set(inputs) - {0, 1}):
+        raise InputError(f"inputs must be {size} bits, one for each site, or None.")
+    ops: list[Op] = []
+    for site in range(size):
+        ops += input_ops(site, None if inputs is None else inputs[site], site)
+    bit, gadget = size, _checked(gadget)
+    for step in schedule.steps:
+        ops += step_ops(step, size=size, beta=beta, coupling=coupling, gadget=gadget, bit=bit)
+        bit += step.kind != "J"
+    for site in range(size):
+        ops += final_ops(site, bit + site)
+    registers = QuantumRegister(size, "data"), QuantumRegister(1, "ancilla")
+    return append_ops(QuantumCircuit(*registers, ClassicalRegister(bit + size, REGISTER)), ops)
+
+
+def _checked(gadget: Gadget) -> Gadget:
+    if gadget not in get_args(Gadget):
+        raise InputError(f'gadget is {gadget!r}, but must be "one-gate" or "paper".')
+    return gadget

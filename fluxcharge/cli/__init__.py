@@ -1,0 +1,33 @@
+"""The `fluxcharge` command: a few lines over the API for each subcommand."""
+
+import os
+import sys
+
+from fluxcharge.errors import FluxchargeError, InputError
+
+_INTERRUPTED = 130
+
+
+def main() -> None:
+    """Run a command. Exit with 0, with 1 for a failed run, or with 2 for bad input."""
+    from fluxcharge.cli.commands import app
+
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="fluxcharge")
+    except FluxchargeError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        sys.exit(
+            "error: out of memory. What was stored is safe. Use a smaller size or fewer shots."
+        )
+    except OSError as error:
+        sys.exit(f"error: {error}")
+    except SystemExit as stop:
+        if stop.code != _INTERRUPTED:
+            raise
+        print("\nInterrupted. A run that had started goes on with `resume`.", file=sys.stderr)
+        os._exit(_INTERRUPTED)  # do not wait for a simulator's threads

@@ -1,0 +1,76 @@
+"""The options that several commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+ExperimentFile = Annotated[
+    Path | None, typer.Argument(metavar="[EXPERIMENT.toml]", help="Options replace its settings.")
+]
+Directory = Annotated[Path, typer.Argument(metavar="DIR", help="A run directory.")]
+Source = Annotated[Path, typer.Argument(metavar="DIR|RECORDS.jsonl", help="A run or records file.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+DecoderName = Annotated[str, typer.Option("--decoder", metavar="NAME", help="gaussian.")]
+
+# Values stay text here, so that `Experiment` checks them as it checks a file.
+_SETTINGS = {
+    "size": ("LIST", "Sites of the ring, L.  [default: 8]"),
+    "sweeps": ("LIST", "Depth, T.  [default: 8]"),
+    "px": ("LIST", "Probability of measuring X and not K.  [default: 0.25,0.75]"),
+    "beta": ("LIST", "Measurement strength.  [default: 2]"),
+    "coupling": ("LIST", "Angle of an XX interaction.  [default: 0.1]"),
+    "rate": ("LIST", "Probability of an interaction in a step.  [default: 0.2]"),
+    "order": ("NAME", "Site order: random, shuffled or sequential.  [default: random]"),
+    "backend": ("NAME", "aer.  [default: aer]"),
+    "circuits": ("N", "Circuits at each point.  [default: 200]"),
+    "shots": ("N", "Shots of each circuit.  [default: 4]"),
+    "seed": ("N", "Fixes every random choice.  [default: a fresh one]"),
+    "inputs": ("NAME", "drawn for each circuit, or measured in each shot.  [default: drawn]"),
+    "gadget": ("NAME", "one-gate or paper.  [default: one-gate]"),
+    "label": ("TEXT", "A title for the report."),
+}
+
+
+def split(text: str) -> list[str]:
+    """Split a list given on the command line.
+
+    >>> split("0.25, 0.75")
+    ['0.25', '0.75']
+    """
+    return text.replace(",", " ").split()
+
+
+def _parameter(name: str) -> inspect.Parameter:
+    kind, text = _SETTINGS[name]
+    flag = name.replace("_", "-")
+    if kind == "FLAG":
+        option = typer.Option(None, f"--{flag}/--no-{flag}", help=text, show_default=False)
+    else:
+        option = typer.Option(None, f"--{flag}", metavar=kind, help=text)
+    annotation = bool | None if kind == "FLAG" else str | None
+    place = inspect.Parameter.POSITIONAL_OR_KEYWORD
+    return inspect.Parameter(name, place, default=option, annotation=annotation)
+
+
+def with_settings(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command an option for each setting, and pass it those that were used as `settings`."""
+
+    @functools.wraps(command)
+    def wrapper(**given: Any) -> None:
+        values = {name: given.pop(name) for name in _SETTINGS}
+        settings = {
+            name: split(value) if _SETTINGS[name][0] == "LIST" else value
+            for name, value in values.items()
+            if value is not None
+        }
+        command(settings=settings, **given)
+
+    _, first, *rest = inspect.signature(command).parameters.values()
+    parameters = [first, *map(_parameter, _SETTINGS), *rest]
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {p.name: p.annotation for p in parameters}
+    return wrapper

@@ -1,0 +1,1 @@
+"""Plain data: parameters, schedules, records and the twist."""

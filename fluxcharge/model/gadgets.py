@@ -1,0 +1,63 @@
+"""The protocol as a list of gates, with no Qiskit: what circuits and exact instruments share."""
+
+import math
+from collections.abc import Mapping
+from typing import Literal, NamedTuple, TypeAlias
+
+from fluxcharge.model.schedule import Step
+
+Gadget: TypeAlias = Literal["one-gate", "paper"]
+
+
+class Op(NamedTuple):
+    """A gate under its Qiskit name, with its angle or the bit that it writes."""
+
+    name: str
+    qubits: tuple[int, ...]
+    angle: float = 0.0
+    bit: int = -1
+
+
+def ancilla_angle(beta: float) -> float:
+    """Return theta, with tan(theta) = tanh(beta / 2), for a measurement of strength beta.
+
+    >>> round(ancilla_angle(20.0) / math.pi, 6)  # projective
+    0.25
+    """
+    return math.atan(math.tanh(beta / 2))
+
+
+def coupling_ops(pauli: Mapping[int, str], ancilla: int, beta: float, gadget: Gadget) -> list[Op]:
+    """Return gates after which reading a fresh ancilla applies M_r(P), with bit 0 for r = +1.
+
+    Both gadgets make cos(theta) |0> + sin(theta) P |1>, and then turn to the X basis. The paper's
+    is the rotation exp(-i theta P Y); on |0>, its first controlled-P does nothing and can go.
+    """
+    controlled = [Op(f"c{letter.lower()}", (ancilla, qubit)) for qubit, letter in pauli.items()]
+    rotation = Op("ry", (ancilla,), 2 * ancilla_angle(beta))
+    before = controlled if gadget == "paper" else []
+    return [*before, rotation, *controlled, Op("h", (ancilla,))]
+
+
+def step_ops(
+    step: Step, *, size: int, beta: float, coupling: float, gadget: Gadget, bit: int = -1
+) -> list[Op]:
+    """Return one step of the protocol. The ancilla is qubit `size`, and is left reset."""
+    pauli = step.pauli(size)
+    if step.kind == "J":
+        return [Op("rxx", tuple(pauli), 2 * coupling)]
+    reading = [Op("measure", (size,), bit=bit), Op("reset", (size,))]
+    return coupling_ops(pauli, size, beta, gadget) + reading
+
+
+def input_ops(qubit: int, value: int | None, bit: int) -> list[Op]:
+    """Prepare |+> (value 0) or |-> (1), or with None draw one by a measurement into `bit`."""
+    h = Op("h", (qubit,))
+    if value is None:
+        return [h, Op("measure", (qubit,), bit=bit), h]
+    return [Op("x", (qubit,)), h] if value else [h]
+
+
+def final_ops(qubit: int, bit: int) -> list[Op]:
+    """Read a data qubit in the X basis."""
+    return [Op("h", (qubit,)), Op("measure", (qubit,), bit=bit)]

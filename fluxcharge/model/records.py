@@ -1,0 +1,208 @@
+"""Measured records in memory: batches of arrays, and a view of them circuit by circuit."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self, overload
+
+import numpy as np
+
+from fluxcharge.model.arrays import Bits, Integers
+from fluxcharge.model.schedule import SEAM, Schedule, measured_codes
+from fluxcharge.model.wiring import Wiring
+
+
+def charge(bits: Bits, sublattice: int = 0) -> Integers:
+    """Return the charge, +1 or -1, of X-basis states `bits[..., site]` on A (0) or B (1).
+
+    >>> charge(np.array([[0, 1, 1, 0], [1, 1, 1, 0]], np.uint8)).tolist()
+    [-1, 1]
+    """
+    parity = np.zeros(bits.shape[:-1], np.uint8)
+    for site in range(sublattice, bits.shape[-1], 2):
+        parity ^= bits[..., site]
+    return 1 - 2 * parity.view(np.int8)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Trajectories:
+    """All that a decoder may see of some circuits: schedules and mid-circuit outcomes.
+
+    Attributes:
+        steps: Padded step codes, of shape (circuits, width), with M measurements in each row.
+        shots: The number of shots of each circuit.
+        outcomes: Shape (total shots, M), circuit after circuit. Bit 0 is r = +1.
+    """
+
+    size: int
+    beta: float
+    coupling: float
+    steps: Integers
+    shots: Integers
+    outcomes: Bits
+
+    @property
+    def measurements(self) -> int:
+        """M."""
+        return int(self.outcomes.shape[1])
+
+    @cached_property
+    def starts(self) -> Integers:
+        """The first row of each circuit in `outcomes`, and last the number of rows."""
+        return np.concatenate(([0], np.cumsum(self.shots)))
+
+    @cached_property
+    def circuit_of_shot(self) -> Integers:
+        """The row of `steps` behind each row of `outcomes`."""
+        return np.repeat(np.arange(len(self.shots)), self.shots)
+
+    def rows(self, circuit: int) -> slice:
+        """Return the rows of `outcomes` that belong to a circuit."""
+        return slice(int(self.starts[circuit]), int(self.starts[circuit + 1]))
+
+    def schedule(self, circuit: int) -> Schedule:
+        """Return a circuit's schedule."""
+        return Schedule.from_codes(self.steps[circuit], size=self.size)
+
+    def twisted(self) -> Self:
+        """Thread a U_B flux through the ring, by flipping every outcome of K_0."""
+        on_seam = measured_codes(self.steps) == SEAM
+        return replace(self, outcomes=self.outcomes ^ on_seam[self.circuit_of_shot])
+
+
+class PointKey(NamedTuple):
+    """What circuits must share to be averaged together.
+
+    `variant` tells apart points that differ only in a setting that records do not otherwise
+    carry, such as the rate.
+    """
+
+    size: int
+    measurements: int
+    beta: float
+    coupling: float
+    p_x: float | None
+    variant: str
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Batch:
+    """Circuits of one point, with all that was measured.
+
+    Attributes:
+        numbers: Each circuit's place in its file or run, from 0.
+        inputs: X-basis input bits, of shape (total shots, L).
+        finals: The final X readout of the data, of the same shape, where it was kept.
+        wiring: The raw bits behind these, where that is known.
+    """
+
+    trajectories: Trajectories
+    numbers: Integers
+    inputs: Bits
+    finals: Bits | None = None
+    wiring: Wiring | None = None
+    p_x: float | None = None
+    variant: str = ""
+
+    @property
+    def key(self) -> PointKey:
+        """The point that these circuits belong to."""
+        t = self.trajectories
+        return PointKey(t.size, t.measurements, t.beta, t.coupling, self.p_x, self.variant)
+
+    def select(self, circuits: Integers) -> Self:
+        """Return the batch of some of these circuits, given by their rows."""
+        t = self.trajectories
+        shots = t.shots[circuits]
+        rows = np.arange(shots.sum()) + np.repeat(t.starts[circuits + 1] - shots.cumsum(), shots)
+        return replace(
+            self,
+            trajectories=replace(
+                t, steps=t.steps[circuits], shots=shots, outcomes=t.outcomes[rows]
+            ),
+            numbers=self.numbers[circuits],
+            inputs=self.inputs[rows],
+            finals=None if self.finals is None else self.finals[rows],
+            wiring=self.wiring and self.wiring.select(circuits),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """One circuit and its shots: a line of a records file."""
+
+    batch: Batch
+    row: int
+
+    @property
+    def key(self) -> PointKey:
+        """The circuit's size, beta, coupling and p_x."""
+        return self.batch.key
+
+    @property
+    def schedule(self) -> Schedule:
+        """The circuit's steps."""
+        return self.batch.trajectories.schedule(self.row)
+
+    @property
+    def inputs(self) -> Bits:
+        """Shape (shots, L)."""
+        return self.batch.inputs[self._rows]
+
+    @property
+    def outcomes(self) -> Bits:
+        """Shape (shots, M)."""
+        return self.batch.trajectories.outcomes[self._rows]
+
+    @property
+    def finals(self) -> Bits | None:
+        """Shape (shots, L), if the data qubits were read at the end."""
+        return None if self.batch.finals is None else self.batch.finals[self._rows]
+
+    @property
+    def _rows(self) -> slice:
+        return self.batch.trajectories.rows(self.row)
+
+
+class Records(Sequence[Record]):
+    """A sequence of circuits in file order, held as arrays so that it decodes quickly."""
+
+    def __init__(self, batches: Iterable[Batch]) -> None:
+        self.batches = tuple(batches)
+
+    @classmethod
+    def of(cls, records: Iterable[Record]) -> "Records":
+        """Gather any selection of records, numbering them in the order given."""
+        if isinstance(records, Records):
+            return records
+        chosen: dict[Batch, list[tuple[int, int]]] = {}
+        for number, record in enumerate(records):
+            chosen.setdefault(record.batch, []).append((number, record.row))
+        places = {batch: np.array(pairs).T for batch, pairs in chosen.items()}
+        return cls(
+            replace(batch.select(rows), numbers=numbers)
+            for batch, (numbers, rows) in places.items()
+        )
+
+    @cached_property
+    def _in_order(self) -> list[Record]:
+        records = [Record(b, row) for b in self.batches for row in range(len(b.numbers))]
+        return sorted(records, key=lambda record: int(record.batch.numbers[record.row]))
+
+    @overload
+    def __getitem__(self, index: int) -> Record: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Records": ...
+    def __getitem__(self, index: int | slice) -> "Record | Records":
+        found = self._in_order[index]
+        return found if isinstance(found, Record) else Records.of(found)
+
+    def __iter__(self) -> Iterator[Record]:
+        return iter(self._in_order)
+
+    def __len__(self) -> int:
+        return sum(len(batch.numbers) for batch in self.batches)
+
+    def __repr__(self) -> str:
+        shots = sum(len(batch.inputs) for batch in self.batches)
+        return f"<Records: {len(self)} circuits, {shots} shots>"

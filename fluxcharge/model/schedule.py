@@ -1,0 +1,104 @@
+"""The steps of one circuit, as text, as objects and as the integer codes that kernels read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from fluxcharge.errors import InputError
+from fluxcharge.model.arrays import Integers
+
+MAX_SIZE = 1024
+MAX_MEASUREMENTS = 1_000_000
+MAX_BETA = 50.0
+
+# A step's code is 4 * site + kind. PAD fills the rows of an array of schedules.
+X, K, J, PAD = range(4)
+_LETTERS = "XKJ"
+SEAM = 4 * 0 + K
+
+
+def check_size(size: int) -> int:
+    """Return `size` if a ring can have that many sites."""
+    if size < 4 or size % 2 or size > MAX_SIZE:
+        nearest = min(max(4, size + size % 2), MAX_SIZE)
+        raise InputError(
+            f"size is {size}, but the ring needs an even number of sites from 4 to {MAX_SIZE}. "
+            f"Try {nearest}."
+        )
+    return size
+
+
+class Step(NamedTuple):
+    """A measurement of X_i (kind "X") or K_i ("K"), or the interaction on i and i + 2 ("J")."""
+
+    kind: str
+    site: int
+
+    def pauli(self, size: int) -> dict[int, str]:
+        """Return the step's Pauli string, as a letter for each site that it acts on.
+
+        >>> Step("K", 0).pauli(6)
+        {5: 'Z', 0: 'X', 1: 'Z'}
+        """
+        if self.kind == "K":
+            return {(self.site - 1) % size: "Z", self.site: "X", (self.site + 1) % size: "Z"}
+        if self.kind == "J":
+            return {self.site: "X", (self.site + 2) % size: "X"}
+        return {self.site: "X"}
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The steps of one circuit on a ring of `size` sites, in time order.
+
+    >>> schedule = Schedule.parse("K1 X3 J0 K0", size=4)
+    >>> schedule.measurements, str(schedule)
+    (3, 'K1 X3 J0 K0')
+    """
+
+    size: int
+    steps: tuple[Step, ...]
+
+    @classmethod
+    def parse(cls, text: str, *, size: int) -> Self:
+        """Read steps in the notation of the records format."""
+        return cls.from_codes(parse_codes(text, check_size(size)), size=size)
+
+    @classmethod
+    def from_codes(cls, codes: Sequence[int] | Integers, *, size: int) -> Self:
+        """Read a row of step codes."""
+        listed = np.asarray(codes).tolist()
+        return cls(size, tuple(Step(_LETTERS[c % 4], c // 4) for c in listed if c != PAD))
+
+    @property
+    def measurements(self) -> int:
+        """The number of outcomes in a shot, M."""
+        return sum(step.kind != "J" for step in self.steps)
+
+    def __str__(self) -> str:
+        return " ".join(f"{kind}{site}" for kind, site in self.steps)
+
+
+@lru_cache
+def _codes_by_word(size: int) -> dict[str, int]:
+    return {f"{_LETTERS[kind]}{i}": 4 * i + kind for i in range(size) for kind in (X, K, J)}
+
+
+def parse_codes(text: str, size: int) -> list[int]:
+    """Return the codes of steps such as "K1 X3 J0"."""
+    codes = _codes_by_word(size)
+    try:
+        return [codes[word] for word in text.upper().replace(",", " ").split()]
+    except KeyError as error:
+        raise InputError(
+            f'"steps" has {error.args[0][:20]!r}. A step is X, K or J and then a site from 0 to '
+            f"{size - 1}, such as K1."
+        ) from None
+
+
+def measured_codes(steps: Integers) -> Integers:
+    """Keep the measurements of `steps[circuit, :]`, which gives shape (circuits, M)."""
+    return steps[(steps & 3) < J].reshape(len(steps), -1)

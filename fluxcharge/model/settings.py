@@ -1,0 +1,131 @@
+"""The base of every settings file: lenient about spelling, strict about meaning."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, ClassVar, Self, TypeAlias, TypeVar
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+
+from fluxcharge.errors import InputError
+from fluxcharge.model.textfile import PathLike, read_toml
+
+T = TypeVar("T")
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """Return a sentence that offers the nearest choice, or else lists them all.
+
+    >>> suggestion("sweps", ["size", "sweeps"])
+    "Did you mean 'sweeps'?"
+    """
+    listed = list(choices)
+    nearest = difflib.get_close_matches(word[:100], listed, n=1)
+    return f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from {', '.join(listed)}."
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("must be a number, not true or false")
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _listed(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    return tuple(value) if isinstance(value, list | tuple | range) else (value,)
+
+
+def _distinct(values: tuple[T, ...]) -> tuple[T, ...]:
+    if not values:
+        raise ValueError("needs at least one value")
+    if len(set(values)) < len(values):
+        raise ValueError("repeats a value, which would count the same circuits twice")
+    return values
+
+
+def _word(value: Any) -> Any:
+    return value.strip().lower().replace("_", "-") if isinstance(value, str) else value
+
+
+Whole: TypeAlias = Annotated[int, BeforeValidator(_number)]
+# Adding zero turns -0.0 into 0.0, so that equal settings draw equal circuits.
+Real: TypeAlias = Annotated[
+    float, Field(allow_inf_nan=False), BeforeValidator(_number), AfterValidator(lambda x: x + 0.0)
+]
+Probability: TypeAlias = Annotated[Real, Field(ge=0, le=1)]
+Word: TypeAlias = Annotated[T, BeforeValidator(_word)]
+Axis: TypeAlias = Annotated[tuple[T, ...], BeforeValidator(_listed), AfterValidator(_distinct)]
+
+
+class Settings(BaseModel):
+    """Frozen settings that raise `InputError` when they are wrong."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+    aliases: ClassVar[dict[str, str]] = {}
+
+    def __init__(self, /, **settings: Any) -> None:
+        try:
+            super().__init__(**settings)
+        except ValidationError as error:
+            raise InputError(explain(error, type(self))) from None
+
+    @classmethod
+    def read(cls, path: PathLike) -> Self:
+        """Read a TOML file."""
+        settings = read_toml(path)
+        try:
+            return cls(**settings)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some settings changed."""
+        given = {name: getattr(self, name) for name in self.model_fields_set}
+        return type(self)(**given | self.spelled(changes))
+
+    @classmethod
+    def spelled(cls, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """Return `settings` under their proper names."""
+        found: dict[str, Any] = {}
+        for key, value in settings.items():
+            name = str(key).strip().lower().replace("-", "_").replace(" ", "_")
+            name = cls.aliases.get(name, name)
+            if name not in cls.model_fields:
+                raise InputError(
+                    f"{key[:60]!r} is not a setting. {suggestion(name, cls.model_fields)}"
+                )
+            if name in found:
+                raise InputError(f"{name} is set twice, once as {key!r}. Keep one.")
+            found[name] = value
+        return found
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spell(cls, settings: Any) -> Any:
+        return cls.spelled(settings) if isinstance(settings, Mapping) else settings
+
+
+def explain(error: ValidationError, model: type[BaseModel]) -> str:
+    """Return the first complaint of a failed validation as a sentence."""
+    first = error.errors()[0]
+    cause = first.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        return str(cause)
+    name = ".".join(part for part in first["loc"] if isinstance(part, str) and part.isidentifier())
+    if first["type"] == "missing" and isinstance(first["loc"][-1], str):
+        return f"{name} is missing."
+    complaint = str(cause or first["msg"]).replace("Input should", "should")
+    if not complaint.startswith(("should", "must", "needs", "repeats")):
+        complaint = f"is not valid ({complaint[:1].lower()}{complaint[1:]})"
+    field = model.model_fields.get(name)
+    meaning = f" {field.description}" if field and field.description else ""
+    return f"{name or 'The content'} is {first['input']!r:.60}, but {complaint}.{meaning}"

@@ -1,0 +1,72 @@
+"""The one place that opens a user's text file, however it was saved."""
+
+import codecs
+import gzip
+import io
+import os
+import tomllib
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, TextIO, TypeAlias
+
+from fluxcharge.errors import InputError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+MAX_SETTINGS_CHARACTERS = 1_000_000
+
+
+def _encoding(head: bytes) -> str:
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    # Our formats open with an ASCII character, so a zero byte gives unmarked UTF-16 away.
+    if head[1:2] == b"\0":
+        return "utf-16-le"
+    return "utf-16-be" if head[:1] == b"\0" else "utf-8-sig"
+
+
+@contextmanager
+def open_text(path: PathLike) -> Iterator[TextIO]:
+    """Open UTF-8, UTF-16 or UTF-32 text, gzipped or not, with any line ending.
+
+    A byte that is not valid text reads as U+FFFD. It does no harm in a comment or an ignored
+    key, and parsers refuse it anywhere that it would matter.
+    """
+    try:
+        with ExitStack() as stack:
+            raw: Any = stack.enter_context(Path(path).expanduser().open("rb"))
+            if raw.peek(2).startswith(b"\x1f\x8b"):
+                raw = stack.enter_context(gzip.GzipFile(fileobj=raw))
+            yield io.TextIOWrapper(raw, encoding=_encoding(raw.peek(4)), errors="replace")
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(
+            f"{path}: the gzip data is damaged or cut short ({error}). Copy the file again."
+        ) from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the path of the file.") from None
+
+
+def read_text(path: PathLike, limit: int = MAX_SETTINGS_CHARACTERS) -> str:
+    """Return a whole file of at most `limit` characters."""
+    with open_text(path) as stream:
+        text = stream.read(limit + 1)
+    if len(text) > limit:
+        raise InputError(f"{path} has over {limit:,} characters. Is it the right file?")
+    return text
+
+
+def read_toml(path: PathLike) -> dict[str, Any]:
+    """Return the contents of a TOML file."""
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Write one setting a line, as in size = 8 or "
+            'order = "random", and check that the file is not cut short.'
+        ) from None
+    except RecursionError:
+        raise InputError(f"{path} nests too deeply to be a settings file.") from None

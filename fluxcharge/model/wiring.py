@@ -1,0 +1,75 @@
+"""From the raw bits of a shot to the bits of its record.
+
+A shot has L + M + L columns: the input, the outcomes in schedule order, and the final readout.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from fluxcharge.errors import InputError
+from fluxcharge.model.arrays import Bits, Integers
+
+NONE = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Wiring:
+    """Where each raw bit came from. Every array has shape (circuits, columns).
+
+    A record's bit is `raw[column] ^ raw[previous[column]] ^ flips[column]`.
+
+    Attributes:
+        qubits: The physical qubit that was read, or -1 for an input that was prepared.
+        previous: The column of the same ancilla's last reading if it was not reset, else -1.
+        flips: 1 where the compiled circuit inverts the bit on purpose.
+    """
+
+    qubits: Integers
+    previous: Integers
+    flips: Bits
+
+    @classmethod
+    def plain(
+        cls, circuits: int, size: int, measurements: int, *, measured_inputs: bool = False
+    ) -> Self:
+        """Return the wiring of a simulation: site i is qubit i, and qubit L is the ancilla."""
+        sites = np.arange(size, dtype=np.int32)
+        inputs = sites if measured_inputs else np.full_like(sites, NONE)
+        row = np.concatenate((inputs, np.full(measurements, size, np.int32), sites))
+        shape = (circuits, len(row))
+        return cls(
+            np.broadcast_to(row, shape),
+            np.broadcast_to(np.int32(NONE), shape),
+            np.broadcast_to(np.uint8(0), shape),
+        )
+
+    @classmethod
+    def stack(cls, parts: Sequence["Wiring"]) -> Self:
+        """Join the wirings of several groups of circuits."""
+        arrays = [(part.qubits, part.previous, part.flips) for part in parts]
+        return cls(*(np.concatenate(column) for column in zip(*arrays, strict=True)))
+
+    def select(self, circuits: Integers | slice) -> "Wiring":
+        """Return the wiring of some circuits."""
+        return Wiring(self.qubits[circuits], self.previous[circuits], self.flips[circuits])
+
+    def to_record(self, raw: Bits, circuit_of_shot: Integers) -> Bits:
+        """Return the record bits of `raw[shot, column]`."""
+        bits = raw ^ self.flips[circuit_of_shot] if self.flips.any() else raw
+        if self.previous.max() == NONE:
+            return bits
+        previous = self.previous[circuit_of_shot]
+        return bits ^ (np.take_along_axis(raw, previous, axis=1) & (previous != NONE))
+
+    def to_raw(self, bits: Bits, circuit_of_shot: Integers) -> Bits:
+        """Invert `to_record`. Each pass settles one more reading of every ancilla."""
+        raw = bits
+        for _ in range(bits.shape[1] + 1):
+            wrong = self.to_record(raw, circuit_of_shot) ^ bits
+            if not wrong.any():
+                return raw
+            raw = raw ^ wrong
+        raise InputError('"previous" runs in a circle. Each bit must point to an earlier reading.')

@@ -1,0 +1,1 @@
+"""What a person sees: progress, figures and the HTML page."""

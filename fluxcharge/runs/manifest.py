@@ -1,0 +1,125 @@
+"""The index of a run directory."""
+
+import json
+import platform
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from importlib import metadata
+from itertools import pairwise
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, Field, ValidationError
+
+from fluxcharge.errors import InputError
+from fluxcharge.model.experiment import Experiment
+from fluxcharge.model.settings import explain
+
+FORMAT = 1
+_PACKAGES = ("fluxcharge", "qiskit", "qiskit-aer", "qiskit-ibm-runtime", "mthree", "numpy", "numba")
+
+
+def now() -> str:
+    """Return the time in UTC, to the second."""
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+def versions() -> dict[str, str]:
+    """Return the versions of the software that decides what is measured."""
+    return {"python": platform.python_version()} | {p: metadata.version(p) for p in _PACKAGES}
+
+
+class StoredFile(BaseModel):
+    """A file of the run, by its path within the directory."""
+
+    file: Annotated[str, Field(pattern=r"^([\w-]+/)?[\w-][\w.-]*$")]
+    sha256: str
+
+
+class Span(BaseModel):
+    """`count` circuits of a point of the grid, from number `first`."""
+
+    point: int = Field(ge=0)
+    first: int = Field(ge=0)
+    count: int = Field(ge=1)
+
+    @property
+    def circuits(self) -> range:
+        """The numbers of the circuits."""
+        return range(self.first, self.first + self.count)
+
+
+class Part(Span, StoredFile):
+    """A shot file. Its seed differs from the experiment's only in a merged run."""
+
+    seed: int
+
+
+class BackendInfo(BaseModel):
+    """The source of the shots. `simulated` is None for a backend that does not say."""
+
+    name: str
+    simulated: bool | None
+
+
+class Manifest(BaseModel):
+    """The contents of manifest.json."""
+
+    format: int = FORMAT
+    created: str = Field(default_factory=now)
+    experiment: Experiment
+    versions: dict[str, str] = Field(default_factory=versions)
+    backend: BackendInfo
+    parts: list[Part] = []
+
+    @classmethod
+    def parse(cls, text: str, where: str) -> Self:
+        """Read a manifest of this or an earlier format."""
+
+        def damaged(how: str) -> InputError:
+            return InputError(f"{where} is damaged: {how} Restore it from a copy.")
+
+        try:
+            content: Any = json.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise damaged(f"it is not valid JSON ({error}).") from None
+        version = content.get("format") if isinstance(content, dict) else None
+        if type(version) is not int:
+            raise InputError(f"{where} has no format number, so it is not a run's manifest.")
+        if version > FORMAT:
+            raise InputError(
+                f"{where} is in format {version}, but this fluxcharge reads up to format "
+                f"{FORMAT}. Upgrade fluxcharge to open it."
+            )
+        try:
+            manifest = cls.model_validate(content)
+        except ValidationError as error:
+            raise damaged(explain(error, cls)) from None
+        if any(part.point >= len(manifest.experiment.conditions) for part in manifest.parts):
+            raise damaged("a shot file belongs to no point of the experiment.")
+        if manifest.overlap():
+            raise damaged("it lists some circuits twice.")
+        return manifest
+
+    def ordered_parts(self) -> list[Part]:
+        """Return the shot files in the order of the records."""
+        return sorted(self.parts, key=lambda part: (part.point, part.seed, part.first))
+
+    def overlap(self) -> Part | None:
+        """Return a part that shares circuits with another, if there is one."""
+        for one, two in pairwise(self.ordered_parts()):
+            if (one.point, one.seed) == (two.point, two.seed) and two.first < one.circuits.stop:
+                return two
+        return None
+
+    def missing(self, also: Iterable[Span] = ()) -> list[Span]:
+        """Return the stretches of circuits that are in no shot file, nor in `also`."""
+        own = [part for part in self.parts if part.seed == self.experiment.seed]
+        reached = [0] * len(self.experiment.conditions)
+        ends = [Span(point=p, first=self.experiment.circuits, count=1) for p in range(len(reached))]
+        gaps = []
+        for span in sorted([*own, *also, *ends], key=lambda span: (span.point, span.first)):
+            start = reached[span.point]
+            if span.first > start:
+                gaps.append(Span(point=span.point, first=start, count=span.first - start))
+            reached[span.point] = max(start, span.circuits.stop)
+        return gaps
