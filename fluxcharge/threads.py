@@ -1,4 +1,4 @@
-"""Threads for work that releases the GIL: the Numba kernels and Aer."""
+"""How many threads to use, and how the Numba kernels share work among them."""
 
 import os
 from collections.abc import Callable

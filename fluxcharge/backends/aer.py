@@ -1,7 +1,6 @@
 """The protocol on Aer, with one re-used ancilla."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -25,26 +24,17 @@ def run_on_aer(
     Each circuit gets a call and a seed of its own, since Aer gives shot k of circuit j the seed
     `seed + 2113 j + k`, and would repeat shots.
     """
-    threads = thread_count()
-    settings = {"method": "statevector", "fusion_enable": False, "max_parallel_threads": 1}
-    # Aer's default executor has one worker for the whole process.
-    executor, pool = ThreadPoolExecutor(threads), ThreadPoolExecutor(threads)
-    simulator = AerSimulator(**settings | options)
-
-    def run(index: int) -> Bits:
+    # Aer holds the GIL, so its own threads, over shots, are the way to use every core.
+    settings = {"method": "statevector", "fusion_enable": False}
+    simulator = AerSimulator(**settings | options, max_parallel_threads=thread_count())
+    found = []
+    for index, seed in enumerate(seeds):
         circuit = build(index)
-        result = simulator.run(
-            circuit, shots=shots, seed_simulator=seeds[index], memory=True, executor=executor
-        ).result()
+        result = simulator.run(circuit, shots=shots, seed_simulator=seed, memory=True).result()
         if not result.success:
             raise RunError(f"Aer could not run a circuit: {result.status}")
-        return _bits(result.data(0)["memory"], circuit.num_clbits)
-
-    try:
-        return list(pool.map(run, range(len(seeds))))
-    finally:  # after Ctrl-C, do not wait for the circuits that are running
-        pool.shutdown(wait=False, cancel_futures=True)
-        executor.shutdown(wait=False)
+        found.append(_bits(result.data(0)["memory"], circuit.num_clbits))
+    return found
 
 
 def _bits(memory: Sequence[str], width: int) -> Bits:

@@ -60,7 +60,7 @@ def _traces(
 ) -> list[tuple[Any, Any]]:
     """Return one chain's trace at each parity, after each stretch of steps."""
     p: list[Any] = [arb_mat(1, half) for _ in range(half)]
-    q: list[Any] = [arb_mat(1, half, [int(j == k) for k in range(half)]) for j in range(half)]
+    q: list[Any] = [arb_mat([row]) for row in _generic_basis(half)]
     rotations: dict[int, Any] = {}
     traces = []
     for stretch in stretches:
@@ -74,3 +74,13 @@ def _traces(
         det_p, det_q = (arb_mat([row.entries() for row in rows]).det() for rows in (p, q))
         traces.append((det_q + det_p, det_q - det_p))
     return traces
+
+
+def _generic_basis(half: int) -> list[list[int]]:
+    """Return a start for Q with a positive determinant, which cancels from the weights.
+
+    Elimination cannot bound the determinant of a singular P whose leading columns are dependent,
+    at any precision. In a generic basis they are not.
+    """
+    entries = np.random.default_rng(0).integers(2**40, size=(half, half))
+    return (entries + half * 2**40 * np.eye(half, dtype=np.int64)).tolist()

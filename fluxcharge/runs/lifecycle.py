@@ -36,8 +36,13 @@ def run(
     if backend is None or isinstance(backend, str):
         backend = find_backend((backend or experiment.backend).strip())
         experiment = experiment.replace(backend=backend.name)
-    else:
+    elif isinstance(backend, Backend):
         experiment = experiment.replace(backend=_OWN + backend.name)
+    else:
+        raise InputError(
+            f"A {type(backend).__name__} is not a backend. Give a name, or an object with `name` "
+            "and `sample(task)`."
+        )
     circuit_seconds(experiment, backend)
     simulated = True if isinstance(backend, Simulator) else getattr(backend, "simulated", None)
     info = BackendInfo(name=backend.name, simulated=simulated)
@@ -56,6 +61,11 @@ def resume(directory: PathLike, *, backend: Backend | None = None, progress: boo
             raise InputError(
                 f"{store.path} was started with a backend object, {manifest.backend.name!r}. "
                 "Resume it from Python with fluxcharge.resume(directory, backend=...)."
+            )
+        if backend is not None and backend.name != manifest.backend.name:
+            raise InputError(
+                f"{store.path} was started on {manifest.backend.name!r}. Resuming it on "
+                f"{backend.name!r} would mix two sources of data. Start a new run instead."
             )
         for part in store.damaged():
             shown.say(f"{part.file} is damaged or missing, and will be made again.")

@@ -1,0 +1,107 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, strategies as st
+
+import fluxcharge
+from fluxcharge.analysis.paper_decoder import paper_moment
+from fluxcharge.chains.gaussian import gaussian_weights
+from fluxcharge.chains.gaussian_exact import exact_weights
+from fluxcharge.chains.sectors import labels, moments
+from tests import oracle
+from tests.support import DATA, born_batch, expected_moments, trajectories
+
+
+@st.composite
+def records(draw):
+    size = draw(st.sampled_from([4, 6]))
+    word = st.tuples(st.sampled_from("XK"), st.integers(0, size - 1), st.integers(0, 1))
+    words = draw(st.lists(word, min_size=1, max_size=14))
+    steps = " ".join(f"{kind}{site}" for kind, site, _ in words)
+    return steps, [bit for *_, bit in words], size, draw(st.sampled_from([0.2, 1.0, 2.0]))
+
+
+def _weights(steps, outcomes, size, beta):
+    t = trajectories(steps, outcomes, size, beta)
+    return gaussian_weights(t, np.array([t.measurements]))[0][0, 0]
+
+
+@pytest.mark.parametrize(("name", "tolerance"), [("gaussian.jsonl", 1e-9), ("hard.jsonl", 1e-6)])
+def test_moments_match_extended_precision_references(name, tolerance):
+    decoded = fluxcharge.decode(fluxcharge.read_records(DATA / name))
+    found = np.array([decoded.m_ordinary, decoded.m_twisted])
+    assert np.abs(found - expected_moments(name)).max() < tolerance
+
+
+@given(records())
+def test_sector_weights_match_dense_matrices(record):
+    assert np.abs(_weights(*record) - oracle.sector_weights(*record)).max() < 1e-9
+
+
+@given(records())
+def test_the_numpy_twin_matches_dense_matrices(record):
+    steps, outcomes, size, _ = record
+    schedule = fluxcharge.Schedule.parse(steps, size=size)
+    found = [paper_moment(schedule, outcomes, beta=0.8, twisted=t) for t in (False, True)]
+    assert found == pytest.approx(moments(oracle.sector_weights(*record[:3], 0.8)), abs=1e-9)
+
+
+@given(records(), st.integers(1, 2))
+def test_twisted_weights_do_not_depend_on_the_seam_position(record, shift):
+    steps, outcomes, size, beta = record
+    seam = 2 * shift % size
+    moved = [bit ^ (word == f"K{seam}") for word, bit in zip(steps.split(), outcomes, strict=True)]
+    assert np.abs(_weights(steps, moved, size, beta)[0] - _weights(*record)[1]).max() < 1e-9
+
+
+@given(records())
+def test_every_prefix_is_decoded_as_a_record_of_its_own(record):
+    steps, outcomes, size, beta = record
+    found = gaussian_weights(trajectories(*record), np.arange(1, len(outcomes) + 1))[0][0]
+    for depth, weights in enumerate(found, 1):
+        head = " ".join(steps.split()[:depth])
+        assert np.abs(weights - _weights(head, outcomes[:depth], size, beta)).max() < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("size", "sweeps", "p_x", "beta"),
+    [(8, 40, 0.02, 2), (12, 30, 0.1, 2), (8, 12, 0.25, 5), (16, 24, 0.25, 2), (6, 9, 0.5, 40)],
+)
+def test_noisy_records_match_ball_arithmetic(size, sweeps, p_x, beta):
+    t = born_batch(size=size, sweeps=sweeps, p_x=p_x, beta=beta, circuits=20, shots=3).trajectories
+    errors = np.random.default_rng(0).random(t.outcomes.shape) < 0.03
+    t, depths = replace(t, outcomes=t.outcomes ^ errors), np.array([size, size * sweeps])
+    found, precision = gaussian_weights(t, depths)
+    rows = zip(t.steps[t.circuit_of_shot], t.outcomes, strict=True)
+    exact = np.array([exact_weights(size, beta, *row, depths) for row in rows])
+    assert precision.any()
+    assert np.abs(found - exact).max() < 1e-8
+    assert (labels(moments(found)) == labels(moments(exact))).all()
+
+
+def test_ball_arithmetic_ends_on_a_singular_covariance():
+    t = trajectories("X2 X4 X6 X3", [0, 1, 1, 0], 8)
+    found = exact_weights(8, 2.0, t.steps[0], t.outcomes[0], np.array([4]))
+    assert (
+        np.abs(found[0] - oracle.sector_weights("X2 X4 X6 X3", [0, 1, 1, 0], 8, 2.0)).max() < 1e-12
+    )
+
+
+def test_threads_do_not_change_the_weights(monkeypatch):
+    t = born_batch(circuits=300, shots=7).trajectories
+    alone = gaussian_weights(t, np.array([64]))[0]
+    monkeypatch.setenv("FLUXCHARGE_THREADS", "3")
+    assert (gaussian_weights(t, np.array([64]))[0] == alone).all()
+
+
+def test_either_charge_and_any_depth_can_be_decoded():
+    batch = born_batch(size=4, sweeps=3, coupling=0, circuits=1)
+    (record,) = fluxcharge.Records([batch])
+    decoded = fluxcharge.decode([record], readout="B", depth=9)
+    head = " ".join(str(record.schedule).split()[:9])
+    effect = oracle.effect(head, record.outcomes[0], 4, 2.0)
+    wanted = np.trace(oracle.symmetry(4, 1) @ effect).real / np.trace(effect).real
+    assert abs(wanted) > 0.1
+    assert decoded.m_ordinary[0] == pytest.approx(wanted, abs=1e-10)
+    assert decoded.charge[0] == (-1) ** int(record.inputs[0, 1::2].sum())

@@ -1,0 +1,29 @@
+import re
+
+import pytest
+from matplotlib.figure import Figure
+
+import fluxcharge
+from tests.support import born_batch
+
+
+def test_the_report_stands_alone_and_keeps_a_label_as_text():
+    label = "=<script>alert(1)</script> $x$"
+    run = fluxcharge.run(size=4, sweeps=2, circuits=12, seed=1, label=label)
+    page = (run.path / "report.html").read_text()
+    assert "<script" not in page
+    assert "&lt;script&gt;" in page
+    assert str(run.result.points[0].response) in page
+    assert "(simulated)" in page
+    assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
+    figures = {path.stem for path in (run.path / "figures").iterdir()}
+    assert figures == {"response", "depth", "against-p_x"}
+    assert (run.path / "results.csv").read_text().splitlines()[1].startswith("'=<script>")
+
+
+@pytest.mark.parametrize("plot", ["plot_response", "plot_depth", "plot_sweep"])
+def test_plots_draw_the_response_on_the_callers_axes(plot):
+    result = fluxcharge.analyze(fluxcharge.Records([born_batch(circuits=30)]))
+    ax = Figure().add_subplot()
+    assert getattr(fluxcharge, plot)(result, ax) is ax
+    assert result.points[0].response.value in [line.get_ydata()[-1] for line in ax.lines]

@@ -1,0 +1,88 @@
+import json
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+import fluxcharge
+
+SMALL = {"size": 4, "sweeps": 2, "circuits": 12, "shots": 2, "seed": 4}
+
+
+def _lines(source):
+    return list(fluxcharge.export(source))
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+def test_a_stopped_run_resumes_to_the_unbroken_result(tmp_path, stop):
+    settings = {"size": 4, "sweeps": 3, "circuits": 120, "shots": 100, "seed": 2}
+    options = [f"--{name}={value}" for name, value in settings.items()]
+    words = [sys.executable, "-m", "fluxcharge", "run", "--out", "broken", *options]
+    with subprocess.Popen(words, stderr=subprocess.PIPE, text=True) as process:
+        while len(list(tmp_path.glob("broken/shots/*.npz"))) < 2 and process.poll() is None:
+            time.sleep(0.005)
+        process.send_signal(stop)
+        assert "Traceback" not in process.communicate()[1]
+    assert process.returncode == (130 if stop == signal.SIGINT else -stop)
+    assert fluxcharge.analyze("broken").partial
+    resumed, unbroken = fluxcharge.resume("broken"), fluxcharge.run(**settings)
+    assert resumed.result.points == unbroken.result.points
+    assert _lines(resumed) == _lines(unbroken)
+
+
+def test_an_existing_run_is_never_overwritten():
+    before = _lines(fluxcharge.run(out="run", **SMALL))
+    with pytest.raises(fluxcharge.InputError, match="already holds a run"):
+        fluxcharge.run(out="run", **SMALL | {"seed": 5})
+    assert _lines("run") == before
+
+
+def test_an_unseeded_run_stores_the_seed_that_repeats_it():
+    first = fluxcharge.run(**SMALL | {"seed": None})
+    assert _lines(fluxcharge.run(fluxcharge.load(first.path).experiment)) == _lines(first)
+
+
+def test_a_point_is_the_same_in_any_grid():
+    assert _lines(fluxcharge.run(**SMALL))[12:] == _lines(fluxcharge.run(**SMALL, p_x=0.75))
+
+
+def test_exported_records_give_the_same_results(tmp_path):
+    run = fluxcharge.run(**SMALL, inputs="measured", rate=[0.1, 0.2])
+    (tmp_path / "r.jsonl").write_text("".join(_lines(run)))
+    assert fluxcharge.analyze("r.jsonl").points == run.result.points
+    assert len(run.result.points) == 4
+    assert json.loads((run.path / "results.json").read_text())["points"][0]["shots"] == 24
+
+
+class Silent:
+    name = "silent"
+
+    def sample(self, task):
+        return task.samples(np.zeros((len(task.circuits) * 2, 16)))
+
+
+def test_a_users_backend_is_run_and_is_needed_to_resume():
+    run = fluxcharge.run(backend=Silent(), **SMALL)
+    assert not run.records()[0].outcomes.any()
+    assert run.result.simulated is None
+    with pytest.raises(fluxcharge.InputError, match="backend object"):
+        fluxcharge.resume(run.path)
+    assert fluxcharge.resume(run.path, backend=Silent()).complete
+
+
+def test_a_run_does_not_resume_on_another_backend():
+    with pytest.raises(fluxcharge.InputError, match="would mix"):
+        fluxcharge.resume(fluxcharge.run(**SMALL).path, backend=Silent())
+
+
+def test_an_object_that_is_no_backend_is_refused():
+    with pytest.raises(fluxcharge.InputError, match="not a backend"):
+        fluxcharge.run(backend=object(), **SMALL)
+
+
+def test_a_backend_that_returns_the_wrong_shape_is_named():
+    with pytest.raises(fluxcharge.RunError, match="'silent' must return"):
+        fluxcharge.run(backend=Silent(), **SMALL | {"sweeps": 3})
