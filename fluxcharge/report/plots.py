@@ -90,5 +90,5 @@ def _finish(ax: Axes, across: str) -> Axes:
         ax.axhline(level, color="0.85", linewidth=0.8, zorder=0)
     ax.set(xlabel=across, ylabel="response W, control W0", ylim=(-1.15, 1.15))
     if 0 < len(ax.get_legend_handles_labels()[1]) <= _MOST_LEGEND_ENTRIES:
-        ax.legend(frameon=False, fontsize="small")
+        ax.legend(fontsize="small")
     return ax
