@@ -6,7 +6,7 @@ import sys
 
 from fluxcharge.threads import thread_count
 
-NAMES = ("decoder", "memory")
+NAMES = ("decoder", "memory", "compiler")
 
 
 def main(names: list[str]) -> None:

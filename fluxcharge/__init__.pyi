@@ -27,6 +27,7 @@ from .report.plots import (
     plot_sweep as plot_sweep,
 )
 from .runs.lifecycle import resume as resume, run as run
+from .runs.plan import Plan as Plan, plan as plan
 from .runs.run import Run as Run, load as load
 from .runs.sources import (
     analyze as analyze,
@@ -34,5 +35,6 @@ from .runs.sources import (
     export as export,
     read_records as read_records,
 )
+from .runs.status import Status as Status, cancel as cancel, status as status
 
 __version__: str

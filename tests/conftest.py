@@ -1,5 +1,4 @@
-import ipaddress
-import socket
+import os
 import sys
 from typing import NamedTuple
 
@@ -7,42 +6,19 @@ import pytest
 from hypothesis import settings
 
 from fluxcharge.cli import main
+from tests import network
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
 
-def _loopback(host):
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host in ("localhost", "", None)
-
-
 @pytest.fixture(autouse=True)
-def outside_hosts(monkeypatch):
-    """Refuse every host but loopback, and fail the test that asked for one."""
-    asked = []
-    connect, look_up = socket.socket.connect, socket.getaddrinfo
-
-    def check(host):
-        if not _loopback(host):
-            asked.append(host)
-            raise ConnectionRefusedError(f"tests may not reach {host}")
-
-    def guarded_connect(self, address):
-        if self.family in (socket.AF_INET, socket.AF_INET6):
-            check(address[0])
-        return connect(self, address)
-
-    def guarded_look_up(host, *rest, **options):
-        check(host)
-        return look_up(host, *rest, **options)
-
-    monkeypatch.setattr(socket.socket, "connect", guarded_connect)
-    monkeypatch.setattr(socket, "getaddrinfo", guarded_look_up)
-    yield asked
-    assert not asked
+def _loopback_only(monkeypatch):
+    refused = network.guard(monkeypatch.setattr)
+    for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+        monkeypatch.delenv(name)
+    yield
+    assert not refused
 
 
 @pytest.fixture(autouse=True)

@@ -117,3 +117,59 @@ def fit(counts, probabilities):
     expected = np.append(expected[~rare], expected[rare].sum())
     seen, expected = seen[expected > 1e-9], expected[expected > 1e-9]
     return chi2.sf(((seen - expected) ** 2 / expected).sum(), len(seen) - 1)
+
+
+def apply_letters(state, letters):
+    """Apply {site: letter} to a state with an axis for each site."""
+    for site, letter in letters.items():
+        state = np.moveaxis(np.tensordot(PAULI[letter], state, (1, site)), 0, site)
+    return state
+
+
+def probability(steps, inputs, outcomes, finals, beta, coupling):
+    """The Born probability of one shot, with no matrix of the ring, so for larger rings too."""
+    size, bits = len(inputs), iter(outcomes)
+    state = x_state(inputs).reshape([2] * size).astype(complex)
+    for word in steps.split():
+        i = int(word[1:])
+        if word[0] == "J":
+            image = apply_letters(state, {i: "X", (i + 2) % size: "X"})
+            state = np.cos(coupling) * state - 1j * np.sin(coupling) * image
+            continue
+        sides = {(i - 1) % size: "Z", (i + 1) % size: "Z"} if word[0] == "K" else {}
+        image = (1 - 2 * int(next(bits))) * apply_letters(state, sides | {i: "X"})
+        state = (np.cosh(beta / 2) * state + np.sinh(beta / 2) * image) / np.sqrt(2 * np.cosh(beta))
+    return abs(x_state(finals) @ state.ravel()) ** 2
+
+
+def sample_circuit(circuit, rng):
+    """Run a noiseless Qiskit circuit once. Return its bits and their exact probability.
+
+    A qubit has an axis only between its first gate and its next reading.
+    """
+    state, axes, values = np.ones((), complex), [], {}
+    bits, chance = np.zeros(circuit.num_clbits, np.uint8), 1.0
+    for step in circuit.data:
+        if step.name == "delay":
+            continue
+        if step.name.startswith("reset"):
+            assert step.qubits[0] not in axes
+            values[step.qubits[0]] = 0
+            continue
+        for qubit in step.qubits:
+            if qubit not in axes:
+                state = np.multiply.outer(state, np.eye(2)[values.get(qubit, 0)])
+                axes.append(qubit)
+        places = [axes.index(qubit) for qubit in reversed(step.qubits)]
+        if step.name.startswith("measure"):
+            branches = np.moveaxis(state, places[0], 0)
+            weights = [np.vdot(branch, branch).real for branch in branches]
+            bit = values[axes.pop(places[0])] = int(rng.random() < weights[1])
+            state, chance = branches[bit] / np.sqrt(weights[bit]), chance * weights[bit]
+            bits[circuit.find_bit(step.clbits[0]).index] = bit
+        else:
+            n = len(places)
+            matrix = step.operation.to_matrix().reshape([2] * 2 * n)
+            state = np.tensordot(matrix, state, (range(n, 2 * n), places))
+            state = np.moveaxis(state, range(n), places)
+    return bits, chance

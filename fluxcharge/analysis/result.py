@@ -28,18 +28,12 @@ class Leakage:
 
 
 @dataclass(frozen=True, kw_only=True)
-class PointResult:
-    """The results of one point.
+class PointLabel:
+    """What names a point, and how much data it has.
 
     Attributes:
         variant: The swept settings that tell this point from others, as in "rate=0.1".
         shots: The total over all circuits.
-        verdict: A phase only if the 99.7% intervals of W and W0 exclude zero, with W0 positive.
-        response: W, the mean of chi D_twisted.
-        control: W0, the mean of chi D_ordinary.
-        ratio: W / W0, where W0 is significantly positive.
-        ties_twisted: The shots whose twisted moment was zero, and so labelled +1.
-        curve: W(T) and W0(T), from prefixes of the same records.
     """
 
     size: int
@@ -50,17 +44,6 @@ class PointResult:
     variant: str
     circuits: int
     shots: int
-    verdict: Verdict
-    response: Estimate
-    control: Estimate
-    ratio: Estimate | None
-    mitigated: Estimate | None = None
-    noise_bound: None = None
-    leakage: Leakage | None = None
-    ties_twisted: int
-    ties_ordinary: int
-    curve: tuple[Depth, ...]
-    warnings: tuple[str, ...] = ()
 
     @property
     def parameters(self) -> dict[str, float | None]:
@@ -74,6 +57,32 @@ class PointResult:
             except ValueError:
                 continue  # a records file may hold any text here
         return found
+
+
+@dataclass(frozen=True, kw_only=True)
+class PointResult(PointLabel):
+    """The results of one point.
+
+    Attributes:
+        verdict: A phase only if the 99.7% intervals of W and W0 exclude zero, with W0 positive.
+        response: W, the mean of chi D_twisted.
+        control: W0, the mean of chi D_ordinary.
+        ratio: W / W0, where W0 is significantly positive.
+        ties_twisted: The shots whose twisted moment was zero, and so labelled +1.
+        curve: W(T) and W0(T), from prefixes of the same records.
+    """
+
+    verdict: Verdict
+    response: Estimate
+    control: Estimate
+    ratio: Estimate | None
+    mitigated: Estimate | None = None
+    noise_bound: None = None
+    leakage: Leakage | None = None
+    ties_twisted: int
+    ties_ordinary: int
+    curve: tuple[Depth, ...]
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,6 +102,7 @@ class Result:
     simulated: bool | None = None
     seed: int | None = None
     directory: str | None = None
+    qpu_seconds: float | None = None
     warnings: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from fluxcharge.analysis.result import PointResult, Result
+from fluxcharge.analysis.result import PointLabel, Result
 
 _SYMBOLS = {"size": "L", "sweeps": "T", "p_x": "p_X"}
 
@@ -53,14 +53,14 @@ def symbol(parameter: str) -> str:
     return _SYMBOLS.get(parameter, parameter)
 
 
-def varying(points: Sequence[PointResult]) -> list[str]:
+def varying(points: Sequence[PointLabel]) -> list[str]:
     """Return the parameters in which the points differ."""
     settings = [point.parameters for point in points]
     names = dict.fromkeys(name for setting in settings for name in setting)
     return [name for name in names if len({setting.get(name) for setting in settings}) > 1]
 
 
-def point_cells(points: Sequence[PointResult]) -> list[dict[str, str]]:
+def point_cells(points: Sequence[PointLabel]) -> list[dict[str, str]]:
     """Return the cells that name each point: L, T, p_X and whatever else varies."""
     names = dict.fromkeys([*_SYMBOLS, *varying(points)])
     cells = [{symbol(n): _number(p.parameters.get(n)) for n in names} for p in points]
@@ -69,7 +69,7 @@ def point_cells(points: Sequence[PointResult]) -> list[dict[str, str]]:
     return cells
 
 
-def point_names(points: Sequence[PointResult]) -> list[str]:
+def point_names(points: Sequence[PointLabel]) -> list[str]:
     """Return a short name for each point, such as "p_X = 0.25"."""
     names = varying(points) or ["size", "sweeps"]
     return [
@@ -86,6 +86,7 @@ def origin(result: Result) -> str:
     kind = {True: " (simulated)", False: " (hardware)", None: ""}[result.simulated]
     parts = [f"backend {result.backend}{kind}"] if result.backend else []
     parts += [] if result.seed is None else [f"seed {result.seed}"]
+    parts += [] if result.qpu_seconds is None else [f"{result.qpu_seconds:g} s of QPU time"]
     return ", ".join([*parts, f"{result.decoder} decoder"])
 
 

@@ -1,6 +1,6 @@
 """The protocol on Aer, with one re-used ancilla."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from qiskit_aer import AerSimulator
 
 from fluxcharge.backends.base import Simulator
 from fluxcharge.backends.resources import check_memory
-from fluxcharge.circuits.builder import protocol_circuit
+from fluxcharge.circuits.builder import task_circuits
 from fluxcharge.errors import RunError
 from fluxcharge.model.arrays import Bits
 from fluxcharge.model.task import Samples, Task
@@ -17,9 +17,9 @@ from fluxcharge.threads import thread_count
 
 
 def run_on_aer(
-    build: Callable[[int], QuantumCircuit], seeds: Sequence[int], shots: int, **options: Any
+    circuits: Iterable[QuantumCircuit], seeds: Sequence[int], shots: int, **options: Any
 ) -> list[Bits]:
-    """Return `bits[shot, column]` for the circuits `build(0)`, `build(1)` and so on.
+    """Return `bits[shot, column]` for each circuit.
 
     Each circuit gets a call and a seed of its own, since Aer gives shot k of circuit j the seed
     `seed + 2113 j + k`, and would repeat shots.
@@ -28,8 +28,7 @@ def run_on_aer(
     settings = {"method": "statevector", "fusion_enable": False}
     simulator = AerSimulator(**settings | options, max_parallel_threads=thread_count())
     found = []
-    for index, seed in enumerate(seeds):
-        circuit = build(index)
+    for circuit, seed in zip(circuits, seeds, strict=True):
         result = simulator.run(circuit, shots=shots, seed_simulator=seed, memory=True).result()
         if not result.success:
             raise RunError(f"Aer could not run a circuit: {result.status}")
@@ -65,16 +64,5 @@ class AerBackend(Simulator):
 
     def sample(self, task: Task) -> Samples:
         """Run the task's circuits."""
-        point, schedules, inputs = task.point, task.schedules(), task.inputs()
-
-        def build(index: int) -> QuantumCircuit:
-            return protocol_circuit(
-                schedules[index],
-                inputs=inputs[index],
-                beta=point.beta,
-                coupling=point.coupling,
-                gadget=task.experiment.gadget,
-            )
-
-        bits = run_on_aer(build, task.draws.shot_seeds(), task.experiment.shots)
+        bits = run_on_aer(task_circuits(task), task.draws.shot_seeds(), task.experiment.shots)
         return task.samples(np.concatenate(bits))

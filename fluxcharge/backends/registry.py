@@ -1,14 +1,75 @@
-"""From the name of a backend to the backend."""
+"""From what a user names or passes as a backend to the backend. Libraries load only if needed."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from fluxcharge.backends.base import Backend
 from fluxcharge.errors import InputError
+from fluxcharge.model.experiment import Experiment
+from fluxcharge.model.placement import Placement
 from fluxcharge.model.settings import suggestion
 
+if TYPE_CHECKING:
+    from fluxcharge.backends.on_device import Queue
 
-def find_backend(name: str) -> Backend:
-    """Return the backend of a name. Only that backend's libraries are imported."""
-    if name.lower() == "aer":
+AnyBackend: TypeAlias = "Backend | Queue"
+_NAMES = ("aer", "fake:boston", "ibm:least-busy")
+
+
+def find_backend(wanted: Any, experiment: Experiment, known: Mapping[int, Placement]) -> AnyBackend:
+    """Return the backend of a name or an object. `known` are a resumed run's placements."""
+    if isinstance(wanted, str):
+        if experiment.qubits and ":" not in wanted:
+            raise InputError(f"qubits are places on a chip, and {wanted} has none. Leave them out.")
+        return _named(wanted, experiment, known)
+    if isinstance(wanted, Backend):
+        return wanted
+    return _from_qiskit(wanted, experiment, known)
+
+
+def _named(name: str, experiment: Experiment, known: Mapping[int, Placement]) -> AnyBackend:
+    kind, _, device = (part.strip() for part in name.lower().partition(":"))
+    if (kind, device) == ("aer", ""):
         from fluxcharge.backends.aer import AerBackend
 
         return AerBackend()
-    raise InputError(f"{name!r} is not a backend. {suggestion(name.lower(), ['aer'])}")
+    if kind == "fake" and device:
+        from fluxcharge.backends.device_model import DeviceModel, model_name, stored_backend
+
+        short = model_name(device)
+        return DeviceModel(f"fake:{short}", stored_backend(short), experiment, known)
+    if kind == "ibm" and device:
+        from fluxcharge.backends.ibm import IbmQueue
+
+        return IbmQueue(device, experiment, known)
+    family, _, rest = kind.partition("_")
+    choices = [f"{family}:{rest}"] if family in ("ibm", "fake") and rest else _NAMES
+    raise InputError(f"{name!r} is not a backend. {suggestion(name.lower(), choices)}")
+
+
+def _from_qiskit(
+    backend: Any, experiment: Experiment, known: Mapping[int, Placement]
+) -> AnyBackend:
+    from qiskit.providers import BackendV2
+    from qiskit.providers.basic_provider import BasicSimulator
+    from qiskit.providers.fake_provider import GenericBackendV2
+    from qiskit_aer.backends.aerbackend import AerBackend
+    from qiskit_ibm_runtime import IBMBackend
+    from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
+
+    from fluxcharge.backends.device_model import DeviceModel
+    from fluxcharge.backends.ibm import IbmQueue
+    from fluxcharge.backends.provider import ProviderQueue, QiskitSimulator
+
+    if not isinstance(backend, BackendV2):
+        raise InputError(
+            f"A {type(backend).__name__} is not a backend. Give a name, a Qiskit BackendV2, or "
+            "an object with `name` and `sample(task)`."
+        )
+    if isinstance(backend, IBMBackend):
+        return IbmQueue(backend, experiment, known)
+    if isinstance(backend, FakeBackendV2):
+        return DeviceModel(backend.name, backend, experiment, known)
+    if isinstance(backend, AerBackend | BasicSimulator | GenericBackendV2):
+        return QiskitSimulator(backend.name, backend, experiment, known)
+    return ProviderQueue(backend.name, backend, experiment, known)

@@ -1,6 +1,6 @@
 """Qiskit circuits of the protocol, for no device in particular."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import get_args
 
@@ -9,8 +9,9 @@ from qiskit.circuit import CircuitInstruction, Instruction
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
 from fluxcharge.errors import InputError
-from fluxcharge.model.gadgets import Gadget, Op, coupling_ops, final_ops, input_ops, step_ops
+from fluxcharge.model.gadgets import Gadget, Op, Recipe, coupling_ops, protocol_ops
 from fluxcharge.model.schedule import Schedule
+from fluxcharge.model.task import Task
 
 REGISTER = "bits"
 _GATES = get_standard_gate_name_mapping()
@@ -68,17 +69,21 @@ def protocol_circuit(
     size = schedule.size
     if inputs is not None and (len(inputs) != size or set(inputs) - {0, 1}):
         raise InputError(f"inputs must be {size} bits, one for each site, or None.")
-    ops: list[Op] = []
-    for site in range(size):
-        ops += input_ops(site, None if inputs is None else inputs[site], site)
-    bit, gadget = size, _checked(gadget)
-    for step in schedule.steps:
-        ops += step_ops(step, size=size, beta=beta, coupling=coupling, gadget=gadget, bit=bit)
-        bit += step.kind != "J"
-    for site in range(size):
-        ops += final_ops(site, bit + site)
-    registers = QuantumRegister(size, "data"), QuantumRegister(1, "ancilla")
-    return append_ops(QuantumCircuit(*registers, ClassicalRegister(bit + size, REGISTER)), ops)
+    recipe = Recipe(beta=beta, coupling=coupling, gadget=_checked(gadget))
+    return _ring_circuit(schedule, protocol_ops(schedule, inputs, recipe))
+
+
+def task_circuits(task: Task) -> Iterator[QuantumCircuit]:
+    """Yield the circuits of a task, as Aer runs them."""
+    recipe = task.experiment.recipe(task.point)
+    for schedule, inputs in zip(task.schedules(), task.inputs(), strict=True):
+        yield _ring_circuit(schedule, protocol_ops(schedule, inputs, recipe))
+
+
+def _ring_circuit(schedule: Schedule, ops: Iterable[Op]) -> QuantumCircuit:
+    registers = QuantumRegister(schedule.size, "data"), QuantumRegister(1, "ancilla")
+    bits = ClassicalRegister(schedule.measurements + 2 * schedule.size, REGISTER)
+    return append_ops(QuantumCircuit(*registers, bits), ops)
 
 
 def _checked(gadget: Gadget) -> Gadget:

@@ -13,7 +13,10 @@ from fluxcharge.cli.options import (
     Directory,
     ExperimentFile,
     Json,
+    Out,
     Source,
+    Wait,
+    Yes,
     with_settings,
 )
 
@@ -50,17 +53,59 @@ def _main(
 def run(
     settings: dict[str, Any],
     experiment: ExperimentFile = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="A new run directory.")] = None,
+    out: Out = None,
+    yes: Yes = False,
+    wait: Wait = True,
     as_json: Json = False,
 ) -> None:
     """Run an experiment, and write its data and report to a directory."""
-    _show(fluxcharge.run(experiment, out=out, progress=True, **settings).result, as_json)
+    done = fluxcharge.run(experiment, out=out, yes=yes, wait=wait, progress=True, **settings)
+    _show(done.result, as_json)
 
 
 @app.command()
-def resume(directory: Directory, as_json: Json = False) -> None:
-    """Finish a run that was stopped."""
-    _show(fluxcharge.resume(directory, progress=True).result, as_json)
+@with_settings
+def plan(
+    settings: dict[str, Any],
+    experiment: ExperimentFile = None,
+    qasm: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write each circuit as OpenQASM 3.")
+    ] = None,
+    as_json: Json = False,
+    # Taken and unused, so that a command line serves both `plan` and `run`.
+    out: Annotated[Path | None, typer.Option(hidden=True)] = None,
+    yes: Annotated[bool, typer.Option("--yes", "-y", hidden=True)] = False,
+    wait: Annotated[bool, typer.Option(hidden=True)] = True,
+) -> None:
+    """Show what an experiment will cost. It takes no shots on a device."""
+    _show(fluxcharge.plan(experiment, qasm=qasm, **settings), as_json)
+
+
+@app.command()
+def resume(
+    directory: Directory,
+    yes: Yes = False,
+    wait: Wait = True,
+    max_qpu_seconds: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="A new cap for the whole run.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Finish a run that was stopped, or fetch its jobs."""
+    options: dict[str, Any] = {"yes": yes, "wait": wait, "max_qpu_seconds": max_qpu_seconds}
+    _show(fluxcharge.resume(directory, progress=True, **options).result, as_json)
+
+
+@app.command()
+def status(directory: Directory, as_json: Json = False) -> None:
+    """Show how a run and its jobs stand."""
+    _show(fluxcharge.status(directory), as_json)
+
+
+@app.command()
+def cancel(directory: Directory, as_json: Json = False) -> None:
+    """Cancel a run's jobs that have not ended."""
+    _show(fluxcharge.cancel(directory), as_json)
 
 
 @app.command()

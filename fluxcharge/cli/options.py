@@ -14,6 +14,9 @@ ExperimentFile = Annotated[
 Directory = Annotated[Path, typer.Argument(metavar="DIR", help="A run directory.")]
 Source = Annotated[Path, typer.Argument(metavar="DIR|RECORDS.jsonl", help="A run or records file.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="A new run directory.")]
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Spend QPU time without asking.")]
+Wait = Annotated[bool, typer.Option("--wait/--no-wait", help="Wait for a device's jobs.")]
 DecoderName = Annotated[str, typer.Option("--decoder", metavar="NAME", help="gaussian.")]
 
 # Values stay text here, so that `Experiment` checks them as it checks a file.
@@ -25,12 +28,19 @@ _SETTINGS = {
     "coupling": ("LIST", "Angle of an XX interaction.  [default: 0.1]"),
     "rate": ("LIST", "Probability of an interaction in a step.  [default: 0.2]"),
     "order": ("NAME", "Site order: random, shuffled or sequential.  [default: random]"),
-    "backend": ("NAME", "aer.  [default: aer]"),
+    "backend": ("NAME", "aer, fake:NAME, ibm:NAME or ibm:least-busy.  [default: aer]"),
     "circuits": ("N", "Circuits at each point.  [default: 200]"),
     "shots": ("N", "Shots of each circuit.  [default: 4]"),
     "seed": ("N", "Fixes every random choice.  [default: a fresh one]"),
     "inputs": ("NAME", "drawn for each circuit, or measured in each shot.  [default: drawn]"),
-    "gadget": ("NAME", "one-gate or paper.  [default: one-gate]"),
+    "gadget": ("NAME", "auto, one-gate or paper.  [default: auto]"),
+    "reset_free": ("FLAG", "Never reset an ancilla.  [default: only if the device cannot]"),
+    "decoupling": ("FLAG", "X pulses on idle data qubits of a device.  [default: on]"),
+    "without": ("LIST", "Instructions not to use: rzz, measure_2, reset_2."),
+    "qubits": ("LIST", "The physical qubit of each site.  [default: the best]"),
+    "ancillas": ("LIST", "Physical qubits for ancillas, with --qubits."),
+    "circuits_per_job": ("N", "The most circuits in a job.  [default: 299]"),
+    "max_qpu_seconds": ("SECONDS", "A hard cap on the QPU time of the whole run."),
     "label": ("TEXT", "A title for the report."),
 }
 

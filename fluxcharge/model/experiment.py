@@ -3,15 +3,15 @@
 import math
 from functools import cached_property
 from itertools import product
-from typing import Annotated, ClassVar, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from fluxcharge.errors import InputError
-from fluxcharge.model.gadgets import Gadget
+from fluxcharge.model.gadgets import Gadget, Recipe
 from fluxcharge.model.point import Order, Point
 from fluxcharge.model.schedule import MAX_BETA, MAX_MEASUREMENTS, check_size
-from fluxcharge.model.settings import Axis, Probability, Real, Settings, Whole, Word
+from fluxcharge.model.settings import Axis, Listed, Name, Probability, Real, Settings, Whole, Word
 
 MAX_POINTS = 10_000
 MAX_BITS_PER_CIRCUIT = 200_000_000
@@ -68,7 +68,18 @@ class Experiment(Settings):
     label: str = Field(default="", max_length=1000)
     backend: Annotated[str, AfterValidator(str.strip)] = "aer"
     inputs: Word[Literal["drawn", "measured"]] = "drawn"
-    gadget: Word[Gadget] = "one-gate"
+    gadget: Word[Literal["auto", Gadget]] = "auto"
+    reset_free: bool | None = None
+    decoupling: bool = True
+    without: Listed[Name[Literal["rzz", "measure_2", "reset_2"]]] = ()
+    qubits: Listed[Annotated[Whole, Field(ge=0)]] = ()
+    ancillas: Listed[Annotated[Whole, Field(ge=0)]] = ()
+    circuits_per_job: Annotated[Whole, Field(ge=1)] = 299
+    max_qpu_seconds: Annotated[Real, Field(gt=0)] | None = None
+
+    if TYPE_CHECKING:  # a setting takes more types than it holds
+
+        def __init__(self, /, **settings: Any) -> None: ...
 
     @cached_property
     def conditions(self) -> tuple[Condition, ...]:
@@ -76,6 +87,31 @@ class Experiment(Settings):
         grid = product(*(getattr(self, axis) for axis in _AXES))
         points = (Point(**dict(zip(_AXES, row, strict=True)), order=self.order) for row in grid)
         return tuple(Condition(p, f"rate={p.rate!r}" if self.rate[1:] else "") for p in points)
+
+    def recipe(self, point: Point) -> Recipe:
+        """Return how a point's steps are done where no device has a say."""
+        paper = self.gadget == "paper" or self.reset_free
+        return Recipe(
+            beta=point.beta,
+            coupling=point.coupling,
+            gadget="paper" if paper else "one-gate",
+            reset_free=bool(self.reset_free),
+        )
+
+    @model_validator(mode="after")
+    def _check_compilation(self) -> Self:
+        if self.reset_free and self.gadget == "one-gate":
+            raise InputError(
+                "The one-gate gadget needs a reset ancilla. With reset_free, leave gadget unset."
+            )
+        if (self.qubits or self.ancillas) and self.size != (len(self.qubits),):
+            raise InputError(
+                f"qubits lists {len(self.qubits)} qubits, but size is "
+                f"{', '.join(map(str, self.size))}. Give one size, and a qubit for each site."
+            )
+        if len({*self.qubits, *self.ancillas}) < len(self.qubits + self.ancillas):
+            raise InputError("A qubit comes twice in qubits and ancillas. List each once.")
+        return self
 
     @model_validator(mode="after")
     def _check_limits(self) -> Self:

@@ -1,21 +1,38 @@
 """The protocol as a list of gates, with no Qiskit: what circuits and exact instruments share."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
-from fluxcharge.model.schedule import Step
+from fluxcharge.model.schedule import Schedule, Step
 
 Gadget: TypeAlias = Literal["one-gate", "paper"]
+FINAL = 1  # the tag of a measurement that ends its qubit's part in the circuit
 
 
 class Op(NamedTuple):
-    """A gate under its Qiskit name, with its angle or the bit that it writes."""
+    """A gate under its Qiskit name, with its angle or the bit that it writes.
+
+    The tag of an interaction is its index among the steps of the schedule.
+    """
 
     name: str
     qubits: tuple[int, ...]
     angle: float = 0.0
     bit: int = -1
+    tag: int = -1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    """How the steps of a circuit are done. `fractional` allows RZZ gates."""
+
+    beta: float
+    coupling: float
+    gadget: Gadget = "one-gate"
+    reset_free: bool = False
+    fractional: bool = False
 
 
 def ancilla_angle(beta: float) -> float:
@@ -39,15 +56,27 @@ def coupling_ops(pauli: Mapping[int, str], ancilla: int, beta: float, gadget: Ga
     return [*before, rotation, *controlled, Op("h", (ancilla,))]
 
 
-def step_ops(
-    step: Step, *, size: int, beta: float, coupling: float, gadget: Gadget, bit: int = -1
-) -> list[Op]:
-    """Return one step of the protocol. The ancilla is qubit `size`, and is left reset."""
+def step_ops(step: Step, size: int, recipe: Recipe, bit: int = -1) -> list[Op]:
+    """Return one step of the protocol. The ancilla is qubit `size`."""
     pauli = step.pauli(size)
     if step.kind == "J":
-        return [Op("rxx", tuple(pauli), 2 * coupling)]
-    reading = [Op("measure", (size,), bit=bit), Op("reset", (size,))]
-    return coupling_ops(pauli, size, beta, gadget) + reading
+        return [Op("rxx", tuple(pauli), 2 * recipe.coupling)]
+    ops = [*coupling_ops(pauli, size, recipe.beta, recipe.gadget), Op("measure", (size,), bit=bit)]
+    return ops if recipe.reset_free else [*ops, Op("reset", (size,))]
+
+
+def protocol_ops(schedule: Schedule, inputs: Sequence[int] | None, recipe: Recipe) -> list[Op]:
+    """Return the whole protocol on L data qubits and one ancilla."""
+    size, ops = schedule.size, []
+    for site in range(size):
+        ops += input_ops(site, None if inputs is None else inputs[site], site)
+    bit = size
+    for step in schedule.steps:
+        ops += step_ops(step, size, recipe, bit)
+        bit += step.kind != "J"
+    for site in range(size):
+        ops += final_ops(site, bit + site)
+    return ops
 
 
 def input_ops(qubit: int, value: int | None, bit: int) -> list[Op]:
@@ -60,4 +89,4 @@ def input_ops(qubit: int, value: int | None, bit: int) -> list[Op]:
 
 def final_ops(qubit: int, bit: int) -> list[Op]:
     """Read a data qubit in the X basis."""
-    return [Op("h", (qubit,)), Op("measure", (qubit,), bit=bit)]
+    return [Op("h", (qubit,)), Op("measure", (qubit,), bit=bit, tag=FINAL)]

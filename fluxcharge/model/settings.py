@@ -56,6 +56,10 @@ def _word(value: Any) -> Any:
     return value.strip().lower().replace("_", "-") if isinstance(value, str) else value
 
 
+def _name(value: Any) -> Any:
+    return "_".join(value.lower().replace("-", " ").split()) if isinstance(value, str) else value
+
+
 Whole: TypeAlias = Annotated[int, BeforeValidator(_number)]
 # Adding zero turns -0.0 into 0.0, so that equal settings draw equal circuits.
 Real: TypeAlias = Annotated[
@@ -63,6 +67,8 @@ Real: TypeAlias = Annotated[
 ]
 Probability: TypeAlias = Annotated[Real, Field(ge=0, le=1)]
 Word: TypeAlias = Annotated[T, BeforeValidator(_word)]
+Name: TypeAlias = Annotated[T, BeforeValidator(_name)]
+Listed: TypeAlias = Annotated[tuple[T, ...], BeforeValidator(_listed)]
 Axis: TypeAlias = Annotated[tuple[T, ...], BeforeValidator(_listed), AfterValidator(_distinct)]
 
 
@@ -97,7 +103,7 @@ class Settings(BaseModel):
         """Return `settings` under their proper names."""
         found: dict[str, Any] = {}
         for key, value in settings.items():
-            name = str(key).strip().lower().replace("-", "_").replace(" ", "_")
+            name = _name(str(key))
             name = cls.aliases.get(name, name)
             if name not in cls.model_fields:
                 raise InputError(

@@ -53,9 +53,13 @@ class Task:
 
     def wiring(self) -> Wiring:
         """Return the wiring of these circuits on a simulator with one ancilla."""
-        measured = self.experiment.inputs == "measured"
-        p = self.point
-        return Wiring.plain(len(self.circuits), p.size, p.measurements, measured_inputs=measured)
+        return Wiring.plain(
+            len(self.circuits),
+            self.point.size,
+            self.point.measurements,
+            measured_inputs=self.experiment.inputs == "measured",
+            reset_free=bool(self.experiment.reset_free),
+        )
 
     def samples(self, bits: Bits, wiring: Wiring | None = None) -> "Samples":
         """Wrap `bits[shot, column]`, circuit after circuit, filling in any prepared inputs."""

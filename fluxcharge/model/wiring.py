@@ -33,16 +33,18 @@ class Wiring:
 
     @classmethod
     def plain(
-        cls, circuits: int, size: int, measurements: int, *, measured_inputs: bool = False
+        cls, circuits: int, size: int, measurements: int, *, measured_inputs: bool, reset_free: bool
     ) -> Self:
         """Return the wiring of a simulation: site i is qubit i, and qubit L is the ancilla."""
         sites = np.arange(size, dtype=np.int32)
         inputs = sites if measured_inputs else np.full_like(sites, NONE)
         row = np.concatenate((inputs, np.full(measurements, size, np.int32), sites))
-        shape = (circuits, len(row))
+        shape, previous = (circuits, len(row)), np.full_like(row, NONE)
+        if reset_free:
+            previous[size + 1 : -size] = np.arange(size, size + measurements - 1)
         return cls(
             np.broadcast_to(row, shape),
-            np.broadcast_to(np.int32(NONE), shape),
+            np.broadcast_to(previous, shape),
             np.broadcast_to(np.uint8(0), shape),
         )
 

@@ -27,7 +27,11 @@ def report_files(
 ) -> dict[str, bytes]:
     """Return the report and its figures, by their paths in a run directory."""
     settings = experiment.model_dump(mode="json", exclude_none=True)
-    provenance = [[name, _text(value)] for name, value in (settings | dict(facts)).items()]
+    provenance = [
+        [name, _text(value)]
+        for name, value in (settings | dict(facts)).items()
+        if value not in ("", [])
+    ]
     sections = [
         Section("Result", [_READING], result_tables(result), _pictures(result)),
         Section("Details", tables=[_details(result)]),
@@ -90,6 +94,7 @@ def _circuit_section(experiment: Experiment) -> Section:
     from fluxcharge.circuits.builder import protocol_circuit
 
     model: dict[str, Any] = {"beta": point.beta, "coupling": point.coupling}
-    circuit = protocol_circuit(head, inputs=task.inputs()[0], gadget=experiment.gadget, **model)
+    model["gadget"] = experiment.recipe(point).gadget
+    circuit = protocol_circuit(head, inputs=task.inputs()[0], **model)
     text += " Here are its input, those steps and the final readout, before compilation."
     return Section("Circuit", [text], code=str(circuit.draw("text", fold=-1)))

@@ -21,6 +21,15 @@ class Progress:
         if self.shown:
             print(message, file=sys.stderr, flush=True)
 
+    def confirm(self, question: str) -> bool:
+        """Ask, even if otherwise silent. Where nobody can answer, the answer is no."""
+        print(f"{question} [y/N] ", end="", file=sys.stderr, flush=True)
+        try:
+            return input().strip().lower() in ("y", "yes")
+        except (EOFError, OSError, RuntimeError, NotImplementedError):
+            print(file=sys.stderr)
+            return False
+
     @contextmanager
     def bar(self, title: str, total: int, done: int = 0) -> Iterator[Callable[[int], None]]:
         """Show a bar, and give a function that moves it on."""

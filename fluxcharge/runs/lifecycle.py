@@ -5,16 +5,15 @@ import secrets
 from typing import Any
 
 from fluxcharge.backends.base import Backend, Simulator
-from fluxcharge.backends.registry import find_backend
-from fluxcharge.errors import InputError
+from fluxcharge.backends.registry import AnyBackend, find_backend
+from fluxcharge.errors import InputError, RunError
 from fluxcharge.model.experiment import Experiment
 from fluxcharge.model.textfile import PathLike
 from fluxcharge.report.progress import Progress
-from fluxcharge.runs.files import write_whole
 from fluxcharge.runs.manifest import BackendInfo, Manifest
-from fluxcharge.runs.run import Run
+from fluxcharge.runs.run import Run, write_report
 from fluxcharge.runs.sampling import circuit_seconds, fill
-from fluxcharge.runs.store import Store
+from fluxcharge.runs.store import Store, check_unused
 
 _OWN = "python:"  # marks a backend that was passed as an object, and has no name to find it by
 
@@ -23,70 +22,135 @@ def run(
     experiment: Experiment | PathLike | None = None,
     *,
     out: PathLike | None = None,
-    backend: str | Backend | None = None,
+    backend: Any = None,
+    yes: bool = False,
+    wait: bool = True,
     progress: bool = False,
     **settings: Any,
 ) -> Run:
-    """Run an experiment, store it, analyse it and write its report."""
+    """Run an experiment, store it, analyse it and write its report.
+
+    Args:
+        experiment: An `Experiment` or its TOML file. `settings` replace what it says.
+        out: A new directory. The default is a dated one under fluxcharge-runs.
+        backend: A name, a Qiskit BackendV2, or an object with the `Backend` protocol.
+        yes: Spend QPU time without asking.
+        wait: Wait for a device's jobs. Otherwise `resume` fetches them later.
+        progress: Show progress on stderr.
+    """
+    shown = Progress(progress)
+    if out is not None:
+        check_unused(out)
+    experiment, source = prepare(experiment, backend, settings)
+    simulated = True if isinstance(source, Simulator) else getattr(source, "simulated", None)
+    info = BackendInfo(name=source.name, simulated=simulated)
+    manifest = Manifest(experiment=experiment, backend=info)
+    if isinstance(source, Backend):
+        circuit_seconds(experiment, source)
+    else:
+        from fluxcharge.runs.ledger import agreed, needed_jobs
+
+        manifest.jobs = needed_jobs(manifest, source)
+        if not agreed(manifest.jobs, source, shown, yes=yes):
+            raise InputError("Nothing was sent. To spend the QPU time, answer y or pass --yes.")
+    compiler = getattr(source, "compiler", None)
+    manifest.placements = compiler.placements if compiler else {}
+    with Store.creating(out, manifest) as store:
+        store.save()
+        if compiler:
+            snapshot = json.dumps(compiler.device.snapshot()).encode()
+            manifest.device = store.put("device.json", snapshot)
+            store.save()
+        return _finish(store, source, shown, yes=yes, wait=wait)
+
+
+def resume(
+    directory: PathLike,
+    *,
+    backend: Any = None,
+    yes: bool = False,
+    wait: bool = True,
+    max_qpu_seconds: float | None = None,
+    progress: bool = False,
+) -> Run:
+    """Finish a run, with the result that it would have had unbroken.
+
+    Args:
+        backend: Needed only if the run was started with a backend object.
+        yes: Resubmit failed jobs without asking.
+        wait: Wait for a device's jobs. Otherwise fetch only what is finished.
+        max_qpu_seconds: A new cap for the whole run.
+    """
+    shown = Progress(progress)
+    with Store.writing(directory) as store:
+        manifest = store.manifest
+        if max_qpu_seconds is not None:
+            manifest.experiment = manifest.experiment.replace(max_qpu_seconds=max_qpu_seconds)
+        for part in store.damaged():
+            shown.say(f"{part.file} is damaged or missing, and will be replaced.")
+            manifest.parts.remove(part)
+        return _finish(store, backend_of(store, backend), shown, yes=yes, wait=wait)
+
+
+def prepare(
+    experiment: Experiment | PathLike | None, backend: Any, settings: dict[str, Any]
+) -> tuple[Experiment, AnyBackend]:
+    """Return the experiment as it will be stored, with its seed, and its backend."""
     if not isinstance(experiment, Experiment):
         experiment = Experiment() if experiment is None else Experiment.read(experiment)
     experiment = experiment.replace(**settings)
     if experiment.seed is None:
         experiment = experiment.replace(seed=secrets.randbelow(2**48))
-    if backend is None or isinstance(backend, str):
-        backend = find_backend((backend or experiment.backend).strip())
-        experiment = experiment.replace(backend=backend.name)
-    elif isinstance(backend, Backend):
-        experiment = experiment.replace(backend=_OWN + backend.name)
-    else:
+    wanted = experiment.backend if backend is None else backend
+    source = find_backend(wanted, experiment, {})
+    named = isinstance(wanted, str) or source.name.startswith("ibm:")
+    return experiment.replace(backend=source.name if named else _OWN + source.name), source
+
+
+def backend_of(store: Store, given: Any) -> AnyBackend:
+    """Return the backend that a run was started on."""
+    manifest = store.manifest
+    experiment, name = manifest.experiment, manifest.backend.name
+    if given is None and experiment.backend.startswith(_OWN):
         raise InputError(
-            f"A {type(backend).__name__} is not a backend. Give a name, or an object with `name` "
-            "and `sample(task)`."
+            f"{store.path} was started with a backend object, {name!r}. Pass that from Python, "
+            "as in fluxcharge.resume(directory, backend=...)."
         )
-    circuit_seconds(experiment, backend)
-    simulated = True if isinstance(backend, Simulator) else getattr(backend, "simulated", None)
-    info = BackendInfo(name=backend.name, simulated=simulated)
-    with Store.creating(out, Manifest(experiment=experiment, backend=info)) as store:
-        store.save()
-        return _finish(store, backend, Progress(progress))
+    wanted = experiment.backend if given is None else given
+    source = find_backend(wanted, experiment, manifest.placements)
+    if source.name != name:
+        raise InputError(
+            f"{store.path} was started on {name!r}. Going on with {source.name!r} would mix two "
+            "sources of data. Start a new run instead."
+        )
+    return source
 
 
-def resume(directory: PathLike, *, backend: Backend | None = None, progress: bool = False) -> Run:
-    """Finish a run, with the result that it would have had unbroken."""
-    shown = Progress(progress)
-    with Store.writing(directory) as store:
-        manifest = store.manifest
-        name = manifest.experiment.backend
-        if backend is None and name.startswith(_OWN):
-            raise InputError(
-                f"{store.path} was started with a backend object, {manifest.backend.name!r}. "
-                "Resume it from Python with fluxcharge.resume(directory, backend=...)."
-            )
-        if backend is not None and backend.name != manifest.backend.name:
-            raise InputError(
-                f"{store.path} was started on {manifest.backend.name!r}. Resuming it on "
-                f"{backend.name!r} would mix two sources of data. Start a new run instead."
-            )
-        for part in store.damaged():
-            shown.say(f"{part.file} is damaged or missing, and will be made again.")
-            manifest.parts.remove(part)
-        return _finish(store, backend or find_backend(name), shown)
-
-
-def _finish(store: Store, backend: Backend, progress: Progress) -> Run:
-    from fluxcharge.report.page import report_files
-
+def _finish(store: Store, source: AnyBackend, progress: Progress, *, yes: bool, wait: bool) -> Run:
     progress.say(f"Run directory: {store.path}")
-    fill(store, backend, progress)
-    finished = Run(store)
-    with progress.waiting("Decoding"):
-        result = finished.result
-    write_whole(store.path / "results.json", json.dumps(result.to_dict(), indent=1) + "\n")
-    write_whole(store.path / "results.csv", result.to_csv())
-    with progress.waiting("Writing the report"):
-        manifest = store.manifest
-        facts = {"started": manifest.created} | manifest.versions
-        for name, content in report_files(result, manifest.experiment, facts).items():
-            write_whole(store.path / name, content)
-    progress.say(f"Report: {store.path / 'report.html'}")
+    if isinstance(source, Backend):
+        fill(store, source, progress)
+        return write_report(store, progress)
+
+    from fluxcharge.runs.ledger import Ledger, agreed, needed_jobs
+
+    ledger = Ledger(store, source, progress)
+    ledger.catch_up()
+    try:
+        if (jobs := needed_jobs(store.manifest, source)) and agreed(
+            jobs, source, progress, yes=yes
+        ):
+            ledger.add(jobs)
+        ledger.send()
+        if wait:
+            ledger.wait()
+    finally:
+        finished = write_report(store, progress)
+    manifest = store.manifest
+    if manifest.missing(span for job in manifest.jobs if job.open for span in job.spans):
+        complaints = [job.complaint for job in manifest.jobs if job.state == "failed"]
+        raise RunError(
+            " ".join([*complaints[:3], "All that was measured is kept."])
+            + f" To pay for the rest: fluxcharge resume {store.path} --yes"
+        )
     return finished

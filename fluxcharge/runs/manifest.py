@@ -6,12 +6,13 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 from importlib import metadata
 from itertools import pairwise
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, Field, ValidationError
 
 from fluxcharge.errors import InputError
 from fluxcharge.model.experiment import Experiment
+from fluxcharge.model.placement import Placement
 from fluxcharge.model.settings import explain
 
 FORMAT = 1
@@ -54,6 +55,48 @@ class Part(Span, StoredFile):
     seed: int
 
 
+class Job(BaseModel):
+    """A submission to a device.
+
+    It is `planned` once agreed to, `sending` from just before it is submitted until its id is
+    written, then `sent`, and at last `stored`, `failed`, or failed and `replaced` by a later job.
+
+    Attributes:
+        ids: The service's ids. There are two if the service doubled the job.
+        estimate: The expected QPU seconds. The service stops the job at `limit`.
+        layouts: For each span, the file that says how to read its bits.
+    """
+
+    tag: Annotated[str, Field(pattern=r"^[\w-]+$")]
+    state: Literal["planned", "sending", "sent", "stored", "failed", "replaced"] = "planned"
+    ids: list[str] = []
+    spans: list[Span]
+    shots: int
+    estimate: float
+    limit: int = 0
+    qpu_seconds: float | None = None
+    layouts: list[StoredFile] = []
+    note: str = ""
+
+    @property
+    def open(self) -> bool:
+        """Whether the job is still to give its result."""
+        return self.state in ("planned", "sending", "sent")
+
+    @property
+    def most_seconds(self) -> float:
+        """The QPU time that the job has used, or else the most that it may use."""
+        if self.qpu_seconds is not None:
+            return self.qpu_seconds
+        return self.limit * max(len(self.ids), self.open)
+
+    @property
+    def complaint(self) -> str:
+        """The note, as a sentence."""
+        verb = "" if self.state == "stored" else " gave no data"
+        return f"Job {self.ids[0] if self.ids else self.tag}{verb}: {self.note}."
+
+
 class BackendInfo(BaseModel):
     """The source of the shots. `simulated` is None for a backend that does not say."""
 
@@ -69,6 +112,9 @@ class Manifest(BaseModel):
     experiment: Experiment
     versions: dict[str, str] = Field(default_factory=versions)
     backend: BackendInfo
+    placements: dict[int, Placement] = {}
+    device: StoredFile | None = None
+    jobs: list[Job] = []
     parts: list[Part] = []
 
     @classmethod
@@ -110,6 +156,15 @@ class Manifest(BaseModel):
             if (one.point, one.seed) == (two.point, two.seed) and two.first < one.circuits.stop:
                 return two
         return None
+
+    def holds(self, span: Span) -> bool:
+        """Tell whether a job's span has its shot file."""
+        place = (span.point, span.first, self.experiment.seed)
+        return any((part.point, part.first, part.seed) == place for part in self.parts)
+
+    def delivered(self, job: Job) -> bool:
+        """Tell whether all that a job measured is on disk."""
+        return all(map(self.holds, job.spans))
 
     def missing(self, also: Iterable[Span] = ()) -> list[Span]:
         """Return the stretches of circuits that are in no shot file, nor in `also`."""

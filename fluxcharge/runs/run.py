@@ -1,5 +1,6 @@
 """A stored run, as its user sees it."""
 
+import json
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +11,8 @@ from fluxcharge.analysis.result import Result
 from fluxcharge.model.experiment import Experiment
 from fluxcharge.model.records import Records
 from fluxcharge.model.textfile import PathLike
+from fluxcharge.report.progress import Progress
+from fluxcharge.runs.files import write_whole
 from fluxcharge.runs.store import Store
 
 
@@ -60,6 +63,10 @@ def analyze_store(store: Store, decoder: Decoder) -> Result:
     manifest = store.manifest
     partial = bool(manifest.missing())
     unfinished = f"This run is not finished. To go on: fluxcharge resume {store.path}"
+    notes = [job.complaint for job in manifest.jobs if job.note and job.state != "replaced"]
+    charges = [job.qpu_seconds for job in manifest.jobs if job.qpu_seconds is not None]
+    if manifest.backend.name.endswith(":nighthawk"):
+        notes.append("IBM says that this model's errors are not typical of a Nighthawk device.")
     return replace(
         analyze_batches(store.batches(), decoder),
         partial=partial,
@@ -68,5 +75,28 @@ def analyze_store(store: Store, decoder: Decoder) -> Result:
         simulated=manifest.backend.simulated,
         seed=manifest.experiment.seed,
         directory=str(store.path),
-        warnings=(unfinished,) if partial else (),
+        qpu_seconds=sum(charges) if charges else None,
+        warnings=(*notes, unfinished) if partial else tuple(notes),
     )
+
+
+def write_report(store: Store, progress: Progress) -> Run:
+    """Write the results of what a run has measured, as JSON, CSV and a page."""
+    finished, manifest = Run(store), store.manifest
+    if not manifest.parts:
+        return finished
+    from fluxcharge.report.page import report_files
+
+    with progress.waiting("Decoding"):
+        result = finished.result
+    write_whole(store.path / "results.json", json.dumps(result.to_dict(), indent=1) + "\n")
+    write_whole(store.path / "results.csv", result.to_csv())
+    with progress.waiting("Writing the report"):
+        facts = {"started": manifest.created} | manifest.versions
+        facts |= {f"placement, L = {size}": str(p) for size, p in manifest.placements.items()}
+        if manifest.jobs:
+            facts["jobs"] = ", ".join(name for job in manifest.jobs for name in job.ids)
+        for name, content in report_files(result, manifest.experiment, facts).items():
+            write_whole(store.path / name, content)
+    progress.say(f"Report: {store.path / 'report.html'}")
+    return finished

@@ -71,7 +71,7 @@ class Store:
     def get(self, entry: StoredFile) -> bytes:
         """Return the contents of a file, checked against the manifest."""
         path = self.path / entry.file
-        advice = "Restore it from a copy, or resume the run to make it again."
+        advice = "Restore it from a copy, or resume the run to fetch or simulate it again."
         try:
             content = path.read_bytes()
         except FileNotFoundError:
@@ -108,8 +108,9 @@ class Store:
             number += part.count
 
 
-def check_unused(path: Path) -> None:
+def check_unused(directory: PathLike) -> None:
     """Refuse a place that already holds something."""
+    path = Path(directory).expanduser()
     if (path / MANIFEST).exists():
         raise InputError(
             f"{path} already holds a run, which is never overwritten. Choose another --out, or "

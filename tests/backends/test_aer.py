@@ -12,7 +12,7 @@ STEPS = {4: "K1 J0 X2 K0 J3 K3 X1", 6: "K1 J2 K1 K0 J1 K0 X0"}
 def _shots(size, inputs, shots, **options):
     schedule = fluxcharge.Schedule.parse(STEPS[size], size=size)
     circuit = fluxcharge.protocol_circuit(schedule, inputs=inputs, beta=1.1, **options)
-    return run_on_aer(lambda _: circuit, [123_456_789], shots)[0]
+    return run_on_aer([circuit], [123_456_789], shots)[0]
 
 
 @pytest.mark.parametrize("gadget", ["one-gate", "paper"])

@@ -1,0 +1,74 @@
+"""`fake:NAME`: compiled circuits on Aer, with the noise of a stored device calibration."""
+
+import warnings
+from functools import cache, cached_property
+
+from qiskit import QuantumCircuit
+from qiskit.providers import BackendV2
+
+from fluxcharge.backends.aer import statevector_seconds
+from fluxcharge.backends.emulation import Emulator
+from fluxcharge.backends.on_device import DeviceSimulator
+from fluxcharge.backends.resources import duration, memory_limit
+from fluxcharge.errors import InputError
+from fluxcharge.model.arrays import Bits
+from fluxcharge.model.settings import suggestion
+from fluxcharge.model.task import Task
+from fluxcharge.threads import thread_count
+
+_LONGEST_POINT = 3600  # seconds
+
+
+def model_name(name: str) -> str:
+    """Return a device's short name.
+
+    >>> model_name("FakeManilaV2"), model_name("ibm_boston")
+    ('manila', 'boston')
+    """
+    short = name.lower().replace("_", "").replace("-", "").removeprefix("fake").removeprefix("ibm")
+    return short.removesuffix("v2").removesuffix("backend")
+
+
+@cache
+def stored_backend(name: str) -> BackendV2:
+    """Return one of the device snapshots that come with qiskit-ibm-runtime."""
+    from qiskit_ibm_runtime import fake_provider
+
+    kinds = {
+        model_name(key): kind
+        for key, kind in vars(fake_provider).items()
+        if isinstance(kind, type) and getattr(kind, "backend_name", None)
+    }
+    if name not in kinds:
+        raise InputError(f"There is no device model {name!r}. {suggestion(name, sorted(kinds))}")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Properties of fake_")  # the result repeats it
+        return kinds[name]()
+
+
+class DeviceModel(DeviceSimulator):
+    """Aer with a device's gate errors, idle relaxation, readout errors and reset errors."""
+
+    way_out = "Use a smaller size, or fewer circuits and shots."
+
+    @cached_property
+    def _emulator(self) -> Emulator:
+        return Emulator(self.device)
+
+    def execute(self, circuit: QuantumCircuit, shots: int, seed: int) -> Bits:
+        """Run one compiled circuit."""
+        return self._emulator.emulate(circuit).run(shots, seed)
+
+    def seconds_per_circuit(self, task: Task) -> float:
+        """Return a rough time, or refuse a point that is too much for Aer."""
+        twin = self._emulator.emulate(self.compiler.compile(task)[0].circuit()).circuit
+        qubits, experiment = twin.num_qubits, task.experiment
+        seconds = statevector_seconds(qubits, 2 * len(twin), experiment.shots) + 2e-4 * len(twin)
+        total = seconds * experiment.circuits / thread_count()
+        if total > _LONGEST_POINT or 16 * 2.0**qubits * thread_count() > memory_limit() / 2:
+            raise InputError(
+                f"On {self.name}, size {task.point.size} keeps {qubits} qubits in play, and Aer "
+                f"would take about {duration(total)} a point and {2.0 ** (qubits - 26):.2g} GiB. "
+                + self.way_out
+            )
+        return seconds

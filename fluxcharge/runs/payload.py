@@ -1,0 +1,76 @@
+"""What a job carries to a device, and how its result becomes shot files."""
+
+import io
+from dataclasses import replace
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from fluxcharge.backends.on_device import wiring_of
+from fluxcharge.circuits.checks import checked_circuit, known_answer_ops, known_answer_score
+from fluxcharge.circuits.compiler import Compiled, Compiler
+from fluxcharge.model.arrays import Bits
+from fluxcharge.model.task import Task
+from fluxcharge.model.wiring import NONE
+from fluxcharge.runs.costing import interleaved
+from fluxcharge.runs.files import decode_samples, encode_samples
+from fluxcharge.runs.manifest import Job
+from fluxcharge.runs.store import Store
+
+_CLEARLY = 0.7  # of the known answer's bits; a working device gets nearly all of them
+
+
+def pack(job: Job, compiler: Compiler) -> tuple[list[QuantumCircuit], list[bytes]]:
+    """Return a job's checked circuits, the known answer last, and a layout for each span.
+
+    A layout is a shot file with one blank shot a circuit. It holds all that is needed to read the
+    result, so that a later fetch depends on neither the compiler nor the device.
+    """
+    compiled: dict[tuple[int, int], Compiled] = {}
+    layouts = []
+    for span in job.spans:
+        task = Task(compiler.experiment, span.point, span.circuits)
+        made = compiler.compile(task)
+        compiled |= {(c, span.point): each for c, each in zip(span.circuits, made, strict=True)}
+        blank = np.zeros((span.count, made[0].bits), np.uint8)
+        layouts.append(encode_samples(task.samples(blank, wiring_of(made))))
+    known = compiler.lower(known_answer_ops(next(iter(compiler.placements.values()))))
+    ordered = [*(compiled[place] for place in interleaved(job.spans)), known]
+    return [checked_circuit(each, compiler.device) for each in ordered], layouts
+
+
+def unpack(job: Job, results: list[Bits], store: Store) -> str:
+    """Store the shots that the run lacks. Return what is wrong with the result, if anything."""
+    if not results:
+        return "its result was empty"
+    layouts = [decode_samples(store.get(entry)) for entry in job.layouts]
+    widths = {
+        span.point: layout.bits.shape[1] for span, layout in zip(job.spans, layouts, strict=True)
+    }
+    order, score = interleaved(job.spans), known_answer_score(results[-1])
+    if [bits.shape for bits in results[:-1]] != [(job.shots, widths[point]) for _, point in order]:
+        return f"its result has the wrong shape; {_set_aside(job, results, store)}"
+    if 1 - _CLEARLY < score < _CLEARLY:
+        return f"its known-answer circuit came back wrong; {_set_aside(job, results, store)}"
+    if score < 0.5:
+        results = [bits[:, ::-1] for bits in results]
+        job.note = "its known-answer circuit showed the bits in reverse order, which was undone"
+
+    by_place = dict(zip(order, results[:-1], strict=True))
+    for span, layout in zip(job.spans, layouts, strict=True):
+        if not store.manifest.holds(span):
+            measured = np.array([by_place[circuit, span.point] for circuit in span.circuits])
+            prepared = (layout.wiring.qubits == NONE)[:, None]
+            bits = np.where(prepared, layout.bits[:, None], measured).reshape(
+                -1, widths[span.point]
+            )
+            task = Task(store.manifest.experiment, span.point, span.circuits)
+            store.add(task, replace(layout, bits=bits))
+    return ""
+
+
+def _set_aside(job: Job, results: list[Bits], store: Store) -> str:
+    content = io.BytesIO()
+    np.savez_compressed(content, *results)
+    entry = store.put(f"jobs/{job.tag}-rejected.npz", content.getvalue())
+    return f"its bits are kept in {entry.file} and are not analysed"

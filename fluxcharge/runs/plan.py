@@ -1,0 +1,159 @@
+"""What an experiment will cost, before any shot is taken."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from qiskit import QuantumCircuit, qasm3
+
+from fluxcharge.analysis.result import PointLabel
+from fluxcharge.analysis.tables import Table, point_cells
+from fluxcharge.backends.base import Simulator
+from fluxcharge.backends.resources import duration
+from fluxcharge.circuits.builder import task_circuits
+from fluxcharge.circuits.checks import checked_circuit
+from fluxcharge.circuits.compiler import Compiler
+from fluxcharge.errors import InputError
+from fluxcharge.model.experiment import Experiment
+from fluxcharge.model.placement import Placement
+from fluxcharge.model.task import Task
+from fluxcharge.model.textfile import PathLike
+from fluxcharge.report.chip import LEGEND, chip_text
+from fluxcharge.runs.costing import point_costs, split_into_jobs
+from fluxcharge.runs.files import write_whole
+from fluxcharge.runs.lifecycle import prepare
+from fluxcharge.runs.manifest import BackendInfo, Manifest
+from fluxcharge.runs.sampling import circuit_seconds
+
+
+@dataclass(frozen=True, kw_only=True)
+class PointPlan(PointLabel):
+    """One point, with means over a few of its compiled circuits."""
+
+    gates_per_measurement: float | None = None
+    circuit_seconds: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """The cost of an experiment: jobs and QPU time for a device, or else a simulator's time."""
+
+    backend: str
+    seed: int | None
+    points: tuple[PointPlan, ...]
+    placements: dict[int, Placement] = field(default_factory=dict)
+    chips: dict[int, str] = field(default_factory=dict)
+    jobs: int | None = None
+    qpu_seconds: float | None = None
+    simulation_seconds: float | None = None
+    warnings: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `--json` prints."""
+        return asdict(self)
+
+    def _tables(self) -> list[Table]:
+        rows = []
+        for cells, point in zip(point_cells(self.points), self.points, strict=True):
+            gates, seconds = point.gates_per_measurement, point.circuit_seconds
+            cells |= {"circuits": str(point.circuits), "shots": str(point.shots)}
+            cells["2q gates a measurement"] = "" if gates is None else f"{gates:.2f}"
+            rows.append(cells | {"duration": f"{1e6 * seconds:.1f} us" if seconds else ""})
+        notes = [f"Warning: {warning}" for warning in self.warnings]
+        if self.qpu_seconds is not None:
+            notes.append(f"{self.jobs} job(s), and about {duration(self.qpu_seconds)} of QPU time.")
+        if self.simulation_seconds is not None:
+            notes.append(f"Simulating it here takes roughly {duration(self.simulation_seconds)}.")
+        return [Table.of(f"Plan for {self.backend}, seed {self.seed}", rows, notes)]
+
+    def _placements(self) -> Iterator[str]:
+        for size, placement in self.placements.items():
+            picture = f"\n{self.chips[size]}\n{LEGEND}" if self.chips[size] else ""
+            yield f"Placement of L = {size}: {placement}{picture}"
+
+    def __str__(self) -> str:
+        return "\n\n".join([*self._placements(), *map(str, self._tables())])
+
+    def _repr_html_(self) -> str:
+        pictures = "".join(f"<pre>{text}</pre>" for text in self._placements())
+        return pictures + "".join(table._repr_html_() for table in self._tables())
+
+
+def plan(
+    experiment: Experiment | PathLike | None = None,
+    *,
+    backend: Any = None,
+    qasm: PathLike | None = None,
+    **settings: Any,
+) -> Plan:
+    """Compile and cost an experiment, given as to `run`. No shot is taken on a device.
+
+    Args:
+        qasm: A directory for an OpenQASM 3 file of each circuit, as a run with this seed sends it.
+    """
+    experiment, source = prepare(experiment, backend, settings)
+    compiler: Compiler | None = getattr(source, "compiler", None)
+    about: dict[str, Any] = {"backend": source.name, "seed": experiment.seed, "warnings": ()}
+    extras: list[dict[str, Any]] = [{} for _ in experiment.conditions]
+    if compiler:
+        costs = point_costs(compiler)
+        blank = Manifest(experiment=experiment, backend=BackendInfo(name="", simulated=None))
+        jobs = split_into_jobs(blank.missing(), compiler, costs)
+        seconds, cap = sum(job.estimate for job in jobs), experiment.max_qpu_seconds
+        chips = {size: chip_text(compiler.device, p) for size, p in compiler.placements.items()}
+        about |= {"jobs": len(jobs), "qpu_seconds": seconds}
+        about |= {"placements": compiler.placements, "chips": chips}
+        if cap is not None and seconds > cap:
+            about["warnings"] += (f"This is over max_qpu_seconds, {cap:g}, so it would not run.",)
+        for extra, cost in zip(extras, costs, strict=True):
+            extra |= {"gates_per_measurement": cost.gates_per_measurement}
+            extra |= {"circuit_seconds": cost.seconds}
+    if isinstance(source, Simulator):
+        try:
+            each = circuit_seconds(experiment, source)
+            about["simulation_seconds"] = experiment.circuits * sum(each)
+        except InputError as refusal:
+            if not compiler:
+                raise
+            about["warnings"] += (str(refusal),)
+    if qasm is not None:
+        _write_qasm(Path(qasm).expanduser(), experiment, compiler)
+    points = tuple(
+        PointPlan(
+            **{
+                name: getattr(point, name) for name in ("size", "sweeps", "p_x", "beta", "coupling")
+            },
+            variant=condition.variant,
+            circuits=experiment.circuits,
+            shots=experiment.circuits * experiment.shots,
+            **extra,
+        )
+        for condition, extra in zip(experiment.conditions, extras, strict=True)
+        for point in [condition.point]
+    )
+    return Plan(points=points, **about)
+
+
+def _write_qasm(folder: Path, experiment: Experiment, compiler: Compiler | None) -> None:
+    if folder.is_file() or any(folder.glob("*.qasm")):
+        raise InputError(f"{folder} is a file or holds .qasm files already. Choose another --qasm.")
+    for index in range(len(experiment.conditions)):
+        for number in range(experiment.circuits):
+            task = Task(experiment, index, range(number, number + 1))
+            if compiler:
+                circuit = checked_circuit(compiler.compile(task)[0], compiler.device)
+                circuit.ensure_physical()
+            else:
+                (circuit,) = task_circuits(task)
+            write_whole(folder / f"p{index:03}-c{number:07}.qasm", _qasm(circuit))
+
+
+def _qasm(circuit: QuantumCircuit) -> str:
+    from qiskit.circuit.classical.types import Bool
+
+    calibrated = {
+        "measure_2": qasm3.DefcalInstruction("measure_2", 0, 1, Bool()),
+        "reset_2": qasm3.DefcalInstruction("reset_2", 0, 1, None),
+    }
+    return str(qasm3.dumps(circuit, implicit_defcals=calibrated))
