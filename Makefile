@@ -6,6 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
 demo: .venv/installed
 	$(BIN)/fluxcharge run --seed 1
+	$(BIN)/fluxcharge run fluxcharge/examples/hardware.toml --backend fake:boston --label "Rehearsal"
 
 test: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -10,7 +10,7 @@ from fluxcharge.chains.sampler import sample_records
 from fluxcharge.model.experiment import Experiment
 from fluxcharge.model.records import Records, Trajectories
 from fluxcharge.model.schedule import parse_codes
-from fluxcharge.model.task import Task
+from fluxcharge.model.task import Samples, Task
 
 DATA = Path(__file__).parent / "data"
 LINE = {
@@ -62,6 +62,24 @@ def born_batch(**settings):
         beta=point.beta, coupling=point.coupling, steps=task.steps, inputs=inputs, seeds=seeds
     )
     return task.samples(np.hstack((inputs, *drawn))).batch(task.condition)
+
+
+def misread_batch(confusion, **settings):
+    """Records of one point, whose measured raw bits then suffer readout errors."""
+    task, clean = (
+        task_of(**settings),
+        born_batch(**settings | {"reset_free": False, "twirl": False}),
+    )
+    wiring, circuits = task.wiring(), clean.trajectories.circuit_of_shot
+    raw = wiring.to_raw(
+        np.hstack((clean.inputs, clean.trajectories.outcomes, clean.finals)), circuits
+    )
+    errors = (
+        np.random.default_rng(task.experiment.seed).random(raw.shape) < np.array(confusion)[raw]
+    )
+    return Samples(task.steps, raw ^ (errors & (wiring.qubits[0] >= 0)), wiring).batch(
+        task.condition
+    )
 
 
 def with_outcomes(batch, outcomes):

@@ -3,17 +3,17 @@
 from typing import Protocol, runtime_checkable
 
 from fluxcharge.chains.gaussian import gaussian_weights
-from fluxcharge.errors import InputError
 from fluxcharge.model.arrays import Floats, Integers
 from fluxcharge.model.records import Trajectories
-from fluxcharge.model.settings import suggestion
 
 
 @runtime_checkable
 class Decoder(Protocol):
     """What `decode` and `analyze` need of a decoder. It never sees an input or p_X."""
 
-    name: str
+    @property
+    def name(self) -> str:
+        """What results call it."""
 
     def weights(self, trajectories: Trajectories, depths: Integers) -> Floats:
         """Return `weights[shot, depth, twist, a, b]` for the first `depths[depth]` measurements.
@@ -31,13 +31,3 @@ class GaussianDecoder:
     def weights(self, trajectories: Trajectories, depths: Integers) -> Floats:
         """Return the sector weights, redoing in extended precision each shot that needs it."""
         return gaussian_weights(trajectories, depths)[0]
-
-
-def find_decoder(decoder: str | Decoder) -> Decoder:
-    """Return the decoder of a name, or a user's own decoder as it is."""
-    if isinstance(decoder, Decoder):
-        return decoder
-    name = str(decoder).strip().lower().replace("_", "-")
-    if name == "gaussian":
-        return GaussianDecoder()
-    raise InputError(f"{decoder!r} is not a decoder. {suggestion(name, ['gaussian'])}")

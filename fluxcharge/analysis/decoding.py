@@ -1,11 +1,12 @@
 """Shot-by-shot results of a decoder."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from fluxcharge.analysis.decoders import Decoder
+from fluxcharge.analysis.method import Method
 from fluxcharge.chains.sectors import labels, moments
 from fluxcharge.errors import InputError
 from fluxcharge.model.arrays import Floats, Integers
@@ -43,7 +44,11 @@ class Decoded:
 
 
 def decode_records(
-    records: Records, decoder: Decoder, *, readout: str = "A", depth: int | None = None
+    records: Records,
+    method_for: Callable[[Batch], Method],
+    *,
+    readout: str = "A",
+    depth: int | None = None,
 ) -> Decoded:
     """Decode the charge of sublattice `readout` from the first `depth` measurements."""
     if readout not in ("A", "B"):
@@ -51,7 +56,7 @@ def decode_records(
     if not records.batches:
         raise InputError("There are no records to decode.")
     sublattice = "AB".index(readout)
-    parts = [_columns(batch, decoder, sublattice, depth) for batch in records.batches]
+    parts = [_columns(b, method_for(b).decoder_for(b), sublattice, depth) for b in records.batches]
     circuit, shot, charges, weights = (np.concatenate(part) for part in zip(*parts, strict=True))
     if (np.diff(circuit) < 0).any():
         order = np.argsort(circuit, kind="stable")

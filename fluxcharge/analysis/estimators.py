@@ -1,6 +1,7 @@
 """From a point's summary to its estimates and verdict."""
 
-from fluxcharge.analysis.result import Depth, Leakage, PointResult, Verdict
+from fluxcharge.analysis.diagnosis import diagnose
+from fluxcharge.analysis.result import Depth, PointResult, Verdict
 from fluxcharge.analysis.summary import Summary, curve_depths
 from fluxcharge.analysis.tally import Tally
 
@@ -22,7 +23,7 @@ def estimate_point(summary: Summary) -> PointResult:
     ]
     sweeps = _sweeps(key.measurements, key.size)
     doubt = _doubt(tallies["charge"])
-    return PointResult(
+    point = PointResult(
         size=key.size,
         sweeps=sweeps,
         p_x=key.p_x,
@@ -38,9 +39,9 @@ def estimate_point(summary: Summary) -> PointResult:
         ties_twisted=totals["ties_twisted"],
         ties_ordinary=totals["ties_ordinary"],
         curve=(*curve, Depth(sweeps, response, control)),
-        leakage=_leakage(tallies),
         warnings=(doubt,) if doubt else (),
     )
+    return diagnose(point, summary)
 
 
 def _sweeps(measurements: int, size: int) -> float:
@@ -67,9 +68,3 @@ def _doubt(charges: Tally) -> str:
             "it without reading the record. Draw the inputs uniformly."
         )
     return ""
-
-
-def _leakage(tallies: dict[str, Tally]) -> Leakage | None:
-    if "flip_a" not in tallies:
-        return None
-    return Leakage(flip_a=tallies["flip_a"].estimate(), flip_b=tallies["flip_b"].estimate())

@@ -45,6 +45,13 @@ def clopper_pearson(successes: int, trials: int, confidence: float = 0.95) -> tu
     return low, high
 
 
+def proportion(successes: float, trials: int) -> Estimate:
+    """Return a probability. Half a count is added to each side, so that none is taken as 0."""
+    value = (successes + 0.5) / (trials + 1)
+    stderr = math.sqrt(value * (1 - value) / trials)
+    return Estimate(value, stderr, *clopper_pearson(round(successes), trials))
+
+
 def hoeffding(mean: float, circuits: int, confidence: float = 0.95) -> tuple[float, float]:
     """Return Hoeffding's interval for a mean of independent values in [-1, 1]."""
     if circuits < 1:
@@ -86,21 +93,24 @@ def bounded_interval(
 
 
 def ratio_interval(
-    numerators: Floats, denominators: Floats, counts: Integers
+    numerators: Floats, denominators: Floats, counts: Integers, confidence: float, nested: bool
 ) -> tuple[float, float]:
-    """Return the 95% interval for a ratio of means of values in [-1, 1], in Fieller's manner.
+    """Return the interval for a ratio of means of values in [-1, 1], in Fieller's manner.
 
     It holds each r for which the mean of numerator - r denominator may be 0. The denominator's
-    mean must be significantly positive.
+    mean must be significantly positive. `nested` says that no numerator can exceed its denominator.
     """
 
     def upper_end(signed: Floats) -> float:
         def excess(r: float) -> float:
-            return _upper_bound(signed - r * denominators, counts, 1 + abs(r), 0.025)
+            limit = max(1 - r, 0) if nested else 1 + abs(r)
+            return _upper_bound(signed - r * denominators, counts, limit, _tail(confidence))
 
         start, reach = float(counts @ signed / (counts @ denominators)), 1.0
         if excess(start) <= 0:
             return start
+        if nested:
+            return brentq(excess, start, 1 - 1e-9, xtol=1e-7) if excess(1 - 1e-9) < 0 else 1.0
         while excess(start + reach) > 0:
             reach *= 4
         return brentq(excess, start, start + reach, xtol=1e-7)

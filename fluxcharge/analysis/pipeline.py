@@ -1,12 +1,12 @@
 """The analysis of a stream of batches."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from fluxcharge.analysis.decoders import Decoder
 from fluxcharge.analysis.estimators import estimate_point
-from fluxcharge.analysis.result import Result
+from fluxcharge.analysis.method import Method
+from fluxcharge.analysis.result import PointResult
 from fluxcharge.analysis.summary import Summary, summarize
 from fluxcharge.model.records import Batch, PointKey
 from fluxcharge.model.schedule import PAD
@@ -14,15 +14,18 @@ from fluxcharge.model.schedule import PAD
 _SHOTS_AT_ONCE = 32_768
 
 
-def analyze_batches(batches: Iterable[Batch], decoder: Decoder) -> Result:
+def analyze_batches(
+    batches: Iterable[Batch], method_for: Callable[[Batch], Method]
+) -> tuple[PointResult, ...]:
     """Decode and estimate every point, in the order that the points first appear."""
     summaries: dict[PointKey, Summary] = {}
     for batch in batches:
+        method = method_for(batch)
         for piece in pieces(batch):
-            summary = summarize(piece, decoder)
+            summary = summarize(piece, method)
             known = summaries.get(summary.key)
             summaries[summary.key] = summary if known is None else known + summary
-    return Result(points=tuple(map(estimate_point, summaries.values())), decoder=decoder.name)
+    return tuple(map(estimate_point, summaries.values()))
 
 
 def pieces(batch: Batch) -> Iterator[Batch]:

@@ -5,6 +5,8 @@ import io
 from dataclasses import asdict, dataclass
 from typing import Any, Literal, TypeAlias
 
+from fluxcharge.analysis.bound import NoiseBound
+from fluxcharge.analysis.calibration import Calibration
 from fluxcharge.analysis.intervals import Estimate
 
 Verdict: TypeAlias = Literal["spt", "trivial", "inconclusive"]
@@ -21,10 +23,40 @@ class Depth:
 
 @dataclass(frozen=True, kw_only=True)
 class Leakage:
-    """The probability that a sublattice's final charge differs from its input charge."""
+    """What the final readout shows of the symmetry.
+
+    Attributes:
+        flip_a: The probability that the final charge of A differs from the input's.
+        corrected: Whether `flip_a` and `flip_b` are corrected for readout error.
+        kept_response: W over the `kept_fraction` of shots that kept both charges. Unlike W, it is
+            postselected.
+    """
 
     flip_a: Estimate
     flip_b: Estimate
+    corrected: bool
+    raw_flip_a: Estimate
+    raw_flip_b: Estimate
+    kept_fraction: float
+    kept_response: Estimate | None
+    kept_control: Estimate | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mitigation:
+    """How readout errors were undone.
+
+    Attributes:
+        control: The mitigated W0.
+        overhead: gamma. The shots needed grow at most as its square.
+        order: Where the inverse was cut, if it was. The intervals then include `bias_bound`.
+    """
+
+    control: Estimate | None
+    overhead: float
+    method: str
+    order: int | None
+    bias_bound: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +100,8 @@ class PointResult(PointLabel):
         response: W, the mean of chi D_twisted.
         control: W0, the mean of chi D_ordinary.
         ratio: W / W0, where W0 is significantly positive.
+        mitigated: W with readout errors undone, where they are known.
+        limit: A sentence on what limits this point most.
         ties_twisted: The shots whose twisted moment was zero, and so labelled +1.
         curve: W(T) and W0(T), from prefixes of the same records.
     """
@@ -77,11 +111,13 @@ class PointResult(PointLabel):
     control: Estimate
     ratio: Estimate | None
     mitigated: Estimate | None = None
-    noise_bound: None = None
+    mitigation: Mitigation | None = None
+    noise_bound: NoiseBound | None = None
     leakage: Leakage | None = None
     ties_twisted: int
     ties_ordinary: int
     curve: tuple[Depth, ...]
+    limit: str = ""
     warnings: tuple[str, ...] = ()
 
 
@@ -103,6 +139,7 @@ class Result:
     seed: int | None = None
     directory: str | None = None
     qpu_seconds: float | None = None
+    calibration: Calibration | None = None
     warnings: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
@@ -128,15 +165,16 @@ class Result:
             row[name] = getattr(estimate, "value", None)
             for part in ("stderr", "low", "high"):
                 row[f"{name}_{part}"] = getattr(estimate, part, None)
+        row["bias_bound"] = point.noise_bound and point.noise_bound.bias
         return row | {"backend": self.backend, "simulated": self.simulated, "partial": self.partial}
 
     def __str__(self) -> str:
-        from fluxcharge.analysis.tables import result_text
+        from fluxcharge.analysis.result_tables import result_text
 
         return result_text(self)
 
     def _repr_html_(self) -> str:
-        from fluxcharge.analysis.tables import result_html
+        from fluxcharge.analysis.result_tables import result_html
 
         return result_html(self)
 

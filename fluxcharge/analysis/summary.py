@@ -1,35 +1,55 @@
 """All that the estimators need of a batch of circuits, in a form that adds up."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fluxcharge.analysis.bound import Deviations
 from fluxcharge.analysis.decoders import Decoder
+from fluxcharge.analysis.method import Method
+from fluxcharge.analysis.mitigation import FIXED_POINT, LARGEST_OVERHEAD, Inverse
 from fluxcharge.analysis.tally import Tally
 from fluxcharge.chains.sectors import TIE, labels, moments
 from fluxcharge.errors import RunError
 from fluxcharge.model.arrays import Floats, Integers
 from fluxcharge.model.records import Batch, PointKey, Trajectories, charge
 
+FLIPS = ("flip_a", "flip_b")
 _MOST_DEPTHS = 24
+_GRID = 2.0**14  # real values are rounded, so that a tally stays small
 
 
 @dataclass(frozen=True)
 class Summary:
-    """Tallies of circuit means, and totals, for one point."""
+    """Tallies of circuit means, and totals, for one point.
+
+    Attributes:
+        shifts: By statistic and calibrated rate, the sum over circuits of how far one standard
+            error of the rate moves the statistic, in fixed point.
+    """
 
     key: PointKey
     tallies: dict[str, Tally]
     totals: Counter[str]
+    deviations: Deviations | None = None
+    order: int | None = None
+    shifts: Counter[tuple[str, int]] = field(default_factory=Counter)
 
     def __add__(self, other: "Summary") -> "Summary":
         # A statistic that some circuits lack is left out, not taken from the rest.
         shared = [name for name in self.tallies if name in other.tallies]
         tallies = {name: self.tallies[name] + other.tallies[name] for name in shared}
-        return Summary(self.key, tallies, self.totals + other.totals)
+        shifts = self.shifts.copy()
+        shifts.update(other.shifts)  # unlike +, this keeps negative sums
+        return replace(self, tallies=tallies, totals=self.totals + other.totals, shifts=shifts)
+
+    def calibration_error(self, name: str) -> float:
+        """Return the standard error that a mitigated statistic has from its calibration."""
+        squares = sum(shift**2 for (of, _), shift in self.shifts.items() if of == name)
+        return float(squares) ** 0.5 / FIXED_POINT / self.tallies["pair"].circuits
 
 
 def curve_depths(key: PointKey) -> Integers:
@@ -46,9 +66,9 @@ def circuit_means(values: NDArray[Any], trajectories: Trajectories) -> Floats:
     return sums / trajectories.shots.reshape(-1, *[1] * (values.ndim - 1))
 
 
-def summarize(batch: Batch, decoder: Decoder) -> Summary:
+def summarize(batch: Batch, method: Method) -> Summary:
     """Decode a batch and tally its circuits."""
-    t, depths = batch.trajectories, curve_depths(batch.key)
+    t, depths, decoder = batch.trajectories, curve_depths(batch.key), method.decoder_for(batch)
     weights = decoder.weights(t, depths)
     if weights.shape != (len(t.outcomes), len(depths), 2, 2, 2) or np.isnan(weights.sum()):
         raise RunError(
@@ -56,7 +76,8 @@ def summarize(batch: Batch, decoder: Decoder) -> Summary:
             "It must return weights[shot, depth, twist, a, b]."
         )
     moment, chi = moments(weights), charge(batch.inputs)
-    means = circuit_means(labels(moment) * chi[:, None, None], t)
+    products = labels(moment) * chi[:, None, None]
+    means = circuit_means(products, t)
     tallies = {
         "pair": Tally.of(means[:, -1, 1] + 1j * means[:, -1, 0]),
         "charge": Tally.of(circuit_means(chi, t)),
@@ -64,10 +85,53 @@ def summarize(batch: Batch, decoder: Decoder) -> Summary:
     for column, depth in enumerate(depths[:-1]):
         tallies[f"control {depth}"] = Tally.of(means[:, column, 0])
         tallies[f"response {depth}"] = Tally.of(means[:, column, 1])
-    if batch.finals is not None:
-        for sublattice, name in enumerate(("flip_a", "flip_b")):
-            flipped = charge(batch.inputs ^ batch.finals, sublattice) < 0
-            tallies[name] = Tally.of(circuit_means(flipped, t), (0.0, 1.0))
     ties = (np.abs(moment[:, -1]) <= TIE).sum(axis=0)
     totals = Counter(shots=len(chi), ties_ordinary=int(ties[0]), ties_twisted=int(ties[1]))
-    return Summary(batch.key, tallies, totals)
+    totals.update(
+        dict(zip("XKJ", np.bincount(t.steps.ravel() & 3, None, 4).tolist(), strict=False))
+    )
+    summary = Summary(batch.key, tallies, totals, method.deviations_for(batch), method.truncate)
+    if batch.finals is not None:
+        _tally_leakage(summary, batch, batch.inputs ^ batch.finals, products[:, -1])
+    if method.calibration:
+        rates = method.calibration.rates(batch.wired.qubits, t.size)
+        inverse = Inverse(batch, rates, method.truncate or 0, summary.shifts)
+        _tally_mitigated(summary, inverse, decoder, products[:, -1])
+    return summary
+
+
+def _tally_leakage(
+    summary: Summary, batch: Batch, changed: NDArray[Any], products: Integers
+) -> None:
+    t, flipped = batch.trajectories, [charge(changed, sublattice) < 0 for sublattice in (0, 1)]
+    for name, flips in zip(FLIPS, flipped, strict=True):
+        summary.tallies[name] = Tally.of(circuit_means(flips, t), (0.0, 1.0))
+    kept = ~(flipped[0] | flipped[1])
+    means, share = circuit_means(products * kept[:, None], t), circuit_means(kept, t)
+    for twist, name in enumerate(("kept control", "kept response")):
+        summary.tallies[name] = Tally.of(means[:, twist] + 1j * share)
+
+
+def _tally_mitigated(
+    summary: Summary, inverse: Inverse, decoder: Decoder, products: Integers
+) -> None:
+    batch, tallies = inverse.batch, summary.tallies
+    if batch.finals is not None and inverse.rates.covers_finals:
+        for sublattice, name in enumerate(FLIPS):
+            means = circuit_means(inverse.flip_rates(sublattice, name), batch.trajectories)
+            tallies[f"mitigated {name}"] = _rounded(means, 0.0)
+    if decoder.name == "noise-aware":  # it has allowed for readout errors already
+        return
+    overheads = inverse.overheads()
+    tallies["log overhead"] = _rounded(np.log(overheads))
+    if overheads.max() <= LARGEST_OVERHEAD:
+        means = inverse.responses(decoder, products)
+        tallies["mitigated control"], tallies["mitigated response"] = map(_rounded, means.T)
+        tallies["bias bound"] = _rounded(np.minimum(inverse.bias_bounds(), 1e9))
+        summary.totals["mthree"] = len(inverse.by_mthree())
+
+
+def _rounded(means: Floats, floor: float = -1.0) -> Tally:
+    """Tally means that may stray past their natural range, and widen the range to hold them."""
+    values = np.round(means * _GRID) / _GRID
+    return Tally.of(values, (min(floor, float(values.min())), max(1.0, float(values.max()))))

@@ -1,11 +1,11 @@
-"""Results as tables, for a terminal and for HTML."""
+"""Tables, for a terminal and for HTML, and the cells that name a point."""
 
 import html
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from fluxcharge.analysis.result import PointLabel, Result
+from fluxcharge.analysis.result import PointLabel
 
 _SYMBOLS = {"size": "L", "sweeps": "T", "p_x": "p_X"}
 
@@ -79,50 +79,3 @@ def point_names(points: Sequence[PointLabel]) -> list[str]:
 
 def _number(value: float | None) -> str:
     return "" if value is None else f"{value:g}"
-
-
-def origin(result: Result) -> str:
-    """Return where the records came from, and whether they are simulated."""
-    kind = {True: " (simulated)", False: " (hardware)", None: ""}[result.simulated]
-    parts = [f"backend {result.backend}{kind}"] if result.backend else []
-    parts += [] if result.seed is None else [f"seed {result.seed}"]
-    parts += [] if result.qpu_seconds is None else [f"{result.qpu_seconds:g} s of QPU time"]
-    return ", ".join([*parts, f"{result.decoder} decoder"])
-
-
-def result_tables(result: Result) -> list[Table]:
-    """Return the tables of a result, the headline first."""
-    rows = [
-        cells
-        | {
-            "circuits": str(point.circuits),
-            "shots": str(point.shots),
-            "W [95%]": str(point.response),
-            "W0 [95%]": str(point.control),
-            "verdict": point.verdict,
-        }
-        for cells, point in zip(point_cells(result.points), result.points, strict=True)
-    ]
-    title = ("PARTIAL: " if result.partial else "") + "Flux-charge response: " + origin(result)
-    return [Table.of(title, rows, _warnings(result))]
-
-
-def _warnings(result: Result) -> list[str]:
-    places: dict[str, list[str]] = {}
-    for name, point in zip(point_names(result.points), result.points, strict=True):
-        for warning in point.warnings:
-            places.setdefault(warning, []).append(name)
-    return [f"Warning: {warning}" for warning in result.warnings] + [
-        f"Warning{'' if len(names) == len(result.points) else ' at ' + '; '.join(names)}: {warning}"
-        for warning, names in places.items()
-    ]
-
-
-def result_text(result: Result) -> str:
-    """Return the tables as plain text."""
-    return "\n\n".join(map(str, result_tables(result)))
-
-
-def result_html(result: Result) -> str:
-    """Return the tables as HTML."""
-    return "".join(table._repr_html_() for table in result_tables(result))

@@ -1,7 +1,7 @@
 """Histograms of per-circuit means. They add up, so a run is analysed in bounded memory."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -18,12 +18,14 @@ Z95 = 1.959964
 class Tally:
     """Distinct values within `limits`, and how many circuits gave each.
 
-    A pair of statistics whose ratio is wanted is held as one complex value.
+    A pair of statistics whose ratio is wanted is held as one complex value. If sampling could
+    have stopped at any of several `looks`, the chance of an interval's missing is shared among them.
     """
 
     values: NDArray[Any]
     counts: Integers
     limits: tuple[float, float] = (-1.0, 1.0)
+    looks: int = 1
 
     @classmethod
     def of(cls, values: NDArray[Any], limits: tuple[float, float] = (-1.0, 1.0)) -> Self:
@@ -39,12 +41,12 @@ class Tally:
     @property
     def real(self) -> "Tally":
         """The first of a pair of statistics."""
-        return Tally(self.values.real, self.counts, self.limits)
+        return replace(self, values=self.values.real)
 
     @property
     def imag(self) -> "Tally":
         """The second of a pair of statistics."""
-        return Tally(self.values.imag, self.counts, self.limits)
+        return replace(self, values=self.values.imag)
 
     @property
     def circuits(self) -> int:
@@ -63,7 +65,10 @@ class Tally:
 
     def interval(self, confidence: float = 0.95) -> tuple[float, float]:
         """Return the finite-sample interval for the mean."""
-        return bounded_interval(self.values, self.counts, self.limits, confidence)
+        return bounded_interval(self.values, self.counts, self.limits, self._shared(confidence))
+
+    def _shared(self, confidence: float) -> float:
+        return confidence if self.looks == 1 else 1 - (1 - confidence) / self.looks
 
     def sign(self, confidence: float = SIGNIFICANT) -> int:
         """Return the sign of the mean, or 0 if its interval holds zero."""
@@ -74,7 +79,7 @@ class Tally:
         """Return the mean with its error."""
         return _estimate(self.mean, self.variance / self.circuits, *self.interval(confidence))
 
-    def ratio(self) -> Estimate | None:
+    def ratio(self, *, nested: bool = False) -> Estimate | None:
         """Return the ratio of a pair's means, if the second is significantly positive."""
         top, bottom = self.real, self.imag
         if bottom.sign() <= 0:
@@ -82,7 +87,8 @@ class Tally:
         value = top.mean / bottom.mean
         residual = Tally(top.values - value * bottom.values, self.counts)
         variance = residual.variance / self.circuits / bottom.mean**2
-        return _estimate(value, variance, *ratio_interval(top.values, bottom.values, self.counts))
+        ends = ratio_interval(top.values, bottom.values, self.counts, self._shared(0.95), nested)
+        return _estimate(value, variance, *ends)
 
 
 def _estimate(value: float, variance: float, low: float, high: float) -> Estimate:

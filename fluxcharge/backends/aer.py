@@ -4,14 +4,16 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, transpile
 from qiskit_aer import AerSimulator
 
-from fluxcharge.backends.base import Simulator
+from fluxcharge.analysis.bound import Deviations
 from fluxcharge.backends.resources import check_memory
-from fluxcharge.circuits.builder import task_circuits
+from fluxcharge.backends.ring import RingSimulator, misread
+from fluxcharge.circuits.builder import STANDARD_GATES, ops_circuit, task_circuits
 from fluxcharge.errors import RunError
 from fluxcharge.model.arrays import Bits
+from fluxcharge.model.protocol import NoisyOps
 from fluxcharge.model.task import Samples, Task
 from fluxcharge.threads import thread_count
 
@@ -47,10 +49,16 @@ def statevector_seconds(qubits: int, gates: float, shots: int) -> float:
     return gates * (3e-5 + shots * (2e-6 + 3e-9 * 2.0 ** min(qubits, 900)))
 
 
-class AerBackend(Simulator):
-    """Qiskit's statevector simulator."""
+class AerBackend(RingSimulator):
+    """Qiskit's statevector simulator, with an Aer `NoiseModel` if one is given.
+
+    Site i is qubit i, and qubit L is the ancilla. Circuits are put into the model's basis gates.
+    """
 
     name = "aer"
+
+    def __init__(self, noise_model: Any = None) -> None:
+        self.noise_model = noise_model
 
     def seconds_per_circuit(self, task: Task) -> float:
         """Return a rough time, or refuse a ring whose state does not fit in memory."""
@@ -60,9 +68,36 @@ class AerBackend(Simulator):
             f"Aer at size {size}",
             "Use a smaller size; Aer is practical up to about 16.",
         )
-        return statevector_seconds(size + 1, 7 * task.point.measurements, task.experiment.shots)
+        gates = (7 + 2 * size * bool(task.noise.active)) * task.point.measurements
+        return statevector_seconds(size + 1, gates, task.experiment.shots)
 
     def sample(self, task: Task) -> Samples:
         """Run the task's circuits."""
-        bits = run_on_aer(task_circuits(task), task.draws.shot_seeds(), task.experiment.shots)
-        return task.samples(np.concatenate(bits))
+        seeds, errors = task.draws.shot_seeds(), task.noise.readout_error
+        found = self._run(task_circuits(task), seeds, task.experiment.shots)
+        read = [misread(bits, errors, seed) for bits, seed in zip(found, seeds, strict=True)]
+        return task.samples(np.concatenate(read))
+
+    def execute(self, ops: NoisyOps, bits: int, shots: int, seed: int) -> Bits:
+        """Run a small circuit."""
+        return self._run([ops_circuit(ops, bits)], [seed], shots)[0]
+
+    def deviations(self, task: Task) -> Deviations | None:
+        """Return the deltas of the noise model."""
+        if self.noise_model is None:
+            return None
+        from fluxcharge.backends.deviations import aer_deviations
+
+        return aer_deviations(self.noise_model, task, self._translate)
+
+    def _run(self, circuits: Iterable[QuantumCircuit], seeds: list[int], shots: int) -> list[Bits]:
+        return run_on_aer(
+            map(self._translate, circuits), seeds, shots, noise_model=self.noise_model
+        )
+
+    def _translate(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """A model's errors attach to its own gates, and would silently miss any others."""
+        if self.noise_model is None:
+            return circuit
+        basis = sorted({*self.noise_model.basis_gates, "measure", "reset"} & set(STANDARD_GATES))
+        return transpile(circuit, basis_gates=basis, optimization_level=0)

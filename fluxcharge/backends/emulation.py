@@ -14,7 +14,8 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Instruction
 
 from fluxcharge.backends.aer import run_on_aer
-from fluxcharge.circuits.builder import gate
+from fluxcharge.backends.ring import misread
+from fluxcharge.circuits.builder import gate, kraus_instruction
 from fluxcharge.circuits.device import Device
 from fluxcharge.circuits.lowering import pauli_error
 from fluxcharge.model.arrays import Bits, Complexes, Floats
@@ -38,9 +39,7 @@ class Emulated:
 
     def run(self, shots: int, seed: int) -> Bits:
         """Return `bits[shot, bit]`."""
-        bits = run_on_aer([self.circuit], [seed], shots)[0]
-        chances = self.readout[np.arange(bits.shape[1]), bits]
-        return bits ^ (np.random.default_rng(seed).random(bits.shape) < chances)
+        return misread(run_on_aer([self.circuit], [seed], shots)[0], self.readout, seed)
 
 
 class Emulator:
@@ -83,7 +82,9 @@ class Emulator:
         if key not in self._gates:
             error = pauli_error(self._device.error(step.name, *qubits), len(qubits))
             kraus = depolarizing(error, len(qubits)) @ step.operation.to_matrix()
-            self._gates[key] = superoperator(kraus) if len(qubits) == 1 else _instruction(kraus)
+            self._gates[key] = (
+                superoperator(kraus) if len(qubits) == 1 else kraus_instruction(kraus)
+            )
         return self._gates[key]
 
 
@@ -100,13 +101,9 @@ def _last_before_reset(steps: list[tuple[CircuitInstruction, tuple[int, ...]]]) 
     return marks[::-1]
 
 
-def _instruction(kraus: Complexes) -> Instruction:
-    return Instruction("kraus", kraus.shape[1].bit_length() - 1, 0, list(kraus))
-
-
 @lru_cache(maxsize=4096)
 def _merged(superoperator: bytes) -> Instruction:
-    return _instruction(kraus_of(np.frombuffer(superoperator, complex).reshape(4, 4)))
+    return kraus_instruction(kraus_of(np.frombuffer(superoperator, complex).reshape(4, 4)))
 
 
 class _Stage:

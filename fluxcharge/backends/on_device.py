@@ -10,16 +10,20 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 
+from fluxcharge.analysis.bound import Deviations
 from fluxcharge.backends.base import Simulator
+from fluxcharge.backends.deviations import device_deviations
 from fluxcharge.circuits.checks import checked_circuit
 from fluxcharge.circuits.compiler import Compiled, Compiler
 from fluxcharge.circuits.device import Device
 from fluxcharge.circuits.placing import placed_compiler
 from fluxcharge.model.arrays import Bits
 from fluxcharge.model.experiment import Experiment
+from fluxcharge.model.gadgets import Op
 from fluxcharge.model.placement import Placement
+from fluxcharge.model.protocol import Trial
 from fluxcharge.model.task import Samples, Task
-from fluxcharge.model.wiring import Wiring
+from fluxcharge.model.wiring import Shots, Wiring
 
 
 class OnDevice:
@@ -45,6 +49,10 @@ class OnDevice:
         """Made on first use, since fetching a result must not depend on the device's health."""
         return placed_compiler(self.device, self._experiment, self._known)
 
+    def deviations(self, task: Task) -> Deviations | None:
+        """Return the deltas of the noise bound, from the errors that the device reports."""
+        return device_deviations(self.compiler, task)
+
 
 class DeviceSimulator(OnDevice, Simulator):
     """A simulator of compiled circuits."""
@@ -61,6 +69,12 @@ class DeviceSimulator(OnDevice, Simulator):
             for each, seed in zip(compiled, task.draws.shot_seeds(), strict=True)
         ]
         return task.samples(np.concatenate(bits), wiring_of(compiled))
+
+    def probe(self, probe: Sequence[Op] | Trial, task: Task, shots: int, seed: int) -> Shots:
+        """Compile, check and run a calibration circuit."""
+        compiled = self.compiler.compile_probe(probe, task.point)
+        circuit = checked_circuit(compiled, self.device)
+        return Shots(self.execute(circuit, shots, seed), compiled.wiring())
 
 
 def wiring_of(compiled: Sequence[Compiled]) -> Wiring:

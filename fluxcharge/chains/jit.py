@@ -7,6 +7,8 @@ import numba
 import numpy as np
 from numba.core.extending import intrinsic
 
+from fluxcharge.model.arrays import Integers
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -43,3 +45,10 @@ def uniform(seed: int, position: int) -> float:
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return float((word ^ (word >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+
+
+def scramble(numbers: Integers) -> Integers:
+    """Turn consecutive numbers into seeds whose streams do not overlap."""
+    words = (numbers.astype(np.uint64) + np.uint64(1)) * np.uint64(0xD1342543DE82EF95)
+    words = (words ^ (words >> np.uint64(32))) * np.uint64(0xDABA0B6EB09322E3)
+    return ((words ^ (words >> np.uint64(29))) >> np.uint64(2)).astype(np.int64)

@@ -9,31 +9,46 @@ from qiskit.circuit import CircuitInstruction, Instruction
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
 from fluxcharge.errors import InputError
-from fluxcharge.model.gadgets import Gadget, Op, Recipe, coupling_ops, protocol_ops
+from fluxcharge.model.arrays import Complexes
+from fluxcharge.model.gadgets import Gadget, Op, Recipe, coupling_ops
+from fluxcharge.model.noise import Levels
+from fluxcharge.model.protocol import Channel, Trial, protocol_ops
 from fluxcharge.model.schedule import Schedule
 from fluxcharge.model.task import Task
 
 REGISTER = "bits"
-_GATES = get_standard_gate_name_mapping()
+STANDARD_GATES = get_standard_gate_name_mapping()
 
 
 @lru_cache(maxsize=4096)
 def gate(name: str, angle: float = 0.0) -> Instruction:
     """Return a standard instruction. It is shared, so it must not be changed."""
-    standard = _GATES[name]
+    standard = STANDARD_GATES[name]
     return type(standard)(angle) if standard.params else standard
 
 
-def append_ops(circuit: QuantumCircuit, ops: Iterable[Op]) -> QuantumCircuit:
-    """Add gates to a circuit, and return it."""
+def append_ops(circuit: QuantumCircuit, ops: Iterable[Op | Channel]) -> QuantumCircuit:
+    """Add gates and channels to a circuit, and return it."""
     qubits, clbits = circuit.qubits, circuit.clbits
     for op in ops:
-        written = (clbits[op.bit],) if op.bit >= 0 else ()
+        if isinstance(op, Channel):  # in Qiskit's matrices the first qubit is the least significant
+            instruction, on, bit = kraus_instruction(op.kraus), op.qubits[::-1], -1
+        else:
+            instruction, on, bit = gate(op.name, op.angle), op.qubits, op.bit
+        written = (clbits[bit],) if bit >= 0 else ()
         # Qiskit's documented fast path, which skips checks that these gates do not need.
-        circuit._append(
-            CircuitInstruction(gate(op.name, op.angle), [qubits[q] for q in op.qubits], written)
-        )
+        circuit._append(CircuitInstruction(instruction, [qubits[q] for q in on], written))
     return circuit
+
+
+def ops_circuit(ops: Sequence[Op | Channel], bits: int) -> QuantumCircuit:
+    """Return a circuit that is just wide enough for some gates."""
+    return append_ops(QuantumCircuit(1 + max(max(op.qubits) for op in ops), bits), ops)
+
+
+def kraus_instruction(kraus: Complexes) -> Instruction:
+    """Return a channel as Aer takes it."""
+    return Instruction("kraus", kraus.shape[1].bit_length() - 1, 0, list(kraus))
 
 
 def weak_measurement(pauli: str, *, beta: float, gadget: Gadget = "one-gate") -> QuantumCircuit:
@@ -70,17 +85,17 @@ def protocol_circuit(
     if inputs is not None and (len(inputs) != size or set(inputs) - {0, 1}):
         raise InputError(f"inputs must be {size} bits, one for each site, or None.")
     recipe = Recipe(beta=beta, coupling=coupling, gadget=_checked(gadget))
-    return _ring_circuit(schedule, protocol_ops(schedule, inputs, recipe))
+    return _ring_circuit(schedule, protocol_ops(Trial(schedule, inputs), recipe, Levels()))
 
 
 def task_circuits(task: Task) -> Iterator[QuantumCircuit]:
     """Yield the circuits of a task, as Aer runs them."""
     recipe = task.experiment.recipe(task.point)
-    for schedule, inputs in zip(task.schedules(), task.inputs(), strict=True):
-        yield _ring_circuit(schedule, protocol_ops(schedule, inputs, recipe))
+    for trial in task.trials():
+        yield _ring_circuit(trial.schedule, protocol_ops(trial, recipe, task.noise))
 
 
-def _ring_circuit(schedule: Schedule, ops: Iterable[Op]) -> QuantumCircuit:
+def _ring_circuit(schedule: Schedule, ops: Iterable[Op | Channel]) -> QuantumCircuit:
     registers = QuantumRegister(schedule.size, "data"), QuantumRegister(1, "ancilla")
     bits = ClassicalRegister(schedule.measurements + 2 * schedule.size, REGISTER)
     return append_ops(QuantumCircuit(*registers, bits), ops)

@@ -1,13 +1,12 @@
 """The 24 one-qubit Clifford gates, numbered from the identity, 0."""
 
 import numpy as np
-from qiskit.circuit.library import get_standard_gate_name_mapping
 
+from fluxcharge.circuits.builder import STANDARD_GATES
 from fluxcharge.model.arrays import Complexes
 
-_STANDARD = get_standard_gate_name_mapping()
 _NAMES = ("h", "s", "sdg", "sx", "sxdg", "x", "y", "z")
-_PAULIS = np.array([_STANDARD[name].to_matrix() for name in "xyz"])
+_PAULIS = np.array([STANDARD_GATES[name].to_matrix() for name in "xyz"])
 
 
 def _action(matrix: Complexes) -> tuple[int, ...]:
@@ -21,7 +20,7 @@ def _enumerate() -> dict[tuple[int, ...], Complexes]:
     known = {_action(found[0]): found[0]}
     for matrix in found:
         for name in "hs":
-            product = _STANDARD[name].to_matrix() @ matrix
+            product = STANDARD_GATES[name].to_matrix() @ matrix
             if known.setdefault(_action(product), product) is product:
                 found.append(product)
     return known
@@ -33,7 +32,7 @@ _NUMBERS = {action: number for number, action in enumerate(_KNOWN)}
 MATRICES = list(_KNOWN.values())
 # FOLLOWED_BY[name][c] is Clifford c and then the named gate.
 FOLLOWED_BY = {
-    name: [_NUMBERS[_action(_STANDARD[name].to_matrix() @ matrix)] for matrix in MATRICES]
+    name: [_NUMBERS[_action(STANDARD_GATES[name].to_matrix() @ matrix)] for matrix in MATRICES]
     for name in _NAMES
 }
 # IMAGES[c] holds the (x, z) bits of what X, and then Z, becomes under Clifford c.

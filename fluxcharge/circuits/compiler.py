@@ -15,11 +15,12 @@ from fluxcharge.circuits.routing import route
 from fluxcharge.circuits.synthesis import Synthesis
 from fluxcharge.circuits.timing import Timer
 from fluxcharge.errors import InputError
+from fluxcharge.model.arrays import Bits
 from fluxcharge.model.experiment import Experiment
 from fluxcharge.model.gadgets import Op, Recipe
 from fluxcharge.model.placement import Placement
 from fluxcharge.model.point import Point
-from fluxcharge.model.schedule import Schedule
+from fluxcharge.model.protocol import Trial, twirl_flips
 from fluxcharge.model.task import Task
 from fluxcharge.model.wiring import NONE, Wiring
 
@@ -33,6 +34,7 @@ class Compiled:
     width: int
     bits: int
     previous: Mapping[int, int] = field(default_factory=dict)
+    flips: Bits | None = None
 
     @property
     def two_qubit_gates(self) -> int:
@@ -57,7 +59,8 @@ class Compiled:
             if slot.op.bit >= 0:
                 qubits[0, slot.op.bit] = slot.op.qubits[0]
         previous[0, list(self.previous)] = list(self.previous.values())
-        return Wiring(qubits, previous, np.zeros((1, self.bits), np.uint8))
+        flips = np.zeros(self.bits, np.uint8) if self.flips is None else self.flips
+        return Wiring(qubits, previous, flips[None])
 
 
 class Compiler:
@@ -88,28 +91,28 @@ class Compiler:
 
     def compile(self, task: Task, placement: Placement | None = None) -> list[Compiled]:
         """Compile the circuits of a task."""
-        placement = placement or self.placements[task.point.size]
-        found = []
-        for schedule, inputs in zip(task.schedules(), task.inputs(), strict=True):
-            made = self.synthesize(schedule, inputs, self.recipe(task.point), placement)
-            ops = route(made.ops, placement, self.device) if placement.routed else made.ops
-            compiled = self.lower(
-                ops,
-                decouple=self.experiment.decoupling,
-                bridges=() if placement.routed else placement.bridges,
-            )
-            found.append(replace(compiled, previous=made.previous))
-        return found
+        return [self.compile_probe(trial, task.point, placement) for trial in task.trials()]
 
-    def synthesize(
-        self, schedule: Schedule, inputs: Sequence[int] | None, recipe: Recipe, placement: Placement
-    ) -> Synthesis:
+    def compile_probe(
+        self, probe: Sequence[Op] | Trial, point: Point, placement: Placement | None = None
+    ) -> Compiled:
+        """Compile one circuit of the protocol, or bare gates on physical qubits."""
+        if not isinstance(probe, Trial):
+            return self.lower(probe)
+        placement = placement or self.placements[point.size]
+        made = self.synthesize(probe, self.recipe(point), placement)
+        ops = route(made.ops, placement, self.device) if placement.routed else made.ops
+        bridges = () if placement.routed else placement.bridges
+        compiled = self.lower(ops, decouple=self.experiment.decoupling, bridges=bridges)
+        return replace(compiled, previous=made.previous, flips=twirl_flips(probe))
+
+    def synthesize(self, trial: Trial, recipe: Recipe, placement: Placement) -> Synthesis:
         """Return the gates of a circuit before any routing."""
         if placement not in self._folders:
             everywhere = dict.fromkeys(placement.qubits, placement.qubits)
             links = everywhere if placement.routed else self.device.neighbours
             self._folders[placement] = Folder(placement, links)
-        return Synthesis(self._folders[placement], schedule, inputs, recipe)
+        return Synthesis(self._folders[placement], trial, recipe)
 
     def lower(
         self, ops: Iterable[Op], *, decouple: bool = False, bridges: Sequence[int] = ()

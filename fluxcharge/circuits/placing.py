@@ -54,9 +54,7 @@ def _choose(compiler: Compiler, size: int) -> Placement:
     def arranged(placement: Placement) -> Placement:
         if not placement.routed:
             return placement
-        made = compiler.synthesize(
-            task.schedules()[0], None, compiler.recipe(task.point), placement
-        )
+        made = compiler.synthesize(task.trials()[0], compiler.recipe(task.point), placement)
         return arrange(made.ops, placement, device)
 
     def harm(placement: Placement) -> float:

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from fluxcharge.circuits.folding import Folder, Way
 from fluxcharge.model.gadgets import Op, Recipe, ancilla_angle, coupling_ops, final_ops, input_ops
+from fluxcharge.model.protocol import Trial
 from fluxcharge.model.schedule import Schedule, Step
 
 # Times are in units of one measurement and reset.
@@ -54,11 +55,10 @@ class _Agenda:
 class Synthesis:
     """The gates of one circuit, in `ops`. Each outcome keeps the bit of its place in time."""
 
-    def __init__(
-        self, folder: Folder, schedule: Schedule, inputs: Sequence[int] | None, recipe: Recipe
-    ) -> None:
+    def __init__(self, folder: Folder, trial: Trial, recipe: Recipe) -> None:
+        schedule, inputs, frames = trial
         self._folder, self._recipe, self._data = folder, recipe, folder.placement.data
-        self._bonds = [0] * schedule.size
+        self._bonds, self._twirl = [0] * schedule.size, [0] * schedule.size
         self._price = _GATE_PRICE if folder.shares_ancillas else _GATE_PRICE_UNSHARED
         self._free = dict.fromkeys(folder.placement.qubits, 0.0)
         self._last_reading: dict[int, int] = {}
@@ -77,6 +77,9 @@ class Synthesis:
                 for way in [min(folder.ways(step), key=self._cost)]
             )
             agenda.take(step)
+            if frames is not None and index in bits:
+                for site in step.pauli(schedule.size):
+                    self._set_twirl(site, int(frames[bits[index] - schedule.size, site]))
             self._place(way, index, bits.get(index, -1))
         for bond in sorted(range(schedule.size), key=lambda bond: bond % 2):
             self._set(bond, 0)
@@ -103,6 +106,13 @@ class Synthesis:
             toggle = self._folder.toggles[bond]
             self.ops += toggle.ops
             self._occupy(toggle.qubits, toggle.gates)
+
+    def _set_twirl(self, site: int, state: int) -> None:
+        if self._twirl[site] != state:
+            self._twirl[site], data = state, self._data
+            sides = ((site - 1, site - 1), (site, (site + 1) % len(data)))
+            self.ops.append(Op("x", (data[site],)))
+            self.ops += [Op("z", (data[other],)) for bond, other in sides if self._bonds[bond]]
 
     def _place(self, way: Way, index: int, bit: int) -> None:
         for bond, state in way.states:

@@ -9,14 +9,18 @@ import typer
 
 import fluxcharge
 from fluxcharge.cli.options import (
+    CalibrationFile,
     DecoderName,
     Directory,
     ExperimentFile,
     Json,
+    NoiseFile,
     Out,
+    ReadoutError,
     Source,
     Wait,
     Yes,
+    split,
     with_settings,
 )
 
@@ -109,17 +113,73 @@ def cancel(directory: Directory, as_json: Json = False) -> None:
 
 
 @app.command()
-def analyze(source: Source, decoder: DecoderName = "gaussian", as_json: Json = False) -> None:
-    """Estimate the response from stored records."""
-    _show(fluxcharge.analyze(source, decoder=decoder), as_json)
+@with_settings
+def calibrate(
+    settings: dict[str, Any],
+    experiment: ExperimentFile = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR|FILE.json", help="A new run directory or file.")
+    ] = None,
+    yes: Yes = False,
+    wait: Wait = True,
+    as_json: Json = False,
+) -> None:
+    """Measure readout, reset, crosstalk, beta and symmetry leakage."""
+    done = fluxcharge.calibrate(experiment, out=out, yes=yes, wait=wait, progress=True, **settings)
+    _show(done.result, as_json)
 
 
 @app.command()
-def decode(source: Source, decoder: DecoderName = "gaussian") -> None:
+def analyze(
+    source: Source,
+    decoder: DecoderName = "gaussian",
+    readout_error: ReadoutError = None,
+    calibration: CalibrationFile = None,
+    noise: NoiseFile = None,
+    truncate: Annotated[
+        int | None, typer.Option(metavar="ORDER", help="Cut the readout inverse at this order.")
+    ] = None,
+    delta: Annotated[
+        float | None, typer.Option(metavar="D", help="Your own delta of a measurement step.")
+    ] = None,
+    sdp: Annotated[bool, typer.Option("--sdp", help="Tighten the bound with cvxpy.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Estimate the response from stored records."""
+    options = _decoding(decoder, readout_error, calibration, noise)
+    _show(fluxcharge.analyze(source, truncate=truncate, delta=delta, sdp=sdp, **options), as_json)
+
+
+@app.command()
+def decode(
+    source: Source,
+    decoder: DecoderName = "gaussian",
+    readout_error: ReadoutError = None,
+    calibration: CalibrationFile = None,
+    noise: NoiseFile = None,
+) -> None:
     """Print each shot's charge, moments and label as CSV."""
     from fluxcharge.runs.sources import decode_csv
 
-    sys.stdout.writelines(decode_csv(source, decoder))
+    sys.stdout.writelines(
+        decode_csv(source, **_decoding(decoder, readout_error, calibration, noise))
+    )
+
+
+def _decoding(decoder: str, error: str | None, calibration: Any, noise: Any) -> dict[str, Any]:
+    pair = None if error is None else split(error)
+    return {"decoder": decoder, "readout_error": pair, "calibration": calibration, "noise": noise}
+
+
+@app.command()
+def init(
+    file: Annotated[Path, typer.Argument(metavar="[FILE]")] = Path("experiment.toml"),
+    example: Annotated[
+        str, typer.Option(metavar="NAME", help="basic, hardware, noise-study or phase-diagram.")
+    ] = "basic",
+) -> None:
+    """Write a commented experiment file."""
+    print(f"Wrote {fluxcharge.init(file, example=example)}. Try: fluxcharge plan {file}")
 
 
 @app.command()

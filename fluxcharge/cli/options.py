@@ -17,7 +17,18 @@ Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="A new run directory.")]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Spend QPU time without asking.")]
 Wait = Annotated[bool, typer.Option("--wait/--no-wait", help="Wait for a device's jobs.")]
-DecoderName = Annotated[str, typer.Option("--decoder", metavar="NAME", help="gaussian.")]
+DecoderName = Annotated[
+    str, typer.Option("--decoder", metavar="NAME", help="gaussian or noise-aware.")
+]
+ReadoutError = Annotated[
+    str | None, typer.Option("--readout-error", metavar="P10,P01", help="Of every reading.")
+]
+CalibrationFile = Annotated[
+    Path | None, typer.Option("--calibration", metavar="FILE", help="From `calibrate` or mthree.")
+]
+NoiseFile = Annotated[
+    Path | None, typer.Option("--noise", metavar="NOISE.toml", help="The noise of the records.")
+]
 
 # Values stay text here, so that `Experiment` checks them as it checks a file.
 _SETTINGS = {
@@ -32,6 +43,10 @@ _SETTINGS = {
     "circuits": ("N", "Circuits at each point.  [default: 200]"),
     "shots": ("N", "Shots of each circuit.  [default: 4]"),
     "seed": ("N", "Fixes every random choice.  [default: a fresh one]"),
+    "noise": ("NOISE.toml", "A noise file."),
+    "calibration": ("NAME", "none, readout or full.  [default: readout if there is noise]"),
+    "calibration_shots": ("N", "[default: 2000 on a device or its model, else 20000]"),
+    "twirl": ("FLAG", "Random X pulses that turn coherent errors into random ones."),
     "inputs": ("NAME", "drawn for each circuit, or measured in each shot.  [default: drawn]"),
     "gadget": ("NAME", "auto, one-gate or paper.  [default: auto]"),
     "reset_free": ("FLAG", "Never reset an ancilla.  [default: only if the device cannot]"),

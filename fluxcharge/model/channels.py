@@ -62,3 +62,20 @@ def relaxation(seconds: float, t1: float, t2: float) -> Complexes:
     matrix = np.diag(np.array([1, coherent, coherent, stays], complex))
     matrix[0, 3] = 1 - stays
     return matrix
+
+
+def gate_matrix(name: str, angle: float = 0.0) -> Complexes:
+    """Return the matrix of one of the protocol's gates, by its Qiskit name."""
+    letters = name[1:].upper()
+    if name[0] == "r":
+        return math.cos(angle / 2) * np.eye(2 ** len(letters)) - 1j * math.sin(
+            angle / 2
+        ) * pauli_matrix(letters)
+    if name[0] == "c":
+        return np.kron(np.diag([1, 0]), PAULIS["I"]) + np.kron(np.diag([0, 1]), PAULIS[letters])
+    fixed = {
+        "h": (PAULIS["X"] + PAULIS["Z"]) / math.sqrt(2),
+        "s": np.diag([1, 1j]),
+        "x": PAULIS["X"],
+    }
+    return fixed[name]

@@ -1,15 +1,20 @@
 """What a user asks for: a grid of points, and how to measure each."""
 
 import math
+import os
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import product
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from fluxcharge.errors import InputError
 from fluxcharge.model.gadgets import Gadget, Recipe
+from fluxcharge.model.noise import Levels, Noise
 from fluxcharge.model.point import Order, Point
+from fluxcharge.model.records import PointKey
 from fluxcharge.model.schedule import MAX_BETA, MAX_MEASUREMENTS, check_size
 from fluxcharge.model.settings import Axis, Listed, Name, Probability, Real, Settings, Whole, Word
 
@@ -22,10 +27,28 @@ class Condition(NamedTuple):
     """A point of an experiment's grid.
 
     `variant` spells out the swept settings that records do not carry, as in "rate=0.1".
+    `noise_index` numbers the combinations of noise strengths.
     """
 
     point: Point
     variant: str = ""
+    noise: Levels | None = None
+    noise_index: int = 0
+
+    @property
+    def key(self) -> PointKey:
+        """What the point's records share."""
+        p = self.point
+        return PointKey(p.size, p.measurements, p.beta, p.coupling, p.p_x, self.variant)
+
+
+def as_noise(given: Any) -> Noise:
+    """Return the noise of a file, of a table of strengths, or as it is."""
+    if isinstance(given, str | os.PathLike):
+        return Noise.read(given)
+    if not isinstance(given, Noise | Mapping):
+        raise InputError("noise must be the path of a noise file, or a table of strengths.")
+    return given if isinstance(given, Noise) else Noise(**given)
 
 
 class Experiment(Settings):
@@ -69,6 +92,10 @@ class Experiment(Settings):
     backend: Annotated[str, AfterValidator(str.strip)] = "aer"
     inputs: Word[Literal["drawn", "measured"]] = "drawn"
     gadget: Word[Literal["auto", Gadget]] = "auto"
+    noise: Annotated[Noise, BeforeValidator(as_noise)] | None = None
+    calibration: Word[Literal["auto", "none", "readout", "full"]] = "auto"
+    calibration_shots: Annotated[Whole, Field(ge=10, le=10**7)] | None = None
+    twirl: bool = False
     reset_free: bool | None = None
     decoupling: bool = True
     without: Listed[Name[Literal["rzz", "measure_2", "reset_2"]]] = ()
@@ -85,8 +112,25 @@ class Experiment(Settings):
     def conditions(self) -> tuple[Condition, ...]:
         """The grid, in the order of results."""
         grid = product(*(getattr(self, axis) for axis in _AXES))
-        points = (Point(**dict(zip(_AXES, row, strict=True)), order=self.order) for row in grid)
-        return tuple(Condition(p, f"rate={p.rate!r}" if self.rate[1:] else "") for p in points)
+        points = [Point(**dict(zip(_AXES, row, strict=True)), order=self.order) for row in grid]
+        noises: Sequence[tuple[str, Levels | None]] = (
+            self.noise.grid() if self.noise else [("", None)]
+        )
+        return tuple(
+            Condition(
+                p, f"{f'rate={p.rate!r}' if self.rate[1:] else ''} {name}".strip(), levels, index
+            )
+            for index, (name, levels) in enumerate(noises)
+            for p in points
+        )
+
+    @classmethod
+    def located(cls, settings: dict[str, Any], folder: Path) -> dict[str, Any]:
+        """Look for a noise file beside the experiment file that names it."""
+        found = cls.spelled(settings)
+        if isinstance(found.get("noise"), str):
+            found["noise"] = folder / Path(found["noise"].strip()).expanduser()
+        return found
 
     def recipe(self, point: Point) -> Recipe:
         """Return how a point's steps are done where no device has a say."""
@@ -116,6 +160,7 @@ class Experiment(Settings):
     @model_validator(mode="after")
     def _check_limits(self) -> Self:
         points = math.prod(len(getattr(self, axis)) for axis in _AXES)
+        points *= math.prod(len(values) for _, values in self.noise or ())
         if points > MAX_POINTS:
             raise InputError(
                 f"The grid has {points:,} points, over the limit of {MAX_POINTS:,}. Split it."

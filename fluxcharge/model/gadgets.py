@@ -1,13 +1,14 @@
 """The protocol as a list of gates, with no Qiskit: what circuits and exact instruments share."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
-from fluxcharge.model.schedule import Schedule, Step
+from fluxcharge.model.schedule import Step
 
 Gadget: TypeAlias = Literal["one-gate", "paper"]
+STATES = {"X": 0, "Y": 2, "Z": 4}
 FINAL = 1  # the tag of a measurement that ends its qubit's part in the circuit
 
 
@@ -65,26 +66,15 @@ def step_ops(step: Step, size: int, recipe: Recipe, bit: int = -1) -> list[Op]:
     return ops if recipe.reset_free else [*ops, Op("reset", (size,))]
 
 
-def protocol_ops(schedule: Schedule, inputs: Sequence[int] | None, recipe: Recipe) -> list[Op]:
-    """Return the whole protocol on L data qubits and one ancilla."""
-    size, ops = schedule.size, []
-    for site in range(size):
-        ops += input_ops(site, None if inputs is None else inputs[site], site)
-    bit = size
-    for step in schedule.steps:
-        ops += step_ops(step, size, recipe, bit)
-        bit += step.kind != "J"
-    for site in range(size):
-        ops += final_ops(site, bit + site)
-    return ops
-
-
 def input_ops(qubit: int, value: int | None, bit: int) -> list[Op]:
-    """Prepare |+> (value 0) or |-> (1), or with None draw one by a measurement into `bit`."""
+    """Prepare |+> (value 0) or |-> (1), or with None draw one by a measurement into `bit`.
+
+    Calibration also prepares the eigenstates of Y and Z, whose values start at `STATES[axis]`.
+    """
     h = Op("h", (qubit,))
     if value is None:
         return [h, Op("measure", (qubit,), bit=bit), h]
-    return [Op("x", (qubit,)), h] if value else [h]
+    return [Op("x", (qubit,))] * (value & 1) + ([h], [h, Op("s", (qubit,))], [])[value >> 1]
 
 
 def final_ops(qubit: int, bit: int) -> list[Op]:

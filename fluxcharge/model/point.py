@@ -80,6 +80,14 @@ class Draws:
         """Return a uniform X-basis product state for each circuit, of shape (circuits, L)."""
         return (self.uniforms("input", self.point.size) < 0.5).astype(np.uint8)
 
+    def frames(self) -> Bits:
+        """Return the twirl of each site in each measurement, of shape (circuits, M, L)."""
+        size, count = self.point.size, self.point.measurements
+        words = self.words("twirl", -(-size * count // 64)).astype("<u8", order="C")
+        return np.unpackbits(words.view(np.uint8), axis=1, count=size * count).reshape(
+            -1, count, size
+        )
+
     def shot_seeds(self) -> list[int]:
         """Return a 62-bit seed for each circuit: Aer shares shots between nearby seeds."""
         return [int(word) >> 2 for word in self.words("shots", 1)[:, 0]]

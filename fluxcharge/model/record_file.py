@@ -14,23 +14,25 @@ from fluxcharge.model.arrays import Bits
 from fluxcharge.model.records import Batch, PointKey, Record, Records, Trajectories
 from fluxcharge.model.schedule import MAX_BETA, PAD, check_size, parse_codes
 from fluxcharge.model.textfile import PathLike, open_text
+from fluxcharge.model.wiring import Wiring
 
 _REQUIRED = ("size", "beta", "steps", "inputs", "outcomes")
+_WIRING = ("qubits", "previous", "flips")
 _BITS_PER_READ = 1 << 21
 
 
 def stream_records(path: PathLike) -> Iterator[Records]:
     """Read a records file in consecutive parts of a few megabytes."""
-    groups: dict[tuple[PointKey, bool], _Group] = {}
+    groups: dict[tuple[PointKey, bool, bool], _Group] = {}
     held, number = 0, -1
     for number, (line, entry) in enumerate(_entries(path)):
         try:
             circuit = _Circuit.parse(entry)
         except InputError as error:
             raise InputError(f"{path}, line {line}: {error}") from None
-        group = groups.get((circuit.key, bool(circuit.finals)))
-        if group is None:
-            group = groups[circuit.key, bool(circuit.finals)] = _Group()
+        kind = circuit.key, bool(circuit.finals), circuit.wiring is None
+        if (group := groups.get(kind)) is None:
+            group = groups[kind] = _Group()
         group.numbers.append(number)
         group.circuits.append(circuit)
         held += len(circuit.outcomes) + len(circuit.inputs)
@@ -67,6 +69,7 @@ class _Circuit:
     inputs: bytes
     outcomes: bytes
     finals: bytes
+    wiring: Wiring | None
 
     @classmethod
     def parse(cls, entry: Any) -> "_Circuit":
@@ -101,7 +104,30 @@ class _Circuit:
         shots = len(outcomes) // measurements
         inputs = _digits(entry, "inputs", size, shots)
         finals = b"" if entry.get("finals") is None else _digits(entry, "finals", size, shots)
-        return cls(key, codes, shots, inputs, outcomes, finals)
+        wired = not entry.keys().isdisjoint(_WIRING)
+        return cls(
+            key, codes, shots, inputs, outcomes, finals, _wiring(entry, key) if wired else None
+        )
+
+
+def _wiring(entry: dict[str, Any], key: PointKey) -> Wiring:
+    plain = Wiring.plain(1, key.size, key.measurements, measured_inputs=False, reset_free=False)
+    width, rows = plain.qubits.shape[1], []
+    for name, low, high in zip(_WIRING, (-1, -1, 0), (100_000, width - 1, 1), strict=True):
+        default, row = getattr(plain, name), entry.get(name)
+        if row is not None and not (
+            isinstance(row, list)
+            and len(row) == width
+            and all(type(value) is int and low <= value <= high for value in row)
+        ):
+            raise InputError(
+                f'"{name}" must list {width} whole numbers from {low} to {high}: one for each '
+                "input, outcome and final bit."
+            )
+        rows.append(default if row is None else np.array([row], default.dtype))
+    if rows[0][0, key.size :].min() < 0:
+        raise InputError('"qubits" may have -1 only for an input that was prepared.')
+    return Wiring(*rows)
 
 
 def _number(entry: dict[str, Any], name: str, low: float, high: float) -> float:
@@ -160,6 +186,7 @@ class _Group:
             numbers=np.array(self.numbers),
             inputs=_bits((c.inputs for c in circuits), key.size),
             finals=_bits((c.finals for c in circuits), key.size) if circuits[0].finals else None,
+            wiring=circuits[0].wiring and Wiring.stack([c.wiring for c in circuits if c.wiring]),
             p_x=key.p_x,
             variant=key.variant,
         )
@@ -187,4 +214,10 @@ def format_record(record: Record) -> str:
     entry["outcomes"] = _strings(record.outcomes)
     if record.finals is not None:
         entry["finals"] = _strings(record.finals)
+    if wiring := record.batch.wiring:
+        plain = Wiring.plain(1, key.size, key.measurements, measured_inputs=False, reset_free=False)
+        for name in _WIRING:
+            row = getattr(wiring, name)[record.row]
+            if (row != getattr(plain, name)).any():
+                entry[name] = row.tolist()
     return json.dumps(entry)

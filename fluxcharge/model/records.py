@@ -110,6 +110,12 @@ class Batch:
         t = self.trajectories
         return PointKey(t.size, t.measurements, t.beta, t.coupling, self.p_x, self.variant)
 
+    @property
+    def wired(self) -> Wiring:
+        """The wiring, or else that of prepared inputs and one ancilla that is reset."""
+        shape = len(self.numbers), self.key.size, self.key.measurements
+        return self.wiring or Wiring.plain(*shape, measured_inputs=False, reset_free=False)
+
     def select(self, circuits: Integers) -> Self:
         """Return the batch of some of these circuits, given by their rows."""
         t = self.trajectories

@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self, TypeAlias, TypeVar
 
 import numpy as np
@@ -89,9 +90,14 @@ class Settings(BaseModel):
         """Read a TOML file."""
         settings = read_toml(path)
         try:
-            return cls(**settings)
+            return cls(**cls.located(settings, Path(path).expanduser().parent))
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
+
+    @classmethod
+    def located(cls, settings: dict[str, Any], folder: Path) -> dict[str, Any]:
+        """Return the settings of a file in `folder`, with any paths in them resolved."""
+        return settings
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some settings changed."""

@@ -7,7 +7,9 @@ import numpy as np
 
 from fluxcharge.model.arrays import Bits, Integers
 from fluxcharge.model.experiment import Condition, Experiment
+from fluxcharge.model.noise import Levels
 from fluxcharge.model.point import Draws, Point
+from fluxcharge.model.protocol import Trial, ring_wiring
 from fluxcharge.model.records import Batch, Trajectories
 from fluxcharge.model.schedule import Schedule
 from fluxcharge.model.wiring import Wiring
@@ -32,6 +34,11 @@ class Task:
         return self.condition.point
 
     @property
+    def noise(self) -> Levels:
+        """The strengths of the noise file, all zero if there is none."""
+        return self.condition.noise or Levels()
+
+    @property
     def draws(self) -> Draws:
         """The source of schedules, inputs and seeds."""
         return Draws(self.experiment.seed or 0, self.point, self.circuits)
@@ -45,14 +52,17 @@ class Task:
         """Return each circuit's schedule."""
         return [Schedule.from_codes(codes, size=self.point.size) for codes in self.steps]
 
-    def inputs(self) -> list[list[int]] | list[None]:
-        """Return each circuit's input bits, or None where the circuit draws its own."""
-        if self.experiment.inputs == "measured":
-            return [None] * len(self.circuits)
-        return list(self.draws.inputs().tolist())
+    def trials(self) -> list[Trial]:
+        """Return each circuit's schedule, input and twirl."""
+        none = [None] * len(self.circuits)
+        inputs = none if self.experiment.inputs == "measured" else self.draws.inputs().tolist()
+        frames = self.draws.frames() if self.experiment.twirl else none
+        return list(map(Trial, self.schedules(), inputs, frames))
 
     def wiring(self) -> Wiring:
         """Return the wiring of these circuits on a simulator with one ancilla."""
+        if self.experiment.twirl:
+            return ring_wiring(self.trials(), reset_free=bool(self.experiment.reset_free))
         return Wiring.plain(
             len(self.circuits),
             self.point.size,

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import json
 import os
 import tomllib
 import zlib
@@ -70,3 +71,13 @@ def read_toml(path: PathLike) -> dict[str, Any]:
         ) from None
     except RecursionError:
         raise InputError(f"{path} nests too deeply to be a settings file.") from None
+
+
+def parse_json(text: str, where: str) -> Any:
+    """Return the contents of a whole JSON file."""
+    try:
+        return json.loads(text)
+    except ValueError as error:
+        raise InputError(f"{where} is not valid JSON: {error}. Is the file cut short?") from None
+    except RecursionError:
+        raise InputError(f"{where} nests too deeply. Is it the right file?") from None

@@ -5,7 +5,7 @@ A shot has L + M + L columns: the input, the outcomes in schedule order, and the
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -75,3 +75,15 @@ class Wiring:
                 return raw
             raw = raw ^ wrong
         raise InputError('"previous" runs in a circle. Each bit must point to an earlier reading.')
+
+
+class Shots(NamedTuple):
+    """The raw bits of one circuit, `bits[shot, column]`, and its wiring."""
+
+    bits: Bits
+    wiring: Wiring
+
+    @property
+    def record(self) -> Bits:
+        """The bits as a record has them."""
+        return self.wiring.to_record(self.bits, np.zeros(len(self.bits), int))

@@ -5,12 +5,13 @@ from functools import partial
 from typing import Any
 
 from fluxcharge.analysis.result import Result
-from fluxcharge.analysis.tables import Table, point_cells, result_tables, symbol, varying
+from fluxcharge.analysis.result_tables import calibration_tables, result_tables
+from fluxcharge.analysis.tables import Table, point_cells, point_names, symbol, varying
 from fluxcharge.model.experiment import Experiment
 from fluxcharge.model.schedule import Schedule
 from fluxcharge.model.task import Task
 from fluxcharge.report.html import Picture, Section, page_files
-from fluxcharge.report.plots import plot_depth, plot_response, plot_sweep
+from fluxcharge.report.plots import plot_depth, plot_leakage, plot_response, plot_sweep
 
 _MOST_POINTS = 24  # in a figure that names each
 _STEPS_DRAWN = 4
@@ -27,13 +28,21 @@ def report_files(
 ) -> dict[str, bytes]:
     """Return the report and its figures, by their paths in a run directory."""
     settings = experiment.model_dump(mode="json", exclude_none=True)
+    if experiment.noise:
+        settings["noise"] = experiment.noise.model_dump(mode="json", exclude_defaults=True)
     provenance = [
         [name, _text(value)]
         for name, value in (settings | dict(facts)).items()
         if value not in ("", [])
     ]
+    headline, *others = result_tables(result)
+    if result.calibration and not result.calibration.strength:
+        others += calibration_tables(result.calibration)
+    names = point_names(result.points)[:_MOST_POINTS]
+    limits = [f"{name}: {point.limit}" for name, point in zip(names, result.points, strict=False)]
     sections = [
-        Section("Result", [_READING], result_tables(result), _pictures(result)),
+        Section("Result", [_READING], [headline], _pictures(result)),
+        Section("What limits it", limits, others, _leakage_pictures(result)),
         Section("Details", tables=[_details(result)]),
         _circuit_section(experiment),
         Section("Provenance", tables=[Table("", ("item", "value"), provenance)]),
@@ -42,6 +51,8 @@ def report_files(
 
 
 def _text(value: Any) -> str:
+    if isinstance(value, dict):
+        return "; ".join(f"{name} {_text(entry)}" for name, entry in value.items())
     return ", ".join(map(str, value)) if isinstance(value, list) else str(value)
 
 
@@ -63,6 +74,20 @@ def _pictures(result: Result) -> list[Picture]:
         plot = partial(plot_sweep, result, against=name)
         pictures.append(Picture.draw(f"against-{name}", caption, plot))
     return pictures
+
+
+def _leakage_pictures(result: Result) -> list[Picture]:
+    if not any(point.leakage and point.leakage.kept_fraction < 1 for point in result.points):
+        return []
+    return [
+        Picture.draw(
+            f"flips-against-{name}",
+            f"Charge flip rate of A (solid) and B (dashed) against {symbol(name)}.",
+            partial(plot_leakage, result, against=name),
+        )
+        for name in varying(result.points)
+        if name != "p_x"
+    ]
 
 
 def _details(result: Result) -> Table:
@@ -95,6 +120,6 @@ def _circuit_section(experiment: Experiment) -> Section:
 
     model: dict[str, Any] = {"beta": point.beta, "coupling": point.coupling}
     model["gadget"] = experiment.recipe(point).gadget
-    circuit = protocol_circuit(head, inputs=task.inputs()[0], **model)
+    circuit = protocol_circuit(head, inputs=task.trials()[0].inputs, **model)
     text += " Here are its input, those steps and the final readout, before compilation."
     return Section("Circuit", [text], code=str(circuit.draw("text", fold=-1)))

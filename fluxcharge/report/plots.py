@@ -1,7 +1,7 @@
 """Figures of a result. Each function draws on the caller's axes, and returns them."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
@@ -12,6 +12,7 @@ from fluxcharge.analysis.tables import point_names, symbol, varying
 from fluxcharge.errors import InputError
 from fluxcharge.model.settings import suggestion
 
+_Pair: TypeAlias = tuple[Estimate | None, Estimate | None]
 _MOST_LEGEND_ENTRIES = 10
 _MARKS: dict[str, Any] = {"marker": "o", "markersize": 4, "capsize": 2}
 _CONTROL: dict[str, Any] = {"linestyle": "--", "marker": "s", "markerfacecolor": "white"}
@@ -48,20 +49,37 @@ def plot_depth(result: Result, ax: Axes | None = None) -> Axes:
 
 def plot_sweep(result: Result, ax: Axes | None = None, *, against: str = "p_x") -> Axes:
     """Draw W, solid, and W0, dashed, against a parameter, with a line for each other setting."""
+    ax = _against(result, _axes(ax), against, lambda point: (point.response, point.control))
+    return _finish(ax, _plain(symbol(against)))
+
+
+def plot_leakage(result: Result, ax: Axes | None = None, *, against: str = "sweeps") -> Axes:
+    """Draw the charge flip rate of A, solid, and of B, dashed, against a parameter."""
+
+    def flips(point: PointResult) -> _Pair:
+        return (point.leakage.flip_a, point.leakage.flip_b) if point.leakage else (None, None)
+
+    ax = _against(result, _axes(ax), against, flips)
+    ax.set(xlabel=_plain(symbol(against)), ylabel="charge flip rate")
+    return _legend(ax)
+
+
+def _against(result: Result, ax: Axes, against: str, pick: Callable[[PointResult], _Pair]) -> Axes:
     points = [point for point in result.points if point.parameters.get(against) is not None]
     if not points:
         known = dict.fromkeys(name for point in result.points for name in point.parameters)
         raise InputError(f"No point has a value of {against!r}. {suggestion(against, known)}")
-    ax, others = _axes(ax), [name for name in varying(points) if name != against]
+    others = [name for name in varying(points) if name != against]
     lines: dict[str, list[PointResult]] = {}
     for point in sorted(points, key=lambda point: point.parameters[against] or 0):
         name = ", ".join(f"{symbol(other)} = {point.parameters.get(other)}" for other in others)
-        lines.setdefault(name or "W", []).append(point)
+        lines.setdefault(name, []).append(point)
     for index, (name, line) in enumerate(lines.items()):
         x, colour = [point.parameters[against] or 0 for point in line], f"C{index % 10}"
-        _draw(ax, x, [point.control for point in line], color=colour, alpha=0.5, **_CONTROL)
-        _draw(ax, x, [point.response for point in line], color=colour, label=_plain(name))
-    return _finish(ax, _plain(symbol(against)))
+        solid, dashed = zip(*map(pick, line), strict=True)
+        _draw(ax, x, dashed, color=colour, alpha=0.5, **_CONTROL)
+        _draw(ax, x, solid, color=colour, label=_plain(name) or None)
+    return ax
 
 
 def _axes(ax: Axes | None) -> Axes:
@@ -89,6 +107,10 @@ def _finish(ax: Axes, across: str) -> Axes:
     for level in (-1, 0, 1):
         ax.axhline(level, color="0.85", linewidth=0.8, zorder=0)
     ax.set(xlabel=across, ylabel="response W, control W0", ylim=(-1.15, 1.15))
+    return _legend(ax)
+
+
+def _legend(ax: Axes) -> Axes:
     if 0 < len(ax.get_legend_handles_labels()[1]) <= _MOST_LEGEND_ENTRIES:
         ax.legend(fontsize="small")
     return ax

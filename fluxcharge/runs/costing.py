@@ -3,13 +3,15 @@
 import math
 import secrets
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from statistics import fmean
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fluxcharge.circuits.compiler import Compiler
 from fluxcharge.errors import InputError
 from fluxcharge.model.task import Task
-from fluxcharge.runs.manifest import Job, Span
+from fluxcharge.runs.calibrating import suite_of, suite_task
+from fluxcharge.runs.manifest import Job, Manifest, Span
 
 _JOB_OVERHEAD = 2.0  # seconds, by IBM's rule of thumb
 _SAMPLE_MEASUREMENTS = 500
@@ -30,6 +32,7 @@ class Cost(NamedTuple):
     bits: int
 
 
+@lru_cache(maxsize=1)
 def point_costs(compiler: Compiler) -> list[Cost]:
     """Return the cost of a circuit at each point."""
     experiment, costs = compiler.experiment, []
@@ -48,13 +51,38 @@ def interleaved(spans: Iterable[Span]) -> list[tuple[int, int]]:
     return sorted((circuit, span.point) for span in spans for circuit in span.circuits)
 
 
-def new_job(*, seconds: float, shots: int, spans: Sequence[Span] = ()) -> Job:
-    """Return a job with a tag that no other has."""
+def _new_job(seconds: float, **contents: Any) -> Job:
     tag = f"fluxcharge-{secrets.token_hex(6)}"
-    return Job(tag=tag, spans=list(spans), shots=shots, estimate=_JOB_OVERHEAD + seconds)
+    return Job(tag=tag, estimate=_JOB_OVERHEAD + seconds, **contents)
 
 
-def split_into_jobs(gaps: Sequence[Span], compiler: Compiler, costs: Sequence[Cost]) -> list[Job]:
+def new_jobs(manifest: Manifest, source: Any) -> list[Job]:
+    """Return jobs for all that is neither stored nor under way: the calibration comes first."""
+    gaps, suites = manifest.unclaimed()
+    jobs = [_suite_job(manifest, key, source) for key in suites]
+    return jobs + (_split(gaps, source.compiler, point_costs(source.compiler)) if gaps else [])
+
+
+def _suite_job(manifest: Manifest, key: str, source: Any) -> Job:
+    suite, device = suite_of(manifest, key, source), source.device
+    if suite.shots > (device.max_shots or math.inf):
+        raise InputError(
+            f"{device.name} takes {device.max_shots:,} shots. Lower calibration_shots."
+        )
+    if len(suite.probes) >= (device.max_circuits or math.inf):
+        raise InputError(
+            f"A calibration job has {len(suite.probes) + 1} circuits, and {device.name} takes "
+            f"{device.max_circuits}. Use a smaller size, no twirl, or --calibration none."
+        )
+    point = suite_task(manifest.experiment, key).point
+    lengths = [
+        source.compiler.compile_probe(probe, point).seconds for probe in suite.probes.values()
+    ]
+    seconds = suite.shots * (sum(lengths) + (len(lengths) + 1) * device.repetition_delay)
+    return _new_job(seconds, shots=suite.shots, suite=key)
+
+
+def _split(gaps: Sequence[Span], compiler: Compiler, costs: Sequence[Cost]) -> list[Job]:
     """Return equally large jobs for these circuits."""
     device, experiment, shots = compiler.device, compiler.experiment, compiler.experiment.shots
     if device.max_shots and shots > device.max_shots:
@@ -78,7 +106,7 @@ def split_into_jobs(gaps: Sequence[Span], compiler: Compiler, costs: Sequence[Co
     for index in range(count):
         share = order[len(order) * index // count : len(order) * (index + 1) // count]
         total = sum(seconds[point] for _, point in share) + shots * device.repetition_delay
-        jobs.append(new_job(seconds=total, shots=shots, spans=_spans(share)))
+        jobs.append(_new_job(total, shots=shots, spans=_spans(share)))
     return jobs
 
 
@@ -97,7 +125,7 @@ def set_limits(jobs: Sequence[Job], earlier: Iterable[Job], cap: float | None) -
     needs = [math.ceil(job.estimate) for job in jobs]
     held = sum(job.most_seconds for job in earlier)
     room = math.inf if cap is None else cap - held
-    if sum(needs) > room:
+    if jobs and sum(needs) > room:
         used = f", after the {held:.0f} s that earlier jobs used or may use" if held else ""
         raise InputError(
             f"This needs about {sum(needs)} s of QPU time{used}, but max_qpu_seconds is {cap:g}. "

@@ -9,8 +9,8 @@ from fluxcharge.backends.on_device import JobState, Queue
 from fluxcharge.backends.resources import duration
 from fluxcharge.errors import RunError
 from fluxcharge.report.progress import Progress
-from fluxcharge.runs.costing import point_costs, set_limits, split_into_jobs
-from fluxcharge.runs.manifest import Job, Manifest
+from fluxcharge.runs.costing import new_jobs, set_limits
+from fluxcharge.runs.manifest import Job, Manifest, now
 from fluxcharge.runs.payload import pack, unpack
 from fluxcharge.runs.store import Store
 
@@ -21,10 +21,7 @@ _PATIENCE = 5  # failed polls in a row
 
 def needed_jobs(manifest: Manifest, queue: Queue) -> list[Job]:
     """Return jobs for the circuits that are neither stored nor under way, within the cap."""
-    gaps = manifest.missing(span for job in manifest.jobs if job.open for span in job.spans)
-    if not gaps:
-        return []
-    jobs = split_into_jobs(gaps, queue.compiler, point_costs(queue.compiler))
+    jobs = new_jobs(manifest, queue)
     set_limits(jobs, manifest.jobs, manifest.experiment.max_qpu_seconds)
     return jobs
 
@@ -110,14 +107,14 @@ class Ledger:
         return [job for job in self.jobs if job.state == "sent"]
 
     def _send(self, job: Job) -> None:
-        circuits, layouts = pack(job, self.queue.compiler)
+        circuits, layouts = pack(job, self.store.manifest, self.queue)
         digests = [hashlib.sha256(layout).hexdigest() for layout in layouts]
         if job.state == "sending" and digests != [entry.sha256 for entry in job.layouts]:
             # The first copy may yet turn up, and one tag must stand for one set of circuits.
             self._fail(job, "it never arrived, and the device has changed since")
             return
         job.layouts = [self.store.put(f"jobs/{job.tag}-{i}.npz", c) for i, c in enumerate(layouts)]
-        job.state = "sending"
+        job.state, job.sent = "sending", now()
         self.store.save()
         try:
             job.ids.append(self.queue.submit(circuits, job.shots, job.tag, job.limit))

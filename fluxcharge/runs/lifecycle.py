@@ -8,8 +8,10 @@ from fluxcharge.backends.base import Backend, Simulator
 from fluxcharge.backends.registry import AnyBackend, find_backend
 from fluxcharge.errors import InputError, RunError
 from fluxcharge.model.experiment import Experiment
+from fluxcharge.model.task import Task
 from fluxcharge.model.textfile import PathLike
 from fluxcharge.report.progress import Progress
+from fluxcharge.runs.calibrating import simulate_suites, wanted_suites, write_calibrations
 from fluxcharge.runs.manifest import BackendInfo, Manifest
 from fluxcharge.runs.run import Run, write_report
 from fluxcharge.runs.sampling import circuit_seconds, fill
@@ -41,10 +43,8 @@ def run(
     shown = Progress(progress)
     if out is not None:
         check_unused(out)
-    experiment, source = prepare(experiment, backend, settings)
-    simulated = True if isinstance(source, Simulator) else getattr(source, "simulated", None)
-    info = BackendInfo(name=source.name, simulated=simulated)
-    manifest = Manifest(experiment=experiment, backend=info)
+    manifest, source = prepare(experiment, backend, settings)
+    experiment = manifest.experiment
     if isinstance(source, Backend):
         circuit_seconds(experiment, source)
     else:
@@ -54,7 +54,10 @@ def run(
         if not agreed(manifest.jobs, source, shown, yes=yes):
             raise InputError("Nothing was sent. To spend the QPU time, answer y or pass --yes.")
     compiler = getattr(source, "compiler", None)
-    manifest.placements = compiler.placements if compiler else {}
+    for index in range(len(experiment.conditions)):
+        task = Task(experiment, index, range(1))
+        if found := hasattr(source, "deviations") and source.deviations(task):
+            manifest.deviations[index] = found
     with Store.creating(out, manifest) as store:
         store.save()
         if compiler:
@@ -86,25 +89,56 @@ def resume(
         manifest = store.manifest
         if max_qpu_seconds is not None:
             manifest.experiment = manifest.experiment.replace(max_qpu_seconds=max_qpu_seconds)
-        for part in store.damaged():
-            shown.say(f"{part.file} is damaged or missing, and will be replaced.")
-            manifest.parts.remove(part)
+        for name in store.drop_damaged():
+            shown.say(f"{name} is damaged or missing, and will be replaced.")
         return _finish(store, backend_of(store, backend), shown, yes=yes, wait=wait)
+
+
+def as_experiment(
+    experiment: Experiment | PathLike | None, backend: Any, settings: dict[str, Any]
+) -> tuple[Experiment, Any]:
+    """Apply the settings. An Aer noise model among them turns into a backend."""
+    if not isinstance(experiment, Experiment):
+        experiment = Experiment() if experiment is None else Experiment.read(experiment)
+    if hasattr(settings.get("noise"), "noise_instructions"):
+        from fluxcharge.backends.aer import AerBackend
+
+        if (backend or experiment.backend) != "aer":
+            raise InputError('An Aer NoiseModel needs backend "aer". Otherwise use a noise file.')
+        backend, settings = AerBackend(settings["noise"]), settings | {"noise": None}
+    return experiment.replace(**settings), backend
 
 
 def prepare(
     experiment: Experiment | PathLike | None, backend: Any, settings: dict[str, Any]
-) -> tuple[Experiment, AnyBackend]:
-    """Return the experiment as it will be stored, with its seed, and its backend."""
-    if not isinstance(experiment, Experiment):
-        experiment = Experiment() if experiment is None else Experiment.read(experiment)
-    experiment = experiment.replace(**settings)
+) -> tuple[Manifest, AnyBackend]:
+    """Return the manifest of a new run, with every choice settled, and its backend."""
+    experiment, backend = as_experiment(experiment, backend, settings)
     if experiment.seed is None:
         experiment = experiment.replace(seed=secrets.randbelow(2**48))
     wanted = experiment.backend if backend is None else backend
     source = find_backend(wanted, experiment, {})
     named = isinstance(wanted, str) or source.name.startswith("ibm:")
-    return experiment.replace(backend=source.name if named else _OWN + source.name), source
+    compiler = getattr(source, "compiler", None)
+    own_noise = bool(compiler) or getattr(source, "noise_model", None) is not None
+    if experiment.noise and own_noise:
+        raise InputError(f"{source.name} has its own noise. Leave out the noise file, or use aer.")
+    able = bool(compiler) or isinstance(source, Simulator)
+    if not able and experiment.calibration not in ("auto", "none"):
+        raise InputError(f"{source.name} cannot run calibration circuits. Leave calibration unset.")
+    if experiment.calibration == "auto":
+        noisy = able and (own_noise or experiment.noise)
+        experiment = experiment.replace(calibration="readout" if noisy else "none")
+    if experiment.calibration != "none" and not experiment.calibration_shots:
+        experiment = experiment.replace(calibration_shots=2000 if compiler else 20_000)
+    simulated = True if isinstance(source, Simulator) else getattr(source, "simulated", None)
+    manifest = Manifest(
+        experiment=experiment.replace(backend=source.name if named else _OWN + source.name),
+        backend=BackendInfo(name=source.name, simulated=simulated),
+        placements=compiler.placements if compiler else {},
+        suites=dict.fromkeys(wanted_suites(experiment)),
+    )
+    return manifest, source
 
 
 def backend_of(store: Store, given: Any) -> AnyBackend:
@@ -129,6 +163,10 @@ def backend_of(store: Store, given: Any) -> AnyBackend:
 def _finish(store: Store, source: AnyBackend, progress: Progress, *, yes: bool, wait: bool) -> Run:
     progress.say(f"Run directory: {store.path}")
     if isinstance(source, Backend):
+        if isinstance(source, Simulator):
+            with progress.waiting("Calibrating"):
+                simulate_suites(store, source)
+                write_calibrations(store)
         fill(store, source, progress)
         return write_report(store, progress)
 
@@ -145,9 +183,10 @@ def _finish(store: Store, source: AnyBackend, progress: Progress, *, yes: bool, 
         if wait:
             ledger.wait()
     finally:
+        write_calibrations(store)
         finished = write_report(store, progress)
     manifest = store.manifest
-    if manifest.missing(span for job in manifest.jobs if job.open for span in job.spans):
+    if any(manifest.unclaimed()):
         complaints = [job.complaint for job in manifest.jobs if job.state == "failed"]
         raise RunError(
             " ".join([*complaints[:3], "All that was measured is kept."])

@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, Field, ValidationError
 
+from fluxcharge.analysis.bound import Deviations
 from fluxcharge.errors import InputError
 from fluxcharge.model.experiment import Experiment
 from fluxcharge.model.placement import Placement
@@ -64,13 +65,16 @@ class Job(BaseModel):
     Attributes:
         ids: The service's ids. There are two if the service doubled the job.
         estimate: The expected QPU seconds. The service stops the job at `limit`.
-        layouts: For each span, the file that says how to read its bits.
+        suite: The calibration suite that it carries, if it has no spans.
+        layouts: For each span, or for the suite, the file that says how to read its bits.
     """
 
     tag: Annotated[str, Field(pattern=r"^[\w-]+$")]
     state: Literal["planned", "sending", "sent", "stored", "failed", "replaced"] = "planned"
     ids: list[str] = []
-    spans: list[Span]
+    spans: list[Span] = []
+    suite: str = ""
+    sent: str | None = None
     shots: int
     estimate: float
     limit: int = 0
@@ -114,7 +118,10 @@ class Manifest(BaseModel):
     backend: BackendInfo
     placements: dict[int, Placement] = {}
     device: StoredFile | None = None
+    deviations: dict[int, Deviations] = {}
     jobs: list[Job] = []
+    suites: dict[str, StoredFile | None] = {}
+    calibrations: dict[int, StoredFile] = {}
     parts: list[Part] = []
 
     @classmethod
@@ -164,7 +171,22 @@ class Manifest(BaseModel):
 
     def delivered(self, job: Job) -> bool:
         """Tell whether all that a job measured is on disk."""
-        return all(map(self.holds, job.spans))
+        return all(map(self.holds, job.spans)) and job.suite not in self.missing_suites()
+
+    def missing_suites(self) -> list[str]:
+        """Return the calibration suites that are not yet measured."""
+        return [key for key, entry in self.suites.items() if entry is None]
+
+    def unclaimed(self) -> tuple[list[Span], list[str]]:
+        """Return the circuits and suites that are neither stored nor in an open job."""
+        jobs = [job for job in self.jobs if job.open]
+        suites = [key for key in self.missing_suites() if all(job.suite != key for job in jobs)]
+        return self.missing(span for job in jobs for span in job.spans), suites
+
+    @property
+    def complete(self) -> bool:
+        """Whether everything has been measured."""
+        return not self.missing() and not self.missing_suites()
 
     def missing(self, also: Iterable[Span] = ()) -> list[Span]:
         """Return the stretches of circuits that are in no shot file, nor in `also`."""

@@ -6,26 +6,40 @@ from dataclasses import replace
 import numpy as np
 from qiskit import QuantumCircuit
 
-from fluxcharge.backends.on_device import wiring_of
+from fluxcharge.backends.on_device import Queue, wiring_of
 from fluxcharge.circuits.checks import checked_circuit, known_answer_ops, known_answer_score
 from fluxcharge.circuits.compiler import Compiled, Compiler
 from fluxcharge.model.arrays import Bits
 from fluxcharge.model.task import Task
-from fluxcharge.model.wiring import NONE
+from fluxcharge.model.wiring import NONE, Shots
+from fluxcharge.runs.calibrating import (
+    add_results,
+    decode_results,
+    encode_results,
+    suite_of,
+    suite_task,
+)
 from fluxcharge.runs.costing import interleaved
 from fluxcharge.runs.files import decode_samples, encode_samples
-from fluxcharge.runs.manifest import Job
+from fluxcharge.runs.manifest import Job, Manifest
 from fluxcharge.runs.store import Store
 
 _CLEARLY = 0.7  # of the known answer's bits; a working device gets nearly all of them
 
 
-def pack(job: Job, compiler: Compiler) -> tuple[list[QuantumCircuit], list[bytes]]:
+def pack(job: Job, manifest: Manifest, queue: Queue) -> tuple[list[QuantumCircuit], list[bytes]]:
     """Return a job's checked circuits, the known answer last, and a layout for each span.
 
     A layout is a shot file with one blank shot a circuit. It holds all that is needed to read the
     result, so that a later fetch depends on neither the compiler nor the device.
     """
+    compiler = queue.compiler
+    compiled, layouts = _suite(job, manifest, queue) if job.suite else _circuits(job, compiler)
+    known = compiler.lower(known_answer_ops(next(iter(compiler.placements.values()))))
+    return [checked_circuit(each, compiler.device) for each in (*compiled, known)], layouts
+
+
+def _circuits(job: Job, compiler: Compiler) -> tuple[list[Compiled], list[bytes]]:
     compiled: dict[tuple[int, int], Compiled] = {}
     layouts = []
     for span in job.spans:
@@ -34,21 +48,34 @@ def pack(job: Job, compiler: Compiler) -> tuple[list[QuantumCircuit], list[bytes
         compiled |= {(c, span.point): each for c, each in zip(span.circuits, made, strict=True)}
         blank = np.zeros((span.count, made[0].bits), np.uint8)
         layouts.append(encode_samples(task.samples(blank, wiring_of(made))))
-    known = compiler.lower(known_answer_ops(next(iter(compiler.placements.values()))))
-    ordered = [*(compiled[place] for place in interleaved(job.spans)), known]
-    return [checked_circuit(each, compiler.device) for each in ordered], layouts
+    return [compiled[place] for place in interleaved(job.spans)], layouts
+
+
+def _suite(job: Job, manifest: Manifest, queue: Queue) -> tuple[list[Compiled], list[bytes]]:
+    point, probes = (
+        suite_task(manifest.experiment, job.suite).point,
+        suite_of(manifest, job.suite, queue).probes,
+    )
+    made = {label: queue.compiler.compile_probe(probe, point) for label, probe in probes.items()}
+    blank = {
+        k: Shots(np.zeros((1, each.bits), np.uint8), each.wiring()) for k, each in made.items()
+    }
+    return list(made.values()), [encode_results(blank)]
 
 
 def unpack(job: Job, results: list[Bits], store: Store) -> str:
     """Store the shots that the run lacks. Return what is wrong with the result, if anything."""
     if not results:
         return "its result was empty"
-    layouts = [decode_samples(store.get(entry)) for entry in job.layouts]
-    widths = {
-        span.point: layout.bits.shape[1] for span, layout in zip(job.spans, layouts, strict=True)
-    }
-    order, score = interleaved(job.spans), known_answer_score(results[-1])
-    if [bits.shape for bits in results[:-1]] != [(job.shots, widths[point]) for _, point in order]:
+    contents, score = list(map(store.get, job.layouts)), known_answer_score(results[-1])
+    probes = decode_results(contents[0]) if job.suite else {}
+    layouts = {} if job.suite else dict(enumerate(map(decode_samples, contents)))
+    widths = {job.spans[index].point: layout.bits.shape[1] for index, layout in layouts.items()}
+    order = interleaved(job.spans)
+    wanted = [each.bits.shape[1] for each in probes.values()] + [
+        widths[point] for _, point in order
+    ]
+    if [bits.shape for bits in results[:-1]] != [(job.shots, width) for width in wanted]:
         return f"its result has the wrong shape; {_set_aside(job, results, store)}"
     if 1 - _CLEARLY < score < _CLEARLY:
         return f"its known-answer circuit came back wrong; {_set_aside(job, results, store)}"
@@ -56,14 +83,15 @@ def unpack(job: Job, results: list[Bits], store: Store) -> str:
         results = [bits[:, ::-1] for bits in results]
         job.note = "its known-answer circuit showed the bits in reverse order, which was undone"
 
-    by_place = dict(zip(order, results[:-1], strict=True))
-    for span, layout in zip(job.spans, layouts, strict=True):
+    if job.suite in store.manifest.missing_suites():
+        pairs = zip(probes.items(), results[:-1], strict=True)
+        add_results(store, job.suite, {k: Shots(bits, blank.wiring) for (k, blank), bits in pairs})
+    by_place = dict(zip(order, results, strict=False))
+    for span, layout in zip(job.spans, layouts.values(), strict=True):
         if not store.manifest.holds(span):
             measured = np.array([by_place[circuit, span.point] for circuit in span.circuits])
             prepared = (layout.wiring.qubits == NONE)[:, None]
-            bits = np.where(prepared, layout.bits[:, None], measured).reshape(
-                -1, widths[span.point]
-            )
+            bits = np.where(prepared, layout.bits[:, None], measured).reshape(-1, measured.shape[2])
             task = Task(store.manifest.experiment, span.point, span.circuits)
             store.add(task, replace(layout, bits=bits))
     return ""

@@ -20,10 +20,9 @@ from fluxcharge.model.placement import Placement
 from fluxcharge.model.task import Task
 from fluxcharge.model.textfile import PathLike
 from fluxcharge.report.chip import LEGEND, chip_text
-from fluxcharge.runs.costing import point_costs, split_into_jobs
+from fluxcharge.runs.costing import new_jobs, point_costs
 from fluxcharge.runs.files import write_whole
 from fluxcharge.runs.lifecycle import prepare
-from fluxcharge.runs.manifest import BackendInfo, Manifest
 from fluxcharge.runs.sampling import circuit_seconds
 
 
@@ -92,14 +91,14 @@ def plan(
     Args:
         qasm: A directory for an OpenQASM 3 file of each circuit, as a run with this seed sends it.
     """
-    experiment, source = prepare(experiment, backend, settings)
+    manifest, source = prepare(experiment, backend, settings)
+    experiment = manifest.experiment
     compiler: Compiler | None = getattr(source, "compiler", None)
     about: dict[str, Any] = {"backend": source.name, "seed": experiment.seed, "warnings": ()}
     extras: list[dict[str, Any]] = [{} for _ in experiment.conditions]
     if compiler:
         costs = point_costs(compiler)
-        blank = Manifest(experiment=experiment, backend=BackendInfo(name="", simulated=None))
-        jobs = split_into_jobs(blank.missing(), compiler, costs)
+        jobs = new_jobs(manifest, source)
         seconds, cap = sum(job.estimate for job in jobs), experiment.max_qpu_seconds
         chips = {size: chip_text(compiler.device, p) for size, p in compiler.placements.items()}
         about |= {"jobs": len(jobs), "qpu_seconds": seconds}
@@ -138,6 +137,7 @@ def plan(
 def _write_qasm(folder: Path, experiment: Experiment, compiler: Compiler | None) -> None:
     if folder.is_file() or any(folder.glob("*.qasm")):
         raise InputError(f"{folder} is a file or holds .qasm files already. Choose another --qasm.")
+    experiment = experiment.replace(noise=None)  # OpenQASM has no channels
     for index in range(len(experiment.conditions)):
         for number in range(experiment.circuits):
             task = Task(experiment, index, range(number, number + 1))

@@ -1,11 +1,9 @@
 """A stored run, as its user sees it."""
 
 import json
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
-from fluxcharge.analysis.decoders import Decoder, GaussianDecoder
 from fluxcharge.analysis.pipeline import analyze_batches
 from fluxcharge.analysis.result import Result
 from fluxcharge.model.experiment import Experiment
@@ -13,6 +11,7 @@ from fluxcharge.model.records import Records
 from fluxcharge.model.textfile import PathLike
 from fluxcharge.report.progress import Progress
 from fluxcharge.runs.files import write_whole
+from fluxcharge.runs.methods import Methods
 from fluxcharge.runs.store import Store
 
 
@@ -35,12 +34,12 @@ class Run:
     @property
     def complete(self) -> bool:
         """Whether every circuit has been measured."""
-        return not self._store.manifest.missing()
+        return self._store.manifest.complete
 
     @cached_property
     def result(self) -> Result:
         """The default analysis."""
-        return analyze_store(self._store, GaussianDecoder())
+        return analyze_store(self._store, Methods(self._store))
 
     def records(self) -> Records:
         """Read all records into memory."""
@@ -58,17 +57,21 @@ def load(directory: PathLike) -> Run:
     return Run(Store.open(directory))
 
 
-def analyze_store(store: Store, decoder: Decoder) -> Result:
+def analyze_store(store: Store, methods: Methods) -> Result:
     """Analyse what a run has measured so far."""
     manifest = store.manifest
-    partial = bool(manifest.missing())
+    partial = not manifest.complete
     unfinished = f"This run is not finished. To go on: fluxcharge resume {store.path}"
     notes = [job.complaint for job in manifest.jobs if job.note and job.state != "replaced"]
     charges = [job.qpu_seconds for job in manifest.jobs if job.qpu_seconds is not None]
     if manifest.backend.name.endswith(":nighthawk"):
         notes.append("IBM says that this model's errors are not typical of a Nighthawk device.")
-    return replace(
-        analyze_batches(store.batches(), decoder),
+    points = analyze_batches(store.batches(), methods)
+    notes += methods.warnings
+    return Result(
+        points=points,
+        decoder=methods.base.name,
+        calibration=methods.own.get(0) if len(methods.own) == 1 else None,
         partial=partial,
         label=manifest.experiment.label,
         backend=manifest.backend.name,

@@ -2,11 +2,10 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
-from fluxcharge.analysis.decoders import Decoder, find_decoder
+from fluxcharge.analysis.decoders import Decoder
 from fluxcharge.analysis.decoding import COLUMNS, Decoded, decode_records
 from fluxcharge.analysis.pipeline import RepeatWatch, analyze_batches
 from fluxcharge.analysis.result import Result
@@ -14,6 +13,7 @@ from fluxcharge.errors import InputError
 from fluxcharge.model.record_file import format_record, stream_records
 from fluxcharge.model.records import Record, Records
 from fluxcharge.model.textfile import PathLike
+from fluxcharge.runs.methods import Methods
 from fluxcharge.runs.run import Run, analyze_store
 from fluxcharge.runs.store import MANIFEST, Store
 
@@ -25,22 +25,43 @@ def read_records(path: PathLike) -> Records:
     return _gather(path)
 
 
-def analyze(source: Source, *, decoder: str | Decoder = "gaussian") -> Result:
+def analyze(
+    source: Source,
+    *,
+    decoder: str | Decoder = "gaussian",
+    readout_error: Any = None,
+    calibration: Any = None,
+    noise: Any = None,
+    truncate: int | None = None,
+    delta: float | None = None,
+    sdp: bool = False,
+) -> Result:
     """Estimate W and W0 at each point. Files are read a part at a time, and never changed.
+
+    A run knows its own noise and calibration; the options below replace them.
 
     Args:
         source: A `Run`, a run directory, a records file, or what `read_records` returns.
-        decoder: A name, or an object with the `Decoder` protocol.
+        decoder: "gaussian", "noise-aware", or an object with the `Decoder` protocol.
+        readout_error: (P10, P01) of every reading, taken as exact, to mitigate with.
+        calibration: A calibration file or run directory, or an mthree `M3Mitigation`.
+        noise: A `Noise` or its file, for the bound and the noise-aware decoder.
+        truncate: Cut the readout inverse at this order, for less variance and a bounded bias.
+        delta: Your own bound on half the diamond distance of each measurement step.
+        sdp: Tighten the bound by a semidefinite program. It needs the extra `sdp`.
     """
-    chosen = find_decoder(decoder)
-    if store := _store_of(source):
-        return analyze_store(store, chosen)
+    store = _store_of(source)
+    known = {"readout_error": readout_error, "calibration": calibration, "noise": noise}
+    methods = Methods(store, decoder=decoder, truncate=truncate, delta=delta, sdp=sdp, **known)
+    if store:
+        return analyze_store(store, methods)
     repeats = RepeatWatch()
     batches = (batch for part in stream(source) for batch in part.batches)
-    result = analyze_batches(repeats.watch(batches), chosen)
-    if not result.points:
+    points = analyze_batches(repeats.watch(batches), methods)
+    if not points:
         raise InputError("There are no records to analyse.")
-    return replace(result, warnings=repeats.warnings)
+    warnings = (*repeats.warnings, *methods.warnings)
+    return Result(points=points, decoder=methods.base.name, warnings=warnings)
 
 
 def decode(
@@ -49,6 +70,9 @@ def decode(
     decoder: str | Decoder = "gaussian",
     readout: str = "A",
     depth: int | None = None,
+    readout_error: Any = None,
+    calibration: Any = None,
+    noise: Any = None,
 ) -> Decoded:
     """Return each shot's input charge, ordinary and twisted moments, label and sector weights.
 
@@ -56,15 +80,18 @@ def decode(
         records: What `read_records` returns, or any other source that `analyze` takes.
         readout: The sublattice, "A" or "B", whose charge is decoded. The flux is always U_B.
         depth: How many measurements of each record to use. The default is all.
+        readout_error: With `calibration` and `noise`, as in `analyze`, for the noise-aware decoder.
     """
-    return decode_records(_gather(records), find_decoder(decoder), readout=readout, depth=depth)
+    known = {"readout_error": readout_error, "calibration": calibration, "noise": noise}
+    methods = Methods(_store_of(records), decoder=decoder, **known)
+    return decode_records(_gather(records), methods, readout=readout, depth=depth)
 
 
-def decode_csv(source: Source, decoder: str) -> Iterator[str]:
+def decode_csv(source: Source, **options: Any) -> Iterator[str]:
     """Yield the lines that the `decode` command prints, decoding a part at a time."""
-    chosen, header = find_decoder(decoder), [",".join(COLUMNS) + "\n"]
+    methods, header = Methods(_store_of(source), **options), [",".join(COLUMNS) + "\n"]
     for part in stream(source):
-        decoded = decode_records(part, chosen)
+        decoded = decode_records(part, methods)
         yield from header  # only now, so that a refused file prints nothing
         yield from decoded.csv_lines()
         header = []

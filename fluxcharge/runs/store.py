@@ -90,15 +90,21 @@ class Store:
         seed = task.experiment.seed or 0
         self.manifest.parts.append(Part(**entry.model_dump(), **place, seed=seed))
 
-    def damaged(self) -> list[Part]:
-        """Return the shot files that are missing or changed."""
-        found = []
-        for part in self.manifest.parts:
+    def drop_damaged(self) -> list[str]:
+        """Strike missing or changed files from the manifest, so that they are made again."""
+        manifest, dropped = self.manifest, []
+
+        def sound(entry: StoredFile) -> bool:
             try:
-                self.get(part)
+                self.get(entry)
             except InputError:
-                found.append(part)
-        return found
+                dropped.append(entry.file)
+            return entry.file not in dropped
+
+        manifest.parts = list(filter(sound, manifest.parts))
+        manifest.suites = {k: e if e and sound(e) else None for k, e in manifest.suites.items()}
+        manifest.calibrations = {k: e for k, e in manifest.calibrations.items() if sound(e)}
+        return dropped
 
     def batches(self) -> Iterator[Batch]:
         """Yield the records, point after point, one shot file at a time."""

@@ -50,8 +50,8 @@ def test_an_all_to_all_provider_is_asked_once_and_fetched_later():
         ("spt", 90),
         ("trivial", 90),
     ]
-    assert result.points[0].leakage.flip_a.value == 0
-    assert (len(trap.jobs), result.simulated) == (3, None)
+    assert result.points[0].leakage.raw_flip_a.value == 0
+    assert (len(trap.jobs), result.simulated) == (4, None)
 
 
 @pytest.mark.parametrize("make", [lambda: GenericBackendV2(6, seed=1), AerSimulator])

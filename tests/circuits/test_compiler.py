@@ -46,7 +46,8 @@ def _assert_born(name, size, coupling=0.6, **settings):
 OPTIONS = [
     {},
     {"gadget": "paper"},
-    {"reset_free": True},
+    {"reset_free": True, "twirl": True},
+    {"twirl": True},
     {"decoupling": False, "inputs": "measured"},
     {"without": ["measure_2", "reset_2", "rzz"], "reset_free": True, "inputs": "measured"},
 ]

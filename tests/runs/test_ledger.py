@@ -15,7 +15,7 @@ from tests.ibm_service import CHARGE, TOKEN, Service
 
 RUN = (
     "run --backend ibm:boston --size 4 --sweeps 2 --order shuffled --qubits 3,16,23,24 --seed 1 "
-    "--circuits 6 --shots 5 --circuits-per-job 4 --out run"
+    "--circuits 6 --shots 5 --circuits-per-job 4 --calibration none --out run"
 )
 GUARDED = (
     f"import sys; sys.path.append({str(Path(__file__).parents[2])!r}); "
@@ -44,7 +44,7 @@ def _assert_every_shot_counts_once(service, jobs, circuits=12):
     assert len(measured) == circuits
     stored = Counter(record.outcomes.tobytes() for record in run.records())
     assert stored == Counter(bits[:, 4:-4].tobytes() for bits in measured)
-    assert all(point.leakage.flip_a.value == 0 for point in run.result.points)
+    assert all(point.leakage.raw_flip_a.value == 0 for point in run.result.points)
 
 
 def test_submit_leave_and_fetch_later(service, command, tmp_path):
@@ -157,6 +157,25 @@ def test_reversed_bits_are_put_right_and_a_damaged_file_is_fetched_again(
     _assert_every_shot_counts_once(service, range(3))
 
 
+def test_readout_is_calibrated_in_the_same_batch_and_within_the_cap(service, command):
+    words = RUN.replace("--calibration none", "--calibration-shots 50 --yes --json")
+    assert command(f"{words} --max-qpu-seconds 11").code == 2
+    result = json.loads(command(f"{words} --max-qpu-seconds 12").out)
+    assert [job["session_id"] for job in service.jobs.values()] == ["batch"] * 4
+    assert "measure_2" in service.program(service.jobs["job-0"]).items[0].circuit.count_ops()
+    assert set(result["calibration"]["terminal"]) == {"3", "16", "23", "24"}
+    assert result["points"][0]["mitigated"]
+    _assert_every_shot_counts_once(service, [1, 2, 3])
+
+
+def test_calibrate_can_be_left_and_resumed(service, command):
+    words = "--backend ibm:boston --size 4 --sweeps 1 --circuits 2 --calibration-shots 200"
+    assert command(f"calibrate {words} --qubits 3,16,23,24 --out run --yes --no-wait").code == 0
+    calibration = fluxcharge.resume("run").result.calibration
+    assert calibration.strength["K"].low < 2 < calibration.strength["K"].high
+    assert calibration.symmetry_proxy.low == 0
+
+
 def test_cancel_stops_pending_jobs_and_keeps_finished_ones(service, command):
     service.fates |= {1: "queued", 2: "queued"}
     command(f"{RUN} --yes --no-wait")
@@ -203,7 +222,9 @@ def test_no_account_is_explained(service, command, monkeypatch):
 def test_a_typed_yes_is_consent_and_a_backend_object_resumes_by_name(service, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.StringIO("y\n"))
     backend = QiskitRuntimeService().backend("ibm_boston")
-    fluxcharge.run(backend=backend, out="run", wait=False, size=4, sweeps=1, circuits=2)
+    fluxcharge.run(
+        backend=backend, out="run", wait=False, size=4, sweeps=1, circuits=2, calibration_shots=20
+    )
     assert fluxcharge.resume("run").complete
 
 

@@ -1,0 +1,99 @@
+"""From a point's summary to its mitigated values, its leakage, and what limits it most."""
+
+import math
+from dataclasses import replace
+
+from fluxcharge.analysis.bound import noise_bound
+from fluxcharge.analysis.intervals import Estimate
+from fluxcharge.analysis.result import Leakage, Mitigation, PointResult
+from fluxcharge.analysis.summary import FLIPS, Summary
+from fluxcharge.analysis.tally import Z95
+
+_USEFUL_OVERHEAD = 10
+
+
+def diagnose(point: PointResult, summary: Summary) -> PointResult:
+    """Add all that concerns noise to a point's result."""
+    point = replace(point, leakage=_leakage(summary))
+    if "log overhead" in summary.tallies:
+        point = _mitigate(point, summary)
+    if summary.deviations:
+        steps = {kind: summary.totals[kind] / point.circuits for kind in "XKJ"}
+        point = replace(point, noise_bound=noise_bound(summary.deviations, steps, point.sweeps))
+    return replace(point, limit=_limit(point))
+
+
+def _corrected(summary: Summary, name: str, bias: float = 0.0) -> Estimate | None:
+    """Return a mitigated estimate, widened by its calibration's error and any truncation."""
+    if (tally := summary.tallies.get(f"mitigated {name}")) is None:
+        return None
+    e, error = tally.estimate(), summary.calibration_error(name)
+    below, above = (math.hypot(end - e.value, Z95 * error) for end in (e.low, e.high))
+    low = max(e.value - below - bias, min(e.value - below, -1.0))
+    high = min(e.value + above + bias, max(e.value + above, 1.0))
+    return Estimate(e.value, math.hypot(e.stderr, error), low, high)
+
+
+def _mitigate(point: PointResult, summary: Summary) -> PointResult:
+    tallies, by_mthree = summary.tallies, summary.totals["mthree"]
+    overhead = math.exp(tallies["log overhead"].mean)
+    bias = tallies["bias bound"].mean if "bias bound" in tallies else 0.0
+    response, warnings = _corrected(summary, "response", bias), point.warnings
+    methods = ["mthree"] * bool(by_mthree) + ["signed resampling"] * (by_mthree < point.circuits)
+    if response is None or (overhead > _USEFUL_OVERHEAD and response.stderr > 0.1):
+        offer = "A lower --truncate" if summary.order else "`analyze --truncate 1`"
+        warnings += (
+            f"The mitigation overhead, {overhead:.3g}, is too large to be useful. {offer} cuts the "
+            "inverse short, for less variance and a bounded bias.",
+        )
+    if bias >= 1:
+        warnings += (f"The truncated inverse has a bias bound of {bias:.3g}, which fixes no sign.",)
+    mitigation = Mitigation(
+        control=_corrected(summary, "control", bias),
+        overhead=overhead,
+        method=" and ".join(methods) if response else "none",
+        order=summary.order,
+        bias_bound=bias,
+    )
+    return replace(point, mitigated=response, mitigation=mitigation, warnings=warnings)
+
+
+def _leakage(summary: Summary) -> Leakage | None:
+    tallies = summary.tallies
+    if FLIPS[0] not in tallies:
+        return None
+    raw_a, raw_b = (tallies[name].estimate() for name in FLIPS)
+    flip_a, flip_b = (_corrected(summary, name) for name in FLIPS)
+    return Leakage(
+        flip_a=flip_a or raw_a,
+        flip_b=flip_b or raw_b,
+        corrected=flip_a is not None,
+        raw_flip_a=raw_a,
+        raw_flip_b=raw_b,
+        kept_fraction=tallies["kept response"].imag.mean,
+        kept_response=tallies["kept response"].ratio(nested=True),
+        kept_control=tallies["kept control"].ratio(nested=True),
+    )
+
+
+def _limit(point: PointResult) -> str:
+    """Name the largest of the losses in W0, or else the width of the interval."""
+    control, leakage = point.control.value, point.leakage
+    mitigated = point.mitigation and point.mitigation.control
+    readout = mitigated.value - control if mitigated and mitigated.stderr < 0.1 else 0.0
+    flips = 0.0
+    if leakage and leakage.flip_a.low > 0:
+        flips = leakage.kept_control.value - control if leakage.kept_control else 1 - control
+    spread = (point.response.high - point.response.low) / 2
+    rest = 1 - control - max(readout, 0) - max(flips, 0)
+    others = ", or noise that keeps the charge," if point.noise_bound or not leakage else ""
+    causes = {
+        f"Statistics limit this point most: W is known to {spread:.2f}. Add circuits.": spread,
+        f"Readout errors limit this point most: they cost {readout:.2f} of W0. Use the mitigated "
+        "value, or better ancillas.": readout,
+        f"Errors that flip the charge limit this point most: they cost about {flips:.2f} of W0. "
+        "Use fewer sweeps, a smaller ring or better qubits.": flips,
+        f"Records that do not fix the charge limit this point most: finite depth{others} costs "
+        f"{rest:.2f} of W0. See whether W0 still rises with depth.": rest,
+    }
+    return max(causes, key=causes.__getitem__)

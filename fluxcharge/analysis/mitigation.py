@@ -1,0 +1,155 @@
+"""Readout mitigation of W, W0 and the charge flip rates. It acts on the raw bits."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fluxcharge.analysis.calibration import Rates
+from fluxcharge.analysis.calibration_file import confusion_matrix
+from fluxcharge.analysis.decoders import Decoder
+from fluxcharge.analysis.resampling import draw_flips, flip_chances, series
+from fluxcharge.chains.jit import scramble
+from fluxcharge.chains.sectors import labels, moments
+from fluxcharge.model.arrays import Bits, Floats, Integers
+from fluxcharge.model.records import Batch, charge
+
+LARGEST_OVERHEAD = 100.0  # past it, the spread of a shot is over ten times the signal
+FIXED_POINT = 2.0**32  # sums of whole numbers do not depend on how a run is split into files
+_SETS_PER_OVERHEAD, _MOST_SETS = 8, 64
+_BITS_AT_ONCE = 1 << 17
+_MTHREE_BITS, _MTHREE_REPEATS = 10, 20
+
+
+@dataclass(frozen=True, eq=False)
+class Inverse:
+    """The inverse of the readout errors of a batch. `order` cuts its series, unless it is 0.
+
+    `shifts` gathers how far one standard error of each calibrated rate moves each statistic.
+    """
+
+    batch: Batch
+    rates: Rates
+    order: int
+    shifts: Counter[tuple[str, int]]
+
+    @cached_property
+    def _weights(self) -> Floats:
+        """a, by circuit, column and the value that was read."""
+        return self.rates.errors / (1 - self.rates.errors.sum(axis=2, keepdims=True))
+
+    @cached_property
+    def _raw(self) -> Bits:
+        b = self.batch
+        finals = b.inputs if b.finals is None else b.finals
+        bits = np.hstack((b.inputs, b.trajectories.outcomes, finals))
+        return b.wired.to_raw(bits, b.trajectories.circuit_of_shot)
+
+    def overheads(self) -> Floats:
+        """Return each circuit's gamma, the factor by which the inverse can stretch a label."""
+        return series(self._weights[:, : -self.batch.key.size].sum(axis=2), self.order)
+
+    def bias_bounds(self) -> Floats:
+        """Return, for each circuit, the most that the terms cut from the series can add up to."""
+        worst = 2 * self._weights[:, : -self.batch.key.size].max(axis=2)
+        return series(worst, 0) - series(worst, self.order)
+
+    def by_mthree(self) -> Integers:
+        """Return the circuits whose strings repeat enough for mthree, judged without the data."""
+        bits = (self.batch.wired.qubits[:, : -self.batch.key.size] >= 0).sum(axis=1)
+        repeats = self.batch.trajectories.shots / 2.0 ** np.minimum(bits, 60)
+        return np.flatnonzero((bits <= _MTHREE_BITS) & (repeats >= _MTHREE_REPEATS))
+
+    def responses(self, decoder: Decoder, plain: Integers) -> Floats:
+        """Return mitigated (W0, W) for each circuit, given `plain[shot]`, the raw chi D of both."""
+        t, means = self.batch.trajectories, np.zeros((len(self.batch.numbers), 2))
+        for part in self._parts():
+            values = plain[part] + self._corrections(decoder, part, plain[part])
+            np.add.at(means, t.circuit_of_shot[part], np.round(values * FIXED_POINT))
+        means /= FIXED_POINT * t.shots[:, None]
+        for circuit in self.by_mthree():
+            means[circuit] = self._mthree(circuit, plain[t.rows(circuit)])
+        return means
+
+    def flip_rates(self, sublattice: int, name: str) -> Floats:
+        """Return each shot's corrected charge flip. A parity has its inverse in closed form."""
+        b, found = self.batch, []
+        size, sites = b.key.size, np.arange(sublattice, b.key.size, 2)
+        columns = np.concatenate((sites, sites + size + b.key.measurements))
+        assert b.finals is not None
+        kept = charge(b.inputs ^ b.finals, sublattice)
+        for part in self._parts():
+            gains = 1 + 2 * self._of_shots(self._weights, part, columns)
+            parity = kept[part] * gains.prod(axis=1)
+            self._note_shift(name, part, columns, -parity[:, None] / gains)
+            found.append((1 - parity) / 2)
+        return np.concatenate(found)
+
+    def _parts(self) -> list[slice]:
+        count, stride = len(self._raw), max(1, _BITS_AT_ONCE // self._raw.shape[1])
+        return [slice(start, min(start + stride, count)) for start in range(0, count, stride)]
+
+    def _of_shots(self, table: NDArray[Any], part: slice, columns: Integers) -> Floats:
+        circuits = self.batch.trajectories.circuit_of_shot[part, None]
+        return table[circuits, columns, self._raw[part][:, columns]]
+
+    def _corrections(self, decoder: Decoder, part: slice, plain: Integers) -> Floats:
+        b, t = self.batch, self.batch.trajectories
+        columns, circuits = np.arange(t.size + t.measurements), t.circuit_of_shot[part]
+        a = np.ascontiguousarray(self._of_shots(self._weights, part, columns))
+        wanted = np.ceil(_SETS_PER_OVERHEAD * (series(2 * a, self.order) - 1))
+        counts = wanted.clip(1, _MOST_SETS).astype(np.int64)
+        places = np.arange(part.start, part.stop) - t.starts[circuits]
+        seeds = scramble(b.numbers[circuits].astype(np.int64) << 32 | places)
+        flips, weights = draw_flips(a, flip_chances(a, self.order), seeds, counts, self.order)
+
+        raw, owners = np.repeat(self._raw[part], counts, axis=0), np.repeat(circuits, counts)
+        raw[:, columns] ^= flips
+        bits, held = b.wired.to_record(raw, owners), np.unique_counts(owners)
+        outcomes = np.ascontiguousarray(bits[:, t.size : -t.size])
+        again = replace(t, steps=t.steps[held.values], shots=held.counts, outcomes=outcomes)
+        found = labels(moments(decoder.weights(again, np.array([t.measurements]))))[:, 0]
+        changes = found * charge(bits[:, : t.size])[:, None] - np.repeat(plain, counts, axis=0)
+        terms = changes * (weights / np.repeat(counts, counts))[:, None]
+        firsts = np.cumsum(counts) - counts
+        totals: Floats = np.add.reduceat(terms, firsts)
+
+        if self.rates.stderrs.any():
+            for twist, name in enumerate(("control", "response")):
+                flipped = np.add.reduceat(flips * terms[:, twist, None], firsts)
+                slope = flipped / np.maximum(a, 1e-300) + (totals[:, twist, None] - flipped) / (
+                    1 + a
+                )
+                self._note_shift(name, part, columns, slope)
+        return totals
+
+    def _note_shift(self, name: str, part: slice, columns: Integers, slope: Floats) -> None:
+        """Add up `slope[shot, column]`, the derivative by a, for each calibrated rate."""
+        rates, t = self.rates, self.batch.trajectories
+        circuits = t.circuit_of_shot[part]
+        spread = rates.stderrs / (1 - rates.errors.sum(axis=2, keepdims=True)) ** 2
+        moves = slope * self._of_shots(spread, part, columns) / t.shots[circuits, None]
+        sources = 2 * rates.sources[circuits[:, None], columns] + self._raw[part][:, columns]
+        sums = np.bincount(sources.ravel(), np.round(moves * FIXED_POINT).ravel())
+        self.shifts.update({(name, int(i)): int(sums[i]) for i in np.flatnonzero(sums)})
+
+    def _mthree(self, circuit: int, plain: Integers) -> Floats:
+        from mthree import M3Mitigation
+
+        size, rows = self.batch.key.size, self.batch.trajectories.rows(circuit)
+        columns = np.flatnonzero(self.batch.wired.qubits[circuit, :-size] >= 0)
+        mitigator = M3Mitigation()
+        errors = self.rates.errors[circuit, columns]
+        mitigator.cals_from_matrices([confusion_matrix(*e).astype(np.float32) for e in errors])
+        # Entry 0 of mthree's qubits is the rightmost bit.
+        words = self._raw[rows][:, columns] @ (1 << np.arange(len(columns)))
+        seen = np.unique_all(words)
+        strings = [format(word, f"0{len(columns)}b") for word in seen.values]
+        counts = dict(zip(strings, seen.counts.tolist(), strict=True))
+        quasi = mitigator.apply_correction(counts, list(range(len(columns))), distance=-1)
+        # Prepared inputs may differ between shots, so labels are averaged for each string.
+        means = np.array([np.bincount(seen.inverse_indices, column) for column in plain.T])
+        return means / seen.counts @ [float(quasi[string]) for string in strings]

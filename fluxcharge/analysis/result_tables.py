@@ -1,0 +1,135 @@
+"""The tables of a result."""
+
+from collections.abc import Sequence
+
+from fluxcharge.analysis.calibration import Calibration
+from fluxcharge.analysis.intervals import Estimate
+from fluxcharge.analysis.result import PointResult, Result
+from fluxcharge.analysis.tables import Table, point_cells, point_names
+
+
+def origin(result: Result) -> str:
+    """Return where the records came from, and whether they are simulated."""
+    kind = {True: " (simulated)", False: " (hardware)", None: ""}[result.simulated]
+    parts = [f"backend {result.backend}{kind}"] if result.backend else []
+    parts += [] if result.seed is None else [f"seed {result.seed}"]
+    parts += [] if result.qpu_seconds is None else [f"{result.qpu_seconds:g} s of QPU time"]
+    return ", ".join([*parts, f"{result.decoder} decoder"])
+
+
+def result_tables(result: Result) -> list[Table]:
+    """Return the tables of a result, the headline first."""
+    rows = [
+        cells
+        | {
+            "circuits": str(point.circuits),
+            "shots": str(point.shots),
+            "W [95%]": str(point.response),
+            "W0 [95%]": str(point.control),
+            "verdict": point.verdict,
+        }
+        for cells, point in zip(point_cells(result.points), result.points, strict=True)
+    ]
+    title = ("PARTIAL: " if result.partial else "") + "Flux-charge response: " + origin(result)
+    tables = [Table.of(title, rows, _warnings(result)), *_noise_tables(result.points)]
+    if result.calibration and result.calibration.strength:
+        tables += calibration_tables(result.calibration)
+    return tables
+
+
+def _warnings(result: Result) -> list[str]:
+    places: dict[str, list[str]] = {}
+    for name, point in zip(point_names(result.points), result.points, strict=True):
+        for warning in point.warnings:
+            places.setdefault(warning, []).append(name)
+    return [f"Warning: {warning}" for warning in result.warnings] + [
+        f"Warning{'' if len(names) == len(result.points) else ' at ' + '; '.join(names)}: {warning}"
+        for warning, names in places.items()
+    ]
+
+
+def result_text(result: Result) -> str:
+    """Return the tables as plain text."""
+    return "\n\n".join(map(str, result_tables(result)))
+
+
+def result_html(result: Result) -> str:
+    """Return the tables as HTML."""
+    return "".join(table._repr_html_() for table in result_tables(result))
+
+
+def _rate(e: Estimate | None, digits: int = 3) -> str:
+    return f"{e.value:.{digits}f} [{e.low:.{digits}f}, {e.high:.{digits}f}]" if e else ""
+
+
+def _noise_tables(points: Sequence[PointResult]) -> list[Table]:
+    """Return the tables that have something to say."""
+    named = list(zip(point_cells(points), points, strict=True))
+    tables = [_mitigation(named), _bound(named)]
+    if any(p.noise_bound or (p.leakage and p.leakage.kept_fraction < 1) for p in points):
+        tables.append(_leakage(named))
+    return [table for table in tables if table.rows]
+
+
+def _mitigation(named: list[tuple[dict[str, str], PointResult]]) -> Table:
+    rows = [
+        cells
+        | {
+            "mitigated W [95%]": str(point.mitigated or ""),
+            "mitigated W0 [95%]": str(m.control or ""),
+        }
+        | {"overhead": f"{m.overhead:.3g}", "method": m.method}
+        | {"bias bound": f"{m.bias_bound:.3g} at order {m.order}" if m.order else ""}
+        for cells, point in named
+        if (m := point.mitigation)
+    ]
+    return Table.of("Readout mitigation", rows)
+
+
+def _bound(named: list[tuple[dict[str, str], PointResult]]) -> Table:
+    rows = [
+        cells
+        | {f"delta {kind[:4]}": f"{delta:.2g}" for kind, delta in bound.deltas.items()}
+        | {"sum": f"{bound.total:.3g}", "bias": f"{bound.bias:.3g}" + " (vacuous)" * bound.vacuous}
+        | {"fixes the sign to T": "any" if (t := bound.largest_sweeps) is None else str(t)}
+        for cells, point in named
+        if (bound := point.noise_bound)
+    ]
+    bases = dict.fromkeys(p.noise_bound.basis for _, p in named if p.noise_bound)
+    return Table.of("Bound on the bias of raw W", rows, [f"It rests on {b}." for b in bases])
+
+
+def _leakage(named: list[tuple[dict[str, str], PointResult]]) -> Table:
+    rows = [
+        cells
+        | {"flips of A [95%]": _rate(leak.flip_a), "flips of B [95%]": _rate(leak.flip_b)}
+        | {"kept": f"{leak.kept_fraction:.0%}", "W if kept [95%]": str(leak.kept_response or "")}
+        for cells, point in named
+        if (leak := point.leakage)
+    ]
+    corrected = all(point.leakage and point.leakage.corrected for _, point in named)
+    note = (
+        f"Flip rates {'are corrected for' if corrected else 'include'} readout error. W if kept is "
+        "postselected on the shots whose final charges match the input."
+    )
+    return Table.of("Symmetry leakage", rows, [note])
+
+
+def calibration_tables(calibration: Calibration) -> list[Table]:
+    """Return a calibration's readings, and what it found of the gadgets."""
+    c, rows = calibration, []
+    for kind, readings in (("mid-circuit", c.mid_circuit), ("terminal", c.terminal)):
+        for qubit, reading in readings.items():
+            found = {"P10": reading.p10, "P01": reading.p01}
+            if kind == "mid-circuit":
+                others = {"reset": c.reset, "crosstalk": c.crosstalk}
+                found |= {name: known[qubit] for name, known in others.items() if qubit in known}
+            cells = {f"{name} [95%]": _rate(e, 4) for name, e in found.items()}
+            rows.append({"qubit": str(qubit), "reading": kind} | cells)
+    notes = [f"Realised beta of the {kind} gadget: {_rate(e)}." for kind, e in c.strength.items()]
+    if proxy := c.symmetry_proxy:
+        seen = "A coherent violation is detected." if proxy.low > 0 else "None is detected."
+        notes.append(f"Measured lower bound on eps_sym: {_rate(proxy, 4)}. {seen}")
+    if c.symmetry_leakage is not None:
+        notes.append(f"Exact eps_sym of the noise file, at L = 4, T = 2: {c.symmetry_leakage:.4f}.")
+    return [Table.of(f"Calibration, {c.shots} shots a circuit", rows, notes)]

@@ -1,0 +1,1 @@
+"""Calibration circuits, and the estimates that their shots give."""

@@ -1,0 +1,121 @@
+"""The method for each point: a user's options, laid over what a run knows of its noise."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from fluxcharge.analysis.calibration import Calibration
+from fluxcharge.analysis.calibration_file import from_mitigator, parse_calibration, read_calibration
+from fluxcharge.analysis.method import Method
+from fluxcharge.errors import InputError
+from fluxcharge.model.experiment import as_noise
+from fluxcharge.model.noise import Noise
+from fluxcharge.model.records import Batch
+from fluxcharge.runs.store import Store
+
+_NO_CHIP = (None, "aer", "native")
+
+
+def stored_calibrations(store: Store) -> dict[int, Calibration]:
+    """Return a run's own calibrations, by combination of noise strengths."""
+    return {
+        index: parse_calibration(store.get(entry).decode(), str(store.path / entry.file))
+        for index, entry in sorted(store.manifest.calibrations.items())
+    }
+
+
+def _as_calibration(given: Any) -> Calibration:
+    if isinstance(given, Calibration):
+        return given
+    if hasattr(given, "single_qubit_cals"):
+        return from_mitigator(given)
+    if not isinstance(given, str | os.PathLike):
+        raise InputError("calibration must be a file, a run directory or an mthree M3Mitigation.")
+    path = Path(given).expanduser()
+    return read_calibration(path / "calibration.json" if path.is_dir() else path)
+
+
+class Methods:
+    """Called with a batch, it gives the method. `warnings` then holds its doubts."""
+
+    def __init__(
+        self,
+        store: Store | None,
+        *,
+        readout_error: Any = None,
+        calibration: Any = None,
+        noise: Any = None,
+        **choices: Any,
+    ) -> None:
+        if readout_error is not None and calibration is not None:
+            raise InputError("Give a readout error or a calibration, not both.")
+        levels = None if noise is None else as_noise(noise).single("an analysis")
+        known = None if calibration is None else _as_calibration(calibration)
+        if readout_error is not None:
+            known = Calibration.uniform(
+                Noise(readout_error=readout_error).single("it").readout_error
+            )
+        elif levels and any(levels.readout_error) and not known and not store:
+            known = Calibration.uniform(levels.readout_error)
+        self.base = Method(calibration=known, noise=levels, **choices)
+        self.warnings: dict[str, None] = {}
+        self._store, self._from_file = store, calibration is not None
+        self.own: Mapping[int, Calibration] = (
+            stored_calibrations(store) if store and not known else {}
+        )
+        conditions = store.manifest.experiment.conditions if store else ()
+        self._places = {condition.key: index for index, condition in enumerate(conditions)}
+
+    def __call__(self, batch: Batch) -> Method:
+        if not self._store:
+            return self._for_file(batch)
+        manifest, index = self._store.manifest, self._places[batch.key]
+        experiment, condition = manifest.experiment, manifest.experiment.conditions[index]
+        method = replace(
+            self.base,
+            calibration=self.base.calibration or self._usable(condition.noise_index, batch),
+            noise=self.base.noise or condition.noise,
+            deviations=manifest.deviations.get(index),
+            gadget=experiment.recipe(condition.point).gadget,
+            twirled=experiment.twirl,
+        )
+        if method.calibration and (self._from_file or not self.base.calibration):
+            times = [job.sent for job in manifest.jobs if job.sent and job.state == "stored"]
+            times = times or [manifest.created] * self._from_file
+            known, placement = method.calibration, manifest.placements.get(batch.key.size)
+            # An mthree file knows one kind of reading, which is all that a ring of ours has.
+            ancillas = placement.ancillas if placement else ()
+            self.warnings |= dict.fromkeys(known.doubts(manifest.backend.name, times, ancillas))
+        return method
+
+    def _usable(self, index: int, batch: Batch) -> Calibration | None:
+        """A run's own calibration must not keep its raw results from being shown."""
+        known = self.own.get(index)
+        try:
+            if known:
+                known.rates(batch.wired.qubits, batch.key.size)
+        except InputError as error:
+            self.warnings[f"Nothing is mitigated. {error}"] = None
+            return None
+        return known
+
+    def _for_file(self, batch: Batch) -> Method:
+        known, size = self.base.calibration, batch.key.size
+        if not known or not self._from_file or batch.wiring:
+            return self.base
+        readings = set((known.terminal | known.mid_circuit).values())
+        if len(readings) == 1:
+            every = dict.fromkeys(range(size + 1), readings.pop())
+            return replace(self.base, calibration=replace(known, mid_circuit=every, terminal={}))
+        if known.backend not in _NO_CHIP:
+            raise InputError(
+                f"The calibration is for {known.backend}, but the records do not say which qubits "
+                'were read. Add "qubits" to each line, or use --readout-error.'
+            )
+        if known.backend is None:
+            self.warnings[
+                f"The records name no qubits, so qubit {size} is taken as the ancilla."
+            ] = None
+        return self.base

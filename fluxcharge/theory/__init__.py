@@ -1,0 +1,1 @@
+"""Exact results for small systems, and the rest of the paper."""

@@ -1,0 +1,137 @@
+"""What noise does to a short circuit, exactly, by enumerating its records."""
+
+from dataclasses import dataclass
+from functools import reduce
+from itertools import product
+
+import numpy as np
+
+from fluxcharge.analysis.bound import Deviations, model_deltas, noise_bound
+from fluxcharge.analysis.decoders import GaussianDecoder
+from fluxcharge.analysis.instruments import pull_back
+from fluxcharge.chains.sectors import labels, moments
+from fluxcharge.errors import InputError
+from fluxcharge.model.arrays import Bits, Complexes, Floats
+from fluxcharge.model.channels import pauli_matrix
+from fluxcharge.model.gadgets import Gadget, Op, Recipe, input_ops
+from fluxcharge.model.noise import Levels, Noise
+from fluxcharge.model.protocol import noisy_step, with_faults
+from fluxcharge.model.records import Trajectories, charge
+from fluxcharge.model.schedule import Schedule, parse_codes
+
+_MOST_BITS = 24  # the logarithm of the number of entries in all effects together
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExactNoise:
+    """One circuit under noise, with uniform inputs.
+
+    Attributes:
+        response: W of the Gaussian decoder. `ideal_response` is that without noise.
+        total_variation: d_TV between the noisy and the ideal law of input and record.
+        bound: The bound on the bias that a run would report.
+        symmetry_leakage: eps_sym = |[E, U]| / 2 |E|, averaged over records, for the worse U.
+    """
+
+    response: float
+    ideal_response: float
+    total_variation: float
+    bound: float
+    symmetry_leakage: float
+
+
+def exact_noise(
+    schedule: Schedule,
+    noise: Noise,
+    *,
+    beta: float = 2.0,
+    coupling: float = 0.1,
+    gadget: Gadget = "one-gate",
+    reset_free: bool = False,
+    twirl: bool = False,
+) -> ExactNoise:
+    """Enumerate a circuit with M measurements on L sites, where M + 2 L is at most 22.
+
+    >>> found = exact_noise(Schedule.parse("K0 K2", size=4), Noise(dephasing=0.01))
+    >>> round(found.ideal_response, 3), round(found.response, 3), round(found.bound, 3)
+    (-0.929, -0.875, 0.16)
+    """
+    size, count, levels = schedule.size, schedule.measurements, noise.single("exact_noise")
+    if count + 2 * size + 2 > _MOST_BITS or (twirl and reset_free):
+        raise InputError(
+            f"exact_noise takes M + 2 L up to {_MOST_BITS - 2}, and not both twirl and reset_free. "
+            f"This circuit has M = {count} and L = {size}."
+        )
+    gadget = "paper" if reset_free else gadget
+    recipe = Recipe(beta=beta, coupling=coupling, gadget=gadget, reset_free=reset_free)
+    noisy, ideal = (record_effects(schedule, recipe, each, twirl) for each in (levels, Levels()))
+    laws = _joint_law(noisy, size, levels), _joint_law(ideal, size, Levels())
+
+    outcomes = _strings(count)
+    if reset_free:
+        outcomes[:, 1:] ^= outcomes[:, :-1].copy()
+    steps = np.array([parse_codes(str(schedule), size)], np.int16)
+    shots = np.array([len(outcomes)])
+    t = Trajectories(
+        size=size, beta=beta, coupling=coupling, steps=steps, shots=shots, outcomes=outcomes
+    )
+    label = labels(moments(GaussianDecoder().weights(t, np.array([count]))))[:, 0, 1]
+    response, ideal_response = (float(label @ law @ charge(_strings(size))) for law in laws)
+
+    deviations = Deviations(deltas=model_deltas(levels, size, recipe, False), basis="")
+    kinds = {kind: sum(step.kind == kind for step in schedule.steps) for kind in "XKJ"}
+    return ExactNoise(
+        response=response,
+        ideal_response=ideal_response,
+        total_variation=float(np.abs(laws[0] - laws[1]).sum() / 2),
+        bound=noise_bound(deviations, kinds, count / size).bias,
+        symmetry_leakage=symmetry_leakage(noisy),
+    )
+
+
+def _strings(length: int) -> Bits:
+    return np.array(list(product((0, 1), repeat=length)), np.uint8)
+
+
+def record_effects(schedule: Schedule, recipe: Recipe, noise: Levels, twirl: bool) -> Complexes:
+    """Return the effect of each string of readings. A twirl is averaged over every frame."""
+    size = schedule.size
+    effects = np.eye(2 ** (size + 1), dtype=complex)[None]
+    for step in reversed(schedule.steps):
+        frames = _strings(size)[: None if twirl and step.kind != "J" else 1]
+        total = np.zeros((), complex)
+        for frame in frames:
+            pulses = [Op("x", (site,)) for site in np.flatnonzero(frame).tolist()]
+            ops = [*pulses, *noisy_step(step, size, recipe, noise), *pulses]
+            found = pull_back(effects, ops, range(size + 1), noise.readout_error)
+            if step.kind == "K" and frame[step.site - 1] != frame[(step.site + 1) % size]:
+                found = np.roll(found, len(effects), axis=0)
+            total = total + found
+        effects = total / len(frames)
+    return effects[:, ::2, ::2]
+
+
+def _joint_law(effects: Complexes, size: int, noise: Levels) -> Floats:
+    """Return P[record, input]."""
+    units = np.eye(4, dtype=complex).reshape(4, 2, 2)
+    states = [
+        pull_back(units, with_faults(input_ops(0, bit, 0), noise), [0], (0, 0))[:, 0, 0].reshape(
+            2, 2
+        )
+        for bit in (0, 1)
+    ]
+    inputs = [reduce(np.kron, [states[bit] for bit in bits]).ravel() for bits in _strings(size)]
+    return (effects.reshape(len(effects), -1) @ np.transpose(inputs)).real / 2**size
+
+
+def symmetry_leakage(effects: Complexes) -> float:
+    """Return eps_sym, averaged over records by their probability, for the worse of U_A and U_B."""
+    size = effects.shape[1].bit_length() - 1
+    chances = np.trace(effects, axis1=1, axis2=2).real / 2**size
+    norms = np.maximum(np.linalg.eigvalsh(effects)[:, -1], 1e-300)
+    found = []
+    for letters in ("XI", "IX"):
+        u = pauli_matrix(letters * (size // 2))
+        gaps = np.abs(np.linalg.eigvalsh(effects - u @ effects @ u)).max(axis=1)
+        found.append(float(chances @ (gaps / (2 * norms))))
+    return max(found)
