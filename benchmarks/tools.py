@@ -48,7 +48,7 @@ def born_batch(**settings: Any) -> Batch:
     """Return records of one point, sampled with its interactions."""
     task = task_of(**settings)
     inputs = np.repeat(task.draws.inputs(), task.experiment.shots, axis=0)
-    seeds, point = np.array(task.draws.shot_seeds()), task.point
+    seeds, point = task.draws.seeds(), task.point
     drawn = sample_records(
         beta=point.beta, coupling=point.coupling, steps=task.steps, inputs=inputs, seeds=seeds
     )

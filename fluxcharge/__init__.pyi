@@ -33,8 +33,10 @@ from .report.plots import (
 from .runs.calibrate import calibrate as calibrate
 from .runs.examples import init as init
 from .runs.lifecycle import resume as resume, run as run
+from .runs.merge import merge as merge
 from .runs.plan import Plan as Plan, plan as plan
 from .runs.run import Run as Run, load as load
+from .runs.search import search as search
 from .runs.sources import (
     analyze as analyze,
     decode as decode,

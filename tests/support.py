@@ -57,7 +57,7 @@ def born_batch(**settings):
     """Noiseless records of one point."""
     task = task_of(**settings)
     inputs = np.repeat(task.draws.inputs(), task.experiment.shots, axis=0)
-    seeds, point = np.array(task.draws.shot_seeds()), task.point
+    seeds, point = task.draws.seeds(), task.point
     drawn = sample_records(
         beta=point.beta, coupling=point.coupling, steps=task.steps, inputs=inputs, seeds=seeds
     )

@@ -26,6 +26,7 @@ class Method:
     Attributes:
         noise: A noise file's strengths.
         deviations: The deltas that a run took from its device or its Aer noise model.
+        looks: At how many counts of circuits the point could have stopped.
     """
 
     decoder: str | Decoder = "gaussian"
@@ -37,6 +38,7 @@ class Method:
     deviations: Deviations | None = None
     gadget: Gadget = "one-gate"
     twirled: bool = False
+    looks: int = 1
 
     def __post_init__(self) -> None:
         if self.name not in _DECODERS and not isinstance(self.decoder, Decoder):

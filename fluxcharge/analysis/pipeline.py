@@ -1,6 +1,7 @@
 """The analysis of a stream of batches."""
 
 from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -14,18 +15,30 @@ from fluxcharge.model.schedule import PAD
 _SHOTS_AT_ONCE = 32_768
 
 
-def analyze_batches(
-    batches: Iterable[Batch], method_for: Callable[[Batch], Method]
-) -> tuple[PointResult, ...]:
-    """Decode and estimate every point, in the order that the points first appear."""
+Mapper: TypeAlias = Callable[[Callable[[Any], Summary], Iterable[Any]], Iterable[Summary]]
+
+
+def summarize_batches(
+    batches: Iterable[Batch], method_for: Callable[[Batch], Method], mapper: Mapper
+) -> dict[PointKey, Summary]:
+    """Decode and tally every point, in the order that the points first appear."""
     summaries: dict[PointKey, Summary] = {}
-    for batch in batches:
-        method = method_for(batch)
-        for piece in pieces(batch):
-            summary = summarize(piece, method)
-            known = summaries.get(summary.key)
-            summaries[summary.key] = summary if known is None else known + summary
-    return tuple(map(estimate_point, summaries.values()))
+    work = ((piece, method_for(batch)) for batch in batches for piece in pieces(batch))
+    for summary in mapper(_summarize, work):
+        known = summaries.get(summary.key)
+        summaries[summary.key] = summary if known is None else known + summary
+    return summaries
+
+
+def _summarize(work: tuple[Batch, Method]) -> Summary:
+    return summarize(*work)
+
+
+def analyze_batches(
+    batches: Iterable[Batch], method_for: Callable[[Batch], Method], mapper: Mapper
+) -> tuple[PointResult, ...]:
+    """Return the result of every point."""
+    return tuple(map(estimate_point, summarize_batches(batches, method_for, mapper).values()))
 
 
 def pieces(batch: Batch) -> Iterator[Batch]:

@@ -2,12 +2,14 @@
 
 import csv
 import io
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 from fluxcharge.analysis.bound import NoiseBound
 from fluxcharge.analysis.calibration import Calibration
 from fluxcharge.analysis.intervals import Estimate
+from fluxcharge.analysis.labels import PointLabel
+from fluxcharge.analysis.tables import Table, Tabular
 
 Verdict: TypeAlias = Literal["spt", "trivial", "inconclusive"]
 
@@ -60,38 +62,6 @@ class Mitigation:
 
 
 @dataclass(frozen=True, kw_only=True)
-class PointLabel:
-    """What names a point, and how much data it has.
-
-    Attributes:
-        variant: The swept settings that tell this point from others, as in "rate=0.1".
-        shots: The total over all circuits.
-    """
-
-    size: int
-    sweeps: float
-    p_x: float | None
-    beta: float
-    coupling: float
-    variant: str
-    circuits: int
-    shots: int
-
-    @property
-    def parameters(self) -> dict[str, float | None]:
-        """The settings of the point by name, those of `variant` included."""
-        found = {
-            name: getattr(self, name) for name in ("size", "sweeps", "p_x", "beta", "coupling")
-        }
-        for name, _, text in (word.partition("=") for word in self.variant.split()):
-            try:
-                found.setdefault(name, float(text))
-            except ValueError:
-                continue  # a records file may hold any text here
-        return found
-
-
-@dataclass(frozen=True, kw_only=True)
 class PointResult(PointLabel):
     """The results of one point.
 
@@ -122,7 +92,7 @@ class PointResult(PointLabel):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result:
+class Result(Tabular):
     """The results of every point, with where they came from.
 
     Attributes:
@@ -141,10 +111,6 @@ class Result:
     qpu_seconds: float | None = None
     calibration: Calibration | None = None
     warnings: tuple[str, ...] = ()
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return what `--json` prints."""
-        return asdict(self)
 
     def to_csv(self) -> str:
         """Return a tidy table, with a row for each point."""
@@ -168,15 +134,10 @@ class Result:
         row["bias_bound"] = point.noise_bound and point.noise_bound.bias
         return row | {"backend": self.backend, "simulated": self.simulated, "partial": self.partial}
 
-    def __str__(self) -> str:
-        from fluxcharge.analysis.result_tables import result_text
+    def _tables(self) -> list[Table]:
+        from fluxcharge.analysis.result_tables import result_tables
 
-        return result_text(self)
-
-    def _repr_html_(self) -> str:
-        from fluxcharge.analysis.result_tables import result_html
-
-        return result_html(self)
+        return result_tables(self)
 
 
 def _inert(cell: Any) -> Any:

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 from fluxcharge.analysis.calibration import Calibration
 from fluxcharge.analysis.intervals import Estimate
+from fluxcharge.analysis.labels import point_cells, point_names
 from fluxcharge.analysis.result import PointResult, Result
-from fluxcharge.analysis.tables import Table, point_cells, point_names
+from fluxcharge.analysis.tables import Table
 
 
 def origin(result: Result) -> str:
@@ -46,16 +47,6 @@ def _warnings(result: Result) -> list[str]:
         f"Warning{'' if len(names) == len(result.points) else ' at ' + '; '.join(names)}: {warning}"
         for warning, names in places.items()
     ]
-
-
-def result_text(result: Result) -> str:
-    """Return the tables as plain text."""
-    return "\n\n".join(map(str, result_tables(result)))
-
-
-def result_html(result: Result) -> str:
-    """Return the tables as HTML."""
-    return "".join(table._repr_html_() for table in result_tables(result))
 
 
 def _rate(e: Estimate | None, digits: int = 3) -> str:

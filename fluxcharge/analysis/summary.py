@@ -97,6 +97,7 @@ def summarize(batch: Batch, method: Method) -> Summary:
         rates = method.calibration.rates(batch.wired.qubits, t.size)
         inverse = Inverse(batch, rates, method.truncate or 0, summary.shifts)
         _tally_mitigated(summary, inverse, decoder, products[:, -1])
+    tallies |= {name: replace(tally, looks=method.looks) for name, tally in tallies.items()}
     return summary
 
 

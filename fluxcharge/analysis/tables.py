@@ -1,13 +1,11 @@
-"""Tables, for a terminal and for HTML, and the cells that name a point."""
+"""Tables, for a terminal and for HTML."""
 
 import html
 import textwrap
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
-
-from fluxcharge.analysis.result import PointLabel
-
-_SYMBOLS = {"size": "L", "sweeps": "T", "p_x": "p_X"}
+from dataclasses import asdict, dataclass
+from typing import Any, cast
 
 
 @dataclass(frozen=True)
@@ -43,39 +41,23 @@ class Table:
         return f"<table><caption>{html.escape(self.title)}</caption>{rows}</table>{notes}"
 
 
+class Tabular(ABC):
+    """Something that shows as tables, in a terminal and in a notebook."""
+
+    @abstractmethod
+    def _tables(self) -> list[Table]: ...
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `--json` prints."""
+        return asdict(cast(Any, self))
+
+    def __str__(self) -> str:
+        return "\n\n".join(map(str, self._tables()))
+
+    def _repr_html_(self) -> str:
+        return "".join(table._repr_html_() for table in self._tables())
+
+
 def wrapped(text: str) -> str:
     """Fold a note to the width of a terminal."""
     return textwrap.fill(text, 100, subsequent_indent="  ", break_long_words=False)
-
-
-def symbol(parameter: str) -> str:
-    """Return the paper's symbol for a parameter."""
-    return _SYMBOLS.get(parameter, parameter)
-
-
-def varying(points: Sequence[PointLabel]) -> list[str]:
-    """Return the parameters in which the points differ."""
-    settings = [point.parameters for point in points]
-    names = dict.fromkeys(name for setting in settings for name in setting)
-    return [name for name in names if len({setting.get(name) for setting in settings}) > 1]
-
-
-def point_cells(points: Sequence[PointLabel]) -> list[dict[str, str]]:
-    """Return the cells that name each point: L, T, p_X and whatever else varies."""
-    names = dict.fromkeys([*_SYMBOLS, *varying(points)])
-    cells = [{symbol(n): _number(p.parameters.get(n)) for n in names} for p in points]
-    if len({tuple(row.values()) for row in cells}) < len(points):
-        return [row | {"variant": p.variant} for row, p in zip(cells, points, strict=True)]
-    return cells
-
-
-def point_names(points: Sequence[PointLabel]) -> list[str]:
-    """Return a short name for each point, such as "p_X = 0.25"."""
-    names = varying(points) or ["size", "sweeps"]
-    return [
-        ", ".join(f"{symbol(n)} = {_number(p.parameters.get(n))}" for n in names) for p in points
-    ]
-
-
-def _number(value: float | None) -> str:
-    return "" if value is None else f"{value:g}"

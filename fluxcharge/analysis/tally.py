@@ -19,7 +19,7 @@ class Tally:
     """Distinct values within `limits`, and how many circuits gave each.
 
     A pair of statistics whose ratio is wanted is held as one complex value. If sampling could
-    have stopped at any of several `looks`, the chance of an interval's missing is shared among them.
+    have stopped at any of several `looks`, the chance of a miss is shared among them.
     """
 
     values: NDArray[Any]
@@ -36,7 +36,7 @@ class Tally:
         values, places = np.unique(np.concatenate((self.values, other.values)), return_inverse=True)
         counts = np.bincount(places, np.concatenate((self.counts, other.counts))).astype(np.int64)
         limits = min(self.limits[0], other.limits[0]), max(self.limits[1], other.limits[1])
-        return Tally(values, counts, limits)
+        return Tally(values, counts, limits, self.looks)
 
     @property
     def real(self) -> "Tally":

@@ -9,7 +9,8 @@ from qiskit_aer import AerSimulator
 
 from fluxcharge.analysis.bound import Deviations
 from fluxcharge.backends.resources import check_memory
-from fluxcharge.backends.ring import RingSimulator, misread
+from fluxcharge.backends.ring import RingSimulator
+from fluxcharge.chains.frames import misread
 from fluxcharge.circuits.builder import STANDARD_GATES, ops_circuit, task_circuits
 from fluxcharge.errors import RunError
 from fluxcharge.model.arrays import Bits
@@ -56,6 +57,7 @@ class AerBackend(RingSimulator):
     """
 
     name = "aer"
+    slow = True
 
     def __init__(self, noise_model: Any = None) -> None:
         self.noise_model = noise_model
@@ -66,17 +68,16 @@ class AerBackend(RingSimulator):
         check_memory(
             16 * 2.0 ** min(size + 1, 900) * thread_count(),
             f"Aer at size {size}",
-            "Use a smaller size; Aer is practical up to about 16.",
+            "Aer is practical up to about 16. Use --backend native.",
         )
         gates = (7 + 2 * size * bool(task.noise.active)) * task.point.measurements
         return statevector_seconds(size + 1, gates, task.experiment.shots)
 
     def sample(self, task: Task) -> Samples:
         """Run the task's circuits."""
-        seeds, errors = task.draws.shot_seeds(), task.noise.readout_error
+        seeds, errors = task.draws.seeds().tolist(), task.noise.readout_error
         found = self._run(task_circuits(task), seeds, task.experiment.shots)
-        read = [misread(bits, errors, seed) for bits, seed in zip(found, seeds, strict=True)]
-        return task.samples(np.concatenate(read))
+        return task.samples(misread(np.concatenate(found), errors, seeds))
 
     def execute(self, ops: NoisyOps, bits: int, shots: int, seed: int) -> Bits:
         """Run a small circuit."""

@@ -25,6 +25,8 @@ class Simulator(ABC):
     """The base of the built-in simulators, which can also foresee their cost."""
 
     name: str
+    holds_gil = True  # so only processes can spread its work
+    slow = False  # beside the native sampler
 
     @abstractmethod
     def sample(self, task: Task) -> Samples:

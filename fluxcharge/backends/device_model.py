@@ -49,7 +49,13 @@ def stored_backend(name: str) -> BackendV2:
 class DeviceModel(DeviceSimulator):
     """Aer with a device's gate errors, idle relaxation, readout errors and reset errors."""
 
-    way_out = "Use a smaller size, or fewer circuits and shots."
+    slow = True
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        """What a reader of the result must know."""
+        untypical = "IBM says that this model's errors are not typical of a Nighthawk device."
+        return (untypical,) if "nighthawk" in self.name else ()
 
     @cached_property
     def _emulator(self) -> Emulator:
@@ -69,6 +75,7 @@ class DeviceModel(DeviceSimulator):
             raise InputError(
                 f"On {self.name}, size {task.point.size} keeps {qubits} qubits in play, and Aer "
                 f"would take about {duration(total)} a point and {2.0 ** (qubits - 26):.2g} GiB. "
-                + self.way_out
+                f"Use --backend native:{model_name(self.backend.name)}, which "
+                "predicts the same model, or a smaller size."
             )
         return seconds

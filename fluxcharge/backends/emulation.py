@@ -14,7 +14,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Instruction
 
 from fluxcharge.backends.aer import run_on_aer
-from fluxcharge.backends.ring import misread
+from fluxcharge.chains.frames import misread
 from fluxcharge.circuits.builder import gate, kraus_instruction
 from fluxcharge.circuits.device import Device
 from fluxcharge.circuits.lowering import pauli_error
@@ -39,7 +39,7 @@ class Emulated:
 
     def run(self, shots: int, seed: int) -> Bits:
         """Return `bits[shot, bit]`."""
-        return misread(run_on_aer([self.circuit], [seed], shots)[0], self.readout, seed)
+        return misread(run_on_aer([self.circuit], [seed], shots)[0], self.readout, [seed])
 
 
 class Emulator:

@@ -66,7 +66,7 @@ class DeviceSimulator(OnDevice, Simulator):
         compiled, shots = self.compiler.compile(task), task.experiment.shots
         bits = [
             self.execute(checked_circuit(each, self.device), shots, seed)
-            for each, seed in zip(compiled, task.draws.shot_seeds(), strict=True)
+            for each, seed in zip(compiled, task.draws.seeds().tolist(), strict=True)
         ]
         return task.samples(np.concatenate(bits), wiring_of(compiled))
 

@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from fluxcharge.backends.on_device import Queue
 
 AnyBackend: TypeAlias = "Backend | Queue"
-_NAMES = ("aer", "fake:boston", "ibm:least-busy")
+OWN = "python:"  # marks a backend that was passed as an object, and has no name to find it by
+_NAMES = ("aer", "native", "native:boston", "fake:boston", "ibm:least-busy")
 
 
 def find_backend(wanted: Any, experiment: Experiment, known: Mapping[int, Placement]) -> AnyBackend:
@@ -33,11 +34,16 @@ def _named(name: str, experiment: Experiment, known: Mapping[int, Placement]) ->
         from fluxcharge.backends.aer import AerBackend
 
         return AerBackend()
-    if kind == "fake" and device:
-        from fluxcharge.backends.device_model import DeviceModel, model_name, stored_backend
+    if (kind, device) == ("native", ""):
+        from fluxcharge.backends.native import NativeBackend
 
-        short = model_name(device)
-        return DeviceModel(f"fake:{short}", stored_backend(short), experiment, known)
+        return NativeBackend(experiment)
+    if kind in ("fake", "native") and device:
+        from fluxcharge.backends.device_model import DeviceModel, model_name, stored_backend
+        from fluxcharge.backends.native_device import NativeDevice
+
+        short, model = model_name(device), DeviceModel if kind == "fake" else NativeDevice
+        return model(f"{kind}:{short}", stored_backend(short), experiment, known)
     if kind == "ibm" and device:
         from fluxcharge.backends.ibm import IbmQueue
 

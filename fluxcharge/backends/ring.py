@@ -6,20 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from fluxcharge.backends.base import Simulator
-from fluxcharge.model.arrays import Bits, Floats
+from fluxcharge.chains.frames import misread
+from fluxcharge.model.arrays import Bits
 from fluxcharge.model.gadgets import FINAL, Op
-from fluxcharge.model.noise import Confusion
 from fluxcharge.model.protocol import NoisyOps, Trial, protocol_ops, ring_wiring, with_faults
 from fluxcharge.model.task import Task
 from fluxcharge.model.wiring import Shots, Wiring
-
-
-def misread(bits: Bits, confusion: Floats | Confusion, seed: int) -> Bits:
-    """Apply readout errors: one (P10, P01) for all columns of `bits`, or one for each."""
-    if not np.any(confusion):
-        return bits
-    chances = np.broadcast_to(confusion, (bits.shape[1], 2))[np.arange(bits.shape[1]), bits]
-    return bits ^ (np.random.default_rng(seed).random(bits.shape) < chances)
 
 
 class RingSimulator(Simulator):
@@ -35,7 +27,7 @@ class RingSimulator(Simulator):
             bits, wiring = self._trial(probe, task, shots, seed)
         else:
             bits, wiring = self._apart(probe, task, shots, seed)
-        return Shots(misread(bits, task.noise.readout_error, seed), wiring)
+        return Shots(misread(bits, task.noise.readout_error, [seed]), wiring)
 
     def _trial(self, trial: Trial, task: Task, shots: int, seed: int) -> Shots:
         recipe, small = task.experiment.recipe(task.point), trial.schedule.size

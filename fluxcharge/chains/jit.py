@@ -20,12 +20,16 @@ def kernel(function: F) -> F:
         return cast(F, numba.njit(nogil=True, error_model="numpy")(function))
 
 
-def helper(function: F) -> F:
+def helper(function: F, **options: Any) -> F:
     """Compile a function that only kernels call. It is cached as part of them."""
     jit: Any = numba.njit
-    return cast(
-        F, jit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
-    )
+    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, jit(error_model="numpy", **options)(function))
+
+
+def vector_helper(function: F) -> F:
+    """Compile a helper whose sums may be taken in any order, so that they vectorise."""
+    return helper(function, fastmath={"reassoc", "contract", "nsz"})
 
 
 def _count_bits(_: Any, word: Any) -> tuple[Any, Any]:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fluxcharge.chains.jit import count_bits, helper, kernel, uniform
+from fluxcharge.chains.jit import count_bits, helper, kernel, uniform, vector_helper
 from fluxcharge.model.arrays import Bits, Floats, Integers
 from fluxcharge.model.schedule import PAD, J, K, X
 from fluxcharge.threads import for_slices
@@ -24,7 +24,7 @@ def sample_records(
     steps: Integers,
     inputs: Bits,
     seeds: Integers,
-    reversed_steps: Bits | None = None,
+    reversed_turns: Bits | None = None,
 ) -> tuple[Bits, Bits]:
     """Return the outcomes and the final X readout of equally many shots of each circuit.
 
@@ -32,13 +32,13 @@ def sample_records(
         steps: Padded step codes, of shape (circuits, width).
         inputs: Shape (total shots, L), circuit after circuit.
         seeds: One for each circuit.
-        reversed_steps: Shape (total shots, width). A 1 at an interaction reverses its sign.
+        reversed_turns: A 1 at [shot, n] reverses the sign of that shot's n-th interaction.
     """
     total, size = inputs.shape
     measurements = int(((steps[0] & 3) < J).sum())
     bits = np.empty((total, measurements + size), np.uint8)
     interacting = bool(coupling) and bool(((steps & 3) == J).any())
-    signs = np.zeros((0, 0), np.uint8) if reversed_steps is None else reversed_steps
+    signs = np.zeros((0, 0), np.uint8) if reversed_turns is None else reversed_turns
 
     def run(part: slice) -> None:
         if interacting:
@@ -79,19 +79,18 @@ def _spin_mask(spin: int, half: int, parity: int) -> tuple[int, float]:
 
 
 @helper
-def _draw(mean: float, beta: float, chance: float) -> tuple[int, float, float]:
+def _draw(mean: float, tanh: float, chance: float) -> tuple[int, float, float]:
     """Draw an outcome for <P> = mean. Return its bit, and the (a, b) of the update a + b P."""
-    tau = math.tanh(beta)
-    bit = int(chance >= (1 + tau * mean) / 2)
-    tau *= 1 - 2 * bit
+    bit = int(chance >= (1 + tanh * mean) / 2)
+    tau = tanh * (1 - 2 * bit)
     norm = math.sqrt(1 + tau * mean)
     a = math.sqrt((1 + math.sqrt(1 - tau * tau)) / 2)
     return bit, a / norm, tau / (2 * a * norm)
 
 
-@helper
+@vector_helper
 def _measure_spin(
-    re: Floats, im: Floats, mask: int, sign: float, beta: float, chance: float
+    re: Floats, im: Floats, mask: int, sign: float, tanh: float, chance: float
 ) -> int:
     even = odd = 0.0
     for i in range(len(re)):
@@ -99,7 +98,7 @@ def _measure_spin(
         flipped = count_bits(i & mask) & 1
         even += 0.0 if flipped else weight
         odd += weight if flipped else 0.0
-    bit, a, b = _draw(sign * (even - odd) / (even + odd), beta, chance)
+    bit, a, b = _draw(sign * (even - odd) / (even + odd), tanh, chance)
     norm = math.sqrt(even + odd)
     up, down = (a + sign * b) / norm, (a - sign * b) / norm
     for i in range(len(re)):
@@ -109,28 +108,32 @@ def _measure_spin(
     return bit
 
 
-@helper
+@vector_helper
 def _measure_bond(
-    re: Floats, im: Floats, mask: int, sign: float, beta: float, chance: float
+    re: Floats, im: Floats, mask: int, sign: float, tanh: float, chance: float
 ) -> int:
     lowest = mask & -mask
+    run = lowest if lowest >= 8 else 1  # partners lie in runs, which long enough are vectors
     overlap = total = 0.0
-    for pair in range(len(re) // 2):
+    for pair in range(0, len(re) // 2, run):
         i = np.uint64(pair + (pair & -lowest))  # the indices whose `lowest` bit is 0
         j = i ^ np.uint64(mask)
-        overlap += re[i] * re[j] + im[i] * im[j]
-        total += (re[i] * re[i] + im[i] * im[i]) + (re[j] * re[j] + im[j] * im[j])
-    bit, a, b = _draw(2 * sign * overlap / total, beta, chance)
+        for k in range(np.uint64(run)):
+            overlap += re[i + k] * re[j + k] + im[i + k] * im[j + k]
+            total += re[i + k] ** 2 + im[i + k] ** 2 + re[j + k] ** 2 + im[j + k] ** 2
+    bit, a, b = _draw(2 * sign * overlap / total, tanh, chance)
     a, b = a / math.sqrt(total), sign * b / math.sqrt(total)
-    for pair in range(len(re) // 2):
-        i = np.uint64(pair + (pair & -lowest))
-        j = i ^ np.uint64(mask)
-        re[i], re[j] = a * re[i] + b * re[j], a * re[j] + b * re[i]
-        im[i], im[j] = a * im[i] + b * im[j], a * im[j] + b * im[i]
+    for part in (re, im):
+        for pair in range(0, len(re) // 2, run):
+            i = np.uint64(pair + (pair & -lowest))
+            j = i ^ np.uint64(mask)
+            for k in range(np.uint64(run)):
+                x, y = part[i + k], part[j + k]
+                part[i + k], part[j + k] = a * x + b * y, a * y + b * x
     return bit
 
 
-@helper
+@vector_helper
 def _interact(re: Floats, im: Floats, mask: int, angle: float) -> None:
     cos, sin = math.cos(angle), math.sin(angle)
     for i in range(len(re)):
@@ -156,11 +159,12 @@ def _amplitude_shots(
     seeds: Integers,
     beta: float,
     coupling: float,
-    reversed_steps: Bits,
+    reversed_turns: Bits,
     bits: Bits,
 ) -> None:
     size, width = inputs.shape[1], bits.shape[1]
     half, shots = size // 2, len(inputs) // len(steps)
+    tanh = math.tanh(beta)
     re, im = np.empty(1 << (half - 1)), np.empty(1 << (half - 1))
     for shot in range(first, last):
         codes, seed, origin = steps[shot // shots], seeds[shot // shots], shot % shots * width
@@ -171,26 +175,27 @@ def _amplitude_shots(
                 index |= np.int64(inputs[shot, 2 * spin + chain]) << spin
             re[:], im[:] = 0.0, 0.0
             re[index] = 1.0
-            t = -1
-            for column in range(len(codes)):
-                kind = codes[column] & 3
+            t = turn = -1
+            for code in codes:
+                kind = code & 3
                 t += kind < J
-                own, spin = _place(codes[column], size)
+                turn += kind == J
+                own, spin = _place(code, size)
                 if kind == PAD or own != chain:
                     continue
                 mask, sign = _spin_mask(spin, half, parity)
                 after = (spin + 1) % half
                 if kind == X:
                     chance = uniform(seed, origin + t)
-                    bits[shot, t] = _measure_spin(re, im, mask, sign, beta, chance)
+                    bits[shot, t] = _measure_spin(re, im, mask, sign, tanh, chance)
                 elif kind == K:
                     mask = ((1 << spin) | (1 << after)) & (len(re) - 1)
                     sign = 1.0 if after else 1.0 - 2 * closing
                     chance = uniform(seed, origin + t)
-                    bits[shot, t] = _measure_bond(re, im, mask, sign, beta, chance)
+                    bits[shot, t] = _measure_bond(re, im, mask, sign, tanh, chance)
                 else:
                     other, other_sign = _spin_mask(after, half, parity)
-                    if len(reversed_steps) and reversed_steps[shot, column]:
+                    if len(reversed_turns) and reversed_turns[shot, turn]:
                         sign = -sign
                     _interact(re, im, mask ^ other, coupling * sign * other_sign)
             index = _pick_index(re, im, uniform(seed, origin + width - size + chain))

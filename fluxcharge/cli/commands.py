@@ -17,6 +17,7 @@ from fluxcharge.cli.options import (
     NoiseFile,
     Out,
     ReadoutError,
+    Scheduler,
     Source,
     Wait,
     Yes,
@@ -60,10 +61,13 @@ def run(
     out: Out = None,
     yes: Yes = False,
     wait: Wait = True,
+    scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
     """Run an experiment, and write its data and report to a directory."""
-    done = fluxcharge.run(experiment, out=out, yes=yes, wait=wait, progress=True, **settings)
+    done = fluxcharge.run(
+        experiment, out=out, yes=yes, wait=wait, scheduler=scheduler, progress=True, **settings
+    )
     _show(done.result, as_json)
 
 
@@ -75,14 +79,35 @@ def plan(
     qasm: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write each circuit as OpenQASM 3.")
     ] = None,
+    search: Annotated[
+        bool, typer.Option("--search", help="Rank size, depth, order and p_X for the QPU budget.")
+    ] = False,
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="Where --search writes the best experiment.")
+    ] = Path("best.toml"),
     as_json: Json = False,
     # Taken and unused, so that a command line serves both `plan` and `run`.
-    out: Annotated[Path | None, typer.Option(hidden=True)] = None,
     yes: Annotated[bool, typer.Option("--yes", "-y", hidden=True)] = False,
     wait: Annotated[bool, typer.Option(hidden=True)] = True,
+    scheduler: Annotated[str | None, typer.Option(hidden=True)] = None,
 ) -> None:
-    """Show what an experiment will cost. It takes no shots on a device."""
-    _show(fluxcharge.plan(experiment, qasm=qasm, **settings), as_json)
+    """Show what an experiment will cost and show. It takes no shots on a device."""
+    if search and qasm:
+        raise fluxcharge.InputError("--qasm does not go with --search. Plan the best file instead.")
+    if search:
+        _show(fluxcharge.search(experiment, out=out, progress=True, **settings), as_json)
+    else:
+        _show(fluxcharge.plan(experiment, qasm=qasm, **settings), as_json)
+
+
+@app.command()
+def merge(
+    directories: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Finished runs.")],
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Pool runs of one experiment with different seeds."""
+    _show(fluxcharge.merge(directories, out=out, progress=True).result, as_json)
 
 
 @app.command()
@@ -90,14 +115,23 @@ def resume(
     directory: Directory,
     yes: Yes = False,
     wait: Wait = True,
+    circuits: Annotated[
+        int | None, typer.Option(metavar="N", help="Extend the run to this many at each point.")
+    ] = None,
+    scheduler: Scheduler = None,
     max_qpu_seconds: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="A new cap for the whole run.")
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Finish a run that was stopped, or fetch its jobs."""
+    """Finish a run that was stopped, fetch its jobs, or extend it."""
     options: dict[str, Any] = {"yes": yes, "wait": wait, "max_qpu_seconds": max_qpu_seconds}
-    _show(fluxcharge.resume(directory, progress=True, **options).result, as_json)
+    _show(
+        fluxcharge.resume(
+            directory, circuits=circuits, scheduler=scheduler, progress=True, **options
+        ).result,
+        as_json,
+    )
 
 
 @app.command()
@@ -143,11 +177,19 @@ def analyze(
         float | None, typer.Option(metavar="D", help="Your own delta of a measurement step.")
     ] = None,
     sdp: Annotated[bool, typer.Option("--sdp", help="Tighten the bound with cvxpy.")] = False,
+    scheduler: Scheduler = None,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print a row for each point.")] = False,
     as_json: Json = False,
 ) -> None:
     """Estimate the response from stored records."""
     options = _decoding(decoder, readout_error, calibration, noise)
-    _show(fluxcharge.analyze(source, truncate=truncate, delta=delta, sdp=sdp, **options), as_json)
+    result = fluxcharge.analyze(
+        source, truncate=truncate, delta=delta, sdp=sdp, scheduler=scheduler, **options
+    )
+    if as_csv:
+        sys.stdout.write(result.to_csv())
+    else:
+        _show(result, as_json)
 
 
 @app.command()

@@ -17,6 +17,9 @@ Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="A new run directory.")]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Spend QPU time without asking.")]
 Wait = Annotated[bool, typer.Option("--wait/--no-wait", help="Wait for a device's jobs.")]
+Scheduler = Annotated[
+    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="A Dask scheduler to work on.")
+]
 DecoderName = Annotated[
     str, typer.Option("--decoder", metavar="NAME", help="gaussian or noise-aware.")
 ]
@@ -39,11 +42,16 @@ _SETTINGS = {
     "coupling": ("LIST", "Angle of an XX interaction.  [default: 0.1]"),
     "rate": ("LIST", "Probability of an interaction in a step.  [default: 0.2]"),
     "order": ("NAME", "Site order: random, shuffled or sequential.  [default: random]"),
-    "backend": ("NAME", "aer, fake:NAME, ibm:NAME or ibm:least-busy.  [default: aer]"),
+    "backend": (
+        "NAME",
+        "aer, native, fake:NAME, native:NAME, ibm:NAME or ibm:least-busy.  [default: aer]",
+    ),
     "circuits": ("N", "Circuits at each point.  [default: 200]"),
     "shots": ("N", "Shots of each circuit.  [default: 4]"),
     "seed": ("N", "Fixes every random choice.  [default: a fresh one]"),
     "noise": ("NOISE.toml", "A noise file."),
+    "approximate_noise": ("FLAG", "Let native use the Pauli twirl of noise that it lacks."),
+    "precision": ("WIDTH", "Stop a point once W's 95% interval is within plus or minus this."),
     "calibration": ("NAME", "none, readout or full.  [default: readout if there is noise]"),
     "calibration_shots": ("N", "[default: 2000 on a device or its model, else 20000]"),
     "twirl": ("FLAG", "Random X pulses that turn coherent errors into random ones."),

@@ -93,6 +93,8 @@ class Experiment(Settings):
     inputs: Word[Literal["drawn", "measured"]] = "drawn"
     gadget: Word[Literal["auto", Gadget]] = "auto"
     noise: Annotated[Noise, BeforeValidator(as_noise)] | None = None
+    approximate_noise: bool = False
+    precision: Annotated[Real, Field(ge=2e-4, le=0.5)] | None = None
     calibration: Word[Literal["auto", "none", "readout", "full"]] = "auto"
     calibration_shots: Annotated[Whole, Field(ge=10, le=10**7)] | None = None
     twirl: bool = False

@@ -88,9 +88,9 @@ class Draws:
             -1, count, size
         )
 
-    def shot_seeds(self) -> list[int]:
+    def seeds(self, purpose: str = "shots") -> Integers:
         """Return a 62-bit seed for each circuit: Aer shares shots between nearby seeds."""
-        return [int(word) >> 2 for word in self.words("shots", 1)[:, 0]]
+        return (self.words(purpose, 1)[:, 0] >> np.uint64(2)).astype(np.int64)
 
     def _sites(self) -> Integers:
         size, sweeps = self.point.size, self.point.sweeps

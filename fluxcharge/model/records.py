@@ -94,6 +94,7 @@ class Batch:
         inputs: X-basis input bits, of shape (total shots, L).
         finals: The final X readout of the data, of the same shape, where it was kept.
         wiring: The raw bits behind these, where that is known.
+        seed: That of the run which measured them.
     """
 
     trajectories: Trajectories
@@ -103,6 +104,7 @@ class Batch:
     wiring: Wiring | None = None
     p_x: float | None = None
     variant: str = ""
+    seed: int | None = None
 
     @property
     def key(self) -> PointKey:

@@ -67,13 +67,15 @@ class Wiring:
         return bits ^ (np.take_along_axis(raw, previous, axis=1) & (previous != NONE))
 
     def to_raw(self, bits: Bits, circuit_of_shot: Integers) -> Bits:
-        """Invert `to_record`. Each pass settles one more reading of every ancilla."""
-        raw = bits
-        for _ in range(bits.shape[1] + 1):
-            wrong = self.to_record(raw, circuit_of_shot) ^ bits
-            if not wrong.any():
+        """Invert `to_record`. Each pass doubles how far back along an ancilla a bit has summed."""
+        raw = bits ^ self.flips[circuit_of_shot] if self.flips.any() else bits
+        back = self.previous
+        for _ in range(bits.shape[1].bit_length() + 1):
+            if back.max() == NONE:
                 return raw
-            raw = raw ^ wrong
+            each = back[circuit_of_shot]
+            raw = raw ^ (np.take_along_axis(raw, each, axis=1) & (each != NONE))
+            back = np.where(back == NONE, NONE, np.take_along_axis(back, back, axis=1))
         raise InputError('"previous" runs in a circle. Each bit must point to an earlier reading.')
 
 

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
+from fluxcharge.analysis.labels import point_cells, point_names, symbol, varying
 from fluxcharge.analysis.result import Result
 from fluxcharge.analysis.result_tables import calibration_tables, result_tables
-from fluxcharge.analysis.tables import Table, point_cells, point_names, symbol, varying
+from fluxcharge.analysis.tables import Table
 from fluxcharge.model.experiment import Experiment
 from fluxcharge.model.schedule import Schedule
 from fluxcharge.model.task import Task

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from fluxcharge.analysis.intervals import Estimate
+from fluxcharge.analysis.labels import point_names, symbol, varying
 from fluxcharge.analysis.result import PointResult, Result
-from fluxcharge.analysis.tables import point_names, symbol, varying
 from fluxcharge.errors import InputError
 from fluxcharge.model.settings import suggestion
 

@@ -23,7 +23,7 @@ from fluxcharge.model.point import Draws
 from fluxcharge.model.schedule import Schedule
 from fluxcharge.model.task import Task
 from fluxcharge.model.wiring import Shots, Wiring
-from fluxcharge.runs.manifest import Manifest, now
+from fluxcharge.runs.manifest import CalibrationFile, Manifest, now
 from fluxcharge.runs.store import Store
 from fluxcharge.theory.enumeration import record_effects, symmetry_leakage
 
@@ -106,7 +106,7 @@ def write_calibrations(store: Store) -> None:
     """Work out each calibration whose suites are all in."""
     manifest, experiment = store.manifest, store.manifest.experiment
     count = experiment.conditions[-1].noise_index + 1
-    for index in set(range(count)) - set(manifest.calibrations):
+    for index in sorted(set(range(count)) - {entry.noise_index for entry in manifest.calibrations}):
         entries = [manifest.suites.get(f"{n}-{index}") for n in _SUITES[experiment.calibration]]
         if not entries or None in entries:
             continue
@@ -124,7 +124,10 @@ def write_calibrations(store: Store) -> None:
                 exact = _exact_leakage(suite_task(experiment, f"-{index}"))
                 found = replace(found, symmetry_leakage=exact)
         name = "calibration.json" if count == 1 else f"calibration-{index}.json"
-        manifest.calibrations[index] = store.put(name, format_calibration(found).encode())
+        entry = dict(store.put(name, format_calibration(found).encode()))
+        manifest.calibrations.append(
+            CalibrationFile(**entry, noise_index=index, seed=experiment.seed or 0)
+        )
         store.save()
 
 

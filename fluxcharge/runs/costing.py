@@ -46,6 +46,12 @@ def point_costs(compiler: Compiler) -> list[Cost]:
     return costs
 
 
+def qpu_seconds(compiler: Compiler, circuits: int, shots: int, length: float) -> float:
+    """Return the QPU time of circuits that each last `length` seconds."""
+    jobs = math.ceil(circuits / compiler.experiment.circuits_per_job)
+    return jobs * _JOB_OVERHEAD + circuits * shots * (compiler.device.repetition_delay + length)
+
+
 def interleaved(spans: Iterable[Span]) -> list[tuple[int, int]]:
     """Return each (circuit, point) in the order of running: points take turns, for drift's sake."""
     return sorted((circuit, span.point) for span in spans for circuit in span.circuits)

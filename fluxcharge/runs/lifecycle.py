@@ -5,7 +5,7 @@ import secrets
 from typing import Any
 
 from fluxcharge.backends.base import Backend, Simulator
-from fluxcharge.backends.registry import AnyBackend, find_backend
+from fluxcharge.backends.registry import OWN, AnyBackend, find_backend
 from fluxcharge.errors import InputError, RunError
 from fluxcharge.model.experiment import Experiment
 from fluxcharge.model.task import Task
@@ -15,9 +15,9 @@ from fluxcharge.runs.calibrating import simulate_suites, wanted_suites, write_ca
 from fluxcharge.runs.manifest import BackendInfo, Manifest
 from fluxcharge.runs.run import Run, write_report
 from fluxcharge.runs.sampling import circuit_seconds, fill
+from fluxcharge.runs.stopping import looks
 from fluxcharge.runs.store import Store, check_unused
-
-_OWN = "python:"  # marks a backend that was passed as an object, and has no name to find it by
+from fluxcharge.runs.workers import Workers, cluster
 
 
 def run(
@@ -27,6 +27,7 @@ def run(
     backend: Any = None,
     yes: bool = False,
     wait: bool = True,
+    scheduler: str | None = None,
     progress: bool = False,
     **settings: Any,
 ) -> Run:
@@ -38,6 +39,7 @@ def run(
         backend: A name, a Qiskit BackendV2, or an object with the `Backend` protocol.
         yes: Spend QPU time without asking.
         wait: Wait for a device's jobs. Otherwise `resume` fetches them later.
+        scheduler: The address of a Dask scheduler to sample and decode on.
         progress: Show progress on stderr.
     """
     shown = Progress(progress)
@@ -58,13 +60,13 @@ def run(
         task = Task(experiment, index, range(1))
         if found := hasattr(source, "deviations") and source.deviations(task):
             manifest.deviations[index] = found
-    with Store.creating(out, manifest) as store:
+    with cluster(scheduler) as workers, Store.creating(out, manifest) as store:
         store.save()
         if compiler:
             snapshot = json.dumps(compiler.device.snapshot()).encode()
             manifest.device = store.put("device.json", snapshot)
             store.save()
-        return _finish(store, source, shown, yes=yes, wait=wait)
+        return _finish(store, source, shown, workers, yes=yes, wait=wait)
 
 
 def resume(
@@ -73,7 +75,9 @@ def resume(
     backend: Any = None,
     yes: bool = False,
     wait: bool = True,
+    circuits: int | None = None,
     max_qpu_seconds: float | None = None,
+    scheduler: str | None = None,
     progress: bool = False,
 ) -> Run:
     """Finish a run, with the result that it would have had unbroken.
@@ -82,16 +86,28 @@ def resume(
         backend: Needed only if the run was started with a backend object.
         yes: Resubmit failed jobs without asking.
         wait: Wait for a device's jobs. Otherwise fetch only what is finished.
+        circuits: A larger number of circuits at each point, to extend the run.
         max_qpu_seconds: A new cap for the whole run.
     """
     shown = Progress(progress)
-    with Store.writing(directory) as store:
+    with cluster(scheduler) as workers, Store.writing(directory) as store:
         manifest = store.manifest
+        if manifest.sources:
+            raise InputError(
+                f"{store.path} is merged from other runs. Resume those, and merge again."
+            )
+        if circuits is not None:
+            if circuits < manifest.experiment.circuits:
+                raise InputError(
+                    f"circuits is the new total for each point, and the run has "
+                    f"{manifest.experiment.circuits} already. Give a larger number."
+                )
+            manifest.experiment = manifest.experiment.replace(circuits=circuits)
         if max_qpu_seconds is not None:
             manifest.experiment = manifest.experiment.replace(max_qpu_seconds=max_qpu_seconds)
         for name in store.drop_damaged():
             shown.say(f"{name} is damaged or missing, and will be replaced.")
-        return _finish(store, backend_of(store, backend), shown, yes=yes, wait=wait)
+        return _finish(store, backend_of(store, backend), shown, workers, yes=yes, wait=wait)
 
 
 def as_experiment(
@@ -122,7 +138,9 @@ def prepare(
     compiler = getattr(source, "compiler", None)
     own_noise = bool(compiler) or getattr(source, "noise_model", None) is not None
     if experiment.noise and own_noise:
-        raise InputError(f"{source.name} has its own noise. Leave out the noise file, or use aer.")
+        raise InputError(
+            f"{source.name} has its own noise. Leave out the noise file, or use aer or native."
+        )
     able = bool(compiler) or isinstance(source, Simulator)
     if not able and experiment.calibration not in ("auto", "none"):
         raise InputError(f"{source.name} cannot run calibration circuits. Leave calibration unset.")
@@ -131,10 +149,18 @@ def prepare(
         experiment = experiment.replace(calibration="readout" if noisy else "none")
     if experiment.calibration != "none" and not experiment.calibration_shots:
         experiment = experiment.replace(calibration_shots=2000 if compiler else 20_000)
+    if experiment.precision and not isinstance(source, Backend):
+        raise InputError(
+            "precision is for simulators. For a device, `plan` gives the circuits needed."
+        )
+    if experiment.precision and "circuits" not in experiment.model_fields_set:
+        experiment = experiment.replace(circuits=looks(experiment)[-1])
     simulated = True if isinstance(source, Simulator) else getattr(source, "simulated", None)
     manifest = Manifest(
-        experiment=experiment.replace(backend=source.name if named else _OWN + source.name),
-        backend=BackendInfo(name=source.name, simulated=simulated),
+        experiment=experiment.replace(backend=source.name if named else OWN + source.name),
+        backend=BackendInfo(
+            name=source.name, simulated=simulated, caveats=getattr(source, "caveats", ())
+        ),
         placements=compiler.placements if compiler else {},
         suites=dict.fromkeys(wanted_suites(experiment)),
     )
@@ -145,7 +171,7 @@ def backend_of(store: Store, given: Any) -> AnyBackend:
     """Return the backend that a run was started on."""
     manifest = store.manifest
     experiment, name = manifest.experiment, manifest.backend.name
-    if given is None and experiment.backend.startswith(_OWN):
+    if given is None and experiment.backend.startswith(OWN):
         raise InputError(
             f"{store.path} was started with a backend object, {name!r}. Pass that from Python, "
             "as in fluxcharge.resume(directory, backend=...)."
@@ -160,15 +186,17 @@ def backend_of(store: Store, given: Any) -> AnyBackend:
     return source
 
 
-def _finish(store: Store, source: AnyBackend, progress: Progress, *, yes: bool, wait: bool) -> Run:
+def _finish(
+    store: Store, source: AnyBackend, progress: Progress, workers: Workers, *, yes: bool, wait: bool
+) -> Run:
     progress.say(f"Run directory: {store.path}")
     if isinstance(source, Backend):
         if isinstance(source, Simulator):
             with progress.waiting("Calibrating"):
                 simulate_suites(store, source)
                 write_calibrations(store)
-        fill(store, source, progress)
-        return write_report(store, progress)
+        fill(store, source, progress, workers)
+        return write_report(store, progress, workers)
 
     from fluxcharge.runs.ledger import Ledger, agreed, needed_jobs
 
@@ -184,7 +212,7 @@ def _finish(store: Store, source: AnyBackend, progress: Progress, *, yes: bool, 
             ledger.wait()
     finally:
         write_calibrations(store)
-        finished = write_report(store, progress)
+        finished = write_report(store, progress, workers)
     manifest = store.manifest
     if any(manifest.unclaimed()):
         complaints = [job.complaint for job in manifest.jobs if job.state == "failed"]

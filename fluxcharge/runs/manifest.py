@@ -56,6 +56,13 @@ class Part(Span, StoredFile):
     seed: int
 
 
+class CalibrationFile(StoredFile):
+    """The calibration for a combination of noise strengths, and for the shots of one seed."""
+
+    noise_index: int
+    seed: int
+
+
 class Job(BaseModel):
     """A submission to a device.
 
@@ -106,10 +113,18 @@ class BackendInfo(BaseModel):
 
     name: str
     simulated: bool | None
+    caveats: tuple[str, ...] = ()
 
 
 class Manifest(BaseModel):
-    """The contents of manifest.json."""
+    """The contents of manifest.json.
+
+    Attributes:
+        placements: By size. `deviations` and `stops` are by the index of a point.
+        suites: The raw shots of each calibration suite, or None until they are measured.
+        stops: The circuits at which a point reached its precision.
+        sources: The manifests of the runs that this one was merged from.
+    """
 
     format: int = FORMAT
     created: str = Field(default_factory=now)
@@ -121,7 +136,9 @@ class Manifest(BaseModel):
     deviations: dict[int, Deviations] = {}
     jobs: list[Job] = []
     suites: dict[str, StoredFile | None] = {}
-    calibrations: dict[int, StoredFile] = {}
+    calibrations: list[CalibrationFile] = []
+    stops: dict[int, int] = {}
+    sources: list[StoredFile] = []
     parts: list[Part] = []
 
     @classmethod
@@ -192,7 +209,10 @@ class Manifest(BaseModel):
         """Return the stretches of circuits that are in no shot file, nor in `also`."""
         own = [part for part in self.parts if part.seed == self.experiment.seed]
         reached = [0] * len(self.experiment.conditions)
-        ends = [Span(point=p, first=self.experiment.circuits, count=1) for p in range(len(reached))]
+        ends = [
+            Span(point=p, first=self.stops.get(p, self.experiment.circuits), count=1)
+            for p in range(len(reached))
+        ]
         gaps = []
         for span in sorted([*own, *also, *ends], key=lambda span: (span.point, span.first)):
             start = reached[span.point]

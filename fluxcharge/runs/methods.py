@@ -1,7 +1,6 @@
 """The method for each point: a user's options, laid over what a run knows of its noise."""
 
 import os
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,16 +12,17 @@ from fluxcharge.errors import InputError
 from fluxcharge.model.experiment import as_noise
 from fluxcharge.model.noise import Noise
 from fluxcharge.model.records import Batch
+from fluxcharge.runs.stopping import look_count
 from fluxcharge.runs.store import Store
 
 _NO_CHIP = (None, "aer", "native")
 
 
-def stored_calibrations(store: Store) -> dict[int, Calibration]:
-    """Return a run's own calibrations, by combination of noise strengths."""
+def stored_calibrations(store: Store) -> dict[tuple[int, int | None], Calibration]:
+    """Return a run's own calibrations, by combination of noise strengths and by seed."""
     return {
-        index: parse_calibration(store.get(entry).decode(), str(store.path / entry.file))
-        for index, entry in sorted(store.manifest.calibrations.items())
+        (e.noise_index, e.seed): parse_calibration(store.get(e).decode(), str(store.path / e.file))
+        for e in store.manifest.calibrations
     }
 
 
@@ -62,9 +62,7 @@ class Methods:
         self.base = Method(calibration=known, noise=levels, **choices)
         self.warnings: dict[str, None] = {}
         self._store, self._from_file = store, calibration is not None
-        self.own: Mapping[int, Calibration] = (
-            stored_calibrations(store) if store and not known else {}
-        )
+        self.own = stored_calibrations(store) if store and not known else {}
         conditions = store.manifest.experiment.conditions if store else ()
         self._places = {condition.key: index for index, condition in enumerate(conditions)}
 
@@ -80,6 +78,7 @@ class Methods:
             deviations=manifest.deviations.get(index),
             gadget=experiment.recipe(condition.point).gadget,
             twirled=experiment.twirl,
+            looks=look_count(experiment),
         )
         if method.calibration and (self._from_file or not self.base.calibration):
             times = [job.sent for job in manifest.jobs if job.sent and job.state == "stored"]
@@ -92,7 +91,7 @@ class Methods:
 
     def _usable(self, index: int, batch: Batch) -> Calibration | None:
         """A run's own calibration must not keep its raw results from being shown."""
-        known = self.own.get(index)
+        known = self.own.get((index, batch.seed))
         try:
             if known:
                 known.rates(batch.wired.qubits, batch.key.size)

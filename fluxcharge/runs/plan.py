@@ -1,15 +1,16 @@
 """What an experiment will cost, before any shot is taken."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from qiskit import QuantumCircuit, qasm3
 
-from fluxcharge.analysis.result import PointLabel
-from fluxcharge.analysis.tables import Table, point_cells
+from fluxcharge.analysis.labels import PointLabel, point_cells
+from fluxcharge.analysis.tables import Table, Tabular
 from fluxcharge.backends.base import Simulator
+from fluxcharge.backends.registry import OWN
 from fluxcharge.backends.resources import duration
 from fluxcharge.circuits.builder import task_circuits
 from fluxcharge.circuits.checks import checked_circuit
@@ -23,6 +24,7 @@ from fluxcharge.report.chip import LEGEND, chip_text
 from fluxcharge.runs.costing import new_jobs, point_costs
 from fluxcharge.runs.files import write_whole
 from fluxcharge.runs.lifecycle import prepare
+from fluxcharge.runs.prediction import Prediction, predict
 from fluxcharge.runs.sampling import circuit_seconds
 
 
@@ -32,10 +34,11 @@ class PointPlan(PointLabel):
 
     gates_per_measurement: float | None = None
     circuit_seconds: float | None = None
+    prediction: Prediction | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
-class Plan:
+class Plan(Tabular):
     """The cost of an experiment: jobs and QPU time for a device, or else a simulator's time."""
 
     backend: str
@@ -47,10 +50,6 @@ class Plan:
     qpu_seconds: float | None = None
     simulation_seconds: float | None = None
     warnings: tuple[str, ...] = ()
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return what `--json` prints."""
-        return asdict(self)
 
     def _tables(self) -> list[Table]:
         rows = []
@@ -64,7 +63,13 @@ class Plan:
             notes.append(f"{self.jobs} job(s), and about {duration(self.qpu_seconds)} of QPU time.")
         if self.simulation_seconds is not None:
             notes.append(f"Simulating it here takes roughly {duration(self.simulation_seconds)}.")
-        return [Table.of(f"Plan for {self.backend}, seed {self.seed}", rows, notes)]
+        tables = [Table.of(f"Plan for {self.backend}, seed {self.seed}", rows, notes)]
+        named = zip(point_cells(self.points), self.points, strict=True)
+        rows = [cells | _predicted(point.prediction) for cells, point in named if point.prediction]
+        note = (
+            "The last columns give a five-sigma verdict, at about even odds, without calibration."
+        )
+        return tables + [Table.of("Prediction (simulated)", rows, [note])] * bool(rows)
 
     def _placements(self) -> Iterator[str]:
         for size, placement in self.placements.items():
@@ -72,11 +77,24 @@ class Plan:
             yield f"Placement of L = {size}: {placement}{picture}"
 
     def __str__(self) -> str:
-        return "\n\n".join([*self._placements(), *map(str, self._tables())])
+        return "\n\n".join([*self._placements(), super().__str__()])
 
     def _repr_html_(self) -> str:
         pictures = "".join(f"<pre>{text}</pre>" for text in self._placements())
-        return pictures + "".join(table._repr_html_() for table in self._tables())
+        return pictures + super()._repr_html_()
+
+
+def _predicted(p: Prediction) -> dict[str, str]:
+    bound, seconds = p.noise_bound, p.qpu_seconds_needed
+    return {
+        "W": f"{p.response.value:+.2f} +- {p.response.stderr:.2f}",
+        "W0": f"{p.control.value:+.2f} +- {p.control.stderr:.2f}",
+        "overhead": f"{p.overhead:.3g}" if p.overhead else "",
+        "bias bound": f"{bound.bias:.3g}" + " (vacuous)" * bound.vacuous if bound else "",
+        "circuits": str(p.circuits_needed or "out of reach"),
+        "shots": str(p.shots_needed or ""),
+        "QPU": duration(seconds) if seconds else "",
+    }
 
 
 def plan(
@@ -86,7 +104,7 @@ def plan(
     qasm: PathLike | None = None,
     **settings: Any,
 ) -> Plan:
-    """Compile and cost an experiment, given as to `run`. No shot is taken on a device.
+    """Compile, cost and predict an experiment, given as to `run`. No shot is taken on a device.
 
     Args:
         qasm: A directory for an OpenQASM 3 file of each circuit, as a run with this seed sends it.
@@ -116,6 +134,14 @@ def plan(
             if not compiler:
                 raise
             about["warnings"] += (str(refusal),)
+    # A backend of the user's own, or an Aer noise model, has noise that nothing here describes.
+    if compiler or not experiment.backend.startswith(OWN):
+        for index, extra in enumerate(extras):
+            task = Task(experiment, index, range(1))
+            try:
+                extra["prediction"] = predict(task, compiler)
+            except InputError as refusal:
+                about["warnings"] += (f"There is no prediction. {refusal}",)
     if qasm is not None:
         _write_qasm(Path(qasm).expanduser(), experiment, compiler)
     points = tuple(

@@ -13,13 +13,14 @@ from fluxcharge.report.progress import Progress
 from fluxcharge.runs.files import write_whole
 from fluxcharge.runs.methods import Methods
 from fluxcharge.runs.store import Store
+from fluxcharge.runs.workers import Workers
 
 
 class Run:
     """A run directory. `run`, `resume` and `load` return one."""
 
-    def __init__(self, store: Store) -> None:
-        self._store = store
+    def __init__(self, store: Store, result: Result | None = None) -> None:
+        self._store, self._result = store, result
 
     @property
     def path(self) -> Path:
@@ -39,7 +40,7 @@ class Run:
     @cached_property
     def result(self) -> Result:
         """The default analysis."""
-        return analyze_store(self._store, Methods(self._store))
+        return self._result or analyze_store(self._store, Methods(self._store), Workers())
 
     def records(self) -> Records:
         """Read all records into memory."""
@@ -57,49 +58,50 @@ def load(directory: PathLike) -> Run:
     return Run(Store.open(directory))
 
 
-def analyze_store(store: Store, methods: Methods) -> Result:
+def analyze_store(store: Store, methods: Methods, workers: Workers) -> Result:
     """Analyse what a run has measured so far."""
     manifest = store.manifest
     partial = not manifest.complete
     unfinished = f"This run is not finished. To go on: fluxcharge resume {store.path}"
     notes = [job.complaint for job in manifest.jobs if job.note and job.state != "replaced"]
     charges = [job.qpu_seconds for job in manifest.jobs if job.qpu_seconds is not None]
-    if manifest.backend.name.endswith(":nighthawk"):
-        notes.append("IBM says that this model's errors are not typical of a Nighthawk device.")
-    points = analyze_batches(store.batches(), methods)
+    notes += manifest.backend.caveats
+    points = analyze_batches(store.batches(), methods, workers.map)
     notes += methods.warnings
     return Result(
         points=points,
         decoder=methods.base.name,
-        calibration=methods.own.get(0) if len(methods.own) == 1 else None,
+        calibration=next(iter(methods.own.values())) if len(methods.own) == 1 else None,
         partial=partial,
         label=manifest.experiment.label,
         backend=manifest.backend.name,
         simulated=manifest.backend.simulated,
-        seed=manifest.experiment.seed,
+        seed=None if manifest.sources else manifest.experiment.seed,
         directory=str(store.path),
         qpu_seconds=sum(charges) if charges else None,
         warnings=(*notes, unfinished) if partial else tuple(notes),
     )
 
 
-def write_report(store: Store, progress: Progress) -> Run:
+def write_report(store: Store, progress: Progress, workers: Workers | None = None) -> Run:
     """Write the results of what a run has measured, as JSON, CSV and a page."""
-    finished, manifest = Run(store), store.manifest
+    manifest = store.manifest
     if not manifest.parts:
-        return finished
+        return Run(store)
     from fluxcharge.report.page import report_files
 
     with progress.waiting("Decoding"):
-        result = finished.result
+        result = analyze_store(store, Methods(store), workers or Workers())
     write_whole(store.path / "results.json", json.dumps(result.to_dict(), indent=1) + "\n")
     write_whole(store.path / "results.csv", result.to_csv())
     with progress.waiting("Writing the report"):
         facts = {"started": manifest.created} | manifest.versions
         facts |= {f"placement, L = {size}": str(p) for size, p in manifest.placements.items()}
+        if manifest.sources:
+            facts["seed"] = ", ".join(map(str, sorted({part.seed for part in manifest.parts})))
         if manifest.jobs:
             facts["jobs"] = ", ".join(name for job in manifest.jobs for name in job.ids)
         for name, content in report_files(result, manifest.experiment, facts).items():
             write_whole(store.path / name, content)
     progress.say(f"Report: {store.path / 'report.html'}")
-    return finished
+    return Run(store, result)

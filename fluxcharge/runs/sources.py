@@ -16,6 +16,7 @@ from fluxcharge.model.textfile import PathLike
 from fluxcharge.runs.methods import Methods
 from fluxcharge.runs.run import Run, analyze_store
 from fluxcharge.runs.store import MANIFEST, Store
+from fluxcharge.runs.workers import cluster
 
 Source: TypeAlias = Run | PathLike | Iterable[Record]
 
@@ -35,6 +36,7 @@ def analyze(
     truncate: int | None = None,
     delta: float | None = None,
     sdp: bool = False,
+    scheduler: str | None = None,
 ) -> Result:
     """Estimate W and W0 at each point. Files are read a part at a time, and never changed.
 
@@ -49,15 +51,17 @@ def analyze(
         truncate: Cut the readout inverse at this order, for less variance and a bounded bias.
         delta: Your own bound on half the diamond distance of each measurement step.
         sdp: Tighten the bound by a semidefinite program. It needs the extra `sdp`.
+        scheduler: The address of a Dask scheduler to decode on. It needs the extra `dask`.
     """
     store = _store_of(source)
     known = {"readout_error": readout_error, "calibration": calibration, "noise": noise}
     methods = Methods(store, decoder=decoder, truncate=truncate, delta=delta, sdp=sdp, **known)
-    if store:
-        return analyze_store(store, methods)
-    repeats = RepeatWatch()
-    batches = (batch for part in stream(source) for batch in part.batches)
-    points = analyze_batches(repeats.watch(batches), methods)
+    with cluster(scheduler) as workers:
+        if store:
+            return analyze_store(store, methods, workers)
+        repeats = RepeatWatch()
+        batches = (batch for part in stream(source) for batch in part.batches)
+        points = analyze_batches(repeats.watch(batches), methods, workers.map)
     if not points:
         raise InputError("There are no records to analyse.")
     warnings = (*repeats.warnings, *methods.warnings)

@@ -1,10 +1,10 @@
 """Looking at a run's jobs, and cancelling them."""
 
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from fluxcharge.analysis.tables import Table
+from fluxcharge.analysis.tables import Table, Tabular
 from fluxcharge.errors import RunError
 from fluxcharge.model.textfile import PathLike
 from fluxcharge.runs.lifecycle import backend_of
@@ -28,7 +28,7 @@ class JobStatus:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Status:
+class Status(Tabular):
     """How far a run has come: `stored` of its `circuits`."""
 
     directory: str
@@ -37,11 +37,7 @@ class Status:
     stored: int
     jobs: tuple[JobStatus, ...]
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return what `--json` prints."""
-        return asdict(self)
-
-    def _table(self) -> Table:
+    def _tables(self) -> list[Table]:
         rows = [
             {"job": " ".join(job.ids) or job.tag, "state": job.state, "circuits": str(job.circuits)}
             | {"QPU s": "" if job.qpu_seconds is None else f"{job.qpu_seconds:g}", "note": job.note}
@@ -49,13 +45,7 @@ class Status:
         ]
         title = f"{self.stored} of {self.circuits} circuits stored, on {self.backend}"
         advice = [f"To go on: fluxcharge resume {self.directory}"]
-        return Table.of(title, rows, advice if self.stored < self.circuits else ())
-
-    def __str__(self) -> str:
-        return str(self._table())
-
-    def _repr_html_(self) -> str:
-        return self._table()._repr_html_()
+        return [Table.of(title, rows, advice if self.stored < self.circuits else ())]
 
 
 def status(directory: PathLike, *, backend: Any = None) -> Status:

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -103,14 +104,15 @@ class Store:
 
         manifest.parts = list(filter(sound, manifest.parts))
         manifest.suites = {k: e if e and sound(e) else None for k, e in manifest.suites.items()}
-        manifest.calibrations = {k: e for k, e in manifest.calibrations.items() if sound(e)}
+        manifest.calibrations = list(filter(sound, manifest.calibrations))
         return dropped
 
-    def batches(self) -> Iterator[Batch]:
+    def batches(self, parts: list[Part] | None = None) -> Iterator[Batch]:
         """Yield the records, point after point, one shot file at a time."""
         conditions, number = self.manifest.experiment.conditions, 0
-        for part in self.manifest.ordered_parts():
-            yield decode_samples(self.get(part)).batch(conditions[part.point], number)
+        for part in self.manifest.ordered_parts() if parts is None else parts:
+            batch = decode_samples(self.get(part)).batch(conditions[part.point], number)
+            yield replace(batch, seed=part.seed)
             number += part.count
 
 

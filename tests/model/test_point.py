@@ -43,10 +43,10 @@ def test_a_circuit_depends_only_on_the_seed_and_its_place():
     whole, part = Draws(5, Point(), range(20)), Draws(5, Point(), range(13, 17))
     assert (whole.steps()[13:17] == part.steps()).all()
     assert (whole.inputs()[13:17] == part.inputs()).all()
-    assert whole.shot_seeds()[13:17] == part.shot_seeds()
+    assert whole.seeds().tolist()[13:17] == part.seeds().tolist()
 
 
 def test_seeds_and_points_share_no_shot_seeds():
     draws = [Draws(seed, Point(p_x=p), range(100)) for seed in (0, 1) for p in (0.25, 0.75)]
-    seeds = np.sort([seed for draw in draws for seed in draw.shot_seeds()])
+    seeds = np.sort([seed for draw in draws for seed in draw.seeds().tolist()])
     assert np.diff(seeds).min() > 10**9
