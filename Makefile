@@ -12,7 +12,7 @@ test: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest --quiet --numprocesses 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2
 
 bench: .venv/installed
 	$(BIN)/python -m benchmarks $(ONLY)

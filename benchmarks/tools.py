@@ -6,10 +6,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from fluxcharge import Experiment, Task
-from fluxcharge.chains.sampler import sample_records
+from fluxcharge.backends.native import NativeBackend
 from fluxcharge.model.records import Batch
 
 # A child inherits its parent's peak memory, so a small process stands in between.
@@ -47,9 +45,4 @@ def task_of(**settings: Any) -> Task:
 def born_batch(**settings: Any) -> Batch:
     """Return records of one point, sampled with its interactions."""
     task = task_of(**settings)
-    inputs = np.repeat(task.draws.inputs(), task.experiment.shots, axis=0)
-    seeds, point = task.draws.seeds(), task.point
-    drawn = sample_records(
-        beta=point.beta, coupling=point.coupling, steps=task.steps, inputs=inputs, seeds=seeds
-    )
-    return task.samples(np.hstack((inputs, *drawn))).batch(task.condition)
+    return NativeBackend(task.experiment).sample(task).batch(task.condition)

@@ -89,16 +89,15 @@ def strings(length):
     return list(itertools.product((0, 1), repeat=length))
 
 
-def count_measurements(steps):
-    return sum(word[0] != "J" for word in steps.split())
-
-
 def born(steps, inputs, beta, coupling):
     """Probabilities of (outcomes, final X readout), with the first bit most significant."""
     size = len(inputs)
     basis, start = np.array([x_state(bits) for bits in strings(size)]), x_state(inputs)
-    records = strings(count_measurements(steps))
-    states = [kraus(steps, record, size, beta, coupling) @ start for record in records]
+    states = start[None]
+    for word in steps.split():
+        bits = (0,) if word[0] == "J" else (0, 1)
+        branches = [states @ step_matrix(word, size, beta, coupling, bit).T for bit in bits]
+        states = np.stack(branches, axis=1).reshape(-1, 2**size)
     return (np.abs(np.array(states) @ basis.T) ** 2).ravel()
 
 

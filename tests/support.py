@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from fluxcharge.chains.sampler import sample_records
+from fluxcharge.backends.native import NativeBackend
 from fluxcharge.model.experiment import Experiment
 from fluxcharge.model.records import Records, Trajectories
 from fluxcharge.model.schedule import parse_codes
-from fluxcharge.model.task import Samples, Task
+from fluxcharge.model.task import Task
 
 DATA = Path(__file__).parent / "data"
 LINE = {
@@ -54,32 +54,13 @@ def task_of(**settings):
 
 
 def born_batch(**settings):
-    """Noiseless records of one point."""
+    """Records of one point, from the native sampler."""
     task = task_of(**settings)
-    inputs = np.repeat(task.draws.inputs(), task.experiment.shots, axis=0)
-    seeds, point = task.draws.seeds(), task.point
-    drawn = sample_records(
-        beta=point.beta, coupling=point.coupling, steps=task.steps, inputs=inputs, seeds=seeds
-    )
-    return task.samples(np.hstack((inputs, *drawn))).batch(task.condition)
+    return NativeBackend(task.experiment).sample(task).batch(task.condition)
 
 
 def misread_batch(confusion, **settings):
-    """Records of one point, whose measured raw bits then suffer readout errors."""
-    task, clean = (
-        task_of(**settings),
-        born_batch(**settings | {"reset_free": False, "twirl": False}),
-    )
-    wiring, circuits = task.wiring(), clean.trajectories.circuit_of_shot
-    raw = wiring.to_raw(
-        np.hstack((clean.inputs, clean.trajectories.outcomes, clean.finals)), circuits
-    )
-    errors = (
-        np.random.default_rng(task.experiment.seed).random(raw.shape) < np.array(confusion)[raw]
-    )
-    return Samples(task.steps, raw ^ (errors & (wiring.qubits[0] >= 0)), wiring).batch(
-        task.condition
-    )
+    return born_batch(noise={"readout_error": confusion}, **settings)
 
 
 def with_outcomes(batch, outcomes):

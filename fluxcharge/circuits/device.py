@@ -98,9 +98,13 @@ class Device:
 
     def coherence(self, qubit: int) -> tuple[float, float]:
         """Return (T1, T2) in seconds, infinite where unknown."""
-        known = self.target.qubit_properties
-        t1, t2 = (getattr(known and known[qubit], name, None) or math.inf for name in ("t1", "t2"))
-        return t1, min(t2, 2 * t1)
+        return self._coherences[qubit]
+
+    @cached_property
+    def _coherences(self) -> list[tuple[float, float]]:
+        known = self.target.qubit_properties or [None] * self.width
+        times = [[getattr(each, name, None) or math.inf for name in ("t1", "t2")] for each in known]
+        return [(t1, min(t2, 2 * t1)) for t1, t2 in times]
 
     def idle_rate(self, qubit: int) -> float:
         """Return the Pauli errors a second of an idle qubit."""

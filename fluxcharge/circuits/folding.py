@@ -56,7 +56,7 @@ class Folder:
         self._ways: dict[Step, list[Way]] = {}
 
     def ways(self, step: Step) -> list[Way]:
-        """Return the ways to do a step, one for each state of its bonds and each nearby root."""
+        """Return a way for each state of the step's bonds and each nearby root, cheapest first."""
         if step not in self._ways:
             size, pauli = len(self._data), step.pauli(len(self._data))
             turned = [site for site, letter in pauli.items() if letter == "X"]
@@ -66,6 +66,7 @@ class Folder:
                 for states in product((0, 1), repeat=len(bonds))
                 for tap in self._roots(step)
             ]
+            self._ways[step].sort(key=lambda way: way.gates)
         return self._ways[step]
 
     def _roots(self, step: Step) -> list[tuple[int | None, int]]:

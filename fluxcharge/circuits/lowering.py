@@ -61,6 +61,8 @@ class Lowering:
 
     def slot(self, op: Op) -> Slot:
         """Return the slot of a basic operation."""
+        if op in self._slots:
+            return self._slots[op]
         kind = Op(op.name, op.qubits, op.angle, tag=op.tag if op.name[:2] != "rz" else -1)
         if kind not in self._slots:
             self._slots[kind] = self._build(kind)

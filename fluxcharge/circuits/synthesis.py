@@ -1,5 +1,6 @@
 """From a schedule to gates on a placement, with a lazy cluster frame and steps reordered."""
 
+import math
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
@@ -71,11 +72,11 @@ class Synthesis:
         bits = {index: schedule.size + place for place, index in enumerate(measured)}
         agenda = _Agenda(schedule)
         for _ in schedule.steps:
-            _, index, step, way = min(
-                (self._cost(way) - _URGENCY * agenda.height[index], index, step, way)
-                for index, step in agenda.ready()
-                for way in [min(folder.ways(step), key=self._cost)]
-            )
+            least = math.inf
+            for number, each in agenda.ready():
+                bonus = _URGENCY * agenda.height[number]
+                if found := self._cheapest(each, least + bonus):
+                    least, index, step, way = found[0] - bonus, number, each, found[1]
             agenda.take(step)
             if frames is not None and index in bits:
                 for site in step.pauli(schedule.size):
@@ -85,6 +86,16 @@ class Synthesis:
             self._set(bond, 0)
         for site, qubit in enumerate(self._data):
             self.ops += final_ops(qubit, schedule.size + len(measured) + site)
+
+    def _cheapest(self, step: Step, limit: float) -> tuple[float, Way] | None:
+        """Return the best way to do a step now, if it costs less than `limit`."""
+        soonest, found = self._free[self._data[step.site]], None
+        for way in self._folder.ways(step):
+            if soonest + self._price * way.gates >= limit:
+                break
+            if (cost := self._cost(way)) < limit:
+                limit, found = cost, (cost, way)
+        return found
 
     def _cost(self, way: Way) -> float:
         free, gates = self._free, way.gates

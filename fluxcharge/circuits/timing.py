@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator, Sequence
+from functools import lru_cache
 
 from qiskit.circuit import Delay
 
@@ -22,6 +23,7 @@ class Timer:
         grid = (target.granularity, target.pulse_alignment, target.acquire_alignment)
         self._grain = math.lcm(*grid)
         self._timed = bool(target.dt) and device.has("delay")
+        self._delay = lru_cache(maxsize=50_000)(self._new_delay)
         self._tick = (target.dt or 1e-9) * self._grain
 
     def schedule(
@@ -62,7 +64,7 @@ class Timer:
                 return
         yield self._delay(qubit, ticks, resting=after == "reset")
 
-    def _delay(self, qubit: int, ticks: int, *, resting: bool = False) -> Slot:
+    def _new_delay(self, qubit: int, ticks: int, *, resting: bool = False) -> Slot:
         seconds = ticks * self._tick
         return Slot(
             Op("delay", (qubit,), tag=RESTING if resting else -1),

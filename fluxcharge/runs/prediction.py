@@ -24,7 +24,7 @@ from fluxcharge.runs.costing import qpu_seconds
 _FIVE_SIGMA = 1 - 2 * NormalDist().cdf(-5)
 _SHOTS = 100  # of a sample circuit; more would hardly change its mean
 _FEWEST, _MOST = 20, 400  # sample circuits
-_COMPILED_MEASUREMENTS = 2400
+_COMPILED_MEASUREMENTS = 1800
 _SECONDS = 1.0  # of sampling, for a point
 
 

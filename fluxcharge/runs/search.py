@@ -23,7 +23,7 @@ from fluxcharge.runs.files import write_whole
 from fluxcharge.runs.lifecycle import as_experiment, prepare
 from fluxcharge.runs.prediction import Rehearsal, circuit_tally, rehearse
 
-_DEFAULTS = {"size": (4, 6, 8), "sweeps": (1, 2, 3, 4, 6), "shots": 25, "max_qpu_seconds": 60}
+_DEFAULTS = {"size": (4, 6, 8), "sweeps": (1, 2, 3, 4, 5), "shots": 25, "max_qpu_seconds": 60}
 _PHASES = ((0.25, 0.75), (0.1, 0.9))
 _SPENT = 0.7  # of the budget; a job that reaches the cap gives no data
 _MOST_CIRCUITS = 2000  # a point; more take long to compile and send
