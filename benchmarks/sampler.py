@@ -37,7 +37,7 @@ def _reach(size: int, sweeps: int, coupling: float, records: int) -> dict[str, s
         "shots": 1,
     }
     task = task_of(**settings)
-    sampling = best_seconds(lambda: NativeBackend(task.experiment).sample(task), repeats=1)
+    sampling = best_seconds(lambda: NativeBackend(task.experiment).sample(task), repeats=2)
     with tempfile.TemporaryDirectory() as folder:
         options = [f"--{name}={value}" for name, value in settings.items()]
         words = ["run", "--backend=native", "--px=0.25", "--seed=1", "--out", Path(folder) / "run"]

@@ -1,3 +1,4 @@
+from . import theory as theory
 from .analysis.calibration import Calibration as Calibration
 from .analysis.decoders import Decoder as Decoder, GaussianDecoder as GaussianDecoder
 from .analysis.decoding import Decoded as Decoded
@@ -35,6 +36,7 @@ from .runs.examples import init as init
 from .runs.lifecycle import resume as resume, run as run
 from .runs.merge import merge as merge
 from .runs.plan import Plan as Plan, plan as plan
+from .runs.reproduce import reproduce as reproduce
 from .runs.run import Run as Run, load as load
 from .runs.search import search as search
 from .runs.sources import (
@@ -44,6 +46,5 @@ from .runs.sources import (
     read_records as read_records,
 )
 from .runs.status import Status as Status, cancel as cancel, status as status
-from .theory.enumeration import exact_noise as exact_noise
 
 __version__: str

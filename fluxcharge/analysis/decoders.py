@@ -3,8 +3,10 @@
 from typing import Protocol, runtime_checkable
 
 from fluxcharge.chains.gaussian import gaussian_weights
+from fluxcharge.chains.products import interacting_weights
 from fluxcharge.model.arrays import Floats, Integers
 from fluxcharge.model.records import Trajectories
+from fluxcharge.model.schedule import J
 
 
 @runtime_checkable
@@ -31,3 +33,15 @@ class GaussianDecoder:
     def weights(self, trajectories: Trajectories, depths: Integers) -> Floats:
         """Return the sector weights, redoing in extended precision each shot that needs it."""
         return gaussian_weights(trajectories, depths)[0]
+
+
+class ExactDecoder:
+    """The traces of the full effect, interactions included, up to size 20."""
+
+    name = "exact"
+
+    def weights(self, trajectories: Trajectories, depths: Integers) -> Floats:
+        """Return the sector weights, redoing in extended precision each shot that needs it."""
+        if not trajectories.coupling or not ((trajectories.steps & 3) == J).any():
+            return gaussian_weights(trajectories, depths)[0]
+        return interacting_weights(trajectories, depths)

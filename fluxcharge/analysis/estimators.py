@@ -23,6 +23,7 @@ def estimate_point(summary: Summary) -> PointResult:
     ]
     sweeps = _sweeps(key.measurements, key.size)
     doubt = _doubt(tallies["charge"])
+    verdict: Verdict = "inconclusive" if doubt else _verdict(pair)
     point = PointResult(
         size=key.size,
         sweeps=sweeps,
@@ -32,7 +33,8 @@ def estimate_point(summary: Summary) -> PointResult:
         variant=key.variant,
         circuits=pair.circuits,
         shots=totals["shots"],
-        verdict="inconclusive" if doubt else _verdict(pair),
+        verdict=verdict,
+        cohomology_class={"spt": 1, "trivial": 0}.get(verdict),
         response=response,
         control=control,
         ratio=None if doubt else pair.ratio(),

@@ -6,7 +6,7 @@ import numpy as np
 
 from fluxcharge.analysis.bound import Deviations, model_deltas
 from fluxcharge.analysis.calibration import Calibration
-from fluxcharge.analysis.decoders import Decoder, GaussianDecoder
+from fluxcharge.analysis.decoders import Decoder, ExactDecoder, GaussianDecoder
 from fluxcharge.errors import InputError
 from fluxcharge.model.arrays import Floats
 from fluxcharge.model.gadgets import Gadget, Recipe
@@ -15,7 +15,7 @@ from fluxcharge.model.records import Batch, PointKey
 from fluxcharge.model.settings import suggestion
 from fluxcharge.model.wiring import NONE
 
-_DECODERS = ("gaussian", "noise-aware")
+_DECODERS = ("gaussian", "exact", "noise-aware")
 _HIGHEST_ORDER = 8
 
 
@@ -63,6 +63,11 @@ class Method:
             return self.decoder
         if self.name == "gaussian":
             return GaussianDecoder()
+        noiseless = (
+            not (self.noise and self.noise.active) and not self.calibration and not self.deviations
+        )
+        if self.name == "exact" or noiseless:
+            return ExactDecoder()
         from fluxcharge.analysis.noise_aware import NoiseAwareDecoder
 
         noise, gadget = self.noise or self._effective_noise(batch.key), self._recipe(batch).gadget

@@ -62,11 +62,38 @@ class Mitigation:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Budget:
+    """The paper's bound on |W - B| for the Gaussian decoder. It assumes records without noise.
+
+    Attributes:
+        fixed_point: B, taken as the more common product of the two eigen labels.
+        sharpening: 2 eta. The next three are 2 P_odd, 2 P_tr/eig and 2 P_dec.
+        observed: |W - B|. `holds` says whether its interval reaches down to that of `total`.
+        probed_response: The soft response by four-probe stochastic traces, as the paper has it.
+        log10_match_probability: Of the chance that a twisted run would repeat an ordinary record.
+        shots_needed: What this protocol takes instead, for W to within 0.05.
+    """
+
+    fixed_point: int
+    sharpening: Estimate
+    odd_flow: Estimate
+    trace_eigen: Estimate
+    decoder: Estimate
+    total: Estimate
+    observed: Estimate
+    holds: bool
+    probed_response: Estimate
+    log10_match_probability: float
+    shots_needed: int
+
+
+@dataclass(frozen=True, kw_only=True)
 class PointResult(PointLabel):
     """The results of one point.
 
     Attributes:
         verdict: A phase only if the 99.7% intervals of W and W0 exclude zero, with W0 positive.
+        cohomology_class: The verdict as an element of H^2(Z2 x Z2, U(1)) = Z2: 1 is the SPT.
         response: W, the mean of chi D_twisted.
         control: W0, the mean of chi D_ordinary.
         ratio: W / W0, where W0 is significantly positive.
@@ -77,6 +104,7 @@ class PointResult(PointLabel):
     """
 
     verdict: Verdict
+    cohomology_class: int | None
     response: Estimate
     control: Estimate
     ratio: Estimate | None
@@ -84,6 +112,7 @@ class PointResult(PointLabel):
     mitigation: Mitigation | None = None
     noise_bound: NoiseBound | None = None
     leakage: Leakage | None = None
+    budget: Budget | None = None
     ties_twisted: int
     ties_ordinary: int
     curve: tuple[Depth, ...]

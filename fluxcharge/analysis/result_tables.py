@@ -1,6 +1,6 @@
 """The tables of a result."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from fluxcharge.analysis.calibration import Calibration
 from fluxcharge.analysis.intervals import Estimate
@@ -56,7 +56,7 @@ def _rate(e: Estimate | None, digits: int = 3) -> str:
 def _noise_tables(points: Sequence[PointResult]) -> list[Table]:
     """Return the tables that have something to say."""
     named = list(zip(point_cells(points), points, strict=True))
-    tables = [_mitigation(named), _bound(named)]
+    tables = [_mitigation(named), _bound(named), *_budgets(named)]
     if any(p.noise_bound or (p.leakage and p.leakage.kept_fraction < 1) for p in points):
         tables.append(_leakage(named))
     return [table for table in tables if table.rows]
@@ -104,6 +104,24 @@ def _leakage(named: list[tuple[dict[str, str], PointResult]]) -> Table:
         "postselected on the shots whose final charges match the input."
     )
     return Table.of("Symmetry leakage", rows, [note])
+
+
+def _budgets(named: list[tuple[dict[str, str], PointResult]]) -> Iterator[Table]:
+    for cells, point in named:
+        if b := point.budget:
+            terms = {"2 eta": b.sharpening, "2 P_odd": b.odd_flow, "2 P_tr/eig": b.trace_eigen}
+            terms |= {"2 P_dec": b.decoder, "sum": b.total, "|W - B|": b.observed}
+            terms["four-probe W"] = b.probed_response
+            where = ", ".join(f"{name} = {value}" for name, value in cells.items() if value)
+            notes = [
+                f"Postselection would keep about 1 pair of runs in "
+                f"10^{-b.log10_match_probability:.1f}. "
+                f"This protocol needs at most {b.shots_needed} shots for W to within 0.05."
+            ]
+            notes += ["|W - B| is over the budget, which allows for no noise."] * (not b.holds)
+            rows = [(name, _rate(estimate)) for name, estimate in terms.items()]
+            title = f"Error budget at {where}, for B = {b.fixed_point:+}"
+            yield Table(title, ("term", "value [95%]"), rows, notes)
 
 
 def calibration_tables(calibration: Calibration) -> list[Table]:

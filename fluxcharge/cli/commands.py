@@ -177,6 +177,7 @@ def analyze(
         float | None, typer.Option(metavar="D", help="Your own delta of a measurement step.")
     ] = None,
     sdp: Annotated[bool, typer.Option("--sdp", help="Tighten the bound with cvxpy.")] = False,
+    budget: Annotated[bool, typer.Option("--budget", help="Add the paper's error budget.")] = False,
     scheduler: Scheduler = None,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print a row for each point.")] = False,
     as_json: Json = False,
@@ -184,7 +185,13 @@ def analyze(
     """Estimate the response from stored records."""
     options = _decoding(decoder, readout_error, calibration, noise)
     result = fluxcharge.analyze(
-        source, truncate=truncate, delta=delta, sdp=sdp, scheduler=scheduler, **options
+        source,
+        truncate=truncate,
+        delta=delta,
+        sdp=sdp,
+        budget=budget,
+        scheduler=scheduler,
+        **options,
     )
     if as_csv:
         sys.stdout.write(result.to_csv())
@@ -228,3 +235,14 @@ def init(
 def export(directory: Directory) -> None:
     """Print a run's records as JSON Lines."""
     sys.stdout.writelines(fluxcharge.export(directory))
+
+
+@app.command()
+def reproduce(
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="A new directory.")] = None,
+    full: Annotated[bool, typer.Option("--full", help="More records, and larger rings.")] = False,
+    seed: Annotated[int, typer.Option(metavar="N")] = 1,
+    as_json: Json = False,
+) -> None:
+    """Compute the paper's tables and figures afresh, and compare."""
+    _show(fluxcharge.reproduce(out=out, full=full, seed=seed, progress=True), as_json)

@@ -21,7 +21,7 @@ Scheduler = Annotated[
     str | None, typer.Option("--scheduler", metavar="ADDRESS", help="A Dask scheduler to work on.")
 ]
 DecoderName = Annotated[
-    str, typer.Option("--decoder", metavar="NAME", help="gaussian or noise-aware.")
+    str, typer.Option("--decoder", metavar="NAME", help="gaussian, exact or noise-aware.")
 ]
 ReadoutError = Annotated[
     str | None, typer.Option("--readout-error", metavar="P10,P01", help="Of every reading.")

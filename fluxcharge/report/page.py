@@ -95,6 +95,9 @@ def _details(result: Result) -> Table:
     rows = [
         cells
         | {
+            "class in H^2(Z2 x Z2)": ""
+            if point.cohomology_class is None
+            else str(point.cohomology_class),
             "s.e. of W": f"{point.response.stderr:.4f}",
             "s.e. of W0": f"{point.control.stderr:.4f}",
             "W / W0 [95%]": str(point.ratio or ""),

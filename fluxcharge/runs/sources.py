@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -11,19 +12,19 @@ from fluxcharge.analysis.pipeline import RepeatWatch, analyze_batches
 from fluxcharge.analysis.result import Result
 from fluxcharge.errors import InputError
 from fluxcharge.model.record_file import format_record, stream_records
-from fluxcharge.model.records import Record, Records
+from fluxcharge.model.records import Batch, Record, Records
 from fluxcharge.model.textfile import PathLike
 from fluxcharge.runs.methods import Methods
 from fluxcharge.runs.run import Run, analyze_store
 from fluxcharge.runs.store import MANIFEST, Store
-from fluxcharge.runs.workers import cluster
+from fluxcharge.runs.workers import Workers, cluster
 
 Source: TypeAlias = Run | PathLike | Iterable[Record]
 
 
 def read_records(path: PathLike) -> Records:
     """Read a records file, or the records of a run directory, into memory."""
-    return _gather(path)
+    return Records(_batches(path))
 
 
 def analyze(
@@ -36,6 +37,7 @@ def analyze(
     truncate: int | None = None,
     delta: float | None = None,
     sdp: bool = False,
+    budget: bool = False,
     scheduler: str | None = None,
 ) -> Result:
     """Estimate W and W0 at each point. Files are read a part at a time, and never changed.
@@ -44,24 +46,37 @@ def analyze(
 
     Args:
         source: A `Run`, a run directory, a records file, or what `read_records` returns.
-        decoder: "gaussian", "noise-aware", or an object with the `Decoder` protocol.
+        decoder: "gaussian", "exact", "noise-aware", or an object with the `Decoder` protocol.
         readout_error: (P10, P01) of every reading, taken as exact, to mitigate with.
         calibration: A calibration file or run directory, or an mthree `M3Mitigation`.
         noise: A `Noise` or its file, for the bound and the noise-aware decoder.
         truncate: Cut the readout inverse at this order, for less variance and a bounded bias.
         delta: Your own bound on half the diamond distance of each measurement step.
         sdp: Tighten the bound by a semidefinite program. It needs the extra `sdp`.
+        budget: Add the paper's error budget, from the full effect of every shot.
         scheduler: The address of a Dask scheduler to decode on. It needs the extra `dask`.
     """
     store = _store_of(source)
     known = {"readout_error": readout_error, "calibration": calibration, "noise": noise}
     methods = Methods(store, decoder=decoder, truncate=truncate, delta=delta, sdp=sdp, **known)
+    if not store and not isinstance(source, str | os.PathLike):
+        source = next(stream(source))  # it is read twice for a budget
     with cluster(scheduler) as workers:
-        if store:
-            return analyze_store(store, methods, workers)
-        repeats = RepeatWatch()
-        batches = (batch for part in stream(source) for batch in part.batches)
-        points = analyze_batches(repeats.watch(batches), methods, workers.map)
+        result = (
+            analyze_store(store, methods, workers) if store else _analyze(source, methods, workers)
+        )
+    if not budget:
+        return result
+    from fluxcharge.theory.budget import error_budgets
+
+    budgets = error_budgets(_batches(source)).values()
+    points = (replace(p, budget=b) for p, b in zip(result.points, budgets, strict=True))
+    return replace(result, points=tuple(points))
+
+
+def _analyze(source: Source, methods: Methods, workers: Workers) -> Result:
+    repeats = RepeatWatch()
+    points = analyze_batches(repeats.watch(_batches(source)), methods, workers.map)
     if not points:
         raise InputError("There are no records to analyse.")
     warnings = (*repeats.warnings, *methods.warnings)
@@ -88,7 +103,7 @@ def decode(
     """
     known = {"readout_error": readout_error, "calibration": calibration, "noise": noise}
     methods = Methods(_store_of(records), decoder=decoder, **known)
-    return decode_records(_gather(records), methods, readout=readout, depth=depth)
+    return decode_records(Records(_batches(records)), methods, readout=readout, depth=depth)
 
 
 def decode_csv(source: Source, **options: Any) -> Iterator[str]:
@@ -122,8 +137,8 @@ def stream(source: Source) -> Iterator[Records]:
     )
 
 
-def _gather(source: Source) -> Records:
-    return Records(batch for part in stream(source) for batch in part.batches)
+def _batches(source: Source) -> Iterator[Batch]:
+    return (batch for part in stream(source) for batch in part.batches)
 
 
 def _store_of(source: Source) -> Store | None:

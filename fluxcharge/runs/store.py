@@ -48,14 +48,7 @@ class Store:
     @contextmanager
     def creating(cls, directory: PathLike | None, manifest: Manifest) -> Iterator[Self]:
         """Start a run in a new or empty directory, as its only writer."""
-        try:
-            path = _fresh_directory() if directory is None else Path(directory).expanduser()
-            check_unused(path)
-            path.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(
-                f"Could not make {error.filename}: {error.strerror}. Choose another --out."
-            ) from None
+        path = new_directory(directory)
         with _locked(path):
             check_unused(path)
             yield cls(path, manifest)
@@ -114,6 +107,19 @@ class Store:
             batch = decode_samples(self.get(part)).batch(conditions[part.point], number)
             yield replace(batch, seed=part.seed)
             number += part.count
+
+
+def new_directory(directory: PathLike | None) -> Path:
+    """Return an empty directory: the one asked for, or else a dated one."""
+    try:
+        path = _fresh_directory() if directory is None else Path(directory).expanduser()
+        check_unused(path)
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Could not make {error.filename}: {error.strerror}. Choose another --out."
+        ) from None
+    return path
 
 
 def check_unused(directory: PathLike) -> None:

@@ -1,1 +1,5 @@
-"""Exact results for small systems, and the rest of the paper."""
+"""Exact results for small systems, and the rest of the paper. __init__.pyi lists what is public."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 
 import fluxcharge
-from fluxcharge import Noise, Schedule, exact_noise
+from fluxcharge import Noise, Schedule
 from fluxcharge.backends.aer import AerBackend
 from fluxcharge.model.gadgets import Recipe
 from fluxcharge.model.protocol import Trial
+from fluxcharge.theory import exact_noise
 from fluxcharge.theory.enumeration import record_effects
 from tests import oracle
 from tests.support import task_of

@@ -1,0 +1,100 @@
+"""Deformations of a record's effect, from the physical one at 0 to a fixed point at 1."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from fluxcharge.chains.filters import Filters
+from fluxcharge.errors import InputError
+from fluxcharge.model.arrays import Floats, Integers
+from fluxcharge.model.records import Record
+from fluxcharge.model.schedule import K, X
+from fluxcharge.theory.spectra import Spectrum, filters_spectrum, record_filters
+
+_SURVIVORS = {"cluster": K, "trivial": X}
+
+
+class Crossing(NamedTuple):
+    """Where two spectator sectors exchange order, and the spectrum there."""
+
+    position: float
+    spectrum: Spectrum
+
+
+@dataclass(frozen=True, eq=False)
+class Deformation:
+    """The spectra along a path, at `positions`. Arrays by twist have 0 ordinary and 1 twisted."""
+
+    _filters: Filters
+    path: str
+    pinning: float
+    positions: Floats
+
+    def at(self, position: float) -> Spectrum:
+        """Return the spectrum with the other steps scaled by 1 - position, and pinning added."""
+        f, kind = self._filters, _SURVIVORS[self.path]
+        strengths = f.strengths * np.where(f.codes & 3 == kind, 1, 1 - position)
+        codes = np.concatenate((f.codes, 4 * np.arange(f.size) + kind))
+        pinned = np.concatenate((strengths, np.full(f.size, position * self.pinning)))
+        return filters_spectrum(Filters(f.size, codes, pinned), len(f.measured) / f.size)
+
+    @cached_property
+    def spectra(self) -> list[Spectrum]:
+        """The spectrum at each position."""
+        return [self.at(position) for position in self.positions]
+
+    @property
+    def products(self) -> Integers:
+        """The product of the two labels at each position. The last is -1 or +1 by the path."""
+        return np.array([each.product for each in self.spectra])
+
+    @property
+    def readout_flow(self) -> Integers:
+        """How often q_A changes between positions. An odd sum changes the product."""
+        return np.count_nonzero(np.diff([each.labels for each in self.spectra], axis=0), axis=0)
+
+    @property
+    def spectator_flow(self) -> Integers:
+        """How often q_B changes between positions."""
+        return np.count_nonzero(np.diff([each.spectators for each in self.spectra], axis=0), axis=0)
+
+    def spectator_crossings(self, twist: int = 0) -> list[Crossing]:
+        """Refine each change of q_B that has the same q_A on both sides."""
+        found = []
+        for (start, one), (end, two) in pairwise(zip(self.positions, self.spectra, strict=True)):
+            a = (1 - one.labels[twist]) // 2
+
+            def lead(position: float, a: int = a) -> float:
+                return float(np.diff(self.at(position).log_eigenvalues[twist, a, :, 0])[0])
+
+            exchanged = one.spectators[twist] != two.spectators[twist]
+            if exchanged and one.labels[twist] == two.labels[twist] and lead(start) * lead(end) < 0:
+                position = brentq(lead, start, end, xtol=1e-13)
+                found.append(Crossing(position, self.at(position)))
+        return found
+
+
+def deform(
+    record: Record,
+    path: Literal["cluster", "trivial"],
+    shot: int = 0,
+    *,
+    points: int = 9,
+    pinning: float = 0.2,
+) -> Deformation:
+    """Follow a shot to the cluster or the trivial fixed point.
+
+    The cluster path switches off the X measurements and the interactions, and pins with K. The
+    trivial path switches off the K measurements and the interactions, and pins with X. The path of
+    the other phase is a control: it needs a net flow of the readout character.
+    """
+    if path not in _SURVIVORS or points < 2 or not 0 < pinning < record.key.beta:
+        raise InputError(
+            'path must be "cluster" or "trivial", points at least 2, and pinning between 0 and '
+            f"beta, {record.key.beta:g}."
+        )
+    return Deformation(record_filters(record, shot), path, pinning, np.linspace(0, 1, points))
