@@ -21,7 +21,6 @@ from fluxcharge.cli.options import (
     Source,
     Wait,
     Yes,
-    split,
     with_settings,
 )
 
@@ -216,8 +215,7 @@ def decode(
 
 
 def _decoding(decoder: str, error: str | None, calibration: Any, noise: Any) -> dict[str, Any]:
-    pair = None if error is None else split(error)
-    return {"decoder": decoder, "readout_error": pair, "calibration": calibration, "noise": noise}
+    return {"decoder": decoder, "readout_error": error, "calibration": calibration, "noise": noise}
 
 
 @app.command()

@@ -68,15 +68,6 @@ _SETTINGS = {
 }
 
 
-def split(text: str) -> list[str]:
-    """Split a list given on the command line.
-
-    >>> split("0.25, 0.75")
-    ['0.25', '0.75']
-    """
-    return text.replace(",", " ").split()
-
-
 def _parameter(name: str) -> inspect.Parameter:
     kind, text = _SETTINGS[name]
     flag = name.replace("_", "-")
@@ -95,11 +86,7 @@ def with_settings(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def wrapper(**given: Any) -> None:
         values = {name: given.pop(name) for name in _SETTINGS}
-        settings = {
-            name: split(value) if _SETTINGS[name][0] == "LIST" else value
-            for name, value in values.items()
-            if value is not None
-        }
+        settings = {name: value for name, value in values.items() if value is not None}
         command(settings=settings, **given)
 
     _, first, *rest = inspect.signature(command).parameters.values()

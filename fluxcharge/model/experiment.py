@@ -19,7 +19,7 @@ from fluxcharge.model.schedule import MAX_BETA, MAX_MEASUREMENTS, check_size
 from fluxcharge.model.settings import Axis, Listed, Name, Probability, Real, Settings, Whole, Word
 
 MAX_POINTS = 10_000
-MAX_BITS_PER_CIRCUIT = 200_000_000
+MAX_BITS_PER_CIRCUIT = 50_000_000
 _AXES = ("size", "sweeps", "beta", "coupling", "rate", "p_x")
 
 
@@ -84,7 +84,7 @@ class Experiment(Settings):
     circuits: Annotated[Whole, Field(ge=1, le=10**9)] = Field(
         default=200, description="It is the number of random circuits at each point."
     )
-    shots: Annotated[Whole, Field(ge=1)] = Field(
+    shots: Annotated[Whole, Field(ge=1, le=10**6)] = Field(
         default=4, description="It is the number of shots of each circuit."
     )
     seed: Annotated[Whole, Field(ge=0, lt=2**128)] | None = None
@@ -131,7 +131,7 @@ class Experiment(Settings):
         """Look for a noise file beside the experiment file that names it."""
         found = cls.spelled(settings)
         if isinstance(found.get("noise"), str):
-            found["noise"] = folder / Path(found["noise"].strip()).expanduser()
+            found["noise"] = folder / os.path.expanduser(found["noise"].strip().replace("\0", ""))  # noqa: PTH111
         return found
 
     def recipe(self, point: Point) -> Recipe:

@@ -91,7 +91,7 @@ def parse_codes(text: str, size: int) -> list[int]:
     """Return the codes of steps such as "K1 X3 J0"."""
     codes = _codes_by_word(size)
     try:
-        return [codes[word] for word in text.upper().replace(",", " ").split()]
+        return list(map(codes.__getitem__, text.upper().replace(",", " ").split()))
     except KeyError as error:
         raise InputError(
             f'"steps" has {error.args[0][:20]!r}. A step is X, K or J and then a site from 0 to '

@@ -17,7 +17,7 @@ from pydantic import (
 )
 
 from fluxcharge.errors import InputError
-from fluxcharge.model.textfile import PathLike, read_toml
+from fluxcharge.model.textfile import PathLike, parse_toml, read_text
 
 T = TypeVar("T")
 
@@ -42,6 +42,8 @@ def _number(value: Any) -> Any:
 def _listed(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         value = value.tolist()
+    if isinstance(value, str):
+        value = value.replace(",", " ").split()
     return tuple(value) if isinstance(value, list | tuple | range) else (value,)
 
 
@@ -88,11 +90,24 @@ class Settings(BaseModel):
     @classmethod
     def read(cls, path: PathLike) -> Self:
         """Read a TOML file."""
-        settings = read_toml(path)
+        text = read_text(path)
+        settings = parse_toml(text, str(path))
+        if len(settings) == 1 and _name(key := next(iter(settings))) == cls.__name__.lower():
+            settings = settings[key] if isinstance(settings[key], dict) else settings
         try:
             return cls(**cls.located(settings, Path(path).expanduser().parent))
         except InputError as error:
-            raise InputError(f"{path}: {error}") from None
+            raise InputError(f"{path}{cls._line_of(str(error), text)}: {error}") from None
+
+    @classmethod
+    def _line_of(cls, complaint: str, text: str) -> str:
+        """Find the setting that a complaint opens with."""
+        subject = _name(complaint.partition(" is ")[0].strip("'"))
+        for number, line in reversed(list(enumerate(text.split("\n"), 1))):
+            name = _name(line.partition("=")[0].strip(" \t[]\"'"))
+            if subject in (name, cls.aliases.get(name)):
+                return f", line {number}"
+        return ""
 
     @classmethod
     def located(cls, settings: dict[str, Any], folder: Path) -> dict[str, Any]:

@@ -5,6 +5,7 @@ import gzip
 import io
 import json
 import os
+import re
 import tomllib
 import zlib
 from collections.abc import Iterator
@@ -16,7 +17,9 @@ from fluxcharge.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
-MAX_SETTINGS_CHARACTERS = 1_000_000
+MAX_SETTINGS_CHARACTERS = 200_000
+_BOOLEAN = re.compile(r"^[ \t]*[\w-]+[ \t]*=[ \t]*(true|false)\b", re.IGNORECASE | re.MULTILINE)
+_TYPESET = str.maketrans("\u00a0\u201c\u201d\u2018\u2019\u2212", " \"\"''-", "\ufeff\u200b\x1a\0")
 
 
 def _encoding(head: bytes) -> str:
@@ -60,23 +63,41 @@ def read_text(path: PathLike, limit: int = MAX_SETTINGS_CHARACTERS) -> str:
     return text
 
 
-def read_toml(path: PathLike) -> dict[str, Any]:
-    """Return the contents of a TOML file."""
-    try:
-        return tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}. Write one setting a line, as in size = 8 or "
-            'order = "random", and check that the file is not cut short.'
-        ) from None
-    except RecursionError:
-        raise InputError(f"{path} nests too deeply to be a settings file.") from None
+def parse_toml(text: str, where: str) -> dict[str, Any]:
+    """Return the contents of a TOML file, forgiving what editors and habit do to one."""
+    if any(line.partition("=")[0].count(".") > 50 and "=" in line for line in text.splitlines()):
+        raise InputError(f"{where} nests too deeply to be a settings file.")
+    attempts = [text, _BOOLEAN.sub(lambda word: word[0].lower(), text.translate(_TYPESET))]
+    while True:
+        try:
+            return tomllib.loads(attempts.pop(0))
+        except RecursionError:
+            raise InputError(f"{where} nests too deeply to be a settings file.") from None
+        except ValueError as error:
+            if not attempts:
+                raise InputError(
+                    f"{where} is not valid TOML: {error}. Write one setting a line, as in "
+                    'p_x = [0.25, 0.75] or order = "random", and check that the file is not cut '
+                    "short."
+                ) from None
+
+
+def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Build a JSON object, refusing a key with two values: a parser would silently keep one."""
+    found = dict(pairs)
+    if len(found) < len(pairs):
+        for key, value in pairs:
+            if found[key] != value:
+                raise InputError(f'"{key[:60]}" is given twice, with different values. Keep one.')
+    return found
 
 
 def parse_json(text: str, where: str) -> Any:
     """Return the contents of a whole JSON file."""
     try:
-        return json.loads(text)
+        return json.loads(text.rstrip("\x1a\0 \n"), object_pairs_hook=unique_keys)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
     except ValueError as error:
         raise InputError(f"{where} is not valid JSON: {error}. Is the file cut short?") from None
     except RecursionError:

@@ -100,15 +100,17 @@ def joint_sectors(seed: int, records: int) -> Topic:
 
 
 def spectator_crossing(seed: int) -> Topic:
-    """Find a spectator crossing of our own, as late on the path as may be, and figure 2(a)."""
+    """Find a spectator crossing of our own, and figure 2(a)."""
     found = [
         (crossing, path)
         for path in _paths(seed, 200, 0.25, "cluster")
         if not path.readout_flow.any()
         for crossing in path.spectator_crossings()
-        if crossing.spectrum.readout_gap[0] > 0.1
     ]
-    (position, there), path = max(found, key=lambda pair: pair[0].position)
+    (position, there), path = max(
+        found,
+        key=lambda pair: min(pair[0].spectrum.readout_gap[0], pair[0].spectrum.internal_gap[0]),
+    )
     window = [path.at(min(x, 1.0)) for x in position + np.linspace(-0.01, 0.01, 9)]
     string = max(1 - abs(each.string_order()) for each in window)
     flatness = max(np.ptp(each.entanglement_spectrum()[:4]) for each in window)
@@ -133,7 +135,10 @@ def spectator_crossing(seed: int) -> Topic:
         for gap in _GAPS
     ]
     caption = "Figure 2(a): the gaps of our selected record, on the ordinary branch."
-    note = "The paper's record cannot be replayed, so these lines agree in kind and not in value."
+    note = (
+        "The paper's record cannot be replayed, so these lines can agree only in kind. Ours is "
+        "the crossing, in 200 records, whose other two gaps are widest."
+    )
     return Topic(
         "A spectator crossing",
         note,

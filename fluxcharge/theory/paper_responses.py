@@ -164,7 +164,7 @@ def decoder(seed: int) -> Topic:
         miss = np.ptp([moments(f(t, np.array([3 * size]))) for f in methods], axis=0).max()
         claims.append(
             Claim(
-                f"Gaussian less explicit m, L = {size}",
+                f"m, Gaussian less dense chains, L = {size}",
                 f"{miss:.1e}",
                 f"{paper:.1e}",
                 bool(miss < 1e-12),
