@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test bench
+.PHONY: demo test check-install bench
 
 demo: .venv/installed
 	$(BIN)/fluxcharge run --seed 1
@@ -13,6 +13,9 @@ test: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2
+
+check-install: .venv/installed-dev
+	$(BIN)/python scripts/check_install.py
 
 bench: .venv/installed
 	$(BIN)/python -m benchmarks $(ONLY)

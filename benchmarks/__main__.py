@@ -6,7 +6,7 @@ import sys
 
 from fluxcharge.threads import thread_count
 
-NAMES = ("decoder", "memory", "compiler", "sampler")
+NAMES = ("decoder", "commands", "compiler", "sampler")
 
 
 def main(names: list[str]) -> None:

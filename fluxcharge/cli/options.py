@@ -34,7 +34,7 @@ NoiseFile = Annotated[
 ]
 
 # Values stay text here, so that `Experiment` checks them as it checks a file.
-_SETTINGS = {
+SETTINGS = {
     "size": ("LIST", "Sites of the ring, L.  [default: 8]"),
     "sweeps": ("LIST", "Depth, T.  [default: 8]"),
     "px": ("LIST", "Probability of measuring X and not K.  [default: 0.25,0.75]"),
@@ -69,7 +69,7 @@ _SETTINGS = {
 
 
 def _parameter(name: str) -> inspect.Parameter:
-    kind, text = _SETTINGS[name]
+    kind, text = SETTINGS[name]
     flag = name.replace("_", "-")
     if kind == "FLAG":
         option = typer.Option(None, f"--{flag}/--no-{flag}", help=text, show_default=False)
@@ -85,12 +85,12 @@ def with_settings(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def wrapper(**given: Any) -> None:
-        values = {name: given.pop(name) for name in _SETTINGS}
+        values = {name: given.pop(name) for name in SETTINGS}
         settings = {name: value for name, value in values.items() if value is not None}
         command(settings=settings, **given)
 
     _, first, *rest = inspect.signature(command).parameters.values()
-    parameters = [first, *map(_parameter, _SETTINGS), *rest]
+    parameters = [first, *map(_parameter, SETTINGS), *rest]
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {p.name: p.annotation for p in parameters}
     return wrapper

@@ -25,6 +25,7 @@ from fluxcharge.model.noise import Levels
 from fluxcharge.model.schedule import Schedule, Step
 from fluxcharge.model.wiring import Wiring
 
+_NO_NOISE = Levels()
 _ONE = np.diag([0, 1]).astype(complex)
 
 
@@ -93,6 +94,8 @@ _depolarizing = lru_cache(maxsize=256)(depolarizing)
 
 def with_faults(ops: Iterable[Op], noise: Levels, site: int | None = None) -> NoisyOps:
     """Add the faults of gates and resets, and those of an ancilla that is read beside `site`."""
+    if noise == _NO_NOISE:
+        return list(ops)
     return [part for op in ops for part in _faulty(op, noise, site)]
 
 

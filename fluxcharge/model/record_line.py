@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Self
@@ -24,7 +25,7 @@ class Line:
     """A circuit, with the bits of all its shots joined as ASCII digits."""
 
     key: PointKey
-    codes: list[int]
+    codes: Sequence[int]
     shots: int
     inputs: bytes
     outcomes: bytes
@@ -101,7 +102,7 @@ def _number(value: Any, name: str, low: float, high: float) -> float:
     return number + 0.0
 
 
-def _steps(steps: Any, size: int) -> tuple[list[int], int]:
+def _steps(steps: Any, size: int) -> tuple[Sequence[int], int]:
     if isinstance(steps, list) and all(isinstance(step, str) for step in steps):
         steps = " ".join(steps)
     if not isinstance(steps, str):

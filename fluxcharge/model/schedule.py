@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import itemgetter
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -87,11 +88,11 @@ def _codes_by_word(size: int) -> dict[str, int]:
     return {f"{_LETTERS[kind]}{i}": 4 * i + kind for i in range(size) for kind in (X, K, J)}
 
 
-def parse_codes(text: str, size: int) -> list[int]:
+def parse_codes(text: str, size: int) -> Sequence[int]:
     """Return the codes of steps such as "K1 X3 J0"."""
-    codes = _codes_by_word(size)
+    codes, words = _codes_by_word(size), text.upper().replace(",", " ").split()
     try:
-        return list(map(codes.__getitem__, text.upper().replace(",", " ").split()))
+        return itemgetter(*words)(codes) if words[1:] else [codes[word] for word in words]
     except KeyError as error:
         raise InputError(
             f'"steps" has {error.args[0][:20]!r}. A step is X, K or J and then a site from 0 to '

@@ -1,0 +1,56 @@
+"""The `sh` and `python` examples of each page run, in order, in an empty folder."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import fluxcharge
+from fluxcharge.cli.options import SETTINGS
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def _examples(page):
+    return re.findall(
+        r"^```(sh|python|json)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE
+    )
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if _examples(page)], ids=lambda page: page.name
+)
+def test_the_examples_run(page, command):
+    for language, text in _examples(page):
+        if language == "python":
+            exec(text, {})
+        elif language == "json":
+            Path("example.jsonl").write_text(text)
+            assert len(fluxcharge.read_records("example.jsonl")) == 1
+        else:
+            for program, *words in (shlex.split(line, comments=True) for line in text.splitlines()):
+                assert program == "fluxcharge"
+                outcome = command("", *words)
+                assert outcome.code == 0, outcome.err
+
+
+def test_links_between_pages_lead_somewhere():
+    links = [(p, link) for p in PAGES for link in re.findall(r"\]\(([^)]+)\)", p.read_text())]
+    assert len(links) > 10
+    for page, link in links:
+        file, _, anchor = link.partition("#")
+        text = (page.parent / file).read_text()
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in text.lower().replace("-", " ")
+
+
+@pytest.mark.parametrize("example", ["basic", "hardware", "noise-study", "phase-diagram"])
+def test_init_writes_a_valid_experiment_and_overwrites_nothing(command, example):
+    assert command(f"init --example {example}").code == 0
+    assert fluxcharge.Experiment.read("experiment.toml").label
+    assert command("init").code == 2
+
+
+def test_every_setting_is_an_option():
+    assert set(fluxcharge.Experiment.spelled(SETTINGS)) == set(fluxcharge.Experiment.model_fields)
