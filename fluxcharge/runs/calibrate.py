@@ -7,7 +7,8 @@ from fluxcharge.errors import InputError
 from fluxcharge.model.experiment import Experiment
 from fluxcharge.model.textfile import PathLike
 from fluxcharge.runs.files import write_whole
-from fluxcharge.runs.lifecycle import as_experiment, run
+from fluxcharge.runs.lifecycle import run
+from fluxcharge.runs.preparing import as_experiment
 from fluxcharge.runs.run import Run
 
 _DEFAULTS = {"circuits": 50, "shots": 20}

@@ -1,21 +1,19 @@
 """Starting a run, and finishing one."""
 
 import json
-import secrets
 from typing import Any
 
 from fluxcharge.backends.base import Backend, Simulator
-from fluxcharge.backends.registry import OWN, AnyBackend, find_backend
-from fluxcharge.errors import InputError, RunError
+from fluxcharge.backends.registry import AnyBackend
+from fluxcharge.errors import FluxchargeError, InputError, RunError
 from fluxcharge.model.experiment import Experiment
 from fluxcharge.model.task import Task
 from fluxcharge.model.textfile import PathLike
 from fluxcharge.report.progress import Progress
-from fluxcharge.runs.calibrating import simulate_suites, wanted_suites, write_calibrations
-from fluxcharge.runs.manifest import BackendInfo, Manifest
+from fluxcharge.runs.calibrating import simulate_suites, write_calibrations
+from fluxcharge.runs.preparing import backend_of, prepare
 from fluxcharge.runs.run import Run, write_report
 from fluxcharge.runs.sampling import circuit_seconds, fill
-from fluxcharge.runs.stopping import looks
 from fluxcharge.runs.store import Store, check_unused
 from fluxcharge.runs.workers import Workers, cluster
 
@@ -110,82 +108,6 @@ def resume(
         return _finish(store, backend_of(store, backend), shown, workers, yes=yes, wait=wait)
 
 
-def as_experiment(
-    experiment: Experiment | PathLike | None, backend: Any, settings: dict[str, Any]
-) -> tuple[Experiment, Any]:
-    """Apply the settings. An Aer noise model among them turns into a backend."""
-    if not isinstance(experiment, Experiment):
-        experiment = Experiment() if experiment is None else Experiment.read(experiment)
-    if hasattr(settings.get("noise"), "noise_instructions"):
-        from fluxcharge.backends.aer import AerBackend
-
-        if (backend or experiment.backend) != "aer":
-            raise InputError('An Aer NoiseModel needs backend "aer". Otherwise use a noise file.')
-        backend, settings = AerBackend(settings["noise"]), settings | {"noise": None}
-    return experiment.replace(**settings), backend
-
-
-def prepare(
-    experiment: Experiment | PathLike | None, backend: Any, settings: dict[str, Any]
-) -> tuple[Manifest, AnyBackend]:
-    """Return the manifest of a new run, with every choice settled, and its backend."""
-    experiment, backend = as_experiment(experiment, backend, settings)
-    if experiment.seed is None:
-        experiment = experiment.replace(seed=secrets.randbelow(2**48))
-    wanted = experiment.backend if backend is None else backend
-    source = find_backend(wanted, experiment, {})
-    named = isinstance(wanted, str) or source.name.startswith("ibm:")
-    compiler = getattr(source, "compiler", None)
-    own_noise = bool(compiler) or getattr(source, "noise_model", None) is not None
-    if experiment.noise and own_noise:
-        raise InputError(
-            f"{source.name} has its own noise. Leave out the noise file, or use aer or native."
-        )
-    able = bool(compiler) or isinstance(source, Simulator)
-    if not able and experiment.calibration not in ("auto", "none"):
-        raise InputError(f"{source.name} cannot run calibration circuits. Leave calibration unset.")
-    if experiment.calibration == "auto":
-        noisy = able and (own_noise or experiment.noise)
-        experiment = experiment.replace(calibration="readout" if noisy else "none")
-    if experiment.calibration != "none" and not experiment.calibration_shots:
-        experiment = experiment.replace(calibration_shots=2000 if compiler else 20_000)
-    if experiment.precision and not isinstance(source, Backend):
-        raise InputError(
-            "precision is for simulators. For a device, `plan` gives the circuits needed."
-        )
-    if experiment.precision and "circuits" not in experiment.model_fields_set:
-        experiment = experiment.replace(circuits=looks(experiment)[-1])
-    simulated = True if isinstance(source, Simulator) else getattr(source, "simulated", None)
-    manifest = Manifest(
-        experiment=experiment.replace(backend=source.name if named else OWN + source.name),
-        backend=BackendInfo(
-            name=source.name, simulated=simulated, caveats=getattr(source, "caveats", ())
-        ),
-        placements=compiler.placements if compiler else {},
-        suites=dict.fromkeys(wanted_suites(experiment)),
-    )
-    return manifest, source
-
-
-def backend_of(store: Store, given: Any) -> AnyBackend:
-    """Return the backend that a run was started on."""
-    manifest = store.manifest
-    experiment, name = manifest.experiment, manifest.backend.name
-    if given is None and experiment.backend.startswith(OWN):
-        raise InputError(
-            f"{store.path} was started with a backend object, {name!r}. Pass that from Python, "
-            "as in fluxcharge.resume(directory, backend=...)."
-        )
-    wanted = experiment.backend if given is None else given
-    source = find_backend(wanted, experiment, manifest.placements)
-    if source.name != name:
-        raise InputError(
-            f"{store.path} was started on {name!r}. Going on with {source.name!r} would mix two "
-            "sources of data. Start a new run instead."
-        )
-    return source
-
-
 def _finish(
     store: Store, source: AnyBackend, progress: Progress, workers: Workers, *, yes: bool, wait: bool
 ) -> Run:
@@ -202,17 +124,22 @@ def _finish(
 
     ledger = Ledger(store, source, progress)
     ledger.catch_up()
+    refusal = None
     try:
-        if (jobs := needed_jobs(store.manifest, source)) and agreed(
-            jobs, source, progress, yes=yes
-        ):
+        jobs = needed_jobs(store.manifest, source)
+        if jobs and agreed(jobs, source, progress, yes=yes):
             ledger.add(jobs)
+    except FluxchargeError as error:  # the jobs under way are still worth waiting for
+        refusal = error
+    try:
         ledger.send()
         if wait:
             ledger.wait()
     finally:
         write_calibrations(store)
         finished = write_report(store, progress, workers)
+    if refusal:
+        raise refusal
     manifest = store.manifest
     if any(manifest.unclaimed()):
         complaints = [job.complaint for job in manifest.jobs if job.state == "failed"]

@@ -54,9 +54,8 @@ class Methods:
         levels = None if noise is None else as_noise(noise).single("an analysis")
         known = None if calibration is None else _as_calibration(calibration)
         if readout_error is not None:
-            known = Calibration.uniform(
-                Noise(readout_error=readout_error).single("it").readout_error
-            )
+            stated = Noise(readout_error=readout_error).single("an analysis")
+            known = Calibration.uniform(stated.readout_error)
         elif levels and any(levels.readout_error) and not known and not store:
             known = Calibration.uniform(levels.readout_error)
         self.base = Method(calibration=known, noise=levels, **choices)
@@ -84,7 +83,7 @@ class Methods:
             times = [job.sent for job in manifest.jobs if job.sent and job.state == "stored"]
             times = times or [manifest.created] * self._from_file
             known, placement = method.calibration, manifest.placements.get(batch.key.size)
-            # An mthree file knows one kind of reading, which is all that a ring of ours has.
+            # Only a device has two kinds of reading to tell apart.
             ancillas = placement.ancillas if placement else ()
             self.warnings |= dict.fromkeys(known.doubts(manifest.backend.name, times, ancillas))
         return method
@@ -114,7 +113,6 @@ class Methods:
                 'were read. Add "qubits" to each line, or use --readout-error.'
             )
         if known.backend is None:
-            self.warnings[
-                f"The records name no qubits, so qubit {size} is taken as the ancilla."
-            ] = None
+            guess = f"The records name no qubits, so qubit {size} is taken as the ancilla."
+            self.warnings[guess] = None
         return self.base

@@ -1,6 +1,7 @@
 """What an experiment will cost, before any shot is taken."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -21,10 +22,10 @@ from fluxcharge.model.placement import Placement
 from fluxcharge.model.task import Task
 from fluxcharge.model.textfile import PathLike
 from fluxcharge.report.chip import LEGEND, chip_text
-from fluxcharge.runs.costing import new_jobs, point_costs
+from fluxcharge.runs.costing import new_jobs, point_costs, set_limits
 from fluxcharge.runs.files import write_whole
-from fluxcharge.runs.lifecycle import prepare
 from fluxcharge.runs.prediction import Prediction, predict
+from fluxcharge.runs.preparing import prepare
 from fluxcharge.runs.sampling import circuit_seconds
 
 
@@ -112,20 +113,17 @@ def plan(
     manifest, source = prepare(experiment, backend, settings)
     experiment = manifest.experiment
     compiler: Compiler | None = getattr(source, "compiler", None)
-    about: dict[str, Any] = {"backend": source.name, "seed": experiment.seed, "warnings": ()}
-    extras: list[dict[str, Any]] = [{} for _ in experiment.conditions]
+    about: dict[str, Any] = {}
+    warnings: list[str] = []
     if compiler:
-        costs = point_costs(compiler)
-        jobs = new_jobs(manifest, source)
-        seconds, cap = sum(job.estimate for job in jobs), experiment.max_qpu_seconds
-        chips = {size: chip_text(compiler.device, p) for size, p in compiler.placements.items()}
-        about |= {"jobs": len(jobs), "qpu_seconds": seconds}
-        about |= {"placements": compiler.placements, "chips": chips}
-        if cap is not None and seconds > cap:
-            about["warnings"] += (f"This is over max_qpu_seconds, {cap:g}, so it would not run.",)
-        for extra, cost in zip(extras, costs, strict=True):
-            extra |= {"gates_per_measurement": cost.gates_per_measurement}
-            extra |= {"circuit_seconds": cost.seconds}
+        jobs, placements = new_jobs(manifest, source), compiler.placements
+        about = {"jobs": len(jobs), "qpu_seconds": sum(job.estimate for job in jobs)}
+        chips = {size: chip_text(compiler.device, each) for size, each in placements.items()}
+        about |= {"placements": placements, "chips": chips}
+        try:
+            set_limits(jobs, (), experiment.max_qpu_seconds)
+        except InputError as refusal:
+            warnings.append(str(refusal))
     if isinstance(source, Simulator):
         try:
             each = circuit_seconds(experiment, source)
@@ -133,31 +131,37 @@ def plan(
         except InputError as refusal:
             if not compiler:
                 raise
-            about["warnings"] += (str(refusal),)
-    # A backend of the user's own, or an Aer noise model, has noise that nothing here describes.
-    if compiler or not experiment.backend.startswith(OWN):
-        for index, extra in enumerate(extras):
-            task = Task(experiment, index, range(1))
-            try:
-                extra["prediction"] = predict(task, compiler)
-            except InputError as refusal:
-                about["warnings"] += (f"There is no prediction. {refusal}",)
+            warnings.append(str(refusal))
     if qasm is not None:
         _write_qasm(Path(qasm).expanduser(), experiment, compiler)
-    points = tuple(
-        PointPlan(
-            **{
-                name: getattr(point, name) for name in ("size", "sweeps", "p_x", "beta", "coupling")
-            },
-            variant=condition.variant,
-            circuits=experiment.circuits,
-            shots=experiment.circuits * experiment.shots,
-            **extra,
-        )
-        for condition, extra in zip(experiment.conditions, extras, strict=True)
-        for point in [condition.point]
-    )
+    tasks = (Task(experiment, index, range(1)) for index in range(len(experiment.conditions)))
+    points = tuple(_point_plan(task, compiler) for task in tasks)
+    if not all(point.prediction for point in points):
+        warnings.append("A point that is too large, or whose noise is unknown, has no prediction.")
+    about |= {"backend": source.name, "seed": experiment.seed, "warnings": tuple(warnings)}
     return Plan(points=points, **about)
+
+
+def _point_plan(task: Task, compiler: Compiler | None) -> PointPlan:
+    experiment, point, prediction = task.experiment, task.point, None
+    cost = point_costs(compiler)[task.index] if compiler else None
+    # A backend of the user's own, or an Aer noise model, has noise that nothing here describes.
+    if compiler or not experiment.backend.startswith(OWN):
+        with suppress(InputError):
+            prediction = predict(task, compiler)
+    return PointPlan(
+        size=point.size,
+        sweeps=point.sweeps,
+        p_x=point.p_x,
+        beta=point.beta,
+        coupling=point.coupling,
+        variant=task.condition.variant,
+        circuits=experiment.circuits,
+        shots=experiment.circuits * experiment.shots,
+        gates_per_measurement=cost.gates_per_measurement if cost else None,
+        circuit_seconds=cost.seconds if cost else None,
+        prediction=prediction,
+    )
 
 
 def _write_qasm(folder: Path, experiment: Experiment, compiler: Compiler | None) -> None:

@@ -20,8 +20,8 @@ from fluxcharge.model.textfile import PathLike
 from fluxcharge.report.progress import Progress
 from fluxcharge.runs.costing import new_jobs, qpu_seconds
 from fluxcharge.runs.files import write_whole
-from fluxcharge.runs.lifecycle import as_experiment, prepare
 from fluxcharge.runs.prediction import Rehearsal, circuit_tally, rehearse
+from fluxcharge.runs.preparing import as_experiment, prepare
 
 _DEFAULTS = {"size": (4, 6, 8), "sweeps": (1, 2, 3, 4, 5), "shots": 25, "max_qpu_seconds": 60}
 _PHASES = ((0.25, 0.75), (0.1, 0.9))

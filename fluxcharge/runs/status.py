@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 from fluxcharge.analysis.tables import Table, Tabular
 from fluxcharge.errors import RunError
 from fluxcharge.model.textfile import PathLike
-from fluxcharge.runs.lifecycle import backend_of
 from fluxcharge.runs.manifest import Job
+from fluxcharge.runs.preparing import backend_of
 from fluxcharge.runs.store import Store
 
 if TYPE_CHECKING:

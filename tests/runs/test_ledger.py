@@ -184,6 +184,21 @@ def test_cancel_stops_pending_jobs_and_keeps_finished_ones(service, command):
     assert len(fluxcharge.read_records("run")) == 4
 
 
+def test_a_refused_replacement_does_not_keep_pending_jobs_from_being_fetched(service, command):
+    service.fates |= {0: "failed", 2: "queued"}
+    command(f"{RUN} --yes --no-wait --max-qpu-seconds 10")
+    asked = iter(range(3))
+
+    def finish_after_the_first_look():
+        service.hooks["listed", 3] = finish_after_the_first_look
+        if next(asked, None) is None:
+            service.jobs["job-2"]["fate"] = "done"
+
+    service.hooks["listed", 3] = finish_after_the_first_look
+    assert command("resume run --yes").code == 2
+    assert len(fluxcharge.read_records("run")) == 8
+
+
 def test_the_cap_binds_the_jobs_and_their_replacements(service, command):
     service.fates[0] = "failed"
     assert command(f"{RUN} --yes --max-qpu-seconds 10").code == 1
