@@ -1,7 +1,8 @@
 """The compiled Gaussian recursion, with a running estimate of its own rounding error.
 
 Each chain's covariance is an N x N matrix G. The eight lanes hold four shots of one circuit for
-each boundary sign, f = +1 in the first half and f = -1 in the second.
+each boundary sign, f = +1 in the first half and f = -1 in the second. A shot
+with no companions fills each half with four of its own columns instead.
 
 An error dG moves through a step as A dG B, where A and B differ from the identity in one column
 and one row. Two probe vectors, u <- A u and v <- B^T v, are kicked at each step as rounding kicks
@@ -20,6 +21,7 @@ from fluxcharge.chains.lanes import (
     multiply_subtract,
     narrow,
     select_above,
+    spread,
     store,
     swap_halves,
     with_sign_of,
@@ -28,6 +30,7 @@ from fluxcharge.model.arrays import Bits, Floats, Integers
 from fluxcharge.model.schedule import J, K
 
 SHOTS = WIDTH // 2
+_COLUMN_LANES = np.tile(np.eye(SHOTS), 2)
 _GOLDEN = 0.6180339887498949
 _LINEAR_LIMIT = 1e-3  # past this relative error, the first-order estimate means nothing
 
@@ -102,10 +105,64 @@ def _measure(
 
 
 @helper
-def _determinant(g: Floats, a: Floats, half: int) -> Lanes:
-    """Return det G by elimination in the scratch `a`. Each lane picks its own pivots."""
-    for i in range(half * half):
-        store(a, i, load(g, i))
+def _measure_lone(
+    g: Floats, probes: Floats, only: Lanes, m: int, n: int, tau: Lanes, sech: Lanes, kick: float
+) -> tuple[Lanes, Lanes]:
+    """Do the same sums as `_measure`, on rows and a probe v that are packed four to a value.
+
+    `only` is 1 in the lanes of column n.
+    """
+    half = len(probes) // 2
+    width, word, lane = (half + SHOTS - 1) // SHOTS, n >> 2, n & 3
+    row = m * width
+    entry = spread(g, row + word, lane)
+    d = multiply_add(tau, entry, 1.0)
+    inverse = 1.0 / d
+    pull, scale = tau * inverse, sech * inverse
+    u, v = load(probes, m), spread(probes, half + word, lane)
+    u, v = u + with_sign_of(kick, u), v + with_sign_of(3.0 - kick, v)
+    for j in range(half):
+        if j != m:
+            start = j * width
+            column = spread(g, start + word, lane)
+            factor = pull * column
+            for k in range(width):
+                store(g, start + k, multiply_subtract(factor, load(g, row + k), load(g, start + k)))
+            store(g, start + word, select_above(only, 0.5, scale * column, load(g, start + word)))
+            store(probes, j, multiply_subtract(narrow(factor), u, load(probes, j)))
+    pulled = narrow(pull) * v
+    for k in range(width):
+        old = load(g, row + k)
+        store(probes, half + k, multiply_subtract(pulled, narrow(old), load(probes, half + k)))
+        store(g, row + k, scale * old)
+    store(g, row + word, select_above(only, 0.5, (entry + tau) * inverse, load(g, row + word)))
+    store(probes, m, narrow(scale) * u)
+    store(
+        probes, half + word, select_above(only, 0.5, narrow(scale) * v, load(probes, half + word))
+    )
+    return narrow(d), magnitude(u * v * narrow(inverse))
+
+
+@helper
+def _copy_out(g: Floats, probes: Floats, lone: bool, matrix: Floats, vectors: Floats) -> None:
+    """Copy G and the probes, one entry to a value."""
+    half = len(probes) // 2
+    width = (half + SHOTS - 1) // SHOTS
+    for j in range(half):
+        store(vectors, j, load(probes, j))
+        if lone:
+            store(vectors, half + j, spread(probes, half + (j >> 2), j & 3))
+            for k in range(half):
+                store(matrix, j * half + k, spread(g, j * width + (k >> 2), k & 3))
+        else:
+            store(vectors, half + j, load(probes, half + j))
+            for k in range(half):
+                store(matrix, j * half + k, load(g, j * half + k))
+
+
+@helper
+def _determinant(a: Floats, half: int) -> Lanes:
+    """Return the determinant by elimination in place. Each lane picks its own pivots."""
     top = half * half  # a spare row, for the pivot row
     store(a, top, 1.0)
     det = load(a, top)
@@ -202,7 +259,8 @@ def decode_shots(
     net = np.empty((count, SHOTS), np.int64)
     factors = np.empty((2 * count, *g.shape[1:]))
     words = factors.reshape(2 * count, -1, WIDTH)
-    traces = np.empty((8 * len(depths), WIDTH))
+    traces, vectors = np.empty((8 * len(depths), WIDTH)), np.empty(probes.shape)
+    column_lanes = _COLUMN_LANES.copy()
     circuit, first = -1, 0
     while first < len(shots):
         if circuit != circuit_of_shot[shots[first]]:
@@ -213,6 +271,8 @@ def decode_shots(
             if circuit_of_shot[shots[first + group]] != circuit:
                 break
             group += 1
+        lone = 6 * group < half and group < 3
+        group = 1 if lone else group
 
         net[: ends[-1]] = 0
         for lane in range(group):
@@ -223,7 +283,7 @@ def decode_shots(
             boundary = -1.0 if merged[s, 1] < merged[s, 2] else 1.0
             for word in range(words.shape[1]):
                 for lane in range(SHOTS):
-                    k = net[s, lane]
+                    k = net[s, 0 if lone else lane]
                     tau = strengths[abs(k), 0, word] * (-1.0 if k < 0 else 1.0)
                     words[2 * s, word, lane] = tau
                     words[2 * s, word, SHOTS + lane] = tau * boundary
@@ -241,14 +301,19 @@ def decode_shots(
                     kick += _GOLDEN if kick + _GOLDEN < 2 else _GOLDEN - 1
                     tau_s, sech_s = load(factors, 2 * s), load(factors, 2 * s + 1)
                     m, n = merged[s, 1], merged[s, 2]
-                    d, error = _measure(g, probes, half, m, n, tau_s, sech_s, kick)
+                    if lone:
+                        only = load(column_lanes, n & 3)
+                        d, error = _measure_lone(g, probes, only, m, n, tau_s, sech_s, kick)
+                    else:
+                        d, error = _measure(g, probes, half, m, n, tau_s, sech_s, kick)
                     # Only the ratio between the two boundary signs matters.
                     weight = weight * d
                     weight = weight / (weight + swap_halves(weight))
                     drift = drift + error
                 if s + 1 == ends[depth]:
-                    det = _determinant(g, scratch, half)
-                    _store_traces(traces, 8 * depth + 4 * chain, det, weight, drift, probes, unit)
+                    _copy_out(g, probes, lone, scratch, vectors)
+                    det = _determinant(scratch, half)
+                    _store_traces(traces, 8 * depth + 4 * chain, det, weight, drift, vectors, unit)
                     depth += 1
 
         for lane in range(group):

@@ -172,6 +172,21 @@ def _load(_: Any, array: Any, index: Any) -> tuple[Any, Any]:
     return LanesType(array.ndim - 1)(array, types.intp), generate
 
 
+def _spread(_: Any, array: Any, index: Any, lane: Any) -> tuple[Any, Any]:
+    def generate(context: Any, b: Any, _: Any, values: list[Any]) -> Any:
+        words = []
+        for address in _addresses(context, b, array, *values[:2]):
+            first = b.gep(b.bitcast(address, ir.DoubleType().as_pointer()), [values[2]])
+            pair = _constant(0)
+            for half in range(2):
+                number = b.load(b.gep(first, [_INDEX(half * WIDTH // 2)]))
+                pair = b.insert_element(pair, number, _INDEX(half))
+            words.append(_shuffle(b, pair, [0, 0, 0, 0, 1, 1, 1, 1]))
+        return cgutils.pack_array(b, words)
+
+    return LanesType(array.ndim - 1)(array, types.intp, types.intp), generate
+
+
 def _store(_: Any, array: Any, index: Any, value: Any) -> tuple[Any, Any]:
     def generate(context: Any, b: Any, _: Any, values: list[Any]) -> None:
         words = _unpack(context, b, value, values[2], array.ndim - 1)
@@ -184,6 +199,8 @@ def _store(_: Any, array: Any, index: Any, value: Any) -> tuple[Any, Any]:
 # load(array, i) and store(array, i, value) do not check bounds.
 load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
+# spread(array, i, k) loads lane k of each half of a value, and fills that half with it.
+spread: Any = intrinsic(_spread)
 # x * y + z, and z - x * y
 multiply_add: Any = intrinsic(lambda _, x, y, z: _apply(_multiply_add, x, y, z))
 multiply_subtract: Any = intrinsic(

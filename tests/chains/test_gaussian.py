@@ -88,6 +88,19 @@ def test_ball_arithmetic_ends_on_a_singular_covariance():
     )
 
 
+@pytest.mark.parametrize("size", [14, 16, 26])
+def test_a_shot_decodes_alike_alone_and_among_others(size):
+    batch = born_batch(
+        size=size, sweeps=size, coupling=0, circuits=3, shots=8, noise={"dephasing": 0.002}
+    )
+    t, depths = batch.trajectories, np.array([size, size**2])
+    apart = replace(t, steps=t.steps[t.circuit_of_shot], shots=np.ones(24, int))
+    for together, alone in zip(
+        gaussian_weights(t, depths), gaussian_weights(apart, depths), strict=True
+    ):
+        assert (together == alone).all()
+
+
 def test_threads_do_not_change_the_weights(monkeypatch):
     t = born_batch(circuits=300, shots=7).trajectories
     alone = gaussian_weights(t, np.array([64]))[0]
