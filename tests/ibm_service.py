@@ -133,6 +133,8 @@ class Service:
         if part == "metrics":
             seconds = 0 if job["fate"] == "cancelled" else CHARGE
             return {"usage": {"status": "complete", "qpu_charge_time_seconds": seconds}}
+        if part == "results" and job["fate"] == "unfetchable":
+            return 403
         if part == "results":
             return self._results(job) if job["fate"] in ("done", "reversed", "zeros") else ""
         return self._describe(job)

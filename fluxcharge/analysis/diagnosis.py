@@ -9,7 +9,7 @@ from fluxcharge.analysis.result import Leakage, Mitigation, PointResult
 from fluxcharge.analysis.summary import FLIPS, Summary
 from fluxcharge.analysis.tally import Z95
 
-_USEFUL_OVERHEAD = 10
+_USEFUL_OVERHEAD, _USEFUL_ERROR = 10, 0.1
 
 
 def diagnose(point: PointResult, summary: Summary) -> PointResult:
@@ -20,7 +20,20 @@ def diagnose(point: PointResult, summary: Summary) -> PointResult:
     if summary.deviations:
         steps = {kind: summary.totals[kind] / point.circuits for kind in "XKJ"}
         point = replace(point, noise_bound=noise_bound(summary.deviations, steps, point.sweeps))
-    return replace(point, limit=_limit(point))
+    return replace(point, limit=_limit(point), warnings=point.warnings + _misfit(point))
+
+
+def _misfit(point: PointResult) -> tuple[str, ...]:
+    """Warn of a corrected value that is far outside what is possible."""
+    flips = [point.leakage.flip_a, point.leakage.flip_b] if point.leakage else []
+    signed = [point.mitigated, point.mitigation and point.mitigation.control]
+    ranged = [(e, 0) for e in flips] + [(e, -1) for e in signed if isinstance(e, Estimate)]
+    if any(2 * e.high - e.value < floor or 2 * e.low - e.value > 1 for e, floor in ranged):
+        return (
+            "A corrected value is impossible, so the readout errors given do not fit these "
+            "records. Do not trust the mitigation; calibrate again.",
+        )
+    return ()
 
 
 def _corrected(summary: Summary, name: str, bias: float = 0.0) -> Estimate | None:
@@ -40,7 +53,7 @@ def _mitigate(point: PointResult, summary: Summary) -> PointResult:
     bias = tallies["bias bound"].mean if "bias bound" in tallies else 0.0
     response, warnings = _corrected(summary, "response", bias), point.warnings
     methods = ["mthree"] * bool(by_mthree) + ["signed resampling"] * (by_mthree < point.circuits)
-    if response is None or (overhead > _USEFUL_OVERHEAD and response.stderr > 0.1):
+    if response is None or (overhead > _USEFUL_OVERHEAD and response.stderr > _USEFUL_ERROR):
         offer = "A lower --truncate" if summary.order else "`analyze --truncate 1`"
         warnings += (
             f"The mitigation overhead, {overhead:.3g}, is too large to be useful. {offer} cuts the "
@@ -80,7 +93,8 @@ def _limit(point: PointResult) -> str:
     """Name the largest of the losses in W0, or else the width of the interval."""
     control, leakage = point.control.value, point.leakage
     mitigated = point.mitigation and point.mitigation.control
-    readout = mitigated.value - control if mitigated and mitigated.stderr < 0.1 else 0.0
+    useful = point.mitigated and point.mitigated.stderr <= _USEFUL_ERROR
+    readout = mitigated.value - control if mitigated and useful else 0.0
     flips = 0.0
     if leakage and leakage.flip_a.low > 0:
         flips = leakage.kept_control.value - control if leakage.kept_control else 1 - control

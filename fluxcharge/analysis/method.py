@@ -57,16 +57,18 @@ class Method:
             return self.decoder.name
         return str(self.decoder).strip().lower().replace("_", "-")
 
+    @property
+    def noiseless(self) -> bool:
+        """Whether no noise is known."""
+        return not ((self.noise and self.noise.active) or self.calibration or self.deviations)
+
     def decoder_for(self, batch: Batch) -> Decoder:
         """Return the decoder. Of the batch, it is told only which qubits were read."""
         if isinstance(self.decoder, Decoder):
             return self.decoder
         if self.name == "gaussian":
             return GaussianDecoder()
-        noiseless = (
-            not (self.noise and self.noise.active) and not self.calibration and not self.deviations
-        )
-        if self.name == "exact" or noiseless:
+        if self.name == "exact" or self.noiseless:
             return ExactDecoder()
         from fluxcharge.analysis.noise_aware import NoiseAwareDecoder
 

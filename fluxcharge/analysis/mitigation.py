@@ -71,7 +71,7 @@ class Inverse:
             np.add.at(means, t.circuit_of_shot[part], np.round(values * FIXED_POINT))
         means /= FIXED_POINT * t.shots[:, None]
         for circuit in self.by_mthree():
-            means[circuit] = self._mthree(circuit, plain[t.rows(circuit)])
+            means[circuit] = self._mthree(circuit, decoder)
         return means
 
     def flip_rates(self, sublattice: int, name: str) -> Floats:
@@ -108,11 +108,7 @@ class Inverse:
 
         raw, owners = np.repeat(self._raw[part], counts, axis=0), np.repeat(circuits, counts)
         raw[:, columns] ^= flips
-        bits, held = b.wired.to_record(raw, owners), np.unique_counts(owners)
-        outcomes = np.ascontiguousarray(bits[:, t.size : -t.size])
-        again = replace(t, steps=t.steps[held.values], shots=held.counts, outcomes=outcomes)
-        found = labels(moments(decoder.weights(again, np.array([t.measurements]))))[:, 0]
-        changes = found * charge(bits[:, : t.size])[:, None] - np.repeat(plain, counts, axis=0)
+        changes = self._products(decoder, raw, owners) - np.repeat(plain, counts, axis=0)
         terms = changes * (weights / np.repeat(counts, counts))[:, None]
         firsts = np.cumsum(counts) - counts
         totals: Floats = np.add.reduceat(terms, firsts)
@@ -126,6 +122,15 @@ class Inverse:
                 self._note_shift(name, part, columns, slope)
         return totals
 
+    def _products(self, decoder: Decoder, raw: Bits, owners: Integers) -> Integers:
+        """Return chi D, by twist, of raw shots of the circuits `owners`, which are in order."""
+        t, held = self.batch.trajectories, np.unique_counts(owners)
+        bits = self.batch.wired.to_record(raw, owners)
+        outcomes = np.ascontiguousarray(bits[:, t.size : -t.size])
+        again = replace(t, steps=t.steps[held.values], shots=held.counts, outcomes=outcomes)
+        found = labels(moments(decoder.weights(again, np.array([t.measurements]))))[:, 0]
+        return found * charge(bits[:, : t.size])[:, None]
+
     def _note_shift(self, name: str, part: slice, columns: Integers, slope: Floats) -> None:
         """Add up `slope[shot, column]`, the derivative by a, for each calibrated rate."""
         rates, t = self.rates, self.batch.trajectories
@@ -136,20 +141,28 @@ class Inverse:
         sums = np.bincount(sources.ravel(), np.round(moves * FIXED_POINT).ravel())
         self.shifts.update({(name, int(i)): int(sums[i]) for i in np.flatnonzero(sums)})
 
-    def _mthree(self, circuit: int, plain: Integers) -> Floats:
+    def _mthree(self, circuit: int, decoder: Decoder) -> Floats:
+        """List every string for mthree, seen or not: on the seen ones alone it is biased."""
         from mthree import M3Mitigation
 
-        size, rows = self.batch.key.size, self.batch.trajectories.rows(circuit)
-        columns = np.flatnonzero(self.batch.wired.qubits[circuit, :-size] >= 0)
-        mitigator = M3Mitigation()
-        errors = self.rates.errors[circuit, columns]
+        size, raw = self.batch.key.size, self._raw[self.batch.trajectories.rows(circuit)]
+        read = self.batch.wired.qubits[circuit, :-size] >= 0
+        columns, mitigator = np.flatnonzero(read), M3Mitigation()
+        errors, places = self.rates.errors[circuit, columns], np.arange(len(columns))
         mitigator.cals_from_matrices([confusion_matrix(*e).astype(np.float32) for e in errors])
-        # Entry 0 of mthree's qubits is the rightmost bit.
-        words = self._raw[rows][:, columns] @ (1 << np.arange(len(columns)))
-        seen = np.unique_all(words)
-        strings = [format(word, f"0{len(columns)}b") for word in seen.values]
-        counts = dict(zip(strings, seen.counts.tolist(), strict=True))
-        quasi = mitigator.apply_correction(counts, list(range(len(columns))), distance=-1)
-        # Prepared inputs may differ between shots, so labels are averaged for each string.
-        means = np.array([np.bincount(seen.inverse_indices, column) for column in plain.T])
-        return means / seen.counts @ [float(quasi[string]) for string in strings]
+        words, total = np.arange(2 ** len(columns)), np.zeros(2)
+        strings = [format(word, f"0{len(columns)}b") for word in words]  # qubit 0 is rightmost
+        prepared = charge(raw[:, :size] & ~read[:size])  # it may differ between shots
+        for shots in (raw[prepared == value] for value in np.unique(prepared)):
+            counts = np.bincount(shots[:, columns] @ (1 << places), minlength=len(words)).tolist()
+            quasi = mitigator.apply_correction(
+                dict(zip(strings, counts, strict=True)),
+                places.tolist(),
+                distance=-1,
+                method="direct",
+            )
+            every = np.tile(shots[0], (len(words), 1))
+            every[:, columns] = words[:, None] >> places & 1
+            products = self._products(decoder, every, np.full(len(words), circuit))
+            total += len(shots) / len(raw) * (products.T @ [float(quasi[s]) for s in strings])
+        return total

@@ -7,6 +7,7 @@ from fluxcharge.analysis.intervals import Estimate
 from fluxcharge.analysis.labels import point_cells, point_names
 from fluxcharge.analysis.result import PointResult, Result
 from fluxcharge.analysis.tables import Table
+from fluxcharge.model.schedule import MAX_BETA
 
 
 def origin(result: Result) -> str:
@@ -82,7 +83,7 @@ def _bound(named: list[tuple[dict[str, str], PointResult]]) -> Table:
         cells
         | {f"delta {kind[:4]}": f"{delta:.2g}" for kind, delta in bound.deltas.items()}
         | {"sum": f"{bound.total:.3g}", "bias": f"{bound.bias:.3g}" + " (vacuous)" * bound.vacuous}
-        | {"fixes the sign to T": "any" if (t := bound.largest_sweeps) is None else str(t)}
+        | {"below 1 up to T": "any" if (t := bound.largest_sweeps) is None else str(t)}
         for cells, point in named
         if (bound := point.noise_bound)
     ]
@@ -119,9 +120,14 @@ def _budgets(named: list[tuple[dict[str, str], PointResult]]) -> Iterator[Table]
                 f"This protocol needs at most {b.shots_needed} shots for W to within 0.05."
             ]
             notes += ["|W - B| is over the budget, which allows for no noise."] * (not b.holds)
+            notes += ["These records are noisy, so it need not hold."] * bool(point.noise_bound)
             rows = [(name, _rate(estimate)) for name, estimate in terms.items()]
             title = f"Error budget at {where}, for B = {b.fixed_point:+}"
             yield Table(title, ("term", "value [95%]"), rows, notes)
+
+
+def _strength(beta: Estimate) -> str:
+    return f"at least {beta.low:.3f}" if beta.high >= MAX_BETA else _rate(beta)
 
 
 def calibration_tables(calibration: Calibration) -> list[Table]:
@@ -135,7 +141,9 @@ def calibration_tables(calibration: Calibration) -> list[Table]:
                 found |= {name: known[qubit] for name, known in others.items() if qubit in known}
             cells = {f"{name} [95%]": _rate(e, 4) for name, e in found.items()}
             rows.append({"qubit": str(qubit), "reading": kind} | cells)
-    notes = [f"Realised beta of the {kind} gadget: {_rate(e)}." for kind, e in c.strength.items()]
+    notes = [
+        f"Realised beta of the {kind} gadget: {_strength(e)}." for kind, e in c.strength.items()
+    ]
     if proxy := c.symmetry_proxy:
         seen = "A coherent violation is detected." if proxy.low > 0 else "None is detected."
         notes.append(f"Measured lower bound on eps_sym: {_rate(proxy, 4)}. {seen}")

@@ -11,6 +11,7 @@ from scipy.special import stdtrit
 
 from fluxcharge.analysis.calibration import Calibration, Reading
 from fluxcharge.analysis.intervals import Estimate, proportion
+from fluxcharge.analysis.tally import Z95
 from fluxcharge.calibration.suites import Label
 from fluxcharge.model.schedule import MAX_BETA
 from fluxcharge.model.wiring import Shots
@@ -82,12 +83,19 @@ def with_strengths(calibration: Calibration, results: Results, size: int) -> Cal
         shares = [qubits.count(qubit) / len(qubits) for qubit in sorted(set(qubits))]
         losses = [_readout_factor(calibration, qubit) for qubit in sorted(set(qubits))]
 
-        def beta(agree: float, *factors: float, shares: list[float] = shares) -> float:
-            margin = (2 * agree - 1) / max(float(np.dot(shares, factors)), 1e-6)
-            return math.atanh(max(margin, 0.0)) if margin < 1 else MAX_BETA
+        def margin(agree: float, *factors: float, shares: list[float] = shares) -> float:
+            return (2 * agree - 1) / max(float(np.dot(shares, factors)), 1e-6)
 
-        found[kind] = _propagate(beta, agreement, *losses)
+        tanh = _propagate(margin, agreement, *losses)
+        low, value, high = map(_beta, (tanh.low, tanh.value, tanh.high))
+        blind = min(loss.low for loss in losses) <= 0.02  # then the readings say nothing of beta
+        low, high = (0.0, MAX_BETA) if blind else (low, high)
+        found[kind] = Estimate(value, (high - low) / (2 * Z95), low, high)
     return replace(calibration, strength=found)
+
+
+def _beta(tanh: float) -> float:
+    return math.atanh(max(tanh, 0.0)) if tanh < 1 else MAX_BETA
 
 
 def _readout_factor(calibration: Calibration, qubit: int) -> Estimate:

@@ -35,6 +35,8 @@ def calibrate(
     chosen, backend = as_experiment(experiment, backend, settings)
     if chosen.size[1:] or chosen.beta[1:] or chosen.conditions[-1].noise_index:
         raise InputError("calibrate takes one size, one beta and one of each noise strength.")
+    if "calibration" in settings and chosen.calibration != "full":
+        raise InputError("calibrate runs every calibration. Leave --calibration out, or use `run`.")
     copy = Path(out).expanduser() if out and Path(out).suffix.lower() == ".json" else None
     if copy and (copy.exists() or not wait):
         raise InputError(f"{copy} exists, or --no-wait leaves nothing to write. Change --out.")

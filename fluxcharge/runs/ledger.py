@@ -2,21 +2,23 @@
 
 import hashlib
 import time
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 
 from fluxcharge.backends.on_device import JobState, Queue
 from fluxcharge.backends.resources import duration
-from fluxcharge.errors import RunError
+from fluxcharge.errors import FluxchargeError, InputError, RunError
 from fluxcharge.report.progress import Progress
 from fluxcharge.runs.costing import new_jobs, set_limits
-from fluxcharge.runs.manifest import Job, Manifest, now
+from fluxcharge.runs.manifest import Job, Manifest, StoredFile, now
 from fluxcharge.runs.payload import pack, unpack
 from fluxcharge.runs.store import Store
 
 _BEST_FIRST = ("done", "running", "queued", "failed")
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.2, 30.0
-_PATIENCE = 5  # failed polls in a row
+_PATIENCE = 5  # failed polls in a row, or failed fetches of one job
 
 
 def needed_jobs(manifest: Manifest, queue: Queue) -> list[Job]:
@@ -43,6 +45,10 @@ def copies(job: Job, queue: Queue) -> list[tuple[str, JobState]]:
     return sorted(states, key=lambda pair: _BEST_FIRST.index(pair[1].stage))
 
 
+def _same(layouts: list[bytes], job: Job) -> bool:
+    return [hashlib.sha256(each).hexdigest() for each in layouts] == [e.sha256 for e in job.layouts]
+
+
 @dataclass(frozen=True)
 class Ledger:
     """The writer of a run's jobs."""
@@ -50,6 +56,7 @@ class Ledger:
     store: Store
     queue: Queue
     progress: Progress
+    _failed_fetches: Counter[str] = field(default_factory=Counter)
 
     @property
     def jobs(self) -> list[Job]:
@@ -73,10 +80,18 @@ class Ledger:
                 self._follow(job)
         self.store.save()
 
+    def fit_cap(self) -> None:
+        """Hold the jobs that are still to be sent to the cap, which may have been lowered."""
+        unsent, cap = self._unsent(), self.store.manifest.experiment.max_qpu_seconds
+        if cap is not None and sum(job.most_seconds for job in self.jobs) > cap:
+            set_limits(unsent, [job for job in self.jobs if job not in unsent], cap)
+
+    def _unsent(self) -> list[Job]:
+        return [job for job in self.jobs if job.state in ("planned", "sending")]
+
     def send(self) -> None:
         """Submit the jobs that were agreed to and that the service does not hold."""
-        unsent = [job for job in self.jobs if job.state in ("planned", "sending")]
-        if not unsent:
+        if not (unsent := self._unsent()):
             return
         self.queue.check_online()
         with self.queue.batch(), self.progress.bar("Submitting jobs", len(unsent)) as advance:
@@ -104,16 +119,16 @@ class Ledger:
         self._settle_charges()
 
     def _pending(self) -> list[Job]:
-        return [job for job in self.jobs if job.state == "sent"]
+        sent = [job for job in self.jobs if job.state == "sent"]
+        return [job for job in sent if self._failed_fetches[job.tag] < _PATIENCE]
 
     def _send(self, job: Job) -> None:
         circuits, layouts = pack(job, self.store.manifest, self.queue)
-        digests = [hashlib.sha256(layout).hexdigest() for layout in layouts]
-        if job.state == "sending" and digests != [entry.sha256 for entry in job.layouts]:
+        if job.state == "sending" and not _same(layouts, job):
             # The first copy may yet turn up, and one tag must stand for one set of circuits.
             self._fail(job, "it never arrived, and the device has changed since")
             return
-        job.layouts = [self.store.put(f"jobs/{job.tag}-{i}.npz", c) for i, c in enumerate(layouts)]
+        job.layouts = self._put(layouts, job)
         job.state, job.sent = "sending", now()
         self.store.save()
         try:
@@ -139,18 +154,36 @@ class Ledger:
             if other.stage in ("running", "queued"):
                 self.queue.cancel(name)
         if state.stage in ("done", "failed"):
-            job.note = ""
-            problem = state.reason if state.stage == "failed" else self._fetch(job, best)
-            job.qpu_seconds = self._charge(job)
-            if state.stage == "failed" or problem:
-                self._fail(job, problem)
+            job.note, job.qpu_seconds = "", self._charge(job)
+            try:
+                problem = state.reason if state.stage == "failed" else self._fetch(job, best)
+            except RunError as error:  # the data exists, so this is no reason to pay again
+                self._failed_fetches[job.tag] += 1
+                job.note = f"its result could not be fetched ({error})"
+                job.state = "failed" if before.state == "failed" else "sent"
             else:
                 job.state = "stored"
+                if state.stage == "failed" or problem:
+                    self._fail(job, problem)
         if job != before:
             self.store.save()
 
     def _fetch(self, job: Job, name: str) -> str:
-        return unpack(job, self.queue.fetch(name), self.store)
+        results = self.queue.fetch(name)
+        try:
+            list(map(self.store.get, job.layouts))
+        except InputError as harm:
+            # Compiling again gives the same layouts, unless the device has changed.
+            with suppress(FluxchargeError):
+                layouts = pack(job, self.store.manifest, self.queue)[1]
+                if _same(layouts, job):
+                    job.layouts = self._put(layouts, job)
+                    return unpack(job, results, self.store)
+            raise RunError(f"{str(harm).partition('. ')[0]}; restore it from a copy") from None
+        return unpack(job, results, self.store)
+
+    def _put(self, layouts: list[bytes], job: Job) -> list[StoredFile]:
+        return [self.store.put(f"jobs/{job.tag}-{i}.npz", each) for i, each in enumerate(layouts)]
 
     def _fail(self, job: Job, reason: str) -> None:
         job.state, job.note = "failed", reason

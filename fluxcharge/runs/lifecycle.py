@@ -4,8 +4,7 @@ import json
 from typing import Any
 
 from fluxcharge.backends.base import Backend, Simulator
-from fluxcharge.backends.registry import AnyBackend
-from fluxcharge.errors import FluxchargeError, InputError, RunError
+from fluxcharge.errors import InputError
 from fluxcharge.model.experiment import Experiment
 from fluxcharge.model.task import Task
 from fluxcharge.model.textfile import PathLike
@@ -64,7 +63,13 @@ def run(
             snapshot = json.dumps(compiler.device.snapshot()).encode()
             manifest.device = store.put("device.json", snapshot)
             store.save()
-        return _finish(store, source, shown, workers, yes=yes, wait=wait)
+        if isinstance(source, Backend):
+            return _simulate(store, source, shown, workers)
+        from fluxcharge.runs.queued import see_jobs_through
+
+        return see_jobs_through(
+            store, source, shown, workers, yes=yes, wait=wait, before=experiment.circuits
+        )
 
 
 def resume(
@@ -94,57 +99,32 @@ def resume(
             raise InputError(
                 f"{store.path} is merged from other runs. Resume those, and merge again."
             )
+        before = manifest.experiment.circuits
         if circuits is not None:
-            if circuits < manifest.experiment.circuits:
+            spans = [*manifest.parts, *(s for job in manifest.jobs if job.open for s in job.spans)]
+            if circuits < (reached := max((span.circuits.stop for span in spans), default=0)):
                 raise InputError(
-                    f"circuits is the new total for each point, and the run has "
-                    f"{manifest.experiment.circuits} already. Give a larger number."
+                    f"circuits is the new total for each point, and the run has {reached} "
+                    "already. Give a larger number."
                 )
             manifest.experiment = manifest.experiment.replace(circuits=circuits)
         if max_qpu_seconds is not None:
             manifest.experiment = manifest.experiment.replace(max_qpu_seconds=max_qpu_seconds)
         for name in store.drop_damaged():
             shown.say(f"{name} is damaged or missing, and will be replaced.")
-        return _finish(store, backend_of(store, backend), shown, workers, yes=yes, wait=wait)
+        source = backend_of(store, backend)
+        if isinstance(source, Backend):
+            return _simulate(store, source, shown, workers)
+        from fluxcharge.runs.queued import see_jobs_through
+
+        return see_jobs_through(store, source, shown, workers, yes=yes, wait=wait, before=before)
 
 
-def _finish(
-    store: Store, source: AnyBackend, progress: Progress, workers: Workers, *, yes: bool, wait: bool
-) -> Run:
+def _simulate(store: Store, backend: Backend, progress: Progress, workers: Workers) -> Run:
     progress.say(f"Run directory: {store.path}")
-    if isinstance(source, Backend):
-        if isinstance(source, Simulator):
-            with progress.waiting("Calibrating"):
-                simulate_suites(store, source)
-                write_calibrations(store)
-        fill(store, source, progress, workers)
-        return write_report(store, progress, workers)
-
-    from fluxcharge.runs.ledger import Ledger, agreed, needed_jobs
-
-    ledger = Ledger(store, source, progress)
-    ledger.catch_up()
-    refusal = None
-    try:
-        jobs = needed_jobs(store.manifest, source)
-        if jobs and agreed(jobs, source, progress, yes=yes):
-            ledger.add(jobs)
-    except FluxchargeError as error:  # the jobs under way are still worth waiting for
-        refusal = error
-    try:
-        ledger.send()
-        if wait:
-            ledger.wait()
-    finally:
-        write_calibrations(store)
-        finished = write_report(store, progress, workers)
-    if refusal:
-        raise refusal
-    manifest = store.manifest
-    if any(manifest.unclaimed()):
-        complaints = [job.complaint for job in manifest.jobs if job.state == "failed"]
-        raise RunError(
-            " ".join([*complaints[:3], "All that was measured is kept."])
-            + f" To pay for the rest: fluxcharge resume {store.path} --yes"
-        )
-    return finished
+    if isinstance(backend, Simulator):
+        with progress.waiting("Calibrating"):
+            simulate_suites(store, backend)
+            write_calibrations(store)
+    fill(store, backend, progress, workers)
+    return write_report(store, progress, workers)

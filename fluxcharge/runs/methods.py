@@ -66,9 +66,15 @@ class Methods:
         self._places = {condition.key: index for index, condition in enumerate(conditions)}
 
     def __call__(self, batch: Batch) -> Method:
-        if not self._store:
-            return self._for_file(batch)
-        manifest, index = self._store.manifest, self._places[batch.key]
+        method = self._for_run(self._store, batch) if self._store else self._for_file(batch)
+        if method.truncate and not method.calibration:
+            self.warnings["No readout error is known, so --truncate does nothing."] = None
+        if method.name == "noise-aware" and method.noiseless:
+            self.warnings["No noise is known, so the noise-aware decoder is the exact one."] = None
+        return method
+
+    def _for_run(self, store: Store, batch: Batch) -> Method:
+        manifest, index = store.manifest, self._places[batch.key]
         experiment, condition = manifest.experiment, manifest.experiment.conditions[index]
         method = replace(
             self.base,

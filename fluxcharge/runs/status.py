@@ -63,7 +63,10 @@ def status(directory: PathLike, *, backend: Any = None) -> Status:
 
 
 def cancel(directory: PathLike, *, backend: Any = None) -> Status:
-    """Cancel a run's jobs that have not ended. `resume` still fetches those that have."""
+    """Cancel a run's jobs that have not ended. `resume` still fetches those that have.
+
+    It also gives up on a job whose result could not be fetched, so that it can be replaced.
+    """
     from fluxcharge.runs.ledger import copies
 
     store = Store.open(directory)
@@ -77,6 +80,8 @@ def cancel(directory: PathLike, *, backend: Any = None) -> Status:
         for job in writer.manifest.jobs:
             if job.state in ("planned", "sending"):
                 job.state, job.note = "failed", "it was cancelled"
+            elif job.state == "sent" and job.note:  # done, but it could not be fetched
+                job.state = "failed"
         writer.save()
     return status(directory, backend=backend)
 

@@ -100,6 +100,21 @@ def test_mthree_corrects_records_that_repeat():
     assert abs(point.mitigation.control.value - ideal) < 0.015 < 0.05 < ideal - point.control.value
 
 
+def test_mthree_is_unbiased_where_most_strings_are_never_seen():
+    settings = {"size": 4, "sweeps": 1, "order": "shuffled", "p_x": 1, "beta": 5}
+    point = _point(
+        misread_batch((0.03, 0.03), **settings, circuits=300, shots=320), readout_error=0.03
+    )
+    assert point.mitigation.method == "mthree"
+    assert abs(point.mitigated.value - 1) < 3 * point.mitigated.stderr < 0.005
+
+
+def test_readout_errors_that_do_not_fit_the_records_get_a_warning():
+    batch = misread_batch(ERRORS, size=4, sweeps=2, circuits=500)
+    assert not _point(batch, readout_error=ERRORS).warnings
+    assert "do not fit" in _point(batch, readout_error=0.1).warnings[-1]
+
+
 def test_the_interval_covers_the_truth_when_the_calibration_dominates():
     settings, errors = (
         {"size": 4, "sweeps": 2, "order": "shuffled", "circuits": 2000, "shots": 4},

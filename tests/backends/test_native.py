@@ -132,8 +132,10 @@ def test_what_does_not_fit_in_memory_is_refused_at_once(command):
 @pytest.mark.parametrize("size", [4, 6])
 @pytest.mark.parametrize("name", ["boston", "miami"])
 def test_the_predicted_control_is_that_of_the_aer_device_model(name, size):
+    # A line of six keeps Aer quick; the hexagon that Boston would choose has twelve qubits.
+    place = {"qubits": [3, 16, 23, 22, 21, 36]} if (name, size) == ("boston", 6) else {}
     task = task_of(
-        size=size, sweeps=2, order="shuffled", circuits=24, shots=100 if size == 4 else 50
+        **place, size=size, sweeps=2, order="shuffled", circuits=24, shots=100 if size == 4 else 50
     )
     found, known = [], {}
     for kind, shots in (("fake", task.experiment.shots), ("native", 2000)):

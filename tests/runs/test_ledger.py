@@ -199,6 +199,43 @@ def test_a_refused_replacement_does_not_keep_pending_jobs_from_being_fetched(ser
     assert len(fluxcharge.read_records("run")) == 8
 
 
+def test_a_lowered_cap_binds_the_jobs_that_are_still_to_be_sent(service, command):
+    service.hooks["before", 1] = lambda: 400
+    assert command(f"{RUN} --yes").code == 1
+    assert (command("resume run --max-qpu-seconds 5").code, len(service.jobs)) == (2, 1)
+    assert command("resume run --max-qpu-seconds 11").code == 0
+    assert [job["cost"] for job in service.jobs.values()][1:] == [4, 4]
+
+
+@pytest.mark.parametrize("options", ["", "--yes --max-qpu-seconds 20"])
+def test_a_refused_extension_leaves_the_run_as_it_was(service, command, options):
+    command(f"{RUN} --yes")
+    assert command(f"resume run --circuits 60 {options}").code == 2
+    assert fluxcharge.load("run").complete
+    assert command("resume run --circuits 8 --yes").code == 0
+    _assert_every_shot_counts_once(service, range(4), circuits=16)
+
+
+def test_a_job_that_cannot_be_fetched_blocks_no_other_and_is_not_paid_for_again(service, command):
+    service.fates[0] = "unfetchable"
+    for words in (f"{RUN} --yes --no-wait", "resume run --yes --no-wait"):
+        code, _, err = command(words)
+        assert (code, len(service.jobs), len(fluxcharge.read_records("run"))) == (1, 3, 8)
+        assert "could not be fetched" in err
+    command("cancel run")
+    assert command("resume run --yes").code == 0
+    _assert_every_shot_counts_once(service, [1, 2, 3])
+
+
+def test_a_lost_layout_is_compiled_again(service, command, tmp_path):
+    service.paused = True
+    command(f"{RUN} --yes --no-wait")
+    next(tmp_path.glob("run/jobs/*")).unlink()
+    service.paused = False
+    assert command("resume run").code == 0
+    _assert_every_shot_counts_once(service, range(3))
+
+
 def test_the_cap_binds_the_jobs_and_their_replacements(service, command):
     service.fates[0] = "failed"
     assert command(f"{RUN} --yes --max-qpu-seconds 10").code == 1
