@@ -114,6 +114,8 @@ class Calibration:
                 "calibrated only under the terminal measurement, whose error can differ twofold."
             )
         taken = _moment(self.timestamp)
+        if self.timestamp and not taken:
+            found.append(f"The calibration may be stale: {self.timestamp!r} is not an ISO date.")
         gaps = [abs(taken - moment) for moment in map(_moment, times) if taken and moment]
         if gaps and max(gaps) > _STALE:
             hours = math.floor(max(gaps) / timedelta(hours=1))
@@ -134,13 +136,13 @@ class Rates(NamedTuple):
 
 
 def _device(name: str) -> str:
-    short = name.lower().replace(":", "_").replace("ibm_ibm_", "ibm_")
+    short = name.strip().lower().replace(":", "_").replace("ibm_ibm_", "ibm_")
     return short.removesuffix("_simulator")
 
 
 def _moment(text: str | None) -> datetime | None:
     try:
-        moment = datetime.fromisoformat(text or "")
+        moment = datetime.fromisoformat((text or "").strip())
     except ValueError:
         return None
     return moment if moment.tzinfo else moment.replace(tzinfo=UTC)

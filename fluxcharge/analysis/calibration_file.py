@@ -64,6 +64,8 @@ def _calibration(content: Any) -> Calibration:
             'the calibration is incomplete: it needs "cals", a list with a 2 x 2 matrix or null '
             "for each qubit. Give a file from `fluxcharge calibrate` or from mthree."
         )
+    if isinstance(shots, str) and shots.strip().isdecimal():
+        shots = float(shots)
     if shots is not None and (type(shots) not in (int, float) or not 1 <= shots < 1e15):
         raise InputError(f'"shots" is {shots!r:.40}, but must be a count or null.')
     shots = shots and int(shots)

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 Bits: TypeAlias = NDArray[np.uint8]
-Flags: TypeAlias = NDArray[np.bool_]
 Floats: TypeAlias = NDArray[np.float64]
 Complexes: TypeAlias = NDArray[np.complex128]
 Integers: TypeAlias = NDArray[np.integer[Any]]

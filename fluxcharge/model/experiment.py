@@ -17,6 +17,7 @@ from fluxcharge.model.point import Order, Point
 from fluxcharge.model.records import PointKey
 from fluxcharge.model.schedule import MAX_BETA, MAX_MEASUREMENTS, check_size
 from fluxcharge.model.settings import Axis, Listed, Name, Probability, Real, Settings, Whole, Word
+from fluxcharge.model.textfile import readable
 
 MAX_POINTS = 10_000
 MAX_BITS_PER_CIRCUIT = 50_000_000
@@ -88,7 +89,7 @@ class Experiment(Settings):
         default=4, description="It is the number of shots of each circuit."
     )
     seed: Annotated[Whole, Field(ge=0, lt=2**128)] | None = None
-    label: str = Field(default="", max_length=1000)
+    label: Annotated[str, AfterValidator(readable)] = Field(default="", max_length=1000)
     backend: Annotated[str, AfterValidator(str.strip)] = "aer"
     inputs: Word[Literal["drawn", "measured"]] = "drawn"
     gadget: Word[Literal["auto", Gadget]] = "auto"

@@ -11,8 +11,8 @@ from fluxcharge.model.textfile import PathLike, open_text, unique_keys
 MAX_CHARACTERS = 64_000_000  # of one object
 _MOST_BRACKETS, _MOST_COMMAS = 3_000_000, 16_000_000  # each costs memory once parsed
 _CHUNK = 1 << 16
-# Joined files leave byte-order marks inside, and some Windows tools end with Ctrl-Z or zeros.
-_BETWEEN = re.compile(r"[\s,\ufeff\x1a\0]*")
+# Comments, the byte-order marks of joined files, and the Ctrl-Z or zeros of some Windows tools.
+_BETWEEN = re.compile(r"(?:[\s,\ufeff\x1a\0]+|(?:#|//)[^\n]*\n)*+")
 _DECODER = json.JSONDecoder(object_pairs_hook=unique_keys, strict=False)
 
 
@@ -60,8 +60,12 @@ class _Reader:
         while True:
             gap: Any = _BETWEEN.match(self._text, self._at)
             self._advance(gap.end())
-            if self._at < len(self._text) or not self._read_more():
-                return self._text[self._at : self._at + 1]
+            character = self._text[self._at : self._at + 1]
+            # The end of what is held may fall inside a comment.
+            if character not in ("", "#", "/") or self._text.find("\n", self._at) >= 0:
+                return character
+            if not self._read_more():
+                return "" if self._text.startswith(("#", "//")) else character
 
     def skip(self) -> None:
         self._at += 1

@@ -46,10 +46,10 @@ class Line:
             raise InputError(
                 '"size", "beta", "coupling" and "p_x" must each be a number.'
             ) from None
+        if "\ufffd" in (variant := str(entry.get("variant") or "")) or len(variant) > 1000:
+            raise InputError('"variant" must be saved as UTF-8, and have at most 1,000 characters.')
         codes, measurements = _steps(entry["steps"], size)
-        key = PointKey(
-            size, measurements, beta, coupling, p_x, str(entry.get("variant") or "")[:1000]
-        )
+        key = PointKey(size, measurements, beta, coupling, p_x, variant)
         outcomes = _digits(entry["outcomes"], "outcomes", measurements)
         shots = len(outcomes) // measurements
         inputs = _digits(entry["inputs"], "inputs", size, shots)

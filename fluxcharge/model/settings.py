@@ -91,6 +91,8 @@ class Settings(BaseModel):
     def read(cls, path: PathLike) -> Self:
         """Read a TOML file."""
         text = read_text(path)
+        if not text.strip():
+            raise InputError(f"{path} is empty. Write its settings, or leave the file out.")
         settings = parse_toml(text, str(path))
         if len(settings) == 1 and _name(key := next(iter(settings))) == cls.__name__.lower():
             settings = settings[key] if isinstance(settings[key], dict) else settings

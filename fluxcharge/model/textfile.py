@@ -63,6 +63,13 @@ def read_text(path: PathLike, limit: int = MAX_SETTINGS_CHARACTERS) -> str:
     return text
 
 
+def readable(text: str) -> str:
+    """Return a user's own text, unless it was saved in a code page that can only be guessed."""
+    if "\ufffd" in text:
+        raise ValueError("must be saved as UTF-8: it has letters in an unknown encoding")
+    return text
+
+
 def parse_toml(text: str, where: str) -> dict[str, Any]:
     """Return the contents of a TOML file, forgiving what editors and habit do to one."""
     if any(line.partition("=")[0].count(".") > 50 and "=" in line for line in text.splitlines()):

@@ -118,3 +118,4 @@ def test_a_foreign_or_stale_calibration_gets_a_warning(analyse_with):
     foreign, stale = json.loads(out)["warnings"]
     assert "another device: ibm_boston, not aer" in foreign
     assert "stale" in stale
+    assert "not an ISO date" in analyse_with(cals=[GOOD] * 5, timestamp="1/2/2020").out

@@ -78,6 +78,10 @@ def _as_lists(kind):
     ("kind", "text"),
     [
         ("records", json.dumps(LINES)),
+        pytest.param(
+            "records", f"# {'long ' * 30_000}\n// two\n{_jsonl(LINES)}# end", id="comments"
+        ),
+        ("calibration", json.dumps({"shots": "100", "cals": [None, MATRIX]})),
         ("records", json.dumps(LINES, indent=2)),
         ("records", "\n".join(json.dumps(line, indent=2) for line in LINES)),
         ("records", _jsonl(LINES).replace("\n", ",\n")),
@@ -122,6 +126,8 @@ def test_an_array_longer_than_the_buffer_keeps_its_line_numbers():
         ("records", _jsonl(LINES)[:90] + "\n" + _jsonl(LINES), "line 1: .* cut short"),
         ("records", gzip.compress(_jsonl(LINES).encode())[:-12], "damaged or cut short"),
         ("records", "", "has no records"),
+        ("noise", " \n", "is empty"),
+        ("experiment", 'label = "caf\u00e9"'.encode("cp1252"), "line 1: .* saved as UTF-8"),
         ("experiment", "size = 4\n\nsweps = 3", "line 3: 'sweps' .* Did you mean 'sweeps'"),
         ("experiment", "size = 4\npx = 2", "line 2: p_x is 2"),
         ("experiment", "size = 4\nSize = 6", "line 2: size is set twice"),

@@ -27,3 +27,11 @@ def test_plots_draw_the_response_on_the_callers_axes(plot):
     ax = Figure().add_subplot()
     assert getattr(fluxcharge, plot)(result, ax) is ax
     assert result.points[0].response.value in [line.get_ydata()[-1] for line in ax.lines]
+
+
+def test_runs_plans_and_results_show_as_tables_in_a_notebook():
+    settings = {"backend": "native", "size": 4, "sweeps": 1, "circuits": 10, "seed": 1}
+    run = fluxcharge.run(**settings)
+    for shown in (run, run.result):
+        assert f"<td>{run.result.points[0].response}</td>" in shown._repr_html_()
+    assert "<th>circuits</th>" in fluxcharge.plan(**settings)._repr_html_()
