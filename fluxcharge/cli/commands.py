@@ -220,7 +220,7 @@ def _decoding(decoder: str, error: str | None, calibration: Any, noise: Any) -> 
 
 @app.command()
 def init(
-    file: Annotated[Path, typer.Argument(metavar="[FILE]")] = Path("experiment.toml"),
+    file: Annotated[Path, typer.Argument(metavar="FILE")] = Path("experiment.toml"),
     example: Annotated[
         str, typer.Option(metavar="NAME", help="basic, hardware, noise-study or phase-diagram.")
     ] = "basic",

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 ExperimentFile = Annotated[
-    Path | None, typer.Argument(metavar="[EXPERIMENT.toml]", help="Options replace its settings.")
+    Path | None, typer.Argument(metavar="EXPERIMENT.toml", help="Options replace its settings.")
 ]
 Directory = Annotated[Path, typer.Argument(metavar="DIR", help="A run directory.")]
 Source = Annotated[Path, typer.Argument(metavar="DIR|RECORDS.jsonl", help="A run or records file.")]

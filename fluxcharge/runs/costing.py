@@ -139,4 +139,4 @@ def set_limits(jobs: Sequence[Job], earlier: Iterable[Job], cap: float | None) -
         )
     for job, need in zip(jobs, needs, strict=True):
         # A job that reaches its limit gives no data, so the limit is generous where it can be.
-        job.limit = int(min(3 * need + 30, room * need / sum(needs)))
+        job.limit = int(min(5 * need + 60, room * need / sum(needs)))
