@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fluxcharge import export
 from fluxcharge.backends.native import NativeBackend
 from fluxcharge.model.experiment import Experiment
 from fluxcharge.model.records import Records, Trajectories
@@ -27,6 +28,10 @@ LINE = {
 def write_lines(path, *entries):
     path.write_text("".join(json.dumps(entry) + "\n" for entry in entries))
     return path
+
+
+def exported(source):
+    return list(export(source))
 
 
 def expected_moments(name):

@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 
+from fluxcharge.analysis.calibration_file import confusion_matrix
 from fluxcharge.model.arrays import Complexes, Floats
 from fluxcharge.model.channels import gate_matrix, pauli_matrix, superoperator
 from fluxcharge.model.gadgets import Op, Recipe, step_ops
@@ -29,7 +30,7 @@ def pull_back(
         if isinstance(op, Channel):
             operators = _adjoint(operators, op.kraus, places)
         elif op.name == "measure":
-            chances = np.array([[1 - readout[0], readout[1]], [readout[0], 1 - readout[1]]])
+            chances = confusion_matrix(*readout)
             readings = [
                 np.sqrt(row)[:, None, None] * np.eye(2) * np.eye(2)[:, None] for row in chances
             ]

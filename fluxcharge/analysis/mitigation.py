@@ -42,6 +42,11 @@ class Inverse:
         return self.rates.errors / (1 - self.rates.errors.sum(axis=2, keepdims=True))
 
     @cached_property
+    def _spread(self) -> Floats:
+        """How far one standard error of its rate moves each a."""
+        return self.rates.stderrs / (1 - self.rates.errors.sum(axis=2, keepdims=True)) ** 2
+
+    @cached_property
     def _raw(self) -> Bits:
         b = self.batch
         finals = b.inputs if b.finals is None else b.finals
@@ -135,8 +140,7 @@ class Inverse:
         """Add up `slope[shot, column]`, the derivative by a, for each calibrated rate."""
         rates, t = self.rates, self.batch.trajectories
         circuits = t.circuit_of_shot[part]
-        spread = rates.stderrs / (1 - rates.errors.sum(axis=2, keepdims=True)) ** 2
-        moves = slope * self._of_shots(spread, part, columns) / t.shots[circuits, None]
+        moves = slope * self._of_shots(self._spread, part, columns) / t.shots[circuits, None]
         sources = 2 * rates.sources[circuits[:, None], columns] + self._raw[part][:, columns]
         sums = np.bincount(sources.ravel(), np.round(moves * FIXED_POINT).ravel())
         self.shifts.update({(name, int(i)): int(sums[i]) for i in np.flatnonzero(sums)})

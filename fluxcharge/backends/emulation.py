@@ -15,7 +15,7 @@ from qiskit.circuit import CircuitInstruction, Instruction
 
 from fluxcharge.backends.aer import run_on_aer
 from fluxcharge.chains.frames import misread
-from fluxcharge.circuits.builder import gate, kraus_instruction
+from fluxcharge.circuits.builder import append_instructions, gate, kraus_instruction
 from fluxcharge.circuits.device import Device
 from fluxcharge.circuits.lowering import pauli_error
 from fluxcharge.model.arrays import Bits, Complexes, Floats
@@ -140,9 +140,4 @@ class _Stage:
         self._steps.append((instruction, [self._seats[qubit] for qubit in qubits], bit))
 
     def circuit(self, bits: int) -> QuantumCircuit:
-        circuit = QuantumCircuit(len(self._used), bits)
-        qubits, clbits = circuit.qubits, circuit.clbits
-        for instruction, seats, bit in self._steps:
-            written = (clbits[bit],) if bit >= 0 else ()
-            circuit._append(CircuitInstruction(instruction, [qubits[s] for s in seats], written))
-        return circuit
+        return append_instructions(QuantumCircuit(len(self._used), bits), self._steps)

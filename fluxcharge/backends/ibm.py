@@ -124,11 +124,7 @@ class IbmQueue(Queue):
             status = self._jobs[job].status()
             if status == "ERROR":
                 return JobState("failed", self._plain(self._jobs[job].error_message()))
-        if status == "CANCELLED":
-            return JobState("failed", "it was cancelled")
-        return JobState(
-            "done" if status == "DONE" else "running" if status == "RUNNING" else "queued"
-        )
+        return JobState.of(status)
 
     def fetch(self, job: str) -> list[Bits]:
         """Return the shots of each circuit. An empty result has no circuits."""

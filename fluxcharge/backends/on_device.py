@@ -88,6 +88,13 @@ class JobState(NamedTuple):
     stage: Literal["done", "running", "queued", "failed"]
     reason: str = ""
 
+    @classmethod
+    def of(cls, status: str) -> "JobState":
+        """Read a status by the name that Qiskit gives it."""
+        if status in ("ERROR", "CANCELLED"):
+            return cls("failed", "it was cancelled" if status == "CANCELLED" else "it failed")
+        return cls("done" if status == "DONE" else "running" if status == "RUNNING" else "queued")
+
 
 class Queue(OnDevice, ABC):
     """A device that takes jobs, charges for them and answers later. Errors are `RunError`s."""

@@ -75,10 +75,7 @@ class ProviderQueue(Queue):
             if job not in self._jobs:
                 self._jobs[job] = self.backend.retrieve_job(job)
             status = self._jobs[job].status()
-        name = getattr(status, "name", status)
-        if name in ("ERROR", "CANCELLED"):
-            return JobState("failed", "it was cancelled" if name == "CANCELLED" else "it failed")
-        return JobState("done" if name == "DONE" else "running" if name == "RUNNING" else "queued")
+        return JobState.of(getattr(status, "name", status))
 
     def fetch(self, job: str) -> list[Bits]:
         """Return the shots of each circuit."""

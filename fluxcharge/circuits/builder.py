@@ -27,18 +27,28 @@ def gate(name: str, angle: float = 0.0) -> Instruction:
     return type(standard)(angle) if standard.params else standard
 
 
-def append_ops(circuit: QuantumCircuit, ops: Iterable[Op | Channel]) -> QuantumCircuit:
-    """Add gates and channels to a circuit, and return it."""
+def append_instructions(
+    circuit: QuantumCircuit, steps: Iterable[tuple[Instruction, Sequence[int], int]]
+) -> QuantumCircuit:
+    """Add each (instruction, qubits, bit it writes or -1) to a circuit, and return it."""
     qubits, clbits = circuit.qubits, circuit.clbits
-    for op in ops:
-        if isinstance(op, Channel):  # in Qiskit's matrices the first qubit is the least significant
-            instruction, on, bit = kraus_instruction(op.kraus), op.qubits[::-1], -1
-        else:
-            instruction, on, bit = gate(op.name, op.angle), op.qubits, op.bit
+    for instruction, on, bit in steps:
         written = (clbits[bit],) if bit >= 0 else ()
         # Qiskit's documented fast path, which skips checks that these gates do not need.
         circuit._append(CircuitInstruction(instruction, [qubits[q] for q in on], written))
     return circuit
+
+
+def append_ops(circuit: QuantumCircuit, ops: Iterable[Op | Channel]) -> QuantumCircuit:
+    """Add gates and channels to a circuit, and return it."""
+    steps = (
+        # In Qiskit's matrices the first qubit is the least significant.
+        (kraus_instruction(op.kraus), op.qubits[::-1], -1)
+        if isinstance(op, Channel)
+        else (gate(op.name, op.angle), op.qubits, op.bit)
+        for op in ops
+    )
+    return append_instructions(circuit, steps)
 
 
 def ops_circuit(ops: Sequence[Op | Channel], bits: int) -> QuantumCircuit:

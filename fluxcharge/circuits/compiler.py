@@ -5,9 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
-from qiskit.circuit import CircuitInstruction
 
-from fluxcharge.circuits.builder import REGISTER
+from fluxcharge.circuits.builder import REGISTER, append_instructions
 from fluxcharge.circuits.device import Device
 from fluxcharge.circuits.folding import Folder
 from fluxcharge.circuits.lowering import Lowering, Slot
@@ -44,13 +43,8 @@ class Compiled:
     def circuit(self) -> QuantumCircuit:
         """Return the circuit that is sent."""
         registers = QuantumRegister(self.width, "q"), ClassicalRegister(self.bits, REGISTER)
-        circuit = QuantumCircuit(*registers, name="fluxcharge")
-        qubits, clbits = circuit.qubits, circuit.clbits
-        for slot in self.slots:
-            written = (clbits[slot.op.bit],) if slot.op.bit >= 0 else ()
-            for instruction, on in slot.natives:
-                circuit._append(CircuitInstruction(instruction, [qubits[q] for q in on], written))
-        return circuit
+        steps = ((what, on, slot.op.bit) for slot in self.slots for what, on in slot.natives)
+        return append_instructions(QuantumCircuit(*registers, name="fluxcharge"), steps)
 
     def wiring(self) -> Wiring:
         """Return where each bit comes from."""

@@ -30,11 +30,10 @@ def _problem(
 def arrange(ops: Sequence[Op], placement: Placement, device: Device) -> Placement:
     """Return the same qubits with their jobs dealt anew, to suit a typical circuit."""
     circuit, couplers = _problem(ops, placement, device)
-    found: dict[str, object] = {}
     search = SabreLayout(
         couplers, seed=0, swap_trials=_TRIALS, layout_trials=_TRIALS, skip_routing=True
     )
-    search(circuit, property_set=found)
+    search(circuit)
     qubits = tuple(placement.qubits[search.property_set["layout"][q]] for q in circuit.qubits)
     size, used = len(placement.data), len(placement.data + placement.ancillas)
     return replace(placement, data=qubits[:size], ancillas=qubits[size:used], bridges=qubits[used:])

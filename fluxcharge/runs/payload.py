@@ -69,8 +69,8 @@ def unpack(job: Job, results: list[Bits], store: Store) -> str:
         return "its result was empty"
     contents, score = list(map(store.get, job.layouts)), known_answer_score(results[-1])
     probes = decode_results(contents[0]) if job.suite else {}
-    layouts = {} if job.suite else dict(enumerate(map(decode_samples, contents)))
-    widths = {job.spans[index].point: layout.bits.shape[1] for index, layout in layouts.items()}
+    layouts = [] if job.suite else list(map(decode_samples, contents))
+    widths = {job.spans[index].point: layout.bits.shape[1] for index, layout in enumerate(layouts)}
     order = interleaved(job.spans)
     wanted = [each.bits.shape[1] for each in probes.values()] + [
         widths[point] for _, point in order
@@ -87,7 +87,7 @@ def unpack(job: Job, results: list[Bits], store: Store) -> str:
         pairs = zip(probes.items(), results[:-1], strict=True)
         add_results(store, job.suite, {k: Shots(bits, blank.wiring) for (k, blank), bits in pairs})
     by_place = dict(zip(order, results, strict=False))
-    for span, layout in zip(job.spans, layouts.values(), strict=True):
+    for span, layout in zip(job.spans, layouts, strict=True):
         if not store.manifest.holds(span):
             measured = np.array([by_place[circuit, span.point] for circuit in span.circuits])
             prepared = (layout.wiring.qubits == NONE)[:, None]

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from qiskit import QuantumCircuit, qasm3
+from qiskit.circuit.classical.types import Bool
 
 from fluxcharge.analysis.labels import PointLabel, point_cells
 from fluxcharge.analysis.tables import Table, Tabular
@@ -180,7 +181,6 @@ def _write_qasm(folder: Path, experiment: Experiment, compiler: Compiler | None)
 
 
 def _qasm(circuit: QuantumCircuit) -> str:
-    from qiskit.circuit.classical.types import Bool
 
     calibrated = {
         "measure_2": qasm3.DefcalInstruction("measure_2", 0, 1, Bool()),

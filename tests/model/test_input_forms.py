@@ -13,14 +13,10 @@ from hypothesis import HealthCheck, given, settings, strategies as st
 import fluxcharge
 from fluxcharge import Experiment, InputError, Noise
 from fluxcharge.analysis.calibration_file import read_calibration
-from tests.support import LINE
+from tests.support import LINE, exported
 
 LINES = [LINE, LINE | {"steps": "X0 X1 K2", "p_x": 0.75}]
 MATRIX = [[0.99, 0.03], [0.01, 0.97]]
-
-
-def _records(path):
-    return list(fluxcharge.export(path))
 
 
 def _jsonl(lines):
@@ -28,7 +24,7 @@ def _jsonl(lines):
 
 
 FILES = {
-    "records": (_jsonl(LINES), _records),
+    "records": (_jsonl(LINES), exported),
     "experiment": (
         '# caf\u00e9\nsize = [4, 6]\norder = "shuffled"\ntwirl = true\n',
         Experiment.read,

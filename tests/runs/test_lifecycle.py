@@ -8,12 +8,9 @@ import numpy as np
 import pytest
 
 import fluxcharge
+from tests.support import exported
 
 SMALL = {"size": 4, "sweeps": 2, "circuits": 12, "shots": 2, "seed": 4}
-
-
-def _lines(source):
-    return list(fluxcharge.export(source))
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
@@ -30,28 +27,28 @@ def test_a_stopped_run_resumes_to_the_unbroken_result(tmp_path, stop):
     assert fluxcharge.analyze("broken").partial
     resumed, unbroken = fluxcharge.resume("broken"), fluxcharge.run(**settings)
     assert resumed.result.points == unbroken.result.points
-    assert _lines(resumed) == _lines(unbroken)
+    assert exported(resumed) == exported(unbroken)
 
 
 def test_an_existing_run_is_never_overwritten():
-    before = _lines(fluxcharge.run(out="run", **SMALL))
+    before = exported(fluxcharge.run(out="run", **SMALL))
     with pytest.raises(fluxcharge.InputError, match="already holds a run"):
         fluxcharge.run(out="run", **SMALL | {"seed": 5})
-    assert _lines("run") == before
+    assert exported("run") == before
 
 
 def test_an_unseeded_run_stores_the_seed_that_repeats_it():
     first = fluxcharge.run(**SMALL | {"seed": None})
-    assert _lines(fluxcharge.run(fluxcharge.load(first.path).experiment)) == _lines(first)
+    assert exported(fluxcharge.run(fluxcharge.load(first.path).experiment)) == exported(first)
 
 
 def test_a_point_is_the_same_in_any_grid():
-    assert _lines(fluxcharge.run(**SMALL))[12:] == _lines(fluxcharge.run(**SMALL, p_x=0.75))
+    assert exported(fluxcharge.run(**SMALL))[12:] == exported(fluxcharge.run(**SMALL, p_x=0.75))
 
 
 def test_exported_records_give_the_same_results(tmp_path):
     run = fluxcharge.run(**SMALL, inputs="measured", rate=[0.1, 0.2])
-    (tmp_path / "r.jsonl").write_text("".join(_lines(run)))
+    (tmp_path / "r.jsonl").write_text("".join(exported(run)))
     assert fluxcharge.analyze("r.jsonl").points == run.result.points
     assert len(run.result.points) == 4
     assert json.loads((run.path / "results.json").read_text())["points"][0]["shots"] == 24

@@ -10,13 +10,9 @@ import pytest
 import fluxcharge
 from fluxcharge.runs import sampling
 from fluxcharge.runs.store import Store
-from tests.support import DATA
+from tests.support import DATA, exported
 
 SMALL = {"backend": "native", "size": 4, "sweeps": 2, "circuits": 12, "seed": 1, "out": "run"}
-
-
-def _lines(source):
-    return list(fluxcharge.export(source))
 
 
 @pytest.mark.parametrize("name", ["simulator", "provider"])
@@ -28,7 +24,7 @@ def test_format_1_opens_whole(name):
         json.loads((folder / name / "results.json").read_text()),
     )
     assert run.complete
-    assert "".join(_lines(run)) == (folder / f"{name}.jsonl").read_text()
+    assert "".join(exported(run)) == (folder / f"{name}.jsonl").read_text()
     assert run.result.calibration.mid_circuit
     for point, then in zip(run.result.points, stored["points"], strict=True):
         assert point.response.value == pytest.approx(then["response"]["value"], abs=1e-12)
@@ -40,9 +36,11 @@ def test_format_1_opens_whole(name):
 
 def test_a_format_1_run_is_extended_with_the_circuits_that_it_would_have_had():
     shutil.copytree(DATA / "format-1/simulator", "run")
-    before = _lines("run")
+    before = exported("run")
     extended = fluxcharge.resume("run", circuits=8)
-    assert set(before) < set(_lines(extended)) == set(_lines(fluxcharge.run(extended.experiment)))
+    assert (
+        set(before) < set(exported(extended)) == set(exported(fluxcharge.run(extended.experiment)))
+    )
 
 
 @pytest.mark.parametrize("pattern", ["shots/p001-*", "calibration.json"])
@@ -71,10 +69,10 @@ def test_a_full_disk_loses_nothing_that_was_written(monkeypatch, tmp_path, write
         full.setattr(os, "fsync", fsync)
         with pytest.raises(fluxcharge.RunError, match="No space left"):
             fluxcharge.run(**SMALL)
-    whole = _lines(fluxcharge.run(**SMALL | {"out": "whole"}))
-    assert _lines("run") == whole[: (writes - 1) // 2]
+    whole = exported(fluxcharge.run(**SMALL | {"out": "whole"}))
+    assert exported("run") == whole[: (writes - 1) // 2]
     assert not list(tmp_path.rglob("*.tmp"))
-    assert _lines(fluxcharge.resume("run")) == whole
+    assert exported(fluxcharge.resume("run")) == whole
 
 
 def test_two_processes_cannot_write_one_run():

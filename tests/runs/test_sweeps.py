@@ -12,12 +12,9 @@ import fluxcharge
 from fluxcharge.analysis.tally import Tally
 from fluxcharge.runs import sampling
 from fluxcharge.runs.stopping import look_count, looks, precise_enough
+from tests.support import exported
 
 NATIVE = {"backend": "native", "size": 4, "sweeps": 3, "circuits": 30, "shots": 2, "seed": 1}
-
-
-def _lines(source):
-    return list(fluxcharge.export(source))
 
 
 def test_the_grid_extends_to_every_parameter_and_to_noise(command, tmp_path):
@@ -79,7 +76,7 @@ def test_merging_pools_seeds_and_never_counts_one_twice(command):
         0.75 * a.response.value + 0.25 * b.response.value
     )
     assert merged["mitigated"]
-    assert sorted(_lines("ab")) == sorted(_lines("a") + _lines("b"))
+    assert sorted(exported("ab")) == sorted(exported("a") + exported("b"))
     for words in ("merge a c", "merge ab b", "merge a a"):
         code, _, err = command(words)
         assert code == 2
@@ -90,13 +87,13 @@ def test_merging_pools_seeds_and_never_counts_one_twice(command):
 
 def test_local_processes_give_the_same_records(monkeypatch):
     settings = NATIVE | {"backend": "aer"}
-    alone = _lines(fluxcharge.run(**settings))
+    alone = exported(fluxcharge.run(**settings))
     monkeypatch.setenv("FLUXCHARGE_THREADS", "2")
     monkeypatch.setattr(sampling, "_WORTH_PROCESSES", 0)
     monkeypatch.setattr(
         fluxcharge.AerBackend, "sample", lambda *_: None
     )  # so only another process can
-    assert _lines(fluxcharge.run(**settings)) == alone
+    assert exported(fluxcharge.run(**settings)) == alone
 
 
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_records(tmp_path, monkeypatch):
@@ -121,5 +118,5 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_records(tmp_path, mon
         stored = len(list(tmp_path.glob("far/shots/*.npz")))
         far = running.result()
     assert stored < len(list(tmp_path.glob("far/shots/*.npz"))) / 2
-    assert _lines(far) == _lines(local)
+    assert exported(far) == exported(local)
     assert far.result.points == local.result.points
