@@ -92,15 +92,15 @@ class Calibration:
         return Rates(table[places, :, 0], table[places, :, 1], sources[places], complete)
 
     def worst_levels(self, beta: float) -> Levels:
-        """Return a noise file with the worst ancilla's error of each kind."""
+        """Return a noise file with the worst error of each kind that any ancilla has."""
         readings = (self.mid_circuit or self.terminal).values()
-        worst = max(((r.p10.value, r.p01.value) for r in readings), key=max)
+        worst = max(r.p10.value for r in readings), max(r.p01.value for r in readings)
         turns = [ancilla_angle(e.value) / ancilla_angle(beta) - 1 for e in self.strength.values()]
         return Levels(
             readout_error=worst,
             reset_error=max([0.0, *(e.value for e in self.reset.values())]),
             readout_crosstalk=max([0.0, *(e.value for e in self.crosstalk.values())]),
-            over_rotation=max(turns, key=abs, default=0.0),
+            over_rotation=max(sorted(turns), key=abs, default=0.0),
         )
 
     def doubts(self, backend: str, times: Iterable[str], ancillas: Iterable[int]) -> list[str]:

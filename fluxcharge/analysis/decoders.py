@@ -1,9 +1,13 @@
 """Decoders: from schedules and outcomes to the weight of each charge sector."""
 
+from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
+
+import numpy as np
 
 from fluxcharge.chains.gaussian import gaussian_weights
 from fluxcharge.chains.products import interacting_weights
+from fluxcharge.errors import RunError
 from fluxcharge.model.arrays import Floats, Integers
 from fluxcharge.model.records import Trajectories
 from fluxcharge.model.schedule import J
@@ -23,6 +27,33 @@ class Decoder(Protocol):
         That is the probability of the sector q_A = (-1)^a, q_B = (-1)^b, given the ordinary
         (twist 0) or the twisted (twist 1) record. `depths` is increasing.
         """
+
+
+@dataclass(frozen=True)
+class CheckedDecoder:
+    """A user's decoder, whose every answer is checked before it becomes a label."""
+
+    decoder: Decoder
+
+    @property
+    def name(self) -> str:
+        """The name that the user gave it."""
+        return self.decoder.name
+
+    def weights(self, trajectories: Trajectories, depths: Integers) -> Floats:
+        """Return the decoder's weights, if they are finite and have the right shape."""
+        weights = np.asarray(self.decoder.weights(trajectories, depths))
+        shape = (len(trajectories.outcomes), len(depths), 2, 2, 2)
+        if weights.shape != shape:
+            fault = f"the wrong shape, {weights.shape}"
+        elif weights.dtype.kind not in "fiub" or not np.isfinite(weights).all():
+            fault = "NaN, or something else that is not a finite real number"
+        else:
+            return weights.astype(float)
+        raise RunError(
+            f"The decoder {self.name!r} returned {fault}. It must return probabilities "
+            f"weights[shot, depth, twist, a, b], here of shape {shape}."
+        )
 
 
 class GaussianDecoder:

@@ -4,10 +4,10 @@ import math
 from dataclasses import replace
 
 from fluxcharge.analysis.bound import noise_bound
-from fluxcharge.analysis.intervals import Estimate
+from fluxcharge.analysis.intervals import Z95, Estimate
+from fluxcharge.analysis.limits import with_limit
 from fluxcharge.analysis.result import Leakage, Mitigation, PointResult
 from fluxcharge.analysis.summary import FLIPS, Summary
-from fluxcharge.analysis.tally import Z95
 
 _USEFUL_OVERHEAD, _USEFUL_ERROR = 10, 0.1
 
@@ -20,7 +20,7 @@ def diagnose(point: PointResult, summary: Summary) -> PointResult:
     if summary.deviations:
         steps = {kind: summary.totals[kind] / point.circuits for kind in "XKJ"}
         point = replace(point, noise_bound=noise_bound(summary.deviations, steps, point.sweeps))
-    return replace(point, limit=_limit(point), warnings=point.warnings + _misfit(point))
+    return with_limit(replace(point, warnings=point.warnings + _misfit(point)), summary)
 
 
 def _misfit(point: PointResult) -> tuple[str, ...]:
@@ -54,7 +54,7 @@ def _mitigate(point: PointResult, summary: Summary) -> PointResult:
     response, warnings = _corrected(summary, "response", bias), point.warnings
     methods = ["mthree"] * bool(by_mthree) + ["signed resampling"] * (by_mthree < point.circuits)
     if response is None or (overhead > _USEFUL_OVERHEAD and response.stderr > _USEFUL_ERROR):
-        offer = "A lower --truncate" if summary.order else "`analyze --truncate 1`"
+        offer = "A lower --truncate" if summary.method.truncate else "`analyze --truncate 1`"
         warnings += (
             f"The mitigation overhead, {overhead:.3g}, is too large to be useful. {offer} cuts the "
             "inverse short, for less variance and a bounded bias.",
@@ -65,7 +65,7 @@ def _mitigate(point: PointResult, summary: Summary) -> PointResult:
         control=_corrected(summary, "control", bias),
         overhead=overhead,
         method=" and ".join(methods) if response else "none",
-        order=summary.order,
+        order=summary.method.truncate,
         bias_bound=bias,
     )
     return replace(point, mitigated=response, mitigation=mitigation, warnings=warnings)
@@ -87,27 +87,3 @@ def _leakage(summary: Summary) -> Leakage | None:
         kept_response=tallies["kept response"].ratio(nested=True),
         kept_control=tallies["kept control"].ratio(nested=True),
     )
-
-
-def _limit(point: PointResult) -> str:
-    """Name the largest of the losses in W0, or else the width of the interval."""
-    control, leakage = point.control.value, point.leakage
-    mitigated = point.mitigation and point.mitigation.control
-    useful = point.mitigated and point.mitigated.stderr <= _USEFUL_ERROR
-    readout = mitigated.value - control if mitigated and useful else 0.0
-    flips = 0.0
-    if leakage and leakage.flip_a.low > 0:
-        flips = leakage.kept_control.value - control if leakage.kept_control else 1 - control
-    spread = (point.response.high - point.response.low) / 2
-    rest = 1 - control - max(readout, 0) - max(flips, 0)
-    others = ", or noise that keeps the charge," if point.noise_bound or not leakage else ""
-    causes = {
-        f"Statistics limit this point most: W is known to {spread:.2f}. Add circuits.": spread,
-        f"Readout errors limit this point most: they cost {readout:.2f} of W0. Use the mitigated "
-        "value, or better ancillas.": readout,
-        f"Errors that flip the charge limit this point most: they cost about {flips:.2f} of W0. "
-        "Use fewer sweeps, a smaller ring or better qubits.": flips,
-        f"Records that do not fix the charge limit this point most: finite depth{others} costs "
-        f"{rest:.2f} of W0. See whether W0 still rises with depth.": rest,
-    }
-    return max(causes, key=causes.__getitem__)

@@ -23,7 +23,8 @@ def estimate_point(summary: Summary) -> PointResult:
     ]
     sweeps = _sweeps(key.measurements, key.size)
     doubt = _doubt(tallies["charge"])
-    verdict: Verdict = "inconclusive" if doubt else _verdict(pair)
+    withheld = doubt or _too_weak(pair)
+    verdict: Verdict = "inconclusive" if withheld else "spt" if response.value < 0 else "trivial"
     point = PointResult(
         size=key.size,
         sweeps=sweeps,
@@ -41,6 +42,7 @@ def estimate_point(summary: Summary) -> PointResult:
         ties_twisted=totals["ties_twisted"],
         ties_ordinary=totals["ties_ordinary"],
         curve=(*curve, Depth(sweeps, response, control)),
+        withheld=withheld,
         warnings=(doubt,) if doubt else (),
     )
     return diagnose(point, summary)
@@ -50,11 +52,27 @@ def _sweeps(measurements: int, size: int) -> float:
     return measurements / size if measurements % size else measurements // size
 
 
-def _verdict(pair: Tally) -> Verdict:
-    sign = pair.real.sign()
-    if not sign or pair.imag.sign() <= 0:
-        return "inconclusive"
-    return "spt" if sign < 0 else "trivial"
+def _too_weak(pair: Tally) -> str:
+    """Return why W and W0 name no phase, if they do not."""
+    response, control = pair.real, pair.imag
+    if control.sign() < 0:
+        return "W0 is negative, which no phase gives. Check the meaning of the input bits."
+    if not control.sign():
+        return (
+            "W0 is not clearly above 0, so the records are not shown to carry the input charge. "
+            "It takes more circuits, less noise or more sweeps."
+        )
+    small = abs(response.mean) < control.mean / 2
+    if not response.sign() and not (
+        small and max(map(abs, response.interval())) < control.mean / 2
+    ):
+        return "W is not clearly different from 0. It takes more circuits."
+    if small:
+        return (
+            "|W| is less than half of W0, so it is far from quantised, as near the transition. "
+            "More shots will not change that: move p_x away from 0.5, or use a larger, deeper ring."
+        )
+    return ""
 
 
 def _doubt(charges: Tally) -> str:

@@ -11,6 +11,8 @@ from scipy.special import betaincinv
 from fluxcharge.errors import InputError
 from fluxcharge.model.arrays import Floats, Integers
 
+Z95 = 1.959964
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -22,7 +24,18 @@ class Estimate:
     high: float
 
     def __str__(self) -> str:
-        return f"{self.value:+.3f} [{self.low:+.3f}, {self.high:+.3f}]"
+        return f"{self.value:+z.3f} [{self.low:+z.3f}, {self.high:+z.3f}]"
+
+
+def plus_minus(value: float, stderr: float, *, sign: str = "", digits: int = 2) -> str:
+    """Return a value and its standard error, with enough digits for the error to show.
+
+    >>> plus_minus(-0.00001, 0.0004), plus_minus(0.25, 0.03, sign="+")
+    ('0.0000 +- 0.0004', '+0.25 +- 0.03')
+    """
+    if stderr > 0:
+        digits = max(digits, -math.floor(math.log10(stderr)))
+    return f"{value:{sign}z.{digits}f} +- {stderr:.{digits}f}"
 
 
 def _tail(confidence: float) -> float:

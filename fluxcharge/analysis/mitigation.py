@@ -28,12 +28,14 @@ _MTHREE_BITS, _MTHREE_REPEATS = 10, 20
 class Inverse:
     """The inverse of the readout errors of a batch. `order` cuts its series, unless it is 0.
 
-    `shifts` gathers how far one standard error of each calibrated rate moves each statistic.
+    `seeds` has one for each circuit. `shifts` gathers how far one standard error of each
+    calibrated rate moves each statistic.
     """
 
     batch: Batch
     rates: Rates
     order: int
+    seeds: Integers
     shifts: Counter[tuple[str, int]]
 
     @cached_property
@@ -102,13 +104,13 @@ class Inverse:
         return table[circuits, columns, self._raw[part][:, columns]]
 
     def _corrections(self, decoder: Decoder, part: slice, plain: Integers) -> Floats:
-        b, t = self.batch, self.batch.trajectories
+        t = self.batch.trajectories
         columns, circuits = np.arange(t.size + t.measurements), t.circuit_of_shot[part]
         a = np.ascontiguousarray(self._of_shots(self._weights, part, columns))
         wanted = np.ceil(_SETS_PER_OVERHEAD * (series(2 * a, self.order) - 1))
         counts = wanted.clip(1, _MOST_SETS).astype(np.int64)
         places = np.arange(part.start, part.stop) - t.starts[circuits]
-        seeds = scramble(b.numbers[circuits].astype(np.int64) << 32 | places)
+        seeds = scramble(self.seeds[circuits] + places)
         flips, weights = draw_flips(a, flip_chances(a, self.order), seeds, counts, self.order)
 
         raw, owners = np.repeat(self._raw[part], counts, axis=0), np.repeat(circuits, counts)

@@ -8,14 +8,16 @@ import numpy as np
 from fluxcharge.analysis.estimators import estimate_point
 from fluxcharge.analysis.method import Method
 from fluxcharge.analysis.result import PointResult
+from fluxcharge.analysis.seeds import SeedChain
 from fluxcharge.analysis.summary import Summary, summarize
+from fluxcharge.model.arrays import Integers
 from fluxcharge.model.records import Batch, PointKey
 from fluxcharge.model.schedule import PAD
 
 _SHOTS_AT_ONCE = 32_768
 
 
-Mapper: TypeAlias = Callable[[Callable[[Any], Summary], Iterable[Any]], Iterable[Summary]]
+Mapper: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 
 def summarize_batches(
@@ -23,14 +25,16 @@ def summarize_batches(
 ) -> dict[PointKey, Summary]:
     """Decode and tally every point, in the order that the points first appear."""
     summaries: dict[PointKey, Summary] = {}
-    work = ((piece, method_for(batch)) for batch in batches for piece in pieces(batch))
+    seeds = SeedChain()
+    parts = (piece for batch in batches for piece in pieces(batch))
+    work = ((piece, method_for(piece), seeds.next(piece)) for piece in parts)
     for summary in mapper(_summarize, work):
         known = summaries.get(summary.key)
         summaries[summary.key] = summary if known is None else known + summary
     return summaries
 
 
-def _summarize(work: tuple[Batch, Method]) -> Summary:
+def _summarize(work: tuple[Batch, Method, Integers]) -> Summary:
     return summarize(*work)
 
 
@@ -38,7 +42,7 @@ def analyze_batches(
     batches: Iterable[Batch], method_for: Callable[[Batch], Method], mapper: Mapper
 ) -> tuple[PointResult, ...]:
     """Return the result of every point."""
-    return tuple(map(estimate_point, summarize_batches(batches, method_for, mapper).values()))
+    return tuple(mapper(estimate_point, summarize_batches(batches, method_for, mapper).values()))
 
 
 def pieces(batch: Batch) -> Iterator[Batch]:

@@ -23,6 +23,33 @@ class Depth:
     control: Estimate
 
 
+@dataclass(frozen=True)
+class Ideal:
+    """W and W0 of the same schedules and decoder, simulated with no noise."""
+
+    response: Estimate
+    control: Estimate
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gap:
+    """The parts of 1 - |W|, each measured by simulation.
+
+    Attributes:
+        depth: What is lost even with no noise and the exact decoder, as the circuits are finite.
+        decoder: What the exact decoder would win back with no noise. None if that costs too much
+            to measure, and it is then part of `depth`.
+        noise: How far the measured |W| is below the ideal one.
+        cause: The largest part, in words, and `remedy` is what to do about it.
+    """
+
+    depth: Estimate
+    decoder: Estimate | None
+    noise: Estimate
+    cause: str
+    remedy: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class Leakage:
     """What the final readout shows of the symmetry.
@@ -92,13 +119,15 @@ class PointResult(PointLabel):
     """The results of one point.
 
     Attributes:
-        verdict: A phase only if the 99.7% intervals of W and W0 exclude zero, with W0 positive.
+        verdict: A phase only if the 99.7% intervals of W and W0 exclude zero, W0 is positive,
+            and |W| is at least W0 / 2. Otherwise `withheld` says why not.
         cohomology_class: The verdict as an element of H^2(Z2 x Z2, U(1)) = Z2: 1 is the SPT.
         response: W, the mean of chi D_twisted.
         control: W0, the mean of chi D_ordinary.
         ratio: W / W0, where W0 is significantly positive.
         mitigated: W with readout errors undone, where they are known.
-        limit: A sentence on what limits this point most.
+        ideal: W and W0 without noise, unless they cost too much to simulate.
+        limit: A sentence on the largest part of `gap`, and its remedy.
         ties_twisted: The shots whose twisted moment was zero, and so labelled +1.
         curve: W(T) and W0(T), from prefixes of the same records.
     """
@@ -116,7 +145,10 @@ class PointResult(PointLabel):
     ties_twisted: int
     ties_ordinary: int
     curve: tuple[Depth, ...]
+    ideal: Ideal | None = None
+    gap: Gap | None = None
     limit: str = ""
+    withheld: str = ""
     warnings: tuple[str, ...] = ()
 
 
@@ -156,17 +188,25 @@ class Result(Tabular):
         row |= {"circuits": point.circuits, "shots": point.shots, "verdict": point.verdict}
         estimates = {n: getattr(point, n) for n in ("response", "control", "ratio", "mitigated")}
         estimates |= {name: getattr(point.leakage, name, None) for name in ("flip_a", "flip_b")}
-        for name, estimate in estimates.items():
-            row[name] = getattr(estimate, "value", None)
-            for part in ("stderr", "low", "high"):
-                row[f"{name}_{part}"] = getattr(estimate, part, None)
+        ideal = {f"ideal_{n}": getattr(point.ideal, n, None) for n in ("response", "control")}
+        row |= _columns(estimates)
         row["bias_bound"] = point.noise_bound and point.noise_bound.bias
-        return row | {"backend": self.backend, "simulated": self.simulated, "partial": self.partial}
+        row |= {"backend": self.backend, "simulated": self.simulated, "partial": self.partial}
+        return row | _columns(ideal)
 
     def _tables(self) -> list[Table]:
         from fluxcharge.analysis.result_tables import result_tables
 
         return result_tables(self)
+
+
+def _columns(estimates: dict[str, Estimate | None]) -> dict[str, float | None]:
+    suffixes = {"value": "", "stderr": "_stderr", "low": "_low", "high": "_high"}
+    return {
+        name + suffix: getattr(estimate, part, None)
+        for name, estimate in estimates.items()
+        for part, suffix in suffixes.items()
+    }
 
 
 def _inert(cell: Any) -> Any:

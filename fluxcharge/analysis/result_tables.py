@@ -33,34 +33,53 @@ def result_tables(result: Result) -> list[Table]:
         for cells, point in zip(point_cells(result.points), result.points, strict=True)
     ]
     title = ("PARTIAL: " if result.partial else "") + "Flux-charge response: " + origin(result)
-    tables = [Table.of(title, rows, _warnings(result)), *_noise_tables(result.points)]
+    tables = [Table.of(title, rows, _remarks(result)), *_noise_tables(result.points)]
     if result.calibration and result.calibration.strength:
         tables += calibration_tables(result.calibration)
     return tables
 
 
-def _warnings(result: Result) -> list[str]:
-    places: dict[str, list[str]] = {}
+def _remarks(result: Result) -> list[str]:
+    """Return the warnings and the reasons for no verdict, each once, with its points."""
+    places: dict[tuple[str, str], list[str]] = {}
     for name, point in zip(point_names(result.points), result.points, strict=True):
-        for warning in point.warnings:
-            places.setdefault(warning, []).append(name)
+        remarks = [("No verdict", point.withheld)] * bool(point.withheld)
+        remarks += [("Warning", text) for text in point.warnings if text != point.withheld]
+        for remark in remarks:
+            places.setdefault(remark, []).append(name)
     return [f"Warning: {warning}" for warning in result.warnings] + [
-        f"Warning{'' if len(names) == len(result.points) else ' at ' + '; '.join(names)}: {warning}"
-        for warning, names in places.items()
+        f"{kind}{'' if len(names) == len(result.points) else ' at ' + '; '.join(names)}: {text}"
+        for (kind, text), names in places.items()
     ]
 
 
 def _rate(e: Estimate | None, digits: int = 3) -> str:
-    return f"{e.value:.{digits}f} [{e.low:.{digits}f}, {e.high:.{digits}f}]" if e else ""
+    return f"{e.value:z.{digits}f} [{e.low:z.{digits}f}, {e.high:z.{digits}f}]" if e else ""
 
 
 def _noise_tables(points: Sequence[PointResult]) -> list[Table]:
     """Return the tables that have something to say."""
     named = list(zip(point_cells(points), points, strict=True))
-    tables = [_mitigation(named), _bound(named), *_budgets(named)]
+    tables = [_gaps(named), _mitigation(named), _bound(named), *_budgets(named)]
     if any(p.noise_bound or (p.leakage and p.leakage.kept_fraction < 1) for p in points):
         tables.append(_leakage(named))
     return [table for table in tables if table.rows]
+
+
+def _gaps(named: list[tuple[dict[str, str], PointResult]]) -> Table:
+    rows, notes = [], []
+    for cells, point in named:
+        if point.ideal and (gap := point.gap):
+            parts = {"depth": gap.depth, "decoder": gap.decoder, "noise": gap.noise}
+            cells = cells | {"noiseless W [95%]": str(point.ideal.response)}
+            rows.append(
+                cells | {n: f"{e.value:z.2f}" if e else "not measured" for n, e in parts.items()}
+            )
+            notes.append(f"Where {gap.cause} limits W most, {gap.remedy}.")
+        else:
+            rows.append(cells | {"noiseless W [95%]": "not measured"})
+            notes.append(point.limit)
+    return Table.of("What takes |W| from 1", rows, list(dict.fromkeys(notes)))
 
 
 def _mitigation(named: list[tuple[dict[str, str], PointResult]]) -> Table:

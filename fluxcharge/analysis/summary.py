@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from fluxcharge.analysis.bound import Deviations
 from fluxcharge.analysis.decoders import Decoder
+from fluxcharge.analysis.ideal import FirstCircuits
 from fluxcharge.analysis.method import Method
 from fluxcharge.analysis.mitigation import FIXED_POINT, LARGEST_OVERHEAD, Inverse
 from fluxcharge.analysis.tally import Tally
 from fluxcharge.chains.sectors import TIE, labels, moments
-from fluxcharge.errors import RunError
 from fluxcharge.model.arrays import Floats, Integers
 from fluxcharge.model.records import Batch, PointKey, Trajectories, charge
 
@@ -34,8 +34,9 @@ class Summary:
     key: PointKey
     tallies: dict[str, Tally]
     totals: Counter[str]
+    method: Method
+    first: FirstCircuits
     deviations: Deviations | None = None
-    order: int | None = None
     shifts: Counter[tuple[str, int]] = field(default_factory=Counter)
 
     def __add__(self, other: "Summary") -> "Summary":
@@ -44,7 +45,8 @@ class Summary:
         tallies = {name: self.tallies[name] + other.tallies[name] for name in shared}
         shifts = self.shifts.copy()
         shifts.update(other.shifts)  # unlike +, this keeps negative sums
-        return replace(self, tallies=tallies, totals=self.totals + other.totals, shifts=shifts)
+        totals, first = self.totals + other.totals, self.first + other.first
+        return replace(self, tallies=tallies, totals=totals, shifts=shifts, first=first)
 
     def calibration_error(self, name: str) -> float:
         """Return the standard error that a mitigated statistic has from its calibration."""
@@ -66,15 +68,10 @@ def circuit_means(values: NDArray[Any], trajectories: Trajectories) -> Floats:
     return sums / trajectories.shots.reshape(-1, *[1] * (values.ndim - 1))
 
 
-def summarize(batch: Batch, method: Method) -> Summary:
-    """Decode a batch and tally its circuits."""
+def summarize(batch: Batch, method: Method, seeds: Integers) -> Summary:
+    """Decode a batch and tally its circuits. `seeds` has one for each circuit."""
     t, depths, decoder = batch.trajectories, curve_depths(batch.key), method.decoder_for(batch)
     weights = decoder.weights(t, depths)
-    if weights.shape != (len(t.outcomes), len(depths), 2, 2, 2) or np.isnan(weights.sum()):
-        raise RunError(
-            f"The decoder {decoder.name!r} returned NaN or the wrong shape, {weights.shape}. "
-            "It must return weights[shot, depth, twist, a, b]."
-        )
     moment, chi = moments(weights), charge(batch.inputs)
     products = labels(moment) * chi[:, None, None]
     means = circuit_means(products, t)
@@ -90,12 +87,13 @@ def summarize(batch: Batch, method: Method) -> Summary:
     totals.update(
         dict(zip("XKJ", np.bincount(t.steps.ravel() & 3, None, 4).tolist(), strict=False))
     )
-    summary = Summary(batch.key, tallies, totals, method.deviations_for(batch), method.truncate)
+    first = FirstCircuits.of(t, seeds, means[:, -1, 1])
+    summary = Summary(batch.key, tallies, totals, method, first, method.deviations_for(batch))
     if batch.finals is not None:
         _tally_leakage(summary, batch, batch.inputs ^ batch.finals, products[:, -1])
-    if method.calibration:
-        rates = method.calibration.rates(batch.wired.qubits, t.size)
-        inverse = Inverse(batch, rates, method.truncate or 0, summary.shifts)
+    if calibration := method.noise.calibration:
+        rates = calibration.rates(batch.wired.qubits, t.size)
+        inverse = Inverse(batch, rates, method.truncate or 0, seeds, summary.shifts)
         _tally_mitigated(summary, inverse, decoder, products[:, -1])
     tallies |= {name: replace(tally, looks=method.looks) for name, tally in tallies.items()}
     return summary

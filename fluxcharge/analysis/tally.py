@@ -7,11 +7,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from fluxcharge.analysis.intervals import Estimate, bounded_interval, ratio_interval
+from fluxcharge.analysis.intervals import Z95, Estimate, bounded_interval, ratio_interval
 from fluxcharge.model.arrays import Integers
 
 SIGNIFICANT = 0.997
-Z95 = 1.959964
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from fluxcharge.analysis.calibration import Calibration, Reading
-from fluxcharge.analysis.intervals import Estimate, proportion
-from fluxcharge.analysis.tally import Z95
+from fluxcharge.analysis.intervals import Z95, Estimate, proportion
 from fluxcharge.calibration.suites import Label
 from fluxcharge.model.schedule import MAX_BETA
 from fluxcharge.model.wiring import Shots

@@ -19,8 +19,8 @@ _STEPS_DRAWN = 4
 _WIDEST_DRAWN = 16
 _READING = (
     "W tends to -1 in the topological (SPT) phase and to +1 in the trivial one. The control W0 "
-    "tends to +1 in both. A verdict needs the 99.7% intervals of both to exclude zero, with W0 "
-    "positive. Intervals treat circuits as the samples."
+    "tends to +1 in both. A verdict needs the 99.7% intervals of both to exclude zero, W0 to be "
+    "positive, and |W| to be at least half of W0. Intervals treat circuits as the samples."
 )
 
 
@@ -98,8 +98,8 @@ def _details(result: Result) -> Table:
             "class in H^2(Z2 x Z2)": ""
             if point.cohomology_class is None
             else str(point.cohomology_class),
-            "s.e. of W": f"{point.response.stderr:.4f}",
-            "s.e. of W0": f"{point.control.stderr:.4f}",
+            "s.e. of W": f"{point.response.stderr:.2g}",
+            "s.e. of W0": f"{point.control.stderr:.2g}",
             "W / W0 [95%]": str(point.ratio or ""),
             "ties, twisted": str(point.ties_twisted),
             "ties, ordinary": str(point.ties_ordinary),

@@ -7,6 +7,7 @@ from typing import Any
 
 from fluxcharge.analysis.calibration import Calibration
 from fluxcharge.analysis.calibration_file import from_mitigator, parse_calibration, read_calibration
+from fluxcharge.analysis.known_noise import KnownNoise
 from fluxcharge.analysis.method import Method
 from fluxcharge.errors import InputError
 from fluxcharge.model.experiment import as_noise
@@ -58,7 +59,8 @@ class Methods:
             known = Calibration.uniform(stated.readout_error)
         elif levels and any(levels.readout_error) and not known and not store:
             known = Calibration.uniform(levels.readout_error)
-        self.base = Method(calibration=known, noise=levels, **choices)
+        stated_noise = KnownNoise(stated=levels, calibration=known, calibration_stated=bool(known))
+        self.base = Method(noise=stated_noise, **choices)
         self.warnings: dict[str, None] = {}
         self._store, self._from_file = store, calibration is not None
         self.own = stored_calibrations(store) if store and not known else {}
@@ -67,28 +69,36 @@ class Methods:
 
     def __call__(self, batch: Batch) -> Method:
         method = self._for_run(self._store, batch) if self._store else self._for_file(batch)
-        if method.truncate and not method.calibration:
+        if method.truncate and not method.noise.calibration:
             self.warnings["No readout error is known, so --truncate does nothing."] = None
-        if method.name == "noise-aware" and method.noiseless:
+        if method.name == "noise-aware" and method.noise.nothing:
             self.warnings["No noise is known, so the noise-aware decoder is the exact one."] = None
         return method
 
     def _for_run(self, store: Store, batch: Batch) -> Method:
         manifest, index = store.manifest, self._places[batch.key]
         experiment, condition = manifest.experiment, manifest.experiment.conditions[index]
+        known = self.base.noise.calibration or self._usable(condition.noise_index, batch)
+        deviations = manifest.deviations.get(index)
+        noise = replace(
+            self.base.noise,
+            applied=condition.noise,
+            deviations=deviations,
+            calibration=known,
+            whole=manifest.backend.name in _NO_CHIP
+            or bool(manifest.backend.simulated and deviations),
+        )
         method = replace(
             self.base,
-            calibration=self.base.calibration or self._usable(condition.noise_index, batch),
-            noise=self.base.noise or condition.noise,
-            deviations=manifest.deviations.get(index),
+            noise=noise,
             gadget=experiment.recipe(condition.point).gadget,
             twirled=experiment.twirl,
             looks=look_count(experiment),
         )
-        if method.calibration and (self._from_file or not self.base.calibration):
+        if known and (self._from_file or not noise.calibration_stated):
             times = [job.sent for job in manifest.jobs if job.sent and job.state == "stored"]
             times = times or [manifest.created] * self._from_file
-            known, placement = method.calibration, manifest.placements.get(batch.key.size)
+            placement = manifest.placements.get(batch.key.size)
             # Only a device has two kinds of reading to tell apart.
             ancillas = placement.ancillas if placement else ()
             self.warnings |= dict.fromkeys(known.doubts(manifest.backend.name, times, ancillas))
@@ -106,13 +116,14 @@ class Methods:
         return known
 
     def _for_file(self, batch: Batch) -> Method:
-        known, size = self.base.calibration, batch.key.size
+        known, size = self.base.noise.calibration, batch.key.size
         if not known or not self._from_file or batch.wiring:
             return self.base
         readings = set((known.terminal | known.mid_circuit).values())
         if len(readings) == 1:
             every = dict.fromkeys(range(size + 1), readings.pop())
-            return replace(self.base, calibration=replace(known, mid_circuit=every, terminal={}))
+            known = replace(known, mid_circuit=every, terminal={})
+            return replace(self.base, noise=replace(self.base.noise, calibration=known))
         if known.backend not in _NO_CHIP:
             raise InputError(
                 f"The calibration is for {known.backend}, but the records do not say which qubits "

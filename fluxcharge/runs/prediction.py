@@ -9,7 +9,8 @@ import numpy as np
 
 from fluxcharge.analysis.bound import NoiseBound, noise_bound
 from fluxcharge.analysis.decoders import GaussianDecoder
-from fluxcharge.analysis.intervals import Estimate
+from fluxcharge.analysis.intervals import Z95, Estimate
+from fluxcharge.analysis.known_noise import KnownNoise
 from fluxcharge.analysis.method import Method
 from fluxcharge.analysis.tally import Tally
 from fluxcharge.backends.deviations import device_deviations
@@ -25,7 +26,9 @@ _FIVE_SIGMA = 1 - 2 * NormalDist().cdf(-5)
 _SHOTS = 100  # of a sample circuit; more would hardly change its mean
 _FEWEST, _MOST = 20, 400  # sample circuits
 _COMPILED_MEASUREMENTS = 1800
-_SECONDS = 1.0  # of sampling, for a point
+_SECONDS = 1.0  # of sampling, for a round
+_MOST_ROUNDS = 8
+_FIRM = 6  # standard errors from zero, which fix the circuits needed to a factor of about 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +38,8 @@ class Prediction:
     Attributes:
         circuits_needed: With the experiment's shots for each, they give about even odds that W and
             W0 both stand five sigma from zero. None if the prediction cannot tell W from zero.
+        circuits_range: What that count may be, given the prediction's own 95% intervals. The upper
+            end is None if W may be zero.
     """
 
     response: Estimate
@@ -44,6 +49,7 @@ class Prediction:
     circuits_needed: int | None = None
     shots_needed: int | None = None
     qpu_seconds_needed: float | None = None
+    circuits_range: tuple[int, int | None] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +68,8 @@ class Rehearsal:
         return signed.reshape(len(t.shots), -1, len(depths), 2).astype(float)
 
 
-def rehearse(point: Task, compiler: Compiler | None) -> Rehearsal | None:
-    """Sample a point's first circuits, unless even a few would take too long."""
+def rehearse(point: Task, compiler: Compiler | None, turn: int = 0) -> Rehearsal | None:
+    """Sample a round of a point's circuits, unless even a few would take too long."""
     experiment, measurements = point.experiment, point.point.measurements
     each = sampling_seconds(replace(point, experiment=experiment.replace(shots=1)))
     shots = int(min(_SHOTS, _SECONDS / (_FEWEST * each)))
@@ -72,7 +78,8 @@ def rehearse(point: Task, compiler: Compiler | None) -> Rehearsal | None:
     experiment = experiment.replace(shots=max(shots, 1), approximate_noise=True)
     count = _SECONDS / (experiment.shots * each)
     count = min(count, _COMPILED_MEASUREMENTS / measurements) if compiler else count
-    task = Task(experiment, point.index, range(int(np.clip(count, _FEWEST, _MOST))))
+    length = int(np.clip(count, _FEWEST, _MOST))
+    task = Task(experiment, point.index, range(turn * length, (turn + 1) * length))
     if not compiler:
         batch = NativeBackend(experiment).sample(task).batch(task.condition)
         bits = measurements + task.point.size * (experiment.inputs == "measured")
@@ -111,18 +118,46 @@ def _circuits_needed(tallies: list[Tally]) -> int:
     return high
 
 
+def _estimates(products: Floats) -> list[Estimate]:
+    """Return W0 and W."""
+    return [Tally.of(means).estimate() for means in products.mean(axis=1).T]
+
+
+def _firm_products(task: Task, compiler: Compiler | None, first: Rehearsal) -> Floats:
+    """Return chi D by circuit, shot and twist, from as many rounds as W and W0 need."""
+    depth = np.array([task.point.measurements])
+    products = first.products(depth)[:, :, 0]
+    for turn in range(1, _MOST_ROUNDS):
+        firm = all(abs(e.value) > _FIRM * e.stderr for e in _estimates(products))
+        if firm or (more := rehearse(task, compiler, turn)) is None:
+            break
+        products = np.concatenate((products, more.products(depth)[:, :, 0]))
+    return products
+
+
+def _circuits_at(tallies: list[Tally], sizes: list[float]) -> int | None:
+    """Return the circuits needed if W0 and |W| had these sizes, with the spread that was seen."""
+    if min(sizes) <= 0:
+        return None
+    shifts = [math.copysign(size, t.mean) - t.mean for t, size in zip(tallies, sizes, strict=True)]
+    moved = [
+        replace(t, values=t.values + shift, limits=(-1 + min(shift, 0), 1 + max(shift, 0)))
+        for t, shift in zip(tallies, shifts, strict=True)
+    ]
+    return _circuits_needed(moved)
+
+
 def predict(task: Task, compiler: Compiler | None) -> Prediction | None:
     """Return the prediction for a point."""
     if (rehearsal := rehearse(task, compiler)) is None:
         return None
     batch, experiment, point = rehearsal.batch, task.experiment, task.point
-    products = rehearsal.products(np.array([point.measurements]))[:, :, 0]
-    control, response = (Tally.of(means).estimate() for means in products.mean(axis=1).T)
+    products = _firm_products(task, compiler, rehearsal)
+    control, response = _estimates(products)
     gadget, count = experiment.recipe(point).gadget, point.measurements
     deviations = device_deviations(compiler, task) if compiler else None
-    known = Method(noise=task.condition.noise, deviations=deviations, gadget=gadget).deviations_for(
-        batch
-    )
+    noise = KnownNoise(applied=task.condition.noise, deviations=deviations, whole=True)
+    known = Method(noise=noise, gadget=gadget).deviations_for(batch)
     steps = {
         "X": count * point.p_x,
         "K": count * (1 - point.p_x),
@@ -134,9 +169,16 @@ def predict(task: Task, compiler: Compiler | None) -> Prediction | None:
         overhead=rehearsal.overhead,
         noise_bound=noise_bound(known, steps, point.sweeps) if known else None,
     )
-    if control.value < 3 * control.stderr or abs(response.value) < 3 * response.stderr:
+    tallies = [circuit_tally(products[..., twist], experiment.shots) for twist in (0, 1)]
+    sizes = [(control.value, control.stderr), (abs(response.value), response.stderr)]
+    fewest, most = (
+        _circuits_at(tallies, [min(size + reach * error, 1) for size, error in sizes])
+        for reach in (Z95, -Z95)
+    )
+    found = replace(found, circuits_range=(fewest, most) if fewest else None)
+    if most is None or any(size < 3 * error for size, error in sizes):
         return found
-    circuits = _circuits_needed([circuit_tally(products[..., i], experiment.shots) for i in (0, 1)])
+    circuits = _circuits_needed(tallies)
     seconds = None
     if compiler and rehearsal.seconds is not None:
         seconds = qpu_seconds(compiler, circuits, experiment.shots, rehearsal.seconds)

@@ -39,6 +39,7 @@ def test_records_that_know_nothing_of_the_input_give_no_verdict(p_x, ones):
     (point,) = fluxcharge.analyze(with_outcomes(batch, outcomes)).points
     assert point.verdict == "inconclusive"
     assert point.ratio is None
+    assert point.withheld.startswith("W0 is not clearly above 0")
     assert abs(point.response.value) < 4 * point.response.stderr
 
 
@@ -57,6 +58,32 @@ def test_a_negative_control_gives_no_verdict():
     (point,) = fluxcharge.analyze(Records([flipped])).points
     assert point.response.low > 0.5
     assert point.verdict == "inconclusive"
+
+
+def test_no_number_of_shots_names_a_phase_at_the_transition():
+    result = fluxcharge.analyze(Records([born_batch(p_x=0.52, circuits=12_000)]))
+    (point,) = result.points
+    assert point.response.value > 5 * point.response.stderr
+    assert point.verdict == "inconclusive"
+    assert "No verdict: |W| is less than half of W0" in str(result)
+    assert point.limit.startswith("Nearness to the transition")
+
+
+@pytest.mark.parametrize("call", [fluxcharge.decode, fluxcharge.analyze])
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+def test_a_users_decoder_must_return_finite_weights(call, bad):
+    class Broken:
+        name = "broken"
+
+        def weights(self, trajectories, depths):
+            return np.full((len(trajectories.outcomes), len(depths), 2, 2, 2), bad)
+
+    with pytest.raises(fluxcharge.RunError, match="'broken' returned NaN"):
+        call(Records([born_batch(circuits=2)]), decoder=Broken())
+
+
+def test_zero_is_printed_without_a_minus_sign():
+    assert str(fluxcharge.Estimate(-1e-5, 0.1, -2e-4, 0.2)) == "+0.000 [+0.000, +0.200]"
 
 
 def test_many_shots_of_few_circuits_give_no_verdict():

@@ -46,6 +46,30 @@ def test_mitigation_acts_on_the_raw_bits(options):
     assert abs(mitigated.value - ideal) < 4 * mitigated.stderr
 
 
+def test_the_error_of_mitigation_averages_out_over_runs():
+    small = {"size": 4, "sweeps": 4, "p_x": 0.9, "order": "shuffled"}
+    ideal = _point(born_batch(**small, circuits=50_000))
+    runs = (misread_batch((0.1, 0.1), **small, circuits=30, seed=seed) for seed in range(1, 301))
+    points = [_point(batch, readout_error=0.1) for batch in runs]
+    for truth, found in (
+        (ideal.response.value, [point.mitigated for point in points]),
+        (ideal.control.value, [point.mitigation.control for point in points]),
+    ):
+        values = np.array([estimate.value for estimate in found])
+        assert abs(values.mean() - truth) < 3 * values.std() / np.sqrt(300)
+        assert np.mean([estimate.low <= truth <= estimate.high for estimate in found]) >= 0.93
+
+
+def test_a_mitigated_point_depends_on_neither_its_grid_nor_its_files():
+    settings = {"backend": "native", "size": 4, "sweeps": 3, "seed": 1, "calibration": "none"}
+    settings["noise"] = {"readout_error": 0.05}
+    alone = fluxcharge.run(**settings, p_x=0.75, circuits=30)
+    in_parts = fluxcharge.resume(fluxcharge.run(**settings, circuits=11).path, circuits=30)
+    one, two = (fluxcharge.analyze(r, readout_error=0.05).points[-1] for r in (alone, in_parts))
+    assert one.mitigated.value != one.response.value
+    assert one == two
+
+
 def _exact_mean(tmp_path, errors, order):
     """Return the estimator's mean over inputs, records, readout errors and sets of flips."""
     steps, records = "K0 X1 K2 K0", np.array(oracle.strings(4), np.uint8)

@@ -60,6 +60,16 @@ def test_it_beats_the_gaussian_decoder_under_dephasing():
     assert aware < run.result.points[0].response.value - 0.2 < -0.2
 
 
+def test_leakage_that_the_calibration_also_saw_is_counted_once():
+    noise = {"leakage": 0.2, "depolarizing_1q": 0.05}
+    run = fluxcharge.run(size=4, sweeps=1, p_x=0.25, circuits=4, seed=1, noise=noise)
+    assert run.result.calibration.mid_circuit[4].p10.low > 0.15
+    exact = fluxcharge.decode(run.records(), decoder="noise-aware", noise=noise).m_twisted
+    assert fluxcharge.decode(run, decoder="noise-aware").m_twisted == pytest.approx(exact)
+    given = fluxcharge.decode(run, decoder="noise-aware", calibration=run.path)
+    assert given.m_twisted == pytest.approx(exact, abs=0.03)
+
+
 def test_above_its_limit_it_says_what_to_use():
     records = fluxcharge.Records([born_batch(size=10, circuits=1)])
     with pytest.raises(fluxcharge.InputError, match="use --decoder gaussian"):

@@ -1,0 +1,119 @@
+"""All that is known of the noise at a point, and what the bound and the decoder make of it."""
+
+from dataclasses import astuple, dataclass, fields, replace
+
+import numpy as np
+
+from fluxcharge.analysis.bound import Deviations, model_deltas
+from fluxcharge.analysis.calibration import Calibration
+from fluxcharge.analysis.calibration_file import confusion_matrix
+from fluxcharge.model.arrays import Floats
+from fluxcharge.model.gadgets import Recipe
+from fluxcharge.model.noise import Levels
+from fluxcharge.model.records import Batch
+from fluxcharge.model.wiring import NONE
+
+
+@dataclass(frozen=True, kw_only=True)
+class KnownNoise:
+    """What a run knows of its noise, and what the user adds.
+
+    Attributes:
+        applied: The run's noise file.
+        stated: The noise file that was given to the analysis.
+        deviations: The deltas that the run took from its device or its Aer noise model.
+        calibration: The one to mitigate with. `calibration_stated` says that the user gave it.
+        whole: Whether a simulator of ours made the records, so that the run knows all its noise.
+    """
+
+    applied: Levels | None = None
+    stated: Levels | None = None
+    deviations: Deviations | None = None
+    calibration: Calibration | None = None
+    calibration_stated: bool = False
+    whole: bool = False
+
+    @property
+    def levels(self) -> Levels | None:
+        """The noise file that the user gave, or else the run's."""
+        return self.stated or self.applied
+
+    @property
+    def nothing(self) -> bool:
+        """Whether no noise is known."""
+        return not ((self.levels and self.levels.active) or self.calibration or self.deviations)
+
+    @property
+    def absent(self) -> bool:
+        """Whether the records are known to have no noise."""
+        return self.whole and not (self.deviations or (self.applied and self.applied.active))
+
+    def bound_deviations(self, batch: Batch, recipe: Recipe, *, sdp: bool) -> Deviations | None:
+        """Return deltas that count every source. None means that no noise is known."""
+        # On a simulator, the run's calibration only measures noise that is counted already.
+        counted = self.whole and (self.applied or self.deviations) and not self.calibration_stated
+        measured = None if counted else self.calibration
+        sources = {
+            "the noise model": self.applied,
+            "the noise that you gave": self.stated,
+            "the ancillas' errors": measured and measured.worst_levels(recipe.beta),
+        }
+        given = {name: levels for name, levels in sources.items() if levels}
+        if not given:
+            return self.deviations
+        measured_inputs = bool(batch.wired.qubits[0, 0] != NONE)
+        deltas = model_deltas(_worst(*given.values()), batch.key.size, recipe, measured_inputs, sdp)
+        names = " and ".join(given)
+        if stored := self.deviations:
+            summed = {kind: delta + stored.deltas[kind] for kind, delta in deltas.items()}
+            return replace(stored, deltas=summed, basis=f"{names}, added to {stored.basis}")
+        if self.whole:
+            standing = "rigorous"
+        elif self.levels:
+            standing = "it holds only if the records had no other noise"
+        else:
+            standing = "an estimate, blind to noise on the data"
+        how = "semidefinite program" if sdp else "closed form"
+        return Deviations(deltas=deltas, basis=f"{names}, by the {how}: {standing}")
+
+    def decoder_levels(self, beta: float) -> Levels:
+        """Return the noise that the noise-aware decoder assumes, apart from readout errors."""
+        if self.levels:
+            return self.levels
+        # Of the three Pauli errors, two flip in each basis.
+        flips = 2 / 3 * self.deviations.data_error if self.deviations else 0.0
+        known = self.calibration.worst_levels(beta) if self.calibration else Levels()
+        return replace(known, dephasing=flips, bit_flip=flips)
+
+    def outcome_confusion(self, batch: Batch) -> Floats:
+        """Return each outcome's confusion. Reset-free errors come in pairs, which this ignores."""
+        size, wiring, errors = batch.key.size, batch.wired, self._reading_errors(batch)
+        own = errors.mean(axis=2)
+        earlier = np.take_along_axis(own, wiring.previous, axis=1)
+        either = (own + earlier - 2 * own * earlier)[..., None]
+        errors = np.where(wiring.flips[..., None], errors[..., ::-1], errors)
+        return np.where((wiring.previous != NONE)[..., None], either, errors)[:, size:-size]
+
+    def _reading_errors(self, batch: Batch) -> Floats:
+        """Return the (P10, P01) of each raw bit, less what `decoder_levels` already holds."""
+        levels, known = self.levels or Levels(), self.calibration
+        if known is None or (self.applied and not self.calibration_stated):
+            stated = levels if any(levels.readout_error) else self.applied or levels
+            known = Calibration.uniform(stated.readout_error)
+        errors = known.rates(batch.wired.qubits, batch.key.size).errors
+        if not known.shots:  # exact figures describe the reading alone
+            return errors
+        # A calibration circuit also sees leakage, and the error of its own X gate.
+        lost = (1 - levels.leakage) * 2 / 3 * levels.depolarizing_1q
+        undo = np.linalg.pinv(confusion_matrix(levels.leakage, lost))
+        reads_one = np.stack((errors[..., 0], 1 - errors[..., 1]), axis=-1) @ undo
+        return np.stack((reads_one[..., 0], 1 - reads_one[..., 1]), axis=-1).clip(0, 1)
+
+
+def _worst(*noises: Levels) -> Levels:
+    """Return the largest strength that any of several descriptions gives each mechanism."""
+    columns = zip(fields(Levels), zip(*map(astuple, noises), strict=True), strict=True)
+    return Levels(
+        readout_error=tuple(np.max([n.readout_error for n in noises], axis=0).tolist()),
+        **{f.name: max(each, key=abs) for f, each in columns if f.name != "readout_error"},
+    )

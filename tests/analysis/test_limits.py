@@ -1,0 +1,70 @@
+import pytest
+
+import fluxcharge
+from fluxcharge import Records
+from tests.support import born_batch
+
+BASE = {"backend": "native", "p_x": 0.25, "order": "shuffled", "circuits": 200, "seed": 1}
+
+
+def _point(**settings):
+    return fluxcharge.run(**BASE | settings).result.points[0]
+
+
+def _assert_raised(before, after):
+    assert after.response.high < before.response.low < 0
+
+
+def test_a_shallow_circuit_is_limited_by_depth():
+    point = _point(sweeps=2, noise={"dephasing": 0.001})
+    assert point.limit.startswith("Depth limits W most")
+    assert point.gap.remedy == "use more sweeps"
+    _assert_raised(point, _point(sweeps=4, noise={"dephasing": 0.001}))
+
+
+def test_strong_interactions_are_limited_by_the_decoder():
+    run = fluxcharge.run(**BASE, sweeps=16, coupling=0.7)
+    (point,), (exact,) = run.result.points, fluxcharge.analyze(run, decoder="exact").points
+    assert point.limit.startswith("The decoder, which drops the interactions,")
+    assert "--decoder exact" in point.limit
+    _assert_raised(point, exact)
+    won = point.response.value - exact.response.value
+    assert abs(point.gap.decoder.value - won) < 4 * point.response.stderr
+    assert exact.gap.decoder.value == 0
+
+
+def test_dephasing_is_named_and_each_remedy_helps():
+    noisy = {"size": 4, "shots": 10, "noise": {"dephasing": 0.0125, "readout_error": 0.002}}
+    run = fluxcharge.run(**BASE, **noisy, sweeps=12)
+    (point,) = run.result.points
+    assert point.limit.startswith("Dephasing noise limits W most")
+    _assert_raised(point, _point(**noisy, sweeps=int(point.gap.remedy.split()[1])))
+    assert "--decoder noise-aware" in point.gap.remedy
+    _assert_raised(point, fluxcharge.analyze(run, decoder="noise-aware").points[0])
+    parts = point.gap.depth, point.gap.decoder, point.gap.noise
+    assert sum(part.value for part in parts) == pytest.approx(1 + point.response.value)
+
+
+def test_the_ideal_values_are_the_noiseless_reference_whatever_the_noise():
+    """The references are means of 100,000 independent records."""
+    noisy = born_batch(circuits=5000, noise={"dephasing": 0.01})
+    (point,) = fluxcharge.analyze(Records([noisy])).points
+    for found, wanted in ((point.ideal.response, -0.883), (point.ideal.control, 0.906)):
+        assert abs(found.value - wanted) < 4 * found.stderr < 0.03
+    assert point.limit.startswith("Noise that flips the charge")
+
+
+def test_a_part_that_costs_too_much_is_said_to_be_unmeasured():
+    point = _point(size=22, sweeps=2, circuits=20, shots=1)
+    assert point.gap.decoder is None
+    assert "not measured" in point.limit
+    large = Records([born_batch(size=36, sweeps=4, circuits=1)])
+    (point,) = fluxcharge.analyze(large).points
+    assert point.ideal is None
+    assert "not measured" in point.limit
+
+
+def test_a_phase_that_only_the_gaussian_decoder_sees_gets_a_warning():
+    point = _point(sweeps=16, coupling=0.4, rate=1, circuits=100)
+    assert point.response.high < -0.3
+    assert "Do not name a phase" in point.warnings[-1]
