@@ -9,6 +9,7 @@ from typing import Any
 from qiskit import QuantumCircuit, qasm3
 from qiskit.circuit.classical.types import Bool
 
+from fluxcharge.analysis.intervals import plus_minus
 from fluxcharge.analysis.labels import PointLabel, point_cells
 from fluxcharge.analysis.tables import Table, Tabular
 from fluxcharge.backends.base import Simulator
@@ -69,7 +70,8 @@ class Plan(Tabular):
         named = zip(point_cells(self.points), self.points, strict=True)
         rows = [cells | _predicted(point.prediction) for cells, point in named if point.prediction]
         note = (
-            "The last columns give a five-sigma verdict, at about even odds, without calibration."
+            "The last columns put W and W0 five sigma from zero, at about even odds, without "
+            "calibration. The range allows for the error of this prediction."
         )
         return tables + [Table.of("Prediction (simulated)", rows, [note])] * bool(rows)
 
@@ -89,14 +91,22 @@ class Plan(Tabular):
 def _predicted(p: Prediction) -> dict[str, str]:
     bound, seconds = p.noise_bound, p.qpu_seconds_needed
     return {
-        "W": f"{p.response.value:+.2f} +- {p.response.stderr:.2f}",
-        "W0": f"{p.control.value:+.2f} +- {p.control.stderr:.2f}",
+        "W": plus_minus(p.response.value, p.response.stderr, sign="+"),
+        "W0": plus_minus(p.control.value, p.control.stderr, sign="+"),
         "overhead": f"{p.overhead:.3g}" if p.overhead else "",
         "bias bound": f"{bound.bias:.3g}" + " (vacuous)" * bound.vacuous if bound else "",
-        "circuits": str(p.circuits_needed or "out of reach"),
+        "circuits": _circuits(p),
         "shots": str(p.shots_needed or ""),
         "QPU": duration(seconds) if seconds else "",
     }
+
+
+def _circuits(p: Prediction) -> str:
+    if p.circuits_range is None:
+        return "no signal seen"
+    fewest, most = p.circuits_range
+    span = f"{fewest} to {most}" if most else f"{fewest} or more"
+    return f"{p.circuits_needed} ({span})" if p.circuits_needed else span
 
 
 def plan(

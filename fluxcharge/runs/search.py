@@ -63,8 +63,8 @@ class Search(Tabular):
         rows = [
             {"L": str(c.size), "T": str(c.sweeps), "order": c.order}
             | {"p_X": ", ".join(f"{p:g}" for p in c.p_x), "circuits": str(c.circuits)}
-            | {"W": ", ".join(f"{w:+.2f}" for w in c.response)}
-            | {"W0": ", ".join(f"{w:+.2f}" for w in c.control), "sigma": f"{c.sigma:.0f}"}
+            | {"W": ", ".join(f"{w:+z.2f}" for w in c.response)}
+            | {"W0": ", ".join(f"{w:+z.2f}" for w in c.control), "sigma": f"{c.sigma:.0f}"}
             for c in self.candidates[:_SHOWN]
         ]
         title = (

@@ -25,13 +25,27 @@ def test_the_prediction_is_what_a_run_gives():
 def test_no_count_is_promised_where_there_is_no_signal():
     (point,) = fluxcharge.plan(**NOISY | {"noise": {"dephasing": 0.5}}).points
     assert point.prediction.circuits_needed is None
+    assert point.prediction.circuits_range[0] > 20_000
+    assert point.prediction.circuits_range[1] is None
+
+
+def test_a_weak_signal_is_sampled_until_it_is_firm(monkeypatch):
+    weak = NOISY | {"noise": {"dephasing": 0.045}, "shots": 100}
+    monkeypatch.setattr("fluxcharge.runs.prediction._MOST", 40)
+    predicted = fluxcharge.plan(**weak).points[0].prediction
+    (point,) = fluxcharge.run(**weak | {"seed": 2}, circuits=1500).result.points
+    normal = 25 * point.response.stderr**2 * 1500 / point.response.value**2
+    assert abs(predicted.response.value) > 5 * predicted.response.stderr
+    fewest, most = predicted.circuits_range
+    assert fewest < predicted.circuits_needed < most < 8 * fewest
+    assert normal / 2 < predicted.circuits_needed < 5 * normal
 
 
 def test_a_device_plan_shows_the_chip_and_the_cost(command):
     out = command("plan --backend fake:miami --size 4 --sweeps 2 --px 0.25 --qubits 2,3,13,12").out
     assert " 0 - 1 " in out
     assert "2 job(s), and about 47.2 s of QPU time" in out  # 4 ms for each of 10,804 shots
-    assert "five-sigma" in out
+    assert "five sigma" in out
 
 
 def test_search_writes_the_best_as_an_experiment_within_the_budget(command):
