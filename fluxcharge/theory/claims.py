@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.stats import fisher_exact
 
+from fluxcharge.analysis.intervals import plus_minus
 from fluxcharge.chains.sampler import sample_records
 from fluxcharge.model.arrays import Floats
 from fluxcharge.model.experiment import Experiment
@@ -68,8 +69,16 @@ def sampled(seed: int, records: int, **point: Any) -> Batch:
 
 
 def mean_text(values: Any) -> str:
-    """Return a mean with its standard error."""
-    return f"{np.mean(values):.3f} +- {np.std(values) / np.sqrt(len(values)):.3f}"
+    """Return a mean with its standard error, or say how many records showed no other value.
+
+    >>> mean_text([0] * 300)
+    '0 in all 300 (others under 0.99%)'
+    """
+    count, spread = len(values), float(np.std(values))
+    if spread < 1e-15:
+        rarer = 100 * (1 - 0.05 ** (1 / count))  # the one-sided 95% limit
+        return f"{np.mean(values):z.3g} in all {count} (others under {rarer:.2g}%)"
+    return plus_minus(float(np.mean(values)), spread / count**0.5, digits=3)
 
 
 def counts_agree(events: Any, count: int, trials: int) -> bool:
@@ -96,5 +105,5 @@ def resampled(
     found = statistic(np.random.default_rng(0).choice(values, (10_000, records)), axis=1)
     low, high = np.quantile(found, [_THREE_SIGMA / 2, 1 - _THREE_SIGMA / 2])
     slack = 0.005 * abs(paper)  # the paper rounds
-    ours = mean_text(values) if statistic is np.mean else f"{statistic(values):.4f}"
+    ours = mean_text(values) if statistic is np.mean else f"{statistic(values):z.4f}"
     return Claim(quantity, ours, f"{paper:g}", bool(low - slack <= paper <= high + slack))

@@ -14,12 +14,16 @@ GOOD = [[0.99, 0.03], [0.01, 0.97]]
 
 
 def _holds(estimate, truth):
-    return estimate.low <= truth <= estimate.high
+    """Allow twice the 95% interval, about four sigma: six plain ones would often miss by chance."""
+    return 2 * estimate.low - estimate.value <= truth <= 2 * estimate.high - estimate.value
 
 
-def test_planted_errors_are_recovered_within_their_intervals():
+def test_planted_errors_are_recovered():
     noise = {"readout_error": [0.01, 0.03], "reset_error": 0.04, "readout_crosstalk": 0.05}
-    found = fluxcharge.calibrate(**QUICK, noise=noise | {"over_rotation": -0.15}).result.calibration
+    settings = QUICK | {"calibration_shots": 16_000}
+    found = fluxcharge.calibrate(
+        **settings, noise=noise | {"over_rotation": -0.15}
+    ).result.calibration
     beta = 2 * np.arctanh(np.tan(0.85 * np.arctan(np.tanh(1))))
     reading = found.mid_circuit[4]
     planted = [(reading.p10, 0.01), (reading.p01, 0.03), (found.reset[4], 0.04)]
@@ -30,7 +34,7 @@ def test_planted_errors_are_recovered_within_their_intervals():
     ]
     for estimate, truth in planted:
         assert _holds(estimate, truth)
-        assert estimate.high - estimate.low < 0.8 * truth
+        assert estimate.high - estimate.low < 0.4 * truth
 
 
 @pytest.mark.parametrize(
@@ -56,7 +60,7 @@ def test_the_flip_rate_under_dephasing_is_the_analytic_one_at_each_depth():
         for flips in (point.leakage.flip_a, point.leakage.flip_b):
             assert abs(flips.value - wanted) < 4 * flips.stderr < 0.045
     assert point.leakage.kept_control.value > point.control.value + 4 * point.control.stderr
-    assert point.limit.startswith("Errors that flip the charge")
+    assert point.limit.startswith("Dephasing noise")
 
 
 def test_a_device_is_calibrated_under_the_instruction_that_it_uses():
