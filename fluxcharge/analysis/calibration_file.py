@@ -1,6 +1,7 @@
 """Calibration files. They are mthree's, with all that mthree does not know under one more key."""
 
 import json
+import unicodedata
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from fluxcharge.analysis.calibration import Calibration, Reading
 from fluxcharge.analysis.intervals import Estimate, proportion
 from fluxcharge.errors import InputError
 from fluxcharge.model.arrays import Floats
+from fluxcharge.model.counts import as_number
 from fluxcharge.model.textfile import PathLike, parse_json, read_text
 
 FORMAT = 1
@@ -64,15 +66,14 @@ def _calibration(content: Any) -> Calibration:
             'the calibration is incomplete: it needs "cals", a list with a 2 x 2 matrix or null '
             "for each qubit. Give a file from `fluxcharge calibrate` or from mthree."
         )
-    if isinstance(shots, str) and shots.strip().isdecimal():
-        shots = float(shots)
-    if shots is not None and (type(shots) not in (int, float) or not 1 <= shots < 1e15):
+    if shots is not None and not 1 <= as_number(shots) < 1e15:
         raise InputError(f'"shots" is {shots!r:.40}, but must be a count or null.')
-    shots = shots and int(shots)
+    shots = shots and int(as_number(shots))
     listed = {q: _reading(q, cal, shots) for q, cal in enumerate(cals) if cal is not None}
-    about = {name: content.get(name) for name in ("timestamp", "backend")} | {"shots": shots}
+    about = {"timestamp": content.get("timestamp"), "shots": shots}
+    about["backend"] = _backend_name(content.get("backend"))
     details = content.get(_OURS, {"format": FORMAT, "terminal": listed})
-    if not isinstance(details, dict) or details.get("format") != FORMAT:
+    if not isinstance(details, dict) or as_number(details.get("format")) != FORMAT:
         raise InputError(f'"{_OURS}" is not in format {FORMAT}. Upgrade fluxcharge to read it.')
     try:
         found = TypeAdapter(Calibration).validate_python(details | about)
@@ -86,7 +87,18 @@ def _calibration(content: Any) -> Calibration:
             f'"cals" is incomplete or was changed: it disagrees with "{_OURS}". To use it as it '
             f'is, delete "{_OURS}".'
         )
-    return found
+    # A JSON object has no order, so that of the file must not reach a result.
+    by_qubit = ("mid_circuit", "terminal", "reset", "crosstalk")
+    tables: dict[str, Any] = {name: dict(sorted(getattr(found, name).items())) for name in by_qubit}
+    return replace(found, strength=dict(sorted(found.strength.items(), reverse=True)), **tables)
+
+
+def _backend_name(name: Any) -> Any:
+    """Undo slips of typing, which would make a calibration seem to be for another device."""
+    if not isinstance(name, str):
+        return name
+    name = unicodedata.normalize("NFKC", name).strip().removesuffix(".")
+    return (name.lower() if name.lower() in ("aer", "native") else name) or None
 
 
 def _values(readings: dict[int, Reading]) -> list[tuple[float, float]]:

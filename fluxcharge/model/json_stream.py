@@ -6,13 +6,16 @@ from collections.abc import Iterator
 from typing import Any, TextIO
 
 from fluxcharge.errors import InputError
+from fluxcharge.model.file_kinds import text_kind
+from fluxcharge.model.json_repair import cause, may_be_repaired, repaired
 from fluxcharge.model.textfile import PathLike, open_text, unique_keys
 
 MAX_CHARACTERS = 64_000_000  # of one object
 _MOST_BRACKETS, _MOST_COMMAS = 3_000_000, 16_000_000  # each costs memory once parsed
 _CHUNK = 1 << 16
-# Comments, the byte-order marks of joined files, and the Ctrl-Z or zeros of some Windows tools.
-_BETWEEN = re.compile(r"(?:[\s,\ufeff\x1a\0]+|(?:#|//)[^\n]*\n)*+")
+# Comments, code fences, the byte-order marks of joined files, and Windows' Ctrl-Z or zeros.
+_BETWEEN = re.compile(r"(?:[\s,\ufeff\x1a\0]+|(?:#|//|```)[^\n]*\n|(?s:/\*.*?\*/))*+")
+_LINE_COMMENTS = ("#", "//", "```")
 _DECODER = json.JSONDecoder(object_pairs_hook=unique_keys, strict=False)
 
 
@@ -25,6 +28,8 @@ def json_objects(path: PathLike) -> Iterator[tuple[int, Any]]:
                 if character == "[]"[inside]:
                     reader.skip()
                     inside = not inside
+                elif character != "{" and not inside:
+                    raise InputError(reader.not_an_object())
                 else:
                     yield reader.line, reader.value()
             if inside:
@@ -62,10 +67,22 @@ class _Reader:
             self._advance(gap.end())
             character = self._text[self._at : self._at + 1]
             # The end of what is held may fall inside a comment.
-            if character not in ("", "#", "/") or self._text.find("\n", self._at) >= 0:
+            if character and (character not in "#/`" or not self._in_open_comment(self._at)):
                 return character
             if not self._read_more():
-                return "" if self._text.startswith(("#", "//")) else character
+                return "" if self._text.startswith(_LINE_COMMENTS) else character
+
+    def _in_open_comment(self, at: int) -> bool:
+        end = "*/" if self._text.startswith("/*", at) else "\n"
+        return self._text.startswith(("#", "/", "`"), at) and self._text.find(end, at) < 0
+
+    def not_an_object(self) -> str:
+        """Say what stands where a circuit should."""
+        text = self._text[self._at : self._at + _CHUNK]
+        wanted = 'Records are JSON Lines: one object, such as {"size": 4, ...}, for each circuit.'
+        if kind := text_kind(text):
+            return f"this looks like {kind}. {wanted} Convert it, or give another file."
+        return f"{text.splitlines()[0][:30]!r} is not a circuit. {wanted} Start a comment with #."
 
     def skip(self) -> None:
         self._at += 1
@@ -75,13 +92,8 @@ class _Reader:
             try:
                 found, end = _DECODER.raw_decode(self._text, self._at)
             except json.JSONDecodeError as error:
-                # An error well before the end of what is held is not for want of more.
-                early = error.pos < len(self._text) - 16 and "Unterminated" not in error.msg
-                if early or not self._read_more():
-                    raise InputError(
-                        f"the circuit that starts here is not valid JSON ({error.msg}). Is the "
-                        "file cut short? Each circuit is one object, in double quotes."
-                    ) from None
+                if not self._repair(error):
+                    self._read_on(error)
             except RecursionError:
                 raise InputError("the brackets nest too deeply. Is it the right file?") from None
             except InputError:
@@ -91,6 +103,26 @@ class _Reader:
             else:
                 self._advance(end)
                 return found
+
+    def _repair(self, error: json.JSONDecodeError) -> bool:
+        """Repair all that is held at once, since every line may have the same flaw."""
+        if not may_be_repaired(error):
+            return False
+        held = self._text[self._at :]
+        if (mended := repaired(held)) == held:
+            return False
+        self._text, self._at = mended, 0
+        return True
+
+    def _read_on(self, error: json.JSONDecodeError) -> None:
+        """Read more of a value, unless more would not help."""
+        start = self._at
+        # An error well before the end of what is held is not for want of more.
+        early = error.pos < len(self._text) - 16 and "Unterminated" not in error.msg
+        if (early and not self._in_open_comment(error.pos)) or not self._read_more():
+            raise InputError(
+                f"the circuit that starts here is not valid JSON: {cause(error, start)}"
+            ) from None
 
 
 _TOO_LARGE = (

@@ -1,7 +1,8 @@
 """The records format: JSON Lines, one circuit a line."""
 
 import json
-from collections.abc import Iterable, Iterator
+import struct
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any
@@ -10,25 +11,61 @@ import numpy as np
 
 from fluxcharge.errors import InputError
 from fluxcharge.model.arrays import Bits
+from fluxcharge.model.counts import weight_warning
 from fluxcharge.model.json_stream import json_objects
 from fluxcharge.model.record_line import WIRING, Line, plain_wiring
 from fluxcharge.model.records import Batch, Record, Records, Trajectories
 from fluxcharge.model.schedule import PAD
-from fluxcharge.model.textfile import PathLike
+from fluxcharge.model.textfile import PathLike, parse_json
 from fluxcharge.model.wiring import Wiring
 
 _BITS_PER_READ = 1 << 21
+_MOST_WARNINGS = 10
 
 
 def stream_records(path: PathLike) -> Iterator[Records]:
     """Read a records file in consecutive parts of a few megabytes."""
+    part = None
+    for part in _parts(json_objects(path), lambda line: f"{path}, line {line}"):
+        yield part
+    if part is None:
+        raise InputError(f"{path} has no records. It should hold one JSON object a line.")
+
+
+def parse_records(lines: Iterable[object]) -> Iterator[Records]:
+    """Read the lines of a records file from memory, each as a dictionary or as JSON text."""
+    entries = ((index, _as_json(line, f"Record {index}")) for index, line in enumerate(lines))
+    return _parts(entries, lambda index: f"Record {index}")
+
+
+def _as_json(line: object, where: str) -> Any:
+    if isinstance(line, str) and line.lstrip().startswith("{"):
+        return parse_json(line, where)
+    if not isinstance(line, Mapping):
+        raise InputError(
+            f"{where} is {line!r:.60}, but must be a dictionary with the keys of a records line. "
+            "Give a list of those, a list of what `read_records` returns, or one path."
+        )
+    try:
+        return json.loads(json.dumps(line, default=_plain))
+    except (TypeError, ValueError, RecursionError) as error:
+        raise InputError(f"{where} cannot be a records line ({error}). Use plain data.") from None
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return dict(value) if isinstance(value, Mapping) else str(value)
+
+
+def _parts(entries: Iterable[tuple[int, Any]], where: Callable[[int], str]) -> Iterator[Records]:
     groups: dict[object, _Group] = {}
-    held, number = 0, -1
-    for number, (line, entry) in enumerate(json_objects(path)):
+    held = 0
+    for number, (place, entry) in enumerate(entries):
         try:
             circuit = Line.parse(entry)
         except InputError as error:
-            raise InputError(f"{path}, line {line}: {error}") from None
+            raise InputError(f"{where(place)}: {error}") from None
         # A batch pads its schedules to the longest, so one of unusual length goes apart.
         length = (len(circuit.codes) // (4 * circuit.key.measurements)).bit_length()
         kind = circuit.key, bool(circuit.finals), circuit.wiring is None, length
@@ -40,8 +77,6 @@ def stream_records(path: PathLike) -> Iterator[Records]:
         if held >= _BITS_PER_READ:
             yield Records(group.batch() for group in groups.values())
             groups, held = {}, 0
-    if number < 0:
-        raise InputError(f"{path} has no records. It should hold one JSON object a line.")
     if groups:
         yield Records(group.batch() for group in groups.values())
 
@@ -57,8 +92,11 @@ class _Group:
         circuits, key = self.circuits, self.circuits[0].key
         lengths = np.array([len(circuit.codes) for circuit in circuits])
         steps = np.full((len(circuits), lengths.max()), PAD, np.int16)
-        codes = np.fromiter(chain.from_iterable(c.codes for c in circuits), np.int16)
+        # Packing is faster than having NumPy convert each code.
+        packed = b"".join(struct.pack(f"{len(c.codes)}h", *c.codes) for c in circuits)
+        codes = np.frombuffer(packed, np.int16)
         steps[np.arange(steps.shape[1]) < lengths[:, None]] = codes
+        unused = list(dict.fromkeys(chain.from_iterable(c.unused_weights for c in circuits)))
         return Batch(
             trajectories=Trajectories(
                 size=key.size,
@@ -74,6 +112,7 @@ class _Group:
             wiring=circuits[0].wiring and Wiring.stack([c.wiring for c in circuits if c.wiring]),
             p_x=key.p_x,
             variant=key.variant,
+            warnings=tuple(map(weight_warning, unused[:_MOST_WARNINGS])),
         )
 
 

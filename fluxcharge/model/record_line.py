@@ -2,27 +2,34 @@
 
 import json
 import math
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from fluxcharge.errors import InputError
+from fluxcharge.model.arrays import Integers
+from fluxcharge.model.counts import COUNT_KEYS, as_number, looks_like_weight, shot_counts
 from fluxcharge.model.records import PointKey
 from fluxcharge.model.schedule import MAX_BETA, MAX_MEASUREMENTS, check_size, parse_codes
 from fluxcharge.model.wiring import Wiring
 
 WIRING = ("qubits", "previous", "flips")
 _REQUIRED = ("size", "beta", "steps", "inputs", "outcomes")
-_KNOWN = {*_REQUIRED, *WIRING, "coupling", "p_x", "variant", "finals"}
+_KNOWN = {*_REQUIRED, *WIRING, *COUNT_KEYS, "shots", "coupling", "p_x", "variant", "finals"}
 _MOST_STEP_CHARACTERS = 16 * MAX_MEASUREMENTS
 
 
 @dataclass(slots=True)
 class Line:
-    """A circuit, with the bits of all its shots joined as ASCII digits."""
+    """A circuit, with the bits of all its shots joined as ASCII digits.
+
+    Attributes:
+        unused_weights: The keys that were not used, though they look like weights.
+    """
 
     key: PointKey
     codes: Sequence[int]
@@ -31,14 +38,18 @@ class Line:
     outcomes: bytes
     finals: bytes
     wiring: Wiring | None
+    unused_weights: Sequence[str]
 
     @classmethod
     def parse(cls, entry: Any) -> Self:
         """Check a parsed JSON value."""
         if not isinstance(entry, dict):
             raise InputError('a circuit must be a JSON object, such as {"size": 4, ...}.')
-        if names := _spellings(tuple(entry)):
+        given = entry
+        names, unused, counted, wired = _spellings(tuple(entry))
+        if names:
             entry = {name: entry[key] for name, key in names.items()}
+        counted = counted and any(entry.get(name) is not None for name in COUNT_KEYS)
         settings = entry["size"], entry["beta"], entry.get("coupling"), entry.get("p_x")
         try:
             size, beta, coupling, p_x = _settings(*settings)
@@ -48,29 +59,81 @@ class Line:
             ) from None
         if "\ufffd" in (variant := str(entry.get("variant") or "")) or len(variant) > 1000:
             raise InputError('"variant" must be saved as UTF-8, and have at most 1,000 characters.')
+        variant = variant and unicodedata.normalize("NFC", variant.strip())
         codes, measurements = _steps(entry["steps"], size)
         key = PointKey(size, measurements, beta, coupling, p_x, variant)
-        outcomes = _digits(entry["outcomes"], "outcomes", measurements)
-        shots = len(outcomes) // measurements
-        inputs = _digits(entry["inputs"], "inputs", size, shots)
-        finals = _digits(entry["finals"], "finals", size, shots) if entry.get("finals") else b""
-        wiring = None if entry.keys().isdisjoint(WIRING) else _wiring(entry, key)
-        return cls(key, codes, shots, inputs, outcomes, finals, wiring)
+        listed = entry["outcomes"] if "outcomes" in entry else _tabled_outcomes(entry)
+        outcomes = _digits(listed, "outcomes", measurements)
+        shots = strings = len(outcomes) // measurements
+        inputs = entry["inputs"]
+        if strings > 1:
+            inputs = _for_each_string(inputs, size, strings, counted)
+        inputs = _digits(inputs, "inputs", size, strings)
+        finals = _digits(entry["finals"], "finals", size, strings) if entry.get("finals") else b""
+        if counted:
+            rows = np.frombuffer(outcomes, f"S{measurements}").astype(str).tolist()
+            counts = shot_counts(entry, rows, len(outcomes + inputs + finals) // strings)
+            inputs, outcomes, finals = (_repeated(d, counts) for d in (inputs, outcomes, finals))
+            shots = int(counts.sum())
+        wiring = _wiring(entry, key) if wired else None
+        weights = unused and [k for k in unused if looks_like_weight(k, given[k], strings, shots)]
+        return cls(key, codes, shots, inputs, outcomes, finals, wiring, weights)
+
+
+class _Keys(NamedTuple):
+    """The keys of a line. `names` gives the key behind each known name, if any is misspelt."""
+
+    names: dict[str, str]
+    unused: tuple[str, ...]
+    counted: bool
+    wired: bool
 
 
 @lru_cache(maxsize=64)
-def _spellings(keys: tuple[str, ...]) -> dict[str, str]:
-    """Return the key behind each known name, or nothing if all are spelt properly."""
+def _spellings(keys: tuple[str, ...]) -> _Keys:
     found: dict[str, str] = {}
     for key in keys:
         name = key.strip().lower().replace("-", "_")
         name = "p_x" if name == "px" else name
         if name in _KNOWN and found.setdefault(name, key) != key:
             raise InputError(f'both "{found[name]}" and "{key}" are given. Keep one.')
+    counted = not found.keys().isdisjoint(COUNT_KEYS)
     for name in _REQUIRED:
-        if name not in found:
-            raise InputError(f'"{name}" is missing. A circuit needs {", ".join(_REQUIRED)}.')
-    return found if any(name != key for name, key in found.items()) else {}
+        if name not in found and not (name == "outcomes" and counted):
+            raise InputError(_missing(name))
+    # "shots" only checks the counts, so a total that disagrees with the strings is a weight.
+    used = {key for name, key in found.items() if name != "shots"}
+    misspelt = any(name != key for name, key in found.items())
+    unused = tuple(key for key in keys if key not in used)
+    return _Keys(found if misspelt else {}, unused, counted, not found.keys().isdisjoint(WIRING))
+
+
+def _missing(name: str) -> str:
+    return f'"{name}" is missing. A circuit needs {", ".join(_REQUIRED)}.'
+
+
+def _tabled_outcomes(entry: dict[str, Any]) -> list[str]:
+    """Return the strings of counts that are a table, such as {"010": 7}."""
+    for name in COUNT_KEYS:
+        if isinstance(entry.get(name), dict):
+            return list(entry[name])
+    raise InputError(_missing("outcomes"))
+
+
+def _for_each_string(inputs: Any, size: int, strings: int, counted: bool) -> Any:
+    """Repeat an input that is given once. Without counts, a list of one may have been cut."""
+    if isinstance(inputs, str):
+        return [inputs] * strings
+    if isinstance(inputs, list) and len(inputs) == 1 and counted:
+        return inputs * strings
+    if isinstance(inputs, list) and len(inputs) == size and inputs[0] in (0, 1, "0", "1"):
+        return [inputs] * strings
+    return inputs
+
+
+def _repeated(digits: bytes, counts: Integers) -> bytes:
+    rows = np.frombuffer(digits, np.uint8).reshape(len(counts), -1)
+    return np.repeat(rows, counts, axis=0).tobytes()
 
 
 @lru_cache(maxsize=1024, typed=True)
@@ -91,10 +154,7 @@ def _settings(
 
 
 def _number(value: Any, name: str, low: float, high: float) -> float:
-    try:
-        number = math.nan if isinstance(value, bool) else float(value)
-    except (TypeError, ValueError, OverflowError):
-        number = math.nan
+    number = as_number(value)
     if not math.isfinite(number):
         raise InputError(f'"{name}" is {json.dumps(value)[:40]}, but must be a number.')
     if not low <= number <= high:
@@ -173,6 +233,8 @@ def _wiring(entry: dict[str, Any], key: PointKey) -> Wiring:
     plain, width, rows = plain_wiring(key), key.measurements + 2 * key.size, []
     for name, low, high in zip(WIRING, (-1, -1, 0), (100_000, width - 1, 1), strict=True):
         default, row = getattr(plain, name), entry.get(name)
+        if isinstance(row, list) and set(map(type, row)) != {int}:  # as text, or as 4.0
+            row = [int(n) if (n := as_number(value)).is_integer() else None for value in row]
         if row is not None and not (
             isinstance(row, list)
             and len(row) == width

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self, overload
 import numpy as np
 
 from fluxcharge.model.arrays import Bits, Integers
-from fluxcharge.model.schedule import SEAM, Schedule, measured_codes
+from fluxcharge.model.schedule import PAD, SEAM, Schedule, measured_codes
 from fluxcharge.model.wiring import Wiring
 
 
@@ -95,6 +95,7 @@ class Batch:
         finals: The final X readout of the data, of the same shape, where it was kept.
         wiring: The raw bits behind these, where that is known.
         seed: That of the run which measured them.
+        warnings: Doubts about the lines that they were read from.
     """
 
     trajectories: Trajectories
@@ -105,6 +106,7 @@ class Batch:
     p_x: float | None = None
     variant: str = ""
     seed: int | None = None
+    warnings: tuple[str, ...] = ()
 
     @property
     def key(self) -> PointKey:
@@ -132,6 +134,30 @@ class Batch:
             inputs=self.inputs[rows],
             finals=None if self.finals is None else self.finals[rows],
             wiring=self.wiring and self.wiring.select(circuits),
+        )
+
+    def followed_by(self, other: Self) -> Self:
+        """Join two batches of one point, which both have or both lack finals and wiring."""
+        first, second = self.trajectories, other.trajectories
+        width = max(first.steps.shape[1], second.steps.shape[1])
+        steps = [
+            np.pad(t.steps, ((0, 0), (0, width - t.steps.shape[1])), constant_values=PAD)
+            for t in (first, second)
+        ]
+        finals = [batch.finals for batch in (self, other) if batch.finals is not None]
+        return replace(
+            self,
+            trajectories=replace(
+                first,
+                steps=np.concatenate(steps),
+                shots=np.concatenate((first.shots, second.shots)),
+                outcomes=np.concatenate((first.outcomes, second.outcomes)),
+            ),
+            numbers=np.concatenate((self.numbers, other.numbers)),
+            inputs=np.concatenate((self.inputs, other.inputs)),
+            finals=np.concatenate(finals) if finals else None,
+            wiring=self.wiring and other.wiring and Wiring.stack([self.wiring, other.wiring]),
+            warnings=tuple(dict.fromkeys(self.warnings + other.warnings)),
         )
 
 

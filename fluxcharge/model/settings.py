@@ -1,6 +1,7 @@
 """The base of every settings file: lenient about spelling, strict about meaning."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self, TypeAlias, TypeVar
@@ -56,7 +57,10 @@ def _distinct(values: tuple[T, ...]) -> tuple[T, ...]:
 
 
 def _word(value: Any) -> Any:
-    return value.strip().lower().replace("_", "-") if isinstance(value, str) else value
+    if not isinstance(value, str):
+        return value
+    word = unicodedata.normalize("NFKC", value)  # full-width letters become plain ones
+    return word.strip().removesuffix(".").lower().replace("_", "-")
 
 
 def _name(value: Any) -> Any:

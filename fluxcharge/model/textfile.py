@@ -7,6 +7,7 @@ import json
 import os
 import re
 import tomllib
+import unicodedata
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -14,11 +15,14 @@ from pathlib import Path
 from typing import Any, TextIO, TypeAlias
 
 from fluxcharge.errors import InputError
+from fluxcharge.model.file_kinds import binary_kind, text_kind
+from fluxcharge.model.json_repair import ENCODING_FAULT, cause, repaired
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
 MAX_SETTINGS_CHARACTERS = 200_000
 _BOOLEAN = re.compile(r"^[ \t]*[\w-]+[ \t]*=[ \t]*(true|false)\b", re.IGNORECASE | re.MULTILINE)
+_FENCE = re.compile(r"^[ \t]*```\w*[ \t]*$", re.MULTILINE)
 _TYPESET = str.maketrans("\u00a0\u201c\u201d\u2018\u2019\u2212", " \"\"''-", "\ufeff\u200b\x1a\0")
 
 
@@ -45,6 +49,11 @@ def open_text(path: PathLike) -> Iterator[TextIO]:
             raw: Any = stack.enter_context(Path(path).expanduser().open("rb"))
             if raw.peek(2).startswith(b"\x1f\x8b"):
                 raw = stack.enter_context(gzip.GzipFile(fileobj=raw))
+            if kind := binary_kind(raw.peek(256)[:256]):
+                raise InputError(
+                    f"{path} is {kind}, which fluxcharge does not read. Save its contents as "
+                    "text: JSON Lines for records, JSON for a calibration, or TOML for settings."
+                )
             yield io.TextIOWrapper(raw, encoding=_encoding(raw.peek(4)), errors="replace")
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(
@@ -67,14 +76,15 @@ def readable(text: str) -> str:
     """Return a user's own text, unless it was saved in a code page that can only be guessed."""
     if "\ufffd" in text:
         raise ValueError("must be saved as UTF-8: it has letters in an unknown encoding")
-    return text
+    return unicodedata.normalize("NFC", text)  # macOS stores accents apart from their letters
 
 
 def parse_toml(text: str, where: str) -> dict[str, Any]:
     """Return the contents of a TOML file, forgiving what editors and habit do to one."""
     if any(line.partition("=")[0].count(".") > 50 and "=" in line for line in text.splitlines()):
         raise InputError(f"{where} nests too deeply to be a settings file.")
-    attempts = [text, _BOOLEAN.sub(lambda word: word[0].lower(), text.translate(_TYPESET))]
+    tidied = _FENCE.sub("", text.translate(_TYPESET))
+    attempts = [text, _BOOLEAN.sub(lambda word: word[0].lower(), tidied)]
     while True:
         try:
             return tomllib.loads(attempts.pop(0))
@@ -82,11 +92,19 @@ def parse_toml(text: str, where: str) -> dict[str, Any]:
             raise InputError(f"{where} nests too deeply to be a settings file.") from None
         except ValueError as error:
             if not attempts:
-                raise InputError(
-                    f"{where} is not valid TOML: {error}. Write one setting a line, as in "
-                    'p_x = [0.25, 0.75] or order = "random", and check that the file is not cut '
-                    "short."
-                ) from None
+                raise InputError(_toml_fault(tidied, where, str(error))) from None
+
+
+def _toml_fault(text: str, where: str, complaint: str) -> str:
+    advice = 'Write one setting a line, as in p_x = [0.25, 0.75] or order = "random".'
+    if (kind := text_kind(text)) and "TOML" not in kind:
+        return f"{where} looks like {kind}, but settings are TOML. {advice}"
+    place = re.search(r"at line (\d+), column (\d+)", complaint)
+    if place and "\ufffd" in text.split("\n")[int(place[1]) - 1][: int(place[2])]:
+        return f"{where}, line {place[1]}: {ENCODING_FAULT}"
+    if not place:  # the parser reached the end
+        advice = "Close every bracket and quotation mark. Is the file cut short?"
+    return f"{where} is not valid TOML: {complaint}. {advice}"
 
 
 def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -100,12 +118,28 @@ def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def parse_json(text: str, where: str) -> Any:
-    """Return the contents of a whole JSON file."""
+    """Return the contents of a whole JSON file, which may have comments and trailing commas."""
+    text = text.rstrip("\x1a\0 \n")
     try:
-        return json.loads(text.rstrip("\x1a\0 \n"), object_pairs_hook=unique_keys)
+        try:
+            return json.loads(text, object_pairs_hook=unique_keys)
+        except json.JSONDecodeError:
+            return json.loads(repaired(text + "\n"), object_pairs_hook=unique_keys, strict=False)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
-    except ValueError as error:
-        raise InputError(f"{where} is not valid JSON: {error}. Is the file cut short?") from None
+    except json.JSONDecodeError as error:
+        raise InputError(_json_fault(error, where)) from None
+    except ValueError:
+        raise InputError(f"{where} has a number with thousands of digits. Correct it.") from None
     except RecursionError:
         raise InputError(f"{where} nests too deeply. Is it the right file?") from None
+
+
+def _json_fault(error: json.JSONDecodeError, where: str) -> str:
+    if not error.doc.strip():
+        return f"{where} is empty. Write or copy the file again."
+    if (kind := text_kind(error.doc)) and kind != "JSON":
+        return f"{where} looks like {kind}, but must be JSON. Is it the right file?"
+    if error.msg == "Extra data" and error.doc.startswith("{", error.pos):
+        return f"{where} has a second JSON object on line {error.lineno}. Is it the right file?"
+    return f"{where}, line {error.lineno} is not valid JSON: {cause(error)}"

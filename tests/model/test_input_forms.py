@@ -1,19 +1,20 @@
 """Files as people, Windows and editors save them."""
 
 import gzip
+import io
 import json
 import subprocess
 import sys
-from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings, strategies as st
 
 import fluxcharge
 from fluxcharge import Experiment, InputError, Noise
 from fluxcharge.analysis.calibration_file import read_calibration
-from tests.support import LINE, exported
+from tests.support import DATA, LINE, exported
 
 LINES = [LINE, LINE | {"steps": "X0 X1 K2", "p_x": 0.75}]
 MATRIX = [[0.99, 0.03], [0.01, 0.97]]
@@ -45,6 +46,7 @@ SAVED = {
     "no last line end": lambda text: text.rstrip().encode(),
     "Ctrl-Z": lambda text: (text + "\x1a").encode(),
     "upper case": lambda text: text.upper().replace("NULL", "null").encode(),
+    "code fence": lambda text: f"```text\n{text}\n```".encode(),
     "gzip": lambda text: gzip.compress(text.encode("utf-8-sig")),
 }
 
@@ -78,6 +80,12 @@ def _as_lists(kind):
             "records", f"# {'long ' * 30_000}\n// two\n{_jsonl(LINES)}# end", id="comments"
         ),
         ("calibration", json.dumps({"shots": "100", "cals": [None, MATRIX]})),
+        ("calibration", json.dumps({"shots": "1e2", "cals": [None, MATRIX]})),
+        ("calibration", f'// ours\n{{"shots": 100, # "each"\n"cals": [null, {MATRIX},], /* a */}}'),
+        ("records", _jsonl(LINES).replace("]}", ",],}")),
+        ("records", "/* two\nlines */" + _jsonl(LINES).replace(', "steps"', ', // "a"\n"steps"')),
+        ("records", _jsonl(LINES).replace("{", '{"note": "\u8868\u30a8", ').encode("cp932")),
+        ("experiment", 'size = [4, 6]\norder = "\uff53huffled."\ntwirl = true'),
         ("records", json.dumps(LINES, indent=2)),
         ("records", "\n".join(json.dumps(line, indent=2) for line in LINES)),
         ("records", _jsonl(LINES).replace("\n", ",\n")),
@@ -122,6 +130,10 @@ def test_an_array_longer_than_the_buffer_keeps_its_line_numbers():
         ("records", _jsonl(LINES)[:90] + "\n" + _jsonl(LINES), "line 1: .* cut short"),
         ("records", gzip.compress(_jsonl(LINES).encode())[:-12], "damaged or cut short"),
         ("records", "", "has no records"),
+        ("records", _jsonl(LINES)[:-30], "line 2: .* cut short"),
+        ("calibration", FILES["calibration"][0][:-9], "cut short"),
+        ("records", '{"note": "\u8868", "size": 4}'.encode("cp932"), "line 1: .* as UTF-8"),
+        ("experiment", 'size = 4\nlabel = "\u8868\u30a8"'.encode("cp932"), "line 2: .* as UTF-8"),
         ("noise", " \n", "is empty"),
         ("experiment", 'label = "caf\u00e9"'.encode("cp1252"), "line 1: .* saved as UTF-8"),
         ("experiment", "size = 4\n\nsweps = 3", "line 3: 'sweps' .* Did you mean 'sweeps'"),
@@ -136,6 +148,58 @@ def test_an_array_longer_than_the_buffer_keeps_its_line_numbers():
 def test_what_is_ambiguous_is_refused_with_its_place_and_cause(kind, text, message):
     with pytest.raises(InputError, match=f"file.*{message}"):
         _read(kind, text)
+
+
+def _saved(save):
+    content = io.BytesIO()
+    save(content, np.zeros((2, 3)))
+    return content.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("kind", "content", "message"),
+    [
+        *((kind, _saved(np.savez), "NPZ") for kind in FILES),
+        *((kind, "size,beta,steps\n4,2.0,K1 X3\n", "CSV table") for kind in FILES),
+        ("records", _saved(np.save), "NPY"),
+        ("records", '"size";"beta"\n4;2,0\n', "CSV table"),
+        ("records", "size = 4\n", "TOML"),
+        ("records", f"{LINE}\n", "as Python prints it"),
+        ("records", _jsonl(LINES).replace('"010"', "010"), "bits in quotes"),
+        ("records", _jsonl(LINES).replace("2.0,", "2.0"), "expecting ','"),
+        ("noise", '{"dephasing": 0.1}', "looks like JSON"),
+        ("calibration", "", "is empty"),
+        ("calibration", _jsonl(LINES), "second JSON object on line 2"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 30 else "",
+)
+def test_a_whole_file_is_told_its_true_fault_and_not_that_it_is_cut_short(kind, content, message):
+    with pytest.raises(InputError, match=message) as refusal:
+        _read(kind, content)
+    assert "cut short" not in str(refusal.value)
+
+
+def test_comments_and_trailing_commas_are_read_wherever_the_buffer_ends():
+    line = json.dumps(LINE | {"note": "a,] // b"})[:-1] + ', // a "long comment, of a kind }\n}\n'
+    for shift in range(0, len(line), 7):
+        assert (
+            _read("records", " " * (65_536 - len(line) - shift) + line * 3) == [_jsonl([LINE])] * 3
+        )
+
+
+def test_our_calibration_file_may_have_numbers_as_text_and_keys_in_any_order():
+    text = (DATA / "format-1/simulator/calibration.json").read_text()
+    as_text = json.loads(text, parse_int=str, parse_float=str)
+    backwards = json.loads(text, object_pairs_hook=lambda pairs: dict(reversed(pairs)))
+    for content in (as_text, backwards):
+        assert repr(_read("calibration", json.dumps(content))) == repr(_read("calibration", text))
+
+
+def test_wiring_may_have_numbers_as_text():
+    qubits = [-1] * 4 + [7] * 3 + [0, 1, 2, 3]
+    for kind in (str, float):
+        lines = _read("records", _jsonl([LINE | {"qubits": list(map(kind, qubits))}]))
+        assert json.loads(lines[0])["qubits"] == qubits
 
 
 def test_a_noise_file_is_found_beside_the_experiment(tmp_path):
@@ -167,11 +231,22 @@ def test_a_damaged_file_is_read_or_refused_by_name(kind, place, cut, inserted):
     assert outcome
 
 
+def _unless_refused(read, *given, **named):
+    """Only the first reading may refuse: an InputError after it fails the test."""
+    try:
+        return read(*given, **named)
+    except InputError:
+        return None
+
+
+OPTIONAL = ["finals", "qubits", "previous", "flips", "variant", "counts", "shots", "note"]
+
+
+@pytest.mark.filterwarnings("ignore:The key")
 @fuzzing
-@given(st.sampled_from([*LINE, "finals", "qubits", "previous", "flips", "variant"]), values)
+@given(st.sampled_from([*LINE, *OPTIONAL]), values)
 def test_any_record_that_is_accepted_is_analysed_and_survives_export(key, value):
-    with suppress(InputError):
-        lines = _read("records", _jsonl([LINE | {key: value}]))
+    if lines := _unless_refused(_read, "records", _jsonl([LINE | {key: value}])):
         assert _read("records", "".join(lines)) == lines
         assert abs(fluxcharge.analyze("file", readout_error=0.01).points[0].response.value) <= 1
 
@@ -180,16 +255,16 @@ def test_any_record_that_is_accepted_is_analysed_and_survives_export(key, value)
 @given(st.sampled_from([(m, key) for m in (Experiment, Noise) for key in m.model_fields]), values)
 def test_any_setting_that_is_accepted_survives_being_stored(place, value):
     model, key = place
-    with suppress(InputError):
-        made = model(**{key: value})
+    if (made := _unless_refused(model, **{key: value})) is not None:
         assert model.model_validate_json(made.model_dump_json()) == made
 
 
 @fuzzing
 @given(st.sampled_from(["cals", "shots", "timestamp", "backend", "fluxcharge"]), values)
 def test_any_calibration_that_is_accepted_has_a_matrix(key, value):
-    with suppress(InputError):
-        assert _read("calibration", json.dumps({"cals": [MATRIX]} | {key: value})).terminal
+    text = json.dumps({"cals": [MATRIX]} | {key: value})
+    if calibration := _unless_refused(_read, "calibration", text):
+        assert calibration.terminal
 
 
 @pytest.mark.parametrize(
