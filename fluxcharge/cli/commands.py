@@ -2,6 +2,8 @@
 
 import json
 import sys
+import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,6 +11,7 @@ import typer
 
 import fluxcharge
 from fluxcharge.cli.options import (
+    BitOrder,
     CalibrationFile,
     DecoderName,
     Directory,
@@ -35,6 +38,18 @@ app = typer.Typer(
 
 def _show(result: Any, as_json: bool) -> None:
     print(json.dumps(result.to_dict(), indent=1, allow_nan=False) if as_json else result)
+
+
+def _warn(message: object, *_: object) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def _write(lines: Iterable[str]) -> None:
+    """Print lines as they come, and any warning on stderr without Python's file and line."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("always", category=UserWarning, module="fluxcharge")
+        warnings.showwarning = _warn  # type: ignore[assignment]
+        sys.stdout.writelines(lines)
 
 
 def _print_version(wanted: bool) -> None:
@@ -180,6 +195,7 @@ def analyze(
     scheduler: Scheduler = None,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print a row for each point.")] = False,
     as_json: Json = False,
+    bit_order: BitOrder = "plain",
 ) -> None:
     """Estimate the response from stored records."""
     options = _decoding(decoder, readout_error, calibration, noise)
@@ -190,10 +206,14 @@ def analyze(
         sdp=sdp,
         budget=budget,
         scheduler=scheduler,
+        bit_order=bit_order,
         **options,
     )
     if as_csv:
         sys.stdout.write(result.to_csv())
+        of_points = (warning for point in result.points for warning in point.warnings)
+        for warning in dict.fromkeys((*result.warnings, *of_points)):  # CSV has no place for them
+            _warn(warning)
     else:
         _show(result, as_json)
 
@@ -205,13 +225,13 @@ def decode(
     readout_error: ReadoutError = None,
     calibration: CalibrationFile = None,
     noise: NoiseFile = None,
+    bit_order: BitOrder = "plain",
 ) -> None:
     """Print each shot's charge, moments and label as CSV."""
     from fluxcharge.runs.sources import decode_csv
 
-    sys.stdout.writelines(
-        decode_csv(source, **_decoding(decoder, readout_error, calibration, noise))
-    )
+    options = _decoding(decoder, readout_error, calibration, noise)
+    _write(decode_csv(source, bit_order=bit_order, **options))
 
 
 def _decoding(decoder: str, error: str | None, calibration: Any, noise: Any) -> dict[str, Any]:
@@ -232,7 +252,7 @@ def init(
 @app.command()
 def export(directory: Directory) -> None:
     """Print a run's records as JSON Lines."""
-    sys.stdout.writelines(fluxcharge.export(directory))
+    _write(fluxcharge.export(directory))
 
 
 @app.command()

@@ -29,6 +29,14 @@ ReadoutError = Annotated[
 CalibrationFile = Annotated[
     Path | None, typer.Option("--calibration", metavar="FILE", help="From `calibrate` or mthree.")
 ]
+BitOrder = Annotated[
+    str,
+    typer.Option(
+        "--bit-order",
+        metavar="NAME",
+        help="Of a records file: plain, qiskit, reversed-outcomes or reversed-inputs.",
+    ),
+]
 NoiseFile = Annotated[
     Path | None, typer.Option("--noise", metavar="NOISE.toml", help="The noise of the records.")
 ]

@@ -1,30 +1,42 @@
 """Analysing, decoding and exporting records, wherever they are held."""
 
 import os
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from fluxcharge.analysis.bit_order_check import BitOrderCheck
 from fluxcharge.analysis.decoders import Decoder
 from fluxcharge.analysis.decoding import COLUMNS, Decoded, decode_records
-from fluxcharge.analysis.pipeline import RepeatWatch, analyze_batches
-from fluxcharge.analysis.result import Result
+from fluxcharge.analysis.pipeline import analyze_batches
+from fluxcharge.analysis.repeats import Grouping, ScatteredRepeats
+from fluxcharge.analysis.result import PointResult, Result
 from fluxcharge.errors import InputError
-from fluxcharge.model.record_file import format_record, stream_records
-from fluxcharge.model.records import Batch, Record, Records
+from fluxcharge.model.bit_order import reversal_of
+from fluxcharge.model.record_file import format_record, parse_records, stream_records
+from fluxcharge.model.records import Batch, PointKey, Record, Records
 from fluxcharge.model.textfile import PathLike
 from fluxcharge.runs.methods import Methods
 from fluxcharge.runs.run import Run, analyze_store
 from fluxcharge.runs.store import MANIFEST, Store
 from fluxcharge.runs.workers import Workers, cluster
 
-Source: TypeAlias = Run | PathLike | Iterable[Record]
+Source: TypeAlias = Run | PathLike | Iterable[Record] | Iterable[Mapping[str, Any] | str]
 
 
-def read_records(path: PathLike) -> Records:
-    """Read a records file, or the records of a run directory, into memory."""
-    return Records(_batches(path))
+def read_records(path: PathLike, *, bit_order: str = "plain") -> Records:
+    """Read a records file, or the records of a run directory, into memory.
+
+    Each line gives one record, in file order, with its counts written out as shots.
+
+    Args:
+        path: A records file or a run directory.
+        bit_order: How the file writes its strings, as in `analyze`.
+    """
+    return Records(_batches(_with_warnings(stream(path, bit_order))))
 
 
 def analyze(
@@ -39,13 +51,16 @@ def analyze(
     sdp: bool = False,
     budget: bool = False,
     scheduler: str | None = None,
+    bit_order: str = "plain",
 ) -> Result:
     """Estimate W and W0 at each point. Files are read a part at a time, and never changed.
 
-    A run knows its own noise and calibration; the options below replace them.
+    A run knows its own noise and calibration; the options below replace them. In other records,
+    consecutive lines that repeat a circuit are grouped into one.
 
     Args:
-        source: A `Run`, a run directory, a records file, or what `read_records` returns.
+        source: A `Run`, a run directory, a records file, what `read_records` returns, or a list
+            of dictionaries with the keys of a records line.
         decoder: "gaussian", "exact", "noise-aware", or an object with the `Decoder` protocol.
         readout_error: (P10, P01) of every reading, taken as exact, to mitigate with.
         calibration: A calibration file or run directory, or an mthree `M3Mitigation`.
@@ -55,32 +70,62 @@ def analyze(
         sdp: Tighten the bound by a semidefinite program. It needs the extra `sdp`.
         budget: Add the paper's error budget, from the full effect of every shot.
         scheduler: The address of a Dask scheduler to decode on. It needs the extra `dask`.
+        bit_order: "plain" if the leftmost bit of a string is site 0 or the first measurement, and
+            "qiskit" if the rightmost is. "reversed-outcomes" reverses only outcomes and finals,
+            and "reversed-inputs" only inputs. A run knows its own order, and takes no other.
     """
     store = _store_of(source)
+    _check_bit_order(store, bit_order)
     known = {"readout_error": readout_error, "calibration": calibration, "noise": noise}
     methods = Methods(store, decoder=decoder, truncate=truncate, delta=delta, sdp=sdp, **known)
     if not store and not isinstance(source, str | os.PathLike):
-        source = next(stream(source))  # it is read twice for a budget
+        source = Records(_batches(stream(source)))  # it is read twice for a budget
     with cluster(scheduler) as workers:
-        result = (
-            analyze_store(store, methods, workers) if store else _analyze(source, methods, workers)
-        )
+        if store:
+            result = analyze_store(store, methods, workers)
+        else:
+            result = _analyze(source, bit_order, methods, workers)
     if not budget:
         return result
     from fluxcharge.theory.budget import error_budgets
 
-    budgets = error_budgets(_batches(source)).values()
+    batches = _batches(stream(source, bit_order))
+    if store:
+        budgets = list(error_budgets(batches).values())
+    else:
+        grouping = Grouping()
+        by_point = error_budgets(grouping.group(batches))
+        budgets = [by_point[key] for key in grouping.keys]
     points = (replace(p, budget=b) for p, b in zip(result.points, budgets, strict=True))
     return replace(result, points=tuple(points))
 
 
-def _analyze(source: Source, methods: Methods, workers: Workers) -> Result:
-    repeats = RepeatWatch()
-    points = analyze_batches(repeats.watch(_batches(source)), methods, workers.map)
-    if not points:
+def _analyze(source: Source, bit_order: str, methods: Methods, workers: Workers) -> Result:
+    """Analyse records that no run vouches for, with the checks that they need."""
+    notes: dict[str, None] = {}
+    grouping, repeats = Grouping(), ScatteredRepeats()
+    order = BitOrderCheck(reversal_of(bit_order))
+    batches = _noting(_batches(stream(source, bit_order)), notes)
+    batches = order.watch(repeats.watch(grouping.group(batches)))
+    found = analyze_batches(batches, methods, workers.map)
+    if not found:
         raise InputError("There are no records to analyse.")
-    warnings = (*repeats.warnings, *methods.warnings)
-    return Result(points=points, decoder=methods.base.name, warnings=warnings)
+    points: dict[PointKey, PointResult] = dict(zip(repeats.keys, found, strict=True))
+    misordered = order.findings({key: point.control.value for key, point in points.items()})
+    few_repeats, repeated = repeats.findings()
+    for key, reason in (*repeated.items(), *misordered.items()):
+        points[key] = _withhold_verdict(points[key], reason)
+        notes[reason] = None
+    return Result(
+        points=tuple(points[key] for key in grouping.keys),
+        decoder=methods.base.name,
+        warnings=(*notes, *grouping.warnings, *few_repeats, *methods.warnings),
+    )
+
+
+def _withhold_verdict(point: PointResult, reason: str) -> PointResult:
+    """Take away all that names a phase. `reason` also replaces a diagnosis that would mislead."""
+    return replace(point, verdict="inconclusive", cohomology_class=None, ratio=None, limit=reason)
 
 
 def decode(
@@ -92,6 +137,7 @@ def decode(
     readout_error: Any = None,
     calibration: Any = None,
     noise: Any = None,
+    bit_order: str = "plain",
 ) -> Decoded:
     """Return each shot's input charge, ordinary and twisted moments, label and sector weights.
 
@@ -100,16 +146,18 @@ def decode(
         readout: The sublattice, "A" or "B", whose charge is decoded. The flux is always U_B.
         depth: How many measurements of each record to use. The default is all.
         readout_error: With `calibration` and `noise`, as in `analyze`, for the noise-aware decoder.
+        bit_order: How the records write their strings, as in `analyze`.
     """
     known = {"readout_error": readout_error, "calibration": calibration, "noise": noise}
     methods = Methods(_store_of(records), decoder=decoder, **known)
-    return decode_records(Records(_batches(records)), methods, readout=readout, depth=depth)
+    held = Records(_batches(_with_warnings(stream(records, bit_order))))
+    return decode_records(held, methods, readout=readout, depth=depth)
 
 
-def decode_csv(source: Source, **options: Any) -> Iterator[str]:
+def decode_csv(source: Source, *, bit_order: str = "plain", **options: Any) -> Iterator[str]:
     """Yield the lines that the `decode` command prints, decoding a part at a time."""
     methods, header = Methods(_store_of(source), **options), [",".join(COLUMNS) + "\n"]
-    for part in stream(source):
+    for part in _with_warnings(stream(source, bit_order)):
         decoded = decode_records(part, methods)
         yield from header  # only now, so that a refused file prints nothing
         yield from decoded.csv_lines()
@@ -119,26 +167,65 @@ def decode_csv(source: Source, **options: Any) -> Iterator[str]:
 
 def export(source: Source) -> Iterator[str]:
     """Yield the lines of a records file, with their line ends."""
-    for part in stream(source):
+    for part in _with_warnings(stream(source)):
         for record in part:
             yield format_record(record) + "\n"
 
 
-def stream(source: Source) -> Iterator[Records]:
+def stream(source: Source, bit_order: str = "plain") -> Iterator[Records]:
     """Yield the records in order, a few megabytes at a time."""
-    if store := _store_of(source):
+    store = _store_of(source)
+    _check_bit_order(store, bit_order)
+    if store:
         return (Records([batch]) for batch in store.batches())
-    if isinstance(source, str | os.PathLike):
-        return stream_records(source)
-    if isinstance(source, Iterable):
-        return iter([Records.of(source)])
-    raise InputError(
-        f"Records cannot be read from a {type(source).__name__}. Give a path or a run."
-    )
+    parts = stream_records(source) if isinstance(source, str | os.PathLike) else _in_memory(source)
+    reversal = reversal_of(bit_order)
+    return (Records(map(reversal.apply, part.batches)) for part in parts)
 
 
-def _batches(source: Source) -> Iterator[Batch]:
-    return (batch for part in stream(source) for batch in part.batches)
+def _in_memory(source: Any) -> Iterator[Records]:
+    if isinstance(source, Records):
+        return iter([source])
+    if isinstance(source, Record | Mapping):
+        source = [source]
+    if not isinstance(source, Iterable):
+        raise InputError(
+            f"Records cannot be read from a {type(source).__name__}. Give a path or a run."
+        )
+    items = list(source)
+    if all(isinstance(item, Record) for item in items):
+        return iter([Records.of(items)])
+    return parse_records(format_record(i) if isinstance(i, Record) else i for i in items)
+
+
+def _check_bit_order(store: Store | None, bit_order: str) -> None:
+    if any(reversal_of(bit_order)) and store:
+        raise InputError(
+            f"{store.path} is a run directory, which knows the order of its own bits. Leave out "
+            "the bit order: it is for records from elsewhere."
+        )
+
+
+def _batches(parts: Iterable[Records]) -> Iterator[Batch]:
+    return chain.from_iterable(part.batches for part in parts)
+
+
+def _noting(batches: Iterable[Batch], notes: dict[str, None]) -> Iterator[Batch]:
+    """Pass the batches on, and add their warnings to `notes`."""
+    for batch in batches:
+        notes |= dict.fromkeys(batch.warnings)
+        yield batch
+
+
+def _with_warnings(parts: Iterable[Records]) -> Iterator[Records]:
+    """Pass the parts on. With no `Result` to hold their warnings, Python shows each once."""
+    shown = set()
+    for part in parts:
+        for warning in chain.from_iterable(batch.warnings for batch in part.batches):
+            if warning not in shown:
+                shown.add(warning)
+                warnings.warn(warning, stacklevel=2)
+        yield part
 
 
 def _store_of(source: Source) -> Store | None:
