@@ -1,20 +1,31 @@
 """The protocol on Aer, with one re-used ancilla."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
+from qiskit.transpiler import TranspilerError
 from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel
 
 from fluxcharge.analysis.bound import Deviations
+from fluxcharge.backends.aer_noise import AerNoise, Use, uses
+from fluxcharge.backends.deviations import ring_deviations
+from fluxcharge.backends.identity import Identity
 from fluxcharge.backends.resources import check_memory
 from fluxcharge.backends.ring import RingSimulator
+from fluxcharge.backends.steering import noisy_basis, own_basis, turned_to_noise
+from fluxcharge.backends.unfelt import unfelt_warnings
 from fluxcharge.chains.frames import misread
-from fluxcharge.circuits.builder import STANDARD_GATES, ops_circuit, task_circuits
-from fluxcharge.errors import RunError
+from fluxcharge.circuits.builder import append_ops, ops_circuit, task_circuits
+from fluxcharge.errors import InputError, RunError
 from fluxcharge.model.arrays import Bits
+from fluxcharge.model.experiment import Experiment
+from fluxcharge.model.gadgets import final_ops, input_ops, step_ops
 from fluxcharge.model.protocol import NoisyOps
+from fluxcharge.model.schedule import Step
 from fluxcharge.model.task import Samples, Task
 from fluxcharge.threads import thread_count
 
@@ -53,14 +64,27 @@ def statevector_seconds(qubits: int, gates: float, shots: int) -> float:
 class AerBackend(RingSimulator):
     """Qiskit's statevector simulator, with an Aer `NoiseModel` if one is given.
 
-    Site i is qubit i, and qubit L is the ancilla. Circuits are put into the model's basis gates.
+    Site i is qubit i, and qubit L is the ancilla. Circuits are put into the model's noisy gates.
+    If the model's two-qubit errors lie on the couplers of a chip, `run` places the ring on that
+    chip instead. The result's warnings name each part of the model that has no effect.
     """
 
     name = "aer"
     slow = True
+    steered = True  # false to extend a run whose circuits took no notice of where the errors are
 
     def __init__(self, noise_model: Any = None) -> None:
+        if noise_model is not None and not isinstance(noise_model, NoiseModel):
+            raise InputError(
+                f"AerBackend takes an Aer NoiseModel, not a {type(noise_model).__name__}. Give a "
+                "noise file as noise=, and a Qiskit backend as backend=."
+            )
         self.noise_model = noise_model
+
+    @property
+    def noisy(self) -> bool:
+        """Whether it has a noise model."""
+        return self.noise_model is not None
 
     def seconds_per_circuit(self, task: Task) -> float:
         """Return a rough time, or refuse a ring whose state does not fit in memory."""
@@ -71,7 +95,12 @@ class AerBackend(RingSimulator):
             "Aer is practical up to about 16. Use --backend native.",
         )
         gates = (7 + 2 * size * bool(task.noise.active)) * task.point.measurements
-        return statevector_seconds(size + 1, gates, task.experiment.shots)
+        if not self.noisy:
+            return statevector_seconds(size + 1, gates, task.experiment.shots)
+        noise = AerNoise(self.noise_model)
+        circuit = _translate(next(task_circuits(task)), noise, self.steered)
+        loading = (0.01 + noise.loading_seconds(circuit)) * thread_count()
+        return loading + statevector_seconds(size + 1, len(circuit), task.experiment.shots)
 
     def sample(self, task: Task) -> Samples:
         """Run the task's circuits."""
@@ -85,20 +114,61 @@ class AerBackend(RingSimulator):
 
     def deviations(self, task: Task) -> Deviations | None:
         """Return the deltas of the noise model."""
-        if self.noise_model is None:
+        if not self.noisy:
             return None
-        from fluxcharge.backends.deviations import aer_deviations
+        noise = AerNoise(self.noise_model)
+        return ring_deviations(noise, task, partial(_translate, noise=noise, steered=self.steered))
 
-        return aer_deviations(self.noise_model, task, self._translate)
+    def unfelt(self, experiment: Experiment) -> tuple[str, ...]:
+        """Name the parts of the noise model that the circuits never meet."""
+        if not self.noisy:
+            return ()
+        noise = AerNoise(self.noise_model)
+        return unfelt_warnings(noise, _used(experiment, noise, self.steered))
+
+    def identity(self, experiment: Experiment) -> Identity:
+        """Return what identifies the noise model."""
+        if not self.noisy:
+            return super().identity(experiment)
+        noise = AerNoise(self.noise_model)
+        steered = _used(experiment, noise, self.steered) != _used(experiment, noise, False)
+        return Identity(description=str(noise), digest=noise.digest, steered=steered)
 
     def _run(self, circuits: Iterable[QuantumCircuit], seeds: list[int], shots: int) -> list[Bits]:
-        return run_on_aer(
-            map(self._translate, circuits), seeds, shots, noise_model=self.noise_model
-        )
+        if not self.noisy:
+            return run_on_aer(circuits, seeds, shots)
+        noise, found = AerNoise(self.noise_model), []
+        for circuit, seed in zip(circuits, seeds, strict=True):
+            translated, model = noise.for_aer(_translate(circuit, noise, self.steered))
+            found += run_on_aer([translated], [seed], shots, noise_model=model)
+        return found
 
-    def _translate(self, circuit: QuantumCircuit) -> QuantumCircuit:
-        """A model's errors attach to its own gates, and would silently miss any others."""
-        if self.noise_model is None:
-            return circuit
-        basis = sorted({*self.noise_model.basis_gates, "measure", "reset"} & set(STANDARD_GATES))
-        return transpile(circuit, basis_gates=basis, optimization_level=0)
+
+def _translate(circuit: QuantumCircuit, noise: AerNoise, steered: bool) -> QuantumCircuit:
+    """A model's errors attach to its own gates, and would silently miss any others."""
+    basis = noisy_basis(noise) if steered else own_basis(noise)
+    try:
+        circuit = transpile(circuit, basis_gates=list(basis), optimization_level=0)
+    except TranspilerError:
+        raise InputError(
+            f"The circuits cannot be written in the noise model's basis gates, {', '.join(basis)}. "
+            'Add more, as in model.add_basis_gates(["rz", "sx", "cx"]).'
+        ) from None
+    return turned_to_noise(circuit, noise, basis) if steered else circuit
+
+
+def _used(experiment: Experiment, noise: AerNoise, steered: bool) -> dict[int, set[Use]]:
+    """Return every instruction that the circuits of each size can have."""
+    kinds = {
+        "X": max(experiment.p_x) > 0,
+        "K": min(experiment.p_x) < 1,
+        "J": any(experiment.rate) and any(experiment.coupling),
+    }
+    recipe, found = experiment.recipe(experiment.conditions[0].point), {}
+    value = None if experiment.inputs == "measured" and not experiment.twirl else 1
+    for size in experiment.size:
+        steps = [Step(kind, site) for kind in kinds if kinds[kind] for site in range(size)]
+        ops = [op for step in steps for op in step_ops(step, size, recipe, 0)]
+        ops += [op for q in range(size) for op in (*input_ops(q, value, 0), *final_ops(q, 0))]
+        found[size] = uses(_translate(append_ops(QuantumCircuit(size + 1, 1), ops), noise, steered))
+    return found

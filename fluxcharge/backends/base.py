@@ -2,18 +2,27 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 from fluxcharge.analysis.bound import Deviations
+from fluxcharge.backends.identity import Identity
+from fluxcharge.model.experiment import Experiment
 from fluxcharge.model.gadgets import Op
 from fluxcharge.model.protocol import Trial
 from fluxcharge.model.task import Samples, Task
 from fluxcharge.model.wiring import Shots
 
+if TYPE_CHECKING:
+    from fluxcharge.circuits.compiler import Compiler
+
 
 @runtime_checkable
 class Backend(Protocol):
-    """A source of shots that answers at once, such as a simulator."""
+    """A source of shots that answers at once, such as a simulator.
+
+    It may also have `simulated`, true or false, and `caveats`, sentences for the result's
+    warnings. Nothing else of it is read.
+    """
 
     name: str
 
@@ -43,3 +52,39 @@ class Simulator(ABC):
     def deviations(self, task: Task) -> Deviations | None:
         """Return the deltas of the noise bound, for noise that is not in a noise file."""
         return None
+
+    @property
+    def noisy(self) -> bool:
+        """Whether it has noise that is not in a noise file."""
+        return False
+
+    def unfelt(self, experiment: Experiment) -> tuple[str, ...]:
+        """Return warnings that name the noise that an experiment's circuits never meet."""
+        return ()
+
+    def identity(self, experiment: Experiment) -> Identity:
+        """Return what tells its noise from that of another simulator of the same name."""
+        return Identity(description="no noise model")
+
+
+class Compiling(ABC):
+    """The base of the backends whose circuits are compiled for a chip."""
+
+    @property
+    @abstractmethod
+    def compiler(self) -> "Compiler":
+        """The compiler, with a placement for each size."""
+
+    @property
+    def reports_its_noise(self) -> bool:
+        """Whether the errors of the compiler's device can predict a result."""
+        return True
+
+    @abstractmethod
+    def deviations(self, task: Task) -> Deviations | None:
+        """Return the deltas of the noise bound."""
+
+
+def compiler_of(backend: object) -> "Compiler | None":
+    """Return the compiler of a backend that has a chip."""
+    return backend.compiler if isinstance(backend, Compiling) else None

@@ -2,15 +2,18 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
-from typing import Any
+from functools import cache
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import PTM
 
-from fluxcharge.analysis.bound import Deviations, half_diamond
-from fluxcharge.circuits.builder import ops_circuit
-from fluxcharge.circuits.compiler import Compiler
+from fluxcharge.analysis.bound import Deviations
+from fluxcharge.backends.aer_noise import AerNoise, distance
+from fluxcharge.circuits.builder import append_ops
+from fluxcharge.circuits.compiler import Compiled, Compiler
+from fluxcharge.circuits.lowering import Slot
+from fluxcharge.circuits.timing import RESTING
+from fluxcharge.model.experiment import Experiment
 from fluxcharge.model.gadgets import FINAL, Op, input_ops, step_ops
 from fluxcharge.model.schedule import Step
 from fluxcharge.model.task import Task
@@ -18,62 +21,76 @@ from fluxcharge.model.task import Task
 _SAMPLE_MEASUREMENTS = 200
 
 
+def sample_task(experiment: Experiment, index: int) -> Task:
+    """Return a point's first few circuits."""
+    measurements = experiment.conditions[index].point.measurements
+    return Task(experiment, index, range(-(-_SAMPLE_MEASUREMENTS // measurements)))
+
+
 def device_deviations(compiler: Compiler, point: Task) -> Deviations | None:
-    """Charge each error of a few compiled circuits to the step that ends next."""
-    size, measurements = point.point.size, point.point.measurements
-    task = Task(point.experiment, point.index, range(-(-_SAMPLE_MEASUREMENTS // measurements)))
+    """Return the deltas from the errors that a device reports."""
+    task = sample_task(point.experiment, point.index)
+    basis = "the device's average error rates: an estimate, not a certificate"
+    return compiled_deviations(task, compiler.compile(task), lambda slot: slot.error, basis)
+
+
+def compiled_deviations(
+    task: Task, circuits: Sequence[Compiled], error_of: Callable[[Slot], float], basis: str
+) -> Deviations | None:
+    """Charge each error of a task's compiled circuits to the step that ends next."""
+    size, measurements = task.point.size, task.point.measurements
     errors, counts, on_data = defaultdict[str, float](float), Counter[str](), 0.0
-    for schedule, compiled in zip(task.schedules(), compiler.compile(task), strict=True):
+    for schedule, compiled in zip(task.schedules(), circuits, strict=True):
         kinds = [step.kind for step in schedule.steps if step.kind != "J"]
         counts.update([*(step.kind for step in schedule.steps), "preparation"])
         pending = 0.0
         for slot in compiled.slots:
-            op = slot.op
+            op, error = slot.op, error_of(slot)
             if op.name == "measure" and op.bit < size:
-                errors["preparation"] += slot.error
+                errors["preparation"] += error
             elif op.tag != FINAL or op.name != "measure":
-                pending += slot.error
+                pending += error
             if op.name == "measure" and op.tag != FINAL and op.bit >= size:
                 errors[kinds[op.bit - size]] += pending
                 pending = 0.0
             elif op.name in ("rz", "rzz") and op.tag >= 0:
                 errors["J"] += pending
                 pending = 0.0
-            on_data += slot.error * (op.name not in ("measure", "reset"))
+            resting = (op.name, op.tag) == ("delay", RESTING)
+            on_data += error * (op.name not in ("measure", "reset") and not resting)
     if not any(errors.values()):
         return None
     return Deviations(
         deltas={kind: errors[kind] / max(counts[kind], 1) for kind in ("preparation", *"XKJ")},
-        basis="the device's average error rates: an estimate, not a certificate",
+        basis=basis,
         data_error=min(on_data / (len(task.circuits) * size * measurements), 0.75),
     )
 
 
-def aer_deviations(
-    model: Any, task: Task, translate: Callable[[QuantumCircuit], QuantumCircuit]
+def ring_deviations(
+    noise: AerNoise, task: Task, translate: Callable[[QuantumCircuit], QuantumCircuit]
 ) -> Deviations:
-    """Add up, over a step's instructions, the worst error that the model has for each."""
-    worst = defaultdict[str, float](float)
-    # Aer has no public way to list a model's errors as channels.
-    for name, default in model._default_quantum_errors.items():
-        worst[name] = _distance(default)
-    for name, errors in model._local_quantum_errors.items():
-        worst[name] = max(worst[name], *map(_distance, errors.values()))
-    readouts = filter(None, [model._default_readout_error, *model._local_readout_errors.values()])
-    worst["measure"] += max((1 - np.diag(r.probabilities).min() for r in readouts), default=0)
+    """Add up, over a step's instructions, the worst error that the model has for each.
+
+    A ring's circuits have no delays, so Aer runs no noise pass on them, and nothing is left out.
+    """
+    size, recipe = task.point.size, task.experiment.recipe(task.point)
+
+    @cache
+    def worst(name: str) -> float:
+        errors = [distance(noise.channel(key)) for key in noise.errors if key[0] == name]
+        misread = [1 - np.diag(matrix).min() for matrix in noise.readouts.values()]
+        return float(max(errors, default=0) + (name == "measure") * max(misread, default=0))
 
     def delta(ops: Sequence[Op]) -> float:
-        return float(sum(worst[step.name] for step in translate(ops_circuit(ops, 1)).data))
+        circuit = translate(append_ops(QuantumCircuit(size + 1, 1), ops))
+        return sum(worst(step.name) for step in circuit.data)
 
-    size, recipe = task.point.size, task.experiment.recipe(task.point)
     value = None if task.experiment.inputs == "measured" else 1
     pulses = size * delta([Op("x", (0,))]) * task.experiment.twirl
     deltas = {"preparation": size * delta(input_ops(0, value, 0))}
+    sites = range(size) if noise.pairs else [1]  # a reversed gate brings more gates with it
     for kind in "XKJ":
-        deltas[kind] = delta(step_ops(Step(kind, 1), size, recipe, 0)) + pulses * (kind != "J")
+        own = max(delta(step_ops(Step(kind, site), size, recipe, 0)) for site in sites)
+        deltas[kind] = own + pulses * (kind != "J")
     return Deviations(deltas=deltas, basis="the Aer noise model, error by error: rigorous")
-
-
-def _distance(error: Any) -> float:
-    matrix = PTM(error.to_quantumchannel()).data.real
-    return half_diamond(matrix - np.eye(len(matrix)))

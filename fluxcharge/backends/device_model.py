@@ -6,12 +6,13 @@ from functools import cache, cached_property
 from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 
-from fluxcharge.backends.aer import statevector_seconds
 from fluxcharge.backends.emulation import Emulator
+from fluxcharge.backends.identity import Identity, calibration_digest
 from fluxcharge.backends.on_device import DeviceSimulator
 from fluxcharge.backends.resources import duration, memory_limit
 from fluxcharge.errors import InputError
 from fluxcharge.model.arrays import Bits
+from fluxcharge.model.experiment import Experiment
 from fluxcharge.model.settings import suggestion
 from fluxcharge.model.task import Task
 from fluxcharge.threads import thread_count
@@ -55,7 +56,24 @@ class DeviceModel(DeviceSimulator):
     def caveats(self) -> tuple[str, ...]:
         """What a reader of the result must know."""
         untypical = "IBM says that this model's errors are not typical of a Nighthawk device."
-        return (untypical,) if "nighthawk" in self.name else ()
+        unused = (
+            f"The noise is built from the calibration of {self.name}, and its noise_model option "
+            "has no effect. To use that model, put it in an AerSimulator."
+        )
+        has_model = self.backend.options.get("noise_model") is not None
+        return (untypical,) * ("nighthawk" in self.name) + (unused,) * has_model
+
+    @property
+    def noisy(self) -> bool:
+        """It has the device's noise."""
+        return True
+
+    def identity(self, experiment: Experiment) -> Identity:
+        """Return what identifies the device's calibration."""
+        return Identity(
+            description=f"the device errors of {self.device.calibrated or 'an unknown date'}",
+            digest=calibration_digest(self.device.snapshot()),
+        )
 
     @cached_property
     def _emulator(self) -> Emulator:
@@ -67,9 +85,9 @@ class DeviceModel(DeviceSimulator):
 
     def seconds_per_circuit(self, task: Task) -> float:
         """Return a rough time, or refuse a point that is too much for Aer."""
-        twin = self._emulator.emulate(self.compiler.compile(task)[0].circuit()).circuit
-        qubits, experiment = twin.num_qubits, task.experiment
-        seconds = statevector_seconds(qubits, 2 * len(twin), experiment.shots) + 2e-4 * len(twin)
+        twin = self._emulator.emulate(self.compiler.compile(task)[0].circuit())
+        qubits, experiment = twin.circuit.num_qubits, task.experiment
+        seconds = twin.seconds(experiment.shots)
         total = seconds * experiment.circuits / thread_count()
         if total > _LONGEST_POINT or 16 * 2.0**qubits * thread_count() > memory_limit() / 2:
             raise InputError(

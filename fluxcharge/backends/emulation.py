@@ -12,8 +12,10 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Instruction
+from qiskit.quantum_info import Kraus, SuperOp
 
-from fluxcharge.backends.aer import run_on_aer
+from fluxcharge.backends.aer import run_on_aer, statevector_seconds
+from fluxcharge.backends.aer_noise import AerNoise
 from fluxcharge.chains.frames import misread
 from fluxcharge.circuits.builder import append_instructions, gate, kraus_instruction
 from fluxcharge.circuits.device import Device
@@ -40,6 +42,11 @@ class Emulated:
     def run(self, shots: int, seed: int) -> Bits:
         """Return `bits[shot, bit]`."""
         return misread(run_on_aer([self.circuit], [seed], shots)[0], self.readout, [seed])
+
+    def seconds(self, shots: int) -> float:
+        """Return a rough time to compile and run it on one core."""
+        gates = len(self.circuit)
+        return statevector_seconds(self.circuit.num_qubits, 2 * gates, shots) + 2e-4 * gates
 
 
 class Emulator:
@@ -86,6 +93,46 @@ class Emulator:
                 superoperator(kraus) if len(qubits) == 1 else kraus_instruction(kraus)
             )
         return self._gates[key]
+
+
+class ModelEmulator:
+    """Builds the twins of circuits that have no delays, under an Aer noise model."""
+
+    def __init__(self, noise: AerNoise) -> None:
+        self._noise = noise
+        self._gates: dict[object, Any] = {}
+
+    def emulate(self, circuit: QuantumCircuit) -> Emulated:
+        """Return the twin. As in Aer, an error follows a gate or a reset and precedes a reading."""
+        index = {qubit: i for i, qubit in enumerate(circuit.qubits)}
+        steps = [(step, tuple(index[q] for q in step.qubits)) for step in circuit.data]
+        stage, readout = _Stage(), np.zeros((circuit.num_clbits, 2))
+        for (step, qubits), last in zip(steps, _last_before_reset(steps), strict=True):
+            if step.name == "reset":
+                stage.reset(qubits[0], 0.0)
+            if len(qubits) == 1:
+                stage.defer(qubits[0], self._noisy(step, qubits))
+            else:
+                stage.apply(self._noisy(step, qubits), qubits)
+            if step.name == "measure":
+                bit = circuit.find_bit(step.clbits[0]).index
+                readout[bit] = self._noise.readout(qubits[0])
+                stage.apply(gate("measure"), qubits, bit)
+            if last:
+                stage.release(qubits[0])
+        return Emulated(stage.circuit(circuit.num_clbits), readout)
+
+    def _noisy(self, step: CircuitInstruction, qubits: tuple[int, ...]) -> Any:
+        """Return a superoperator for one qubit, or an instruction for two."""
+        label = (step.name, qubits, *step.params)
+        if label not in self._gates:
+            kraus = np.eye(2 ** len(qubits), dtype=complex)[None]
+            if key := self._noise.key(step.name, qubits):
+                kraus = np.array(Kraus(SuperOp(self._noise.channel(key))).data)
+            if step.name not in ("measure", "reset"):
+                kraus = kraus @ step.operation.to_matrix()
+            self._gates[label] = kraus_instruction(kraus) if qubits[1:] else superoperator(kraus)
+        return self._gates[label]
 
 
 def _last_before_reset(steps: list[tuple[CircuitInstruction, tuple[int, ...]]]) -> list[bool]:

@@ -11,7 +11,7 @@ from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 
 from fluxcharge.analysis.bound import Deviations
-from fluxcharge.backends.base import Simulator
+from fluxcharge.backends.base import Compiling, Simulator
 from fluxcharge.backends.deviations import device_deviations
 from fluxcharge.circuits.checks import checked_circuit
 from fluxcharge.circuits.compiler import Compiled, Compiler
@@ -26,7 +26,7 @@ from fluxcharge.model.task import Samples, Task
 from fluxcharge.model.wiring import Shots, Wiring
 
 
-class OnDevice:
+class OnDevice(Compiling):
     """A Qiskit backend and an experiment. A resumed run gives the placements that it has."""
 
     def __init__(
@@ -42,7 +42,12 @@ class OnDevice:
     @cached_property
     def device(self) -> Device:
         """The device as it is calibrated now."""
-        return Device.of(self.backend, self.name, self._experiment.without)
+        return self._read_device()
+
+    def _read_device(self) -> Device:
+        experiment = self._experiment
+        highest = max((*experiment.size, *experiment.ancillas, *(q + 1 for q in experiment.qubits)))
+        return Device.of(self.backend, self.name, experiment.without, needed=highest + 1)
 
     @cached_property
     def compiler(self) -> Compiler:

@@ -1,7 +1,7 @@
 """Any other Qiskit BackendV2, such as a trapped-ion provider's."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from typing import Any
 
@@ -9,12 +9,9 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 
-from fluxcharge.backends.aer import statevector_seconds
-from fluxcharge.backends.on_device import DeviceSimulator, JobState, Queue
-from fluxcharge.backends.resources import check_memory
+from fluxcharge.backends.on_device import JobState, Queue
 from fluxcharge.errors import RunError
 from fluxcharge.model.arrays import Bits
-from fluxcharge.model.task import Task
 
 
 def result_bits(result: Any, index: int) -> Bits:
@@ -28,28 +25,32 @@ def result_bits(result: Any, index: int) -> Bits:
 
 
 @contextmanager
-def _asking(name: str) -> Iterator[None]:
+def asking(name: str) -> Iterator[None]:
+    """Turn what a backend raises into a `RunError` that quotes it."""
     try:
         yield
     except Exception as error:  # a provider may raise anything
         raise RunError(f"{name} reported {type(error).__name__}: {error}") from error
 
 
-class QiskitSimulator(DeviceSimulator):
-    """One of Qiskit's simulators, with whatever noise its owner gave it."""
+def _why_failed(job: Any) -> str:
+    """Return a provider's reason. Qiskit sets no place for it, so each usual one is tried."""
+    with suppress(Exception):
+        if message := job.error_message():
+            return str(message)
+    try:
+        return _complaint(job.result())
+    except Exception as error:
+        return f"{type(error).__name__}: {error}"
 
-    def execute(self, circuit: QuantumCircuit, shots: int, seed: int) -> Bits:
-        """Run one circuit under a seed of its own."""
-        with _asking(self.name):
-            job = self.backend.run(circuit, shots=shots, seed_simulator=seed, memory=True)
-            return result_bits(job.result(), 0)
 
-    def seconds_per_circuit(self, task: Task) -> float:
-        """Return a rough time, or refuse a state that does not fit in memory."""
-        qubits = len(self.compiler.placements[task.point.size].qubits)
-        way_out = "Use a smaller size, or give qubits and just one ancilla."
-        check_memory(16 * 2.0**qubits, f"{self.name} with {qubits} qubits", way_out)
-        return statevector_seconds(qubits, 30 * task.point.measurements, task.experiment.shots)
+def _complaint(result: Any) -> str:
+    """Return what a result says of its own failure, or nothing."""
+    with suppress(AttributeError):
+        parts = [result, *result.results]
+        if failed := [str(part.status or "no reason") for part in parts if part.success is False]:
+            return "; ".join(dict.fromkeys(failed))
+    return ""
 
 
 class ProviderQueue(Queue):
@@ -62,7 +63,7 @@ class ProviderQueue(Queue):
     def submit(self, circuits: list[QuantumCircuit], shots: int, tag: str, limit: int) -> str:
         """Send a job. A BackendV2 has no tags and no limit on time."""
         options = {"memory": True} if hasattr(self.backend.options, "memory") else {}
-        with _asking(self.name):
+        with asking(self.name):
             job = self.backend.run(circuits, shots=shots, **options)
             self._jobs[str(job.job_id())] = job
             return str(job.job_id())
@@ -71,19 +72,27 @@ class ProviderQueue(Queue):
         """Ask how a job stands."""
         if job not in self._jobs and not hasattr(self.backend, "retrieve_job"):
             return JobState("failed", f"{self.name} has no retrieve_job to fetch it with")
-        with _asking(self.name):
+        with asking(self.name):
             if job not in self._jobs:
                 self._jobs[job] = self.backend.retrieve_job(job)
             status = self._jobs[job].status()
-        return JobState.of(getattr(status, "name", status))
+        state, reason = JobState.of(status := getattr(status, "name", status)), ""
+        if status == "ERROR":
+            reason = _why_failed(self._jobs[job])
+        elif status == "DONE":
+            with suppress(Exception):  # `fetch` reports a result that cannot be had
+                reason = _complaint(self._jobs[job].result())
+        if reason := " ".join(reason.split())[:400].strip("."):
+            return JobState("failed", f"{self.name} reported {reason}")
+        return state
 
     def fetch(self, job: str) -> list[Bits]:
         """Return the shots of each circuit."""
-        with _asking(self.name):
+        with asking(self.name):
             result = self._jobs[job].result()
             return [result_bits(result, index) for index in range(len(result.results))]
 
     def cancel(self, job: str) -> None:
         """Cancel a job."""
-        with _asking(self.name):
+        with asking(self.name):
             self._jobs[job].cancel()

@@ -1,9 +1,10 @@
 """From what a user names or passes as a backend to the backend. Libraries load only if needed."""
 
+import copy
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from fluxcharge.backends.base import Backend
+from fluxcharge.backends.base import Backend, Simulator
 from fluxcharge.errors import InputError
 from fluxcharge.model.experiment import Experiment
 from fluxcharge.model.placement import Placement
@@ -17,15 +18,47 @@ OWN = "python:"  # marks a backend that was passed as an object, and has no name
 _NAMES = ("aer", "native", "native:boston", "fake:boston", "ibm:least-busy")
 
 
-def find_backend(wanted: Any, experiment: Experiment, known: Mapping[int, Placement]) -> AnyBackend:
-    """Return the backend of a name or an object. `known` are a resumed run's placements."""
+def find_backend(
+    wanted: Any, experiment: Experiment, known: Mapping[int, Placement], *, steered: bool = True
+) -> AnyBackend:
+    """Return the backend of a name or an object.
+
+    Args:
+        known: A resumed run's placements.
+        steered: Whether circuits are fitted to an Aer noise model.
+    """
     if isinstance(wanted, str):
         if experiment.qubits and ":" not in wanted:
             raise InputError(f"qubits are places on a chip, and {wanted} has none. Leave them out.")
         return _named(wanted, experiment, known)
+    if isinstance(wanted, Simulator) and wanted.noisy:
+        return _with_model(wanted, experiment, known, steered)
     if isinstance(wanted, Backend):
         return wanted
-    return _from_qiskit(wanted, experiment, known)
+    return _from_qiskit(wanted, experiment, known, steered)
+
+
+def _with_model(
+    backend: Simulator, experiment: Experiment, known: Mapping[int, Placement], steered: bool
+) -> Backend:
+    from qiskit_aer import AerSimulator
+
+    from fluxcharge.backends.aer import AerBackend
+    from fluxcharge.backends.aer_noise import AerNoise
+    from fluxcharge.backends.simulators import ModelChip
+    from fluxcharge.backends.steering import chip_qubits
+
+    if not isinstance(backend, AerBackend):
+        return backend
+    if not steered:
+        backend = copy.copy(backend)
+        backend.steered = False
+        return backend
+    model, sizes = backend.noise_model, experiment.size
+    # A subclass may sample in its own way, so it is never replaced.
+    if type(backend) is AerBackend and chip_qubits(AerNoise(model), sizes) > max(sizes):
+        return ModelChip(backend.name, AerSimulator(noise_model=model), experiment, known)
+    return backend
 
 
 def _named(name: str, experiment: Experiment, known: Mapping[int, Placement]) -> AnyBackend:
@@ -54,7 +87,7 @@ def _named(name: str, experiment: Experiment, known: Mapping[int, Placement]) ->
 
 
 def _from_qiskit(
-    backend: Any, experiment: Experiment, known: Mapping[int, Placement]
+    backend: Any, experiment: Experiment, known: Mapping[int, Placement], steered: bool
 ) -> AnyBackend:
     from qiskit.providers import BackendV2
     from qiskit.providers.basic_provider import BasicSimulator
@@ -65,7 +98,8 @@ def _from_qiskit(
 
     from fluxcharge.backends.device_model import DeviceModel
     from fluxcharge.backends.ibm import IbmQueue
-    from fluxcharge.backends.provider import ProviderQueue, QiskitSimulator
+    from fluxcharge.backends.provider import ProviderQueue
+    from fluxcharge.backends.simulators import QiskitSimulator
 
     if not isinstance(backend, BackendV2):
         raise InputError(
@@ -77,5 +111,5 @@ def _from_qiskit(
     if isinstance(backend, FakeBackendV2):
         return DeviceModel(backend.name, backend, experiment, known)
     if isinstance(backend, AerBackend | BasicSimulator | GenericBackendV2):
-        return QiskitSimulator(backend.name, backend, experiment, known)
+        return QiskitSimulator(backend.name, backend, experiment, known, steered=steered)
     return ProviderQueue(backend.name, backend, experiment, known)

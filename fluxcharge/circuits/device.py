@@ -1,10 +1,10 @@
 """What the compiler and the device models need to know of a device."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 from qiskit.circuit import Gate
 from qiskit.providers import BackendV2
@@ -12,9 +12,12 @@ from qiskit.transpiler import Target
 
 from fluxcharge.errors import InputError
 
-_DEAD = 0.3  # a gate or a reading this unreliable is never used
+DEAD = 0.3  # a gate or a reading this unreliable is never used
 _REPETITION_DELAY = 250e-6
 _PREFERRED_GATES = ("cz", "cx", "ecr")
+_WIDE = 64  # qubits; listing the pairs of many more takes too long
+
+Coupler: TypeAlias = tuple[str, tuple[int, int]]  # an entangling gate, and its qubits in order
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,8 @@ class Device:
         without: Instructions that the user ruled out.
         asymmetry: For each qubit, P10 / (P10 + P01) of its readout.
         coordinates: Where each qubit is drawn.
+        limit: How many qubits are used, if not all that the target has.
+        preferred: The gate to use on a pair, in place of the usual one.
     """
 
     name: str
@@ -36,13 +41,17 @@ class Device:
     calibrated: str | None = None
     asymmetry: dict[int, float] = field(default_factory=dict)
     coordinates: list[list[float]] | None = None
+    limit: int | None = None
+    preferred: dict[tuple[int, int], Coupler] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, backend: BackendV2, name: str, without: tuple[str, ...] = ()) -> Self:
-        """Describe a backend. IBM's say more of themselves than a BackendV2 must."""
-        configuration, properties = (
-            getattr(backend, part, lambda: None)() for part in ("configuration", "properties")
-        )
+    def of(
+        cls, backend: BackendV2, name: str, without: tuple[str, ...] = (), *, needed: int = _WIDE
+    ) -> Self:
+        """Describe a backend. One with no fixed width is given the qubits that are `needed`."""
+        # IBM's backends say more of themselves than a BackendV2 must.
+        extras = (getattr(backend, part, None) for part in ("configuration", "properties"))
+        configuration, properties = (extra() if callable(extra) else None for extra in extras)
         asymmetry = {}
         for qubit, entries in enumerate(getattr(properties, "qubits", ())):
             values = {entry.name: entry.value for entry in entries}
@@ -50,7 +59,7 @@ class Device:
             if up + down:
                 asymmetry[qubit] = up / (up + down)
         updated = getattr(properties, "last_update_date", None)
-        return cls(
+        device = cls(
             name,
             backend.target,
             without,
@@ -61,18 +70,27 @@ class Device:
             asymmetry,
             getattr(configuration, "coords", None),
         )
+        if device.target.num_qubits is None:
+            return replace(device, limit=needed)
+        alike = device.all_to_all and not device._properties
+        return replace(device, limit=min(device.width, max(_WIDE, 2 * needed))) if alike else device
 
     @property
     def width(self) -> int:
         """The number of qubits."""
-        return int(self.target.num_qubits)
+        return self.limit or int(self.target.num_qubits)
+
+    @cached_property
+    def all_to_all(self) -> bool:
+        """Whether the target puts no limit on which qubits are coupled."""
+        return not any(map(self.target.qargs_for_operation_name, self.gates(2)))
 
     def has(self, name: str, *qubits: int) -> bool:
         """Tell whether an instruction may be used: on these qubits, or else anywhere."""
         if name in self.without or name not in self.target:
             return False
         return not qubits or (
-            self.target.instruction_supported(name, qubits) and self.error(name, *qubits) < _DEAD
+            self.target.instruction_supported(name, qubits) and self.error(name, *qubits) < DEAD
         )
 
     def error(self, name: str, *qubits: int) -> float:
@@ -137,17 +155,17 @@ class Device:
             q
             for q in range(self.width)
             if self.has("measure", q)
-            and all(self.error(name, q) < _DEAD for name in gates)
+            and all(self.error(name, q) < DEAD for name in gates)
             and not (rated and math.inf in self.coherence(q))
         ]
 
     @cached_property
-    def couplers(self) -> dict[tuple[int, int], tuple[str, tuple[int, int]]]:
+    def couplers(self) -> dict[tuple[int, int], Coupler]:
         """For each working pair, in either order: its entangling gate and that gate's qubits."""
         names, healthy = self.gates(2), set(self.healthy)
         if not names:
             raise InputError(f"{self.name} has no two-qubit gate. Choose another backend.")
-        found: dict[tuple[int, int], tuple[str, tuple[int, int]]] = {}
+        found: dict[tuple[int, int], Coupler] = {}
         for name in [name for name in _PREFERRED_GATES if name in names] or names:
             for a, b in self.target.qargs_for_operation_name(name) or combinations(healthy, 2):
                 if {a, b} <= healthy and self.has(name, a, b):
@@ -155,7 +173,7 @@ class Device:
                     found.setdefault((b, a), found[a, b])
             if found:
                 break
-        return dict(sorted(found.items()))
+        return dict(sorted((found | self.preferred).items()))
 
     @cached_property
     def neighbours(self) -> dict[int, dict[int, float]]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fluxcharge.analysis.calibration_file import format_calibration
-from fluxcharge.backends.base import Simulator
+from fluxcharge.backends.base import Simulator, compiler_of
 from fluxcharge.calibration.estimates import (
     Results,
     readout_estimates,
@@ -55,7 +55,7 @@ def suite_of(manifest: Manifest, key: str, source: object) -> Suite:
         manifest.placements.get(size, Placement(tuple(range(size)), (size,)))
         for size in experiment.size
     ]
-    resets = not getattr(source, "compiler", experiment).reset_free
+    resets = not (compiler_of(source) or experiment).reset_free
     shots = experiment.calibration_shots or 1
     bench = Bench(experiment, placements, _ring_size(manifest), resets, shots)
     return bench.suite(key.rpartition("-")[0])

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from fluxcharge.backends.base import Backend, Simulator
+from fluxcharge.backends.base import Backend, Compiling, Simulator, compiler_of
 from fluxcharge.errors import InputError
 from fluxcharge.model.experiment import Experiment
 from fluxcharge.model.task import Task
@@ -52,10 +52,10 @@ def run(
         manifest.jobs = needed_jobs(manifest, source)
         if not agreed(manifest.jobs, source, shown, yes=yes):
             raise InputError("Nothing was sent. To spend the QPU time, answer y or pass --yes.")
-    compiler = getattr(source, "compiler", None)
+    compiler = compiler_of(source)
     for index in range(len(experiment.conditions)):
         task = Task(experiment, index, range(1))
-        if found := hasattr(source, "deviations") and source.deviations(task):
+        if found := isinstance(source, Simulator | Compiling) and source.deviations(task):
             manifest.deviations[index] = found
     with cluster(scheduler) as workers, Store.creating(out, manifest) as store:
         store.save()
@@ -86,7 +86,8 @@ def resume(
     """Finish a run, with the result that it would have had unbroken.
 
     Args:
-        backend: Needed only if the run was started with a backend object.
+        backend: Needed only if the run was started with a backend object. Its noise must be the
+            same; for `noise=model`, give `AerBackend(model)`.
         yes: Resubmit failed jobs without asking.
         wait: Wait for a device's jobs. Otherwise fetch only what is finished.
         circuits: A larger number of circuits at each point, to extend the run.

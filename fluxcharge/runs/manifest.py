@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, Field, ValidationError
 
 from fluxcharge.analysis.bound import Deviations
+from fluxcharge.backends.identity import Identity
 from fluxcharge.errors import InputError
 from fluxcharge.model.experiment import Experiment
 from fluxcharge.model.placement import Placement
@@ -109,11 +110,17 @@ class Job(BaseModel):
 
 
 class BackendInfo(BaseModel):
-    """The source of the shots. `simulated` is None for a backend that does not say."""
+    """The source of the shots.
+
+    Attributes:
+        simulated: None for a backend that does not say.
+        identity: A simulator's noise. None for any other backend, and in the earliest runs.
+    """
 
     name: str
     simulated: bool | None
     caveats: tuple[str, ...] = ()
+    identity: Identity | None = None
 
 
 class Manifest(BaseModel):

@@ -7,6 +7,7 @@ from fluxcharge.errors import InputError
 from fluxcharge.model.textfile import PathLike
 from fluxcharge.report.progress import Progress
 from fluxcharge.runs.manifest import Manifest, StoredFile
+from fluxcharge.runs.pooling import check_mergeable, merged_backend, merged_deviations
 from fluxcharge.runs.run import Run, write_report
 from fluxcharge.runs.store import Store
 
@@ -20,8 +21,10 @@ def merge(
     """Pool runs that differ only in seed and number of circuits. The runs are left as they are."""
     stores = [Store.open(run.path if isinstance(run, Run) else run) for run in runs]
     _check(stores)
+    check_mergeable(stores)
     first = stores[0].manifest
-    shared = first.model_dump(include={"experiment", "backend", "placements", "deviations"})
+    shared = first.model_dump(include={"experiment", "placements"})
+    shared |= {"backend": merged_backend(stores), "deviations": merged_deviations(stores)}
     with Store.creating(out, Manifest(**shared)) as merged:
         manifest = merged.manifest
 

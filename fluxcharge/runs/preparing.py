@@ -3,13 +3,14 @@
 import secrets
 from typing import Any
 
-from fluxcharge.backends.base import Backend, Simulator
+from fluxcharge.backends.base import Backend, Simulator, compiler_of
 from fluxcharge.backends.registry import OWN, AnyBackend, find_backend
 from fluxcharge.errors import InputError
 from fluxcharge.model.experiment import Experiment
 from fluxcharge.model.textfile import PathLike
 from fluxcharge.runs.calibrating import wanted_suites
 from fluxcharge.runs.manifest import BackendInfo, Manifest
+from fluxcharge.runs.pooling import check_resumable
 from fluxcharge.runs.stopping import looks
 from fluxcharge.runs.store import Store
 
@@ -39,11 +40,14 @@ def prepare(
     wanted = experiment.backend if backend is None else backend
     source = find_backend(wanted, experiment, {})
     named = isinstance(wanted, str) or source.name.startswith("ibm:")
-    compiler = getattr(source, "compiler", None)
-    own_noise = bool(compiler) or getattr(source, "noise_model", None) is not None
-    if experiment.noise and own_noise:
+    compiler = compiler_of(source)
+    own_noise = source.noisy if isinstance(source, Simulator) else bool(compiler)
+    if experiment.noise and (own_noise or compiler):
+        reason = "has its own noise" if own_noise else "takes no noise file"
+        raise InputError(f"{source.name} {reason}. Leave out the noise file, or use aer or native.")
+    if experiment.qubits and isinstance(source, Simulator) and not compiler:
         raise InputError(
-            f"{source.name} has its own noise. Leave out the noise file, or use aer or native."
+            f"qubits are places on a chip, and {source.name} has none. Leave them out."
         )
     able = bool(compiler) or isinstance(source, Simulator)
     if not able and experiment.calibration not in ("auto", "none"):
@@ -59,16 +63,27 @@ def prepare(
         )
     if experiment.precision and "circuits" not in experiment.model_fields_set:
         experiment = experiment.replace(circuits=looks(experiment)[-1])
-    simulated = True if isinstance(source, Simulator) else getattr(source, "simulated", None)
     manifest = Manifest(
         experiment=experiment.replace(backend=source.name if named else OWN + source.name),
-        backend=BackendInfo(
-            name=source.name, simulated=simulated, caveats=getattr(source, "caveats", ())
-        ),
+        backend=_describe(source, experiment),
         placements=compiler.placements if compiler else {},
         suites=dict.fromkeys(wanted_suites(experiment)),
     )
     return manifest, source
+
+
+def _describe(source: AnyBackend, experiment: Experiment) -> BackendInfo:
+    # These two are the optional part of the `Backend` protocol.
+    caveats, simulated = getattr(source, "caveats", ()), getattr(source, "simulated", None)
+    caveats = (caveats,) if isinstance(caveats, str) else tuple(caveats)
+    if not isinstance(source, Simulator):
+        return BackendInfo(name=source.name, simulated=simulated, caveats=caveats)
+    return BackendInfo(
+        name=source.name,
+        simulated=True,
+        caveats=(*caveats, *source.unfelt(experiment)),
+        identity=source.identity(experiment),
+    )
 
 
 def backend_of(store: Store, given: Any) -> AnyBackend:
@@ -81,10 +96,8 @@ def backend_of(store: Store, given: Any) -> AnyBackend:
             "as in fluxcharge.resume(directory, backend=...)."
         )
     wanted = experiment.backend if given is None else given
-    source = find_backend(wanted, experiment, manifest.placements)
-    if source.name != name:
-        raise InputError(
-            f"{store.path} was started on {name!r}. Going on with {source.name!r} would mix two "
-            "sources of data. Start a new run instead."
-        )
+    # A run with no identity goes on with circuits like its first ones, which were not steered.
+    steered = manifest.backend.identity is not None
+    source = find_backend(wanted, experiment, manifest.placements, steered=steered)
+    check_resumable(store, source)
     return source

@@ -1,6 +1,7 @@
 """Taking a run on a device as far as it can go: fetch, order, send, wait and report."""
 
 from fluxcharge.backends.on_device import Queue
+from fluxcharge.backends.registry import OWN
 from fluxcharge.errors import FluxchargeError, InputError, RunError
 from fluxcharge.report.progress import Progress
 from fluxcharge.runs.calibrating import write_calibrations
@@ -71,8 +72,12 @@ def _shortfall(store: Store) -> RunError | None:
         )
     if any(store.manifest.unclaimed()):
         failed = [job.complaint for job in jobs if job.state == "failed"]
-        advice = (
-            f"All that was measured is kept. To pay for the rest: fluxcharge resume {path} --yes"
+        again = f"fluxcharge resume {path} --yes"
+        if store.manifest.experiment.backend.startswith(OWN):
+            again = f"fluxcharge.resume({str(path)!r}, backend=..., yes=True)"
+        caution = "The same jobs may fail the same way, so first deal with the cause. " * bool(
+            failed
         )
+        advice = f"All that was measured is kept. {caution}To pay for the rest: {again}"
         return RunError(" ".join([*failed[:3], advice]))
     return None

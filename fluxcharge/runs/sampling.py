@@ -44,12 +44,13 @@ def fill(store: Store, backend: Backend, progress: Progress, workers: Workers) -
     expected = sum(gap.count * seconds[gap.point] for gap in gaps)
     if expected > _LONG and not workers.submit:
         amount = "at most" if experiment.precision else "roughly"
-        faster = " --backend native or native:NAME is far faster." * getattr(backend, "slow", False)
+        slow = isinstance(backend, Simulator) and backend.slow
+        faster = " --backend native or native:NAME is far faster." * slow
         progress.say(f"This will take {amount} {duration(expected)}. Ctrl-C loses nothing.{faster}")
     named, done = not experiment.backend.startswith(OWN), sum(part.count for part in manifest.parts)
     with ExitStack() as stack:
         worth_it = named and expected > _WORTH_PROCESSES and thread_count() > 1
-        if worth_it and not workers.submit and getattr(backend, "holds_gil", False):
+        if worth_it and not workers.submit and isinstance(backend, Simulator) and backend.holds_gil:
             workers = stack.enter_context(local_processes())
         sample: Callable[[Task], tuple[Task, Samples]] = partial(_checked, backend)
         if workers.submit and named:

@@ -1,5 +1,6 @@
 """Where work is done: here, in local processes, or on a Dask cluster. Results come in order."""
 
+import multiprocessing
 import os
 import signal
 import threading
@@ -56,6 +57,9 @@ def _result(future: Any) -> Any:
 @contextmanager
 def local_processes() -> Iterator[Workers]:
     """Give a process for each core, for work that holds the GIL."""
+    if multiprocessing.current_process().daemon:  # a pool's worker may start no process
+        yield Workers()
+        return
     from loky import ProcessPoolExecutor  # unlike the standard pool, it does not rerun a script
 
     single = dict.fromkeys(("FLUXCHARGE_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")

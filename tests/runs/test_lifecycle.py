@@ -18,7 +18,13 @@ def test_a_stopped_run_resumes_to_the_unbroken_result(tmp_path, stop):
     settings = {"size": 4, "sweeps": 3, "circuits": 120, "shots": 100, "seed": 2}
     options = [f"--{name}={value}" for name, value in settings.items()]
     words = [sys.executable, "-m", "fluxcharge", "run", "--out", "broken", *options]
-    with subprocess.Popen(words, stderr=subprocess.PIPE, text=True) as process:
+    # A suite started in the background ignores SIGINT, and its children would inherit that.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        process = subprocess.Popen(words, stderr=subprocess.PIPE, text=True)
+    finally:
+        signal.signal(signal.SIGINT, inherited)
+    with process:
         while len(list(tmp_path.glob("broken/shots/*.npz"))) < 2 and process.poll() is None:
             time.sleep(0.005)
         process.send_signal(stop)
