@@ -1,5 +1,6 @@
 """The protocol on Aer, with one re-used ancilla."""
 
+import multiprocessing
 from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
@@ -30,6 +31,12 @@ from fluxcharge.model.task import Samples, Task
 from fluxcharge.threads import thread_count
 
 
+def forked() -> bool:
+    """Tell whether this is a forked worker, where Aer hangs if it uses its parent's threads."""
+    in_worker = multiprocessing.parent_process() is not None
+    return in_worker and multiprocessing.get_start_method(allow_none=True) == "fork"
+
+
 def run_on_aer(
     circuits: Iterable[QuantumCircuit], seeds: Sequence[int], shots: int, **options: Any
 ) -> list[Bits]:
@@ -40,7 +47,8 @@ def run_on_aer(
     """
     # Aer holds the GIL, so its own threads, over shots, are the way to use every core.
     settings = {"method": "statevector", "fusion_enable": False}
-    simulator = AerSimulator(**settings | options, max_parallel_threads=thread_count())
+    threads = 1 if forked() else thread_count()
+    simulator = AerSimulator(**settings | options, max_parallel_threads=threads)
     found = []
     for circuit, seed in zip(circuits, seeds, strict=True):
         result = simulator.run(circuit, shots=shots, seed_simulator=seed, memory=True).result()

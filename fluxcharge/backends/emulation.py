@@ -99,7 +99,7 @@ class ModelEmulator:
     """Builds the twins of circuits that have no delays, under an Aer noise model."""
 
     def __init__(self, noise: AerNoise) -> None:
-        self._noise = noise
+        self.noise = noise
         self._gates: dict[object, Any] = {}
 
     def emulate(self, circuit: QuantumCircuit) -> Emulated:
@@ -116,7 +116,7 @@ class ModelEmulator:
                 stage.apply(self._noisy(step, qubits), qubits)
             if step.name == "measure":
                 bit = circuit.find_bit(step.clbits[0]).index
-                readout[bit] = self._noise.readout(qubits[0])
+                readout[bit] = self.noise.readout(qubits[0])
                 stage.apply(gate("measure"), qubits, bit)
             if last:
                 stage.release(qubits[0])
@@ -127,8 +127,8 @@ class ModelEmulator:
         label = (step.name, qubits, *step.params)
         if label not in self._gates:
             kraus = np.eye(2 ** len(qubits), dtype=complex)[None]
-            if key := self._noise.key(step.name, qubits):
-                kraus = np.array(Kraus(SuperOp(self._noise.channel(key))).data)
+            if key := self.noise.key(step.name, qubits):
+                kraus = np.array(Kraus(SuperOp(self.noise.channel(key))).data)
             if step.name not in ("measure", "reset"):
                 kraus = kraus @ step.operation.to_matrix()
             self._gates[label] = kraus_instruction(kraus) if qubits[1:] else superoperator(kraus)

@@ -15,7 +15,7 @@ from qiskit.quantum_info import SuperOp
 from qiskit_aer.noise import NoiseModel
 
 from fluxcharge.analysis.bound import Deviations
-from fluxcharge.backends.aer import statevector_seconds
+from fluxcharge.backends.aer import forked, statevector_seconds
 from fluxcharge.backends.aer_noise import AerNoise, Use, uses
 from fluxcharge.backends.deviations import compiled_deviations, sample_task
 from fluxcharge.backends.emulation import ModelEmulator
@@ -39,6 +39,7 @@ _CLIFFORD = "is made for Clifford gates, and a weak measurement needs a rotation
 _UNFIT_METHODS = {"stabilizer": _CLIFFORD, "extended_stabilizer": _CLIFFORD}
 _UNFIT_METHODS |= dict.fromkeys(("unitary", "superop"), "cannot measure")
 _DEVICE_ONLY = ("measure_2", "reset_2")  # a target may list them, but no simulator runs them
+_SECONDS_TO_READ = 4e-3  # an error of a model, and to weigh it in the choice of qubits
 _WAY_OUT = "Use a smaller size, or give qubits and just one ancilla."
 
 
@@ -109,6 +110,8 @@ class QiskitSimulator(DeviceSimulator):
     def execute(self, circuit: QuantumCircuit, shots: int, seed: int) -> Bits:
         """Run one circuit under a seed of its own."""
         options: dict[str, Any] = {"shots": shots, "seed_simulator": seed, "memory": True}
+        if forked() and not isinstance(self.backend, BasicSimulator):
+            options["max_parallel_threads"] = 1
         with asking(self.name):
             if self.noise:
                 circuit, options["noise_model"] = self.noise.for_aer(circuit)
@@ -129,8 +132,13 @@ class QiskitSimulator(DeviceSimulator):
         if not self.noise:
             return statevector_seconds(qubits, len(circuit), shots)
         circuit = self.noise.for_aer(circuit)[0]
-        loading = self.noise.loading_seconds(circuit) * thread_count()
-        return loading + statevector_seconds(qubits, 2 * len(circuit), shots)
+        serial = self.noise.loading_seconds(circuit) + self._share_of_setup(self.noise)
+        return serial * thread_count() + statevector_seconds(qubits, 2 * len(circuit), shots)
+
+    def _share_of_setup(self, noise: AerNoise) -> float:
+        """Return a circuit's share of the time to read the whole model, which a run does once."""
+        circuits = self._experiment.circuits * len(self._experiment.conditions)
+        return _SECONDS_TO_READ * len(noise.errors) / circuits
 
     def _sample(self, index: int) -> list[Compiled]:
         if index not in self._samples:
@@ -217,4 +225,5 @@ class ModelChip(QiskitSimulator):
         twin = self._emulator.emulate(self.compiler.compile(task)[0].circuit())
         qubits = twin.circuit.num_qubits
         check_memory(16 * 2.0**qubits * thread_count(), f"Aer with {qubits} qubits", _WAY_OUT)
-        return twin.seconds(task.experiment.shots)
+        setup = self._share_of_setup(self._emulator.noise) * thread_count()
+        return setup + 1.5 * twin.seconds(task.experiment.shots)  # it has more Kraus operators

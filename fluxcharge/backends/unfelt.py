@@ -1,9 +1,9 @@
 """Naming the parts of an Aer noise model that circuits never meet, which Aer skips in silence."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
-from fluxcharge.backends.aer_noise import AerNoise, Use
+from fluxcharge.backends.aer_noise import AerNoise, Qubits, Use
 from fluxcharge.backends.steering import chip_qubits
 
 _LISTED = 8
@@ -40,18 +40,14 @@ def _unfelt(noise: AerNoise, used: Collection[Use]) -> Iterator[str]:
     if gates := sorted({name for name, _ in missed} - names - {"delay"}):
         yield f"errors on {_listed(gates)}, which the circuits do not use"
     places = [on for _, on in noise.errors] + list(noise.readouts)
-    if outside := sorted({qubit for on in places for qubit in on} - qubits):
-        word = "qubits" if outside[1:] else "qubit"
-        yield f"errors on {word} {_listed(outside)}, which the circuits do not use"
-    inside = [
-        f"{name} on {'pair' if on[1:] else 'qubit'} {on if on[1:] else on[0]}"
-        for name, on in missed
-        if on and name in names and set(on) <= qubits and not _mirrored(noise, name, on, felt)
-    ]
-    if inside:
-        yield f"errors of {_listed(inside)}, where the circuits have no such gate"
+    if outside := sorted({(qubit,) for on in places for qubit in on if qubit not in qubits}):
+        yield f"errors on {_places(outside)}, which the circuits do not use"
+    for name in sorted({name for name, _ in missed} & names):
+        inside = [on for each, on in missed if each == name and on and set(on) <= qubits]
+        if inside := [on for on in inside if not _mirrored(noise, name, on, felt)]:
+            yield f"errors of {name} on {_places(inside)}, where the circuits have no {name}"
     if joint := sorted(on for on in noise.readouts if on[1:]):
-        yield f"the multi-qubit readout error on {_listed(joint)}, as qubits are read one by one"
+        yield f"the multi-qubit readout error on qubits {_listed(joint)}, as qubits are read one by one"
     if "delay" not in names and (noise.passes or "delay" in noise.noisy_gates(1)):
         passes = " and every custom noise pass" * bool(noise.passes)
         yield (
@@ -60,11 +56,16 @@ def _unfelt(noise: AerNoise, used: Collection[Use]) -> Iterator[str]:
         )
 
 
-def _mirrored(noise: AerNoise, name: str, on: tuple[int, ...], felt: Collection[object]) -> bool:
+def _mirrored(noise: AerNoise, name: str, on: Qubits, felt: Collection[object]) -> bool:
     """Tell whether the gate is used the other way round, with much the same error."""
     return (name, on[::-1]) in felt and math.isclose(
         noise.infidelity(name, on), noise.infidelity(name, on[::-1]), rel_tol=0.2
     )
+
+
+def _places(places: Sequence[Qubits]) -> str:
+    word = ("pair" if places[0][1:] else "qubit") + "s" * (len(places) > 1)
+    return f"{word} {_listed(on if on[1:] else on[0] for on in places)}"
 
 
 def _listed(items: Iterable[object]) -> str:

@@ -89,3 +89,32 @@ def test_an_object_that_is_no_backend_is_refused():
 def test_a_backend_that_returns_the_wrong_shape_is_named():
     with pytest.raises(fluxcharge.RunError, match="'silent' must return"):
         fluxcharge.run(backend=Silent(), **SMALL | {"sweeps": 3})
+
+
+@pytest.mark.parametrize("attribute", ["compiler", "noise_model", "deviations", "slow"])
+def test_a_users_backend_may_have_any_other_attribute(attribute):
+    backend = Silent()
+    setattr(backend, attribute, "its own")
+    run = fluxcharge.run(backend=backend, noise={"dephasing": 0.01}, **SMALL)
+    assert fluxcharge.resume(run.path, backend=backend, circuits=13).complete
+
+
+POOL = """
+import multiprocessing, fluxcharge
+from fluxcharge.runs import sampling
+
+def scan(out):
+    run = fluxcharge.run(size=4, sweeps=2, circuits=4, shots=20, seed=1, out=out)
+    return list(fluxcharge.export(run))
+
+alone = scan("alone")  # this starts Aer's threads, which a fork does not copy
+sampling._WORTH_PROCESSES = 0
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    assert pool.map_async(scan, ["pooled"]).get(60) == [alone]
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it forks")
+def test_a_run_in_a_users_pool_gives_the_same_records(monkeypatch):
+    monkeypatch.setenv("FLUXCHARGE_THREADS", "2")
+    subprocess.run([sys.executable, "-c", POOL], check=True)
