@@ -3,9 +3,9 @@
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 
 
-def model_of(gate="cx", strength=0.2, places=None, *, width=2):
+def model_of(gate="cx", strength=0.2, places=None, *, width=2, basis=None):
     """Depolarising noise after a gate, everywhere or in some places."""
-    model, error = NoiseModel(), depolarizing_error(strength, width)
+    model, error = NoiseModel(basis), depolarizing_error(strength, width)
     if places is None:
         model.add_all_qubit_quantum_error(error, gate)
     for place in places or ():

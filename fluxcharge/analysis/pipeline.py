@@ -12,7 +12,6 @@ from fluxcharge.analysis.seeds import SeedChain
 from fluxcharge.analysis.summary import Summary, summarize
 from fluxcharge.model.arrays import Integers
 from fluxcharge.model.records import Batch, PointKey
-from fluxcharge.model.schedule import PAD
 
 _SHOTS_AT_ONCE = 32_768
 
@@ -53,36 +52,3 @@ def pieces(batch: Batch) -> Iterator[Batch]:
         return
     for circuits in np.split(np.arange(len(groups)), np.flatnonzero(np.diff(groups)) + 1):
         yield batch.select(circuits)
-
-
-class RepeatWatch:
-    """Notices lines of a records file that share a schedule, and so are not independent."""
-
-    _LOOK_AT = 20_000
-    _SHORTEST = 12  # shorter schedules coincide by chance
-
-    def __init__(self) -> None:
-        self._seen: set[int] = set()
-        self._count = 0
-
-    def watch(self, batches: Iterable[Batch]) -> Iterator[Batch]:
-        """Pass the batches on."""
-        for batch in batches:
-            t, key = batch.trajectories, batch.key
-            if t.measurements >= self._SHORTEST:
-                for codes in t.steps[: self._LOOK_AT - self._count]:
-                    self._seen.add(hash((key, codes[codes != PAD].tobytes())))
-                    self._count += 1
-            yield batch
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """A warning, if many schedules came more than once."""
-        repeats = self._count - len(self._seen)
-        if repeats <= 0.1 * self._count:
-            return ()
-        return (
-            f"{repeats} of the first {self._count} lines repeat an earlier line's steps. Lines "
-            "count as independent circuits, so if these are shots of one circuit, or copies, the "
-            "intervals are too narrow. Put all shots of a circuit on one line.",
-        )

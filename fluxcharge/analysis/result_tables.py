@@ -47,7 +47,8 @@ def _remarks(result: Result) -> list[str]:
         remarks += [("Warning", text) for text in point.warnings if text != point.withheld]
         for remark in remarks:
             places.setdefault(remark, []).append(name)
-    return [f"Warning: {warning}" for warning in result.warnings] + [
+    reasons = {point.withheld for point in result.points}
+    return [f"Warning: {warning}" for warning in result.warnings if warning not in reasons] + [
         f"{kind}{'' if len(names) == len(result.points) else ' at ' + '; '.join(names)}: {text}"
         for (kind, text), names in places.items()
     ]

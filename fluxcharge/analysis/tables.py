@@ -60,4 +60,6 @@ class Tabular(ABC):
 
 def wrapped(text: str) -> str:
     """Fold a note to the width of a terminal."""
-    return textwrap.fill(text, 100, subsequent_indent="  ", break_long_words=False)
+    return textwrap.fill(
+        text, 100, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+    )

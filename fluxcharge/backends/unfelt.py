@@ -47,7 +47,7 @@ def _unfelt(noise: AerNoise, used: Collection[Use]) -> Iterator[str]:
         if inside := [on for on in inside if not _mirrored(noise, name, on, felt)]:
             yield f"errors of {name} on {_places(inside)}, where the circuits have no {name}"
     if joint := sorted(on for on in noise.readouts if on[1:]):
-        yield f"the multi-qubit readout error on qubits {_listed(joint)}, as qubits are read one by one"
+        yield f"the multi-qubit readout error on qubits {_listed(joint)}, as each is read alone"
     if "delay" not in names and (noise.passes or "delay" in noise.noisy_gates(1)):
         passes = " and every custom noise pass" * bool(noise.passes)
         yield (

@@ -107,6 +107,9 @@ class Lowering:
             device, circuit, target = self._device, QuantumCircuit(width), Target(num_qubits=width)
             if op.name == "clifford":
                 circuit.unitary(MATRICES[op.tag], 0)
+            elif entangler == "rzz":  # Qiskit would choose a negative angle, which devices refuse
+                circuit.rzz(math.pi / 2, 0, 1)
+                circuit.sdg([0, 1])
             else:
                 circuit.append(gate(op.name, op.angle), range(width))
             names = device.gates(1)

@@ -12,7 +12,7 @@ from qiskit.circuit.classical.types import Bool
 from fluxcharge.analysis.intervals import plus_minus
 from fluxcharge.analysis.labels import PointLabel, point_cells
 from fluxcharge.analysis.tables import Table, Tabular
-from fluxcharge.backends.base import Simulator
+from fluxcharge.backends.base import Compiling, Simulator, compiler_of
 from fluxcharge.backends.registry import OWN
 from fluxcharge.backends.resources import duration
 from fluxcharge.circuits.builder import task_circuits
@@ -123,9 +123,9 @@ def plan(
     """
     manifest, source = prepare(experiment, backend, settings)
     experiment = manifest.experiment
-    compiler: Compiler | None = getattr(source, "compiler", None)
+    compiler = compiler_of(source)
     about: dict[str, Any] = {}
-    warnings: list[str] = []
+    warnings = list(manifest.backend.caveats)
     if compiler:
         jobs, placements = new_jobs(manifest, source), compiler.placements
         about = {"jobs": len(jobs), "qpu_seconds": sum(job.estimate for job in jobs)}
@@ -146,18 +146,21 @@ def plan(
     if qasm is not None:
         _write_qasm(Path(qasm).expanduser(), experiment, compiler)
     tasks = (Task(experiment, index, range(1)) for index in range(len(experiment.conditions)))
-    points = tuple(_point_plan(task, compiler) for task in tasks)
+    # A backend of the user's own, or an Aer noise model, has noise that nothing here describes.
+    described = not experiment.backend.startswith(OWN)
+    if isinstance(source, Compiling):
+        described = source.reports_its_noise
+    points = tuple(_point_plan(task, compiler, described) for task in tasks)
     if not all(point.prediction for point in points):
         warnings.append("A point that is too large, or whose noise is unknown, has no prediction.")
     about |= {"backend": source.name, "seed": experiment.seed, "warnings": tuple(warnings)}
     return Plan(points=points, **about)
 
 
-def _point_plan(task: Task, compiler: Compiler | None) -> PointPlan:
+def _point_plan(task: Task, compiler: Compiler | None, described: bool) -> PointPlan:
     experiment, point, prediction = task.experiment, task.point, None
     cost = point_costs(compiler)[task.index] if compiler else None
-    # A backend of the user's own, or an Aer noise model, has noise that nothing here describes.
-    if compiler or not experiment.backend.startswith(OWN):
+    if described:
         with suppress(InputError):
             prediction = predict(task, compiler)
     return PointPlan(

@@ -11,6 +11,7 @@ import numpy as np
 import tomli_w
 
 from fluxcharge.analysis.tables import Table, Tabular
+from fluxcharge.backends.base import Compiling, compiler_of
 from fluxcharge.circuits.compiler import Compiler
 from fluxcharge.errors import InputError
 from fluxcharge.model.experiment import Experiment
@@ -97,8 +98,13 @@ def search(
         raise InputError("A search takes one beta, one coupling and one rate.")
     wide = given.replace(**{name: v for name, v in _DEFAULTS.items() if name not in fixed})
     manifest, source = prepare(wide, backend, {})
-    if (compiler := getattr(source, "compiler", None)) is None:
+    if (compiler := compiler_of(source)) is None:
         raise InputError("A search needs a device. Give --backend fake:NAME or ibm:NAME.")
+    if isinstance(source, Compiling) and not source.reports_its_noise:
+        raise InputError(
+            f"The errors that {source.name} reports are not those that it simulates, so a search "
+            "would mislead. Give --backend fake:NAME or ibm:NAME."
+        )
     wide = manifest.experiment
     calibration = sum(job.estimate for job in new_jobs(manifest, source) if job.suite)
     budget = _SPENT * (wide.max_qpu_seconds or 0) - calibration

@@ -125,7 +125,8 @@ def _analyze(source: Source, bit_order: str, methods: Methods, workers: Workers)
 
 def _withhold_verdict(point: PointResult, reason: str) -> PointResult:
     """Take away all that names a phase. `reason` also replaces a diagnosis that would mislead."""
-    return replace(point, verdict="inconclusive", cohomology_class=None, ratio=None, limit=reason)
+    undecided = replace(point, verdict="inconclusive", withheld=reason, limit=reason)
+    return replace(undecided, cohomology_class=None, ratio=None, gap=None)
 
 
 def decode(

@@ -122,8 +122,3 @@ def test_a_users_decoder_sees_no_input_and_sets_the_labels():
     result = fluxcharge.analyze(Records([born_batch(circuits=100)]), decoder=Contrary())
     assert result.decoder == "contrary"
     assert result.points[0].response.value > 0.7
-
-
-def test_shots_split_over_lines_get_a_warning():
-    (record,) = Records([born_batch(circuits=1)])
-    assert "repeat an earlier line" in fluxcharge.analyze([record] * 30).warnings[0]

@@ -42,7 +42,7 @@ def _flip_rate(backend):
     "model",
     [
         model_of("ecr"),
-        model_of("rzz"),
+        model_of("rzz", basis=["rzz", "rz", "sx"]),
         model_of("cx", 0.5, [(1, 4)]),
         model_of("ecr", 0.5, [(1, 4)]),
     ],
@@ -50,14 +50,24 @@ def _flip_rate(backend):
 )
 def test_an_error_on_another_gate_or_direction_is_felt(way, model):
     assert _flip_rate(way(model)) > 0.1
-    assert not _prepared(way(model))[0].backend.caveats
+    assert "no effect" not in " ".join(_prepared(way(model))[0].backend.caveats)
+
+
+def test_a_gate_that_a_model_leaves_without_error_is_named():
+    (caveat,) = _prepared(fluxcharge.AerBackend(model_of("rzz")))[0].backend.caveats
+    assert "also use cx" in caveat
+
+
+def test_plan_predicts_nothing_from_errors_that_are_not_those_simulated():
+    backend = AerSimulator(noise_model=model_of("cx", 0.1))
+    assert fluxcharge.plan(backend=backend, **SMALL).points[0].prediction is None
 
 
 @pytest.mark.parametrize("way", WAYS)
 @pytest.mark.parametrize(
     "model",
-    [model_of("cx", 1e-6, [(1, 4)]), model_of("ecr", 1e-6, [(1, 4)]), line_model(1e-6)],
-    ids=["cx", "ecr", "chip"],
+    [*(model_of(gate, 1e-6, [(1, 4)]) for gate in ("cx", "ecr", "rzz")), line_model(1e-6)],
+    ids=["cx", "ecr", "rzz", "chip"],
 )
 def test_steered_circuits_still_conserve_the_charges(way, model):
     assert _flip_rate(way(model)) == 0

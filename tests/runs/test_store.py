@@ -28,7 +28,9 @@ def test_format_1_opens_whole(name):
     assert run.result.calibration.mid_circuit
     for point, then in zip(run.result.points, stored["points"], strict=True):
         assert point.response.value == pytest.approx(then["response"]["value"], abs=1e-12)
-        assert point.mitigated.value == pytest.approx(then["mitigated"]["value"], abs=0.05)
+        # That release resampled every run with the same numbers, which biased this value.
+        mitigated = then["mitigated"]
+        assert point.mitigated.value == pytest.approx(mitigated["value"], abs=mitigated["stderr"])
     assert [job.state for job in fluxcharge.status(run.path).jobs] == ["stored"] * 2 * (
         name == "provider"
     )
