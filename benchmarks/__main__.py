@@ -4,7 +4,7 @@ import importlib
 import platform
 import sys
 
-from fluxcharge.threads import thread_count
+from fluxcharge.support.machine import thread_count
 
 NAMES = ("decoder", "commands", "compiler", "sampler")
 

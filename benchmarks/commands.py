@@ -6,7 +6,7 @@ from pathlib import Path
 
 import fluxcharge
 from benchmarks.tools import whole_command
-from fluxcharge.analysis.tables import Table
+from fluxcharge.support.tables import Table
 
 HARDWARE = Path(fluxcharge.__file__).parent / "examples" / "hardware.toml"
 

@@ -8,12 +8,12 @@ from qiskit import QuantumCircuit, transpile
 
 from benchmarks.tools import task_of
 from fluxcharge import Schedule
-from fluxcharge.analysis.tables import Table
-from fluxcharge.backends.device_model import stored_backend
-from fluxcharge.circuits.checks import checked_circuit
+from fluxcharge.backends.simulators.device_model import stored_backend
+from fluxcharge.circuits.compiler.checks import checked_circuit
 from fluxcharge.circuits.device import Device
-from fluxcharge.circuits.placing import placed_compiler
-from fluxcharge.model.gadgets import ancilla_angle
+from fluxcharge.circuits.layout.choice import placed_compiler
+from fluxcharge.model.gates import ancilla_angle
+from fluxcharge.support.tables import Table
 
 SIZE, SWEEPS, CIRCUITS, BASELINES = 12, 4, 200, 10
 

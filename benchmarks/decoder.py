@@ -6,9 +6,9 @@ import numpy as np
 
 import fluxcharge
 from benchmarks.tools import best_seconds, born_batch
-from fluxcharge.analysis.paper_decoder import paper_moment
-from fluxcharge.analysis.tables import Table
+from fluxcharge.analysis.decoders.numpy_twin import paper_moment
 from fluxcharge.chains.gaussian import gaussian_weights
+from fluxcharge.support.tables import Table
 
 RECORDS = {8: 32_768, 16: 8192, 32: 256, 64: 128}
 TWIN_RECORDS = 3

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from benchmarks.tools import best_seconds, task_of, whole_command
 from fluxcharge import AerBackend
-from fluxcharge.analysis.tables import Table
-from fluxcharge.backends.native import NativeBackend
+from fluxcharge.backends.simulators.native import NativeBackend
+from fluxcharge.support.tables import Table
 
 AER_SHOTS = {8: 400, 12: 40, 16: 4}
 REACH = [(24, 40, 0.1, 60), (32, 56, 0.1, 8), (40, 72, 0.1, 2), (64, 8, 0, 200), (256, 8, 0, 20)]

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from fluxcharge import Experiment, Task
-from fluxcharge.backends.native import NativeBackend
+from fluxcharge.backends.simulators.native import NativeBackend
 from fluxcharge.model.records import Batch
 
 # A child inherits its parent's peak memory, so a small process stands in between.

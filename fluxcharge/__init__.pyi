@@ -1,16 +1,27 @@
 from . import theory as theory
-from .analysis.calibration import Calibration as Calibration
-from .analysis.decoders import Decoder as Decoder, GaussianDecoder as GaussianDecoder
-from .analysis.decoding import Decoded as Decoded
-from .analysis.intervals import (
-    Estimate as Estimate,
-    clopper_pearson as clopper_pearson,
-    hoeffding as hoeffding,
-    shots_needed as shots_needed,
+from .analysis.decoders.interface import Decoder as Decoder
+from .analysis.decoders.noiseless import GaussianDecoder as GaussianDecoder
+from .analysis.per_shot import Decoded as Decoded
+from .analysis.results.point import PointResult as PointResult
+from .analysis.results.result import Result as Result
+from .api.analyze import analyze as analyze
+from .api.calibrate import calibrate as calibrate
+from .api.init import init as init
+from .api.merge import merge as merge
+from .api.plan import plan as plan
+from .api.records import (
+    decode as decode,
+    export as export,
+    load as load,
+    read_records as read_records,
 )
-from .analysis.result import PointResult as PointResult, Result as Result
-from .backends.aer import AerBackend as AerBackend
-from .backends.base import Backend as Backend
+from .api.reproduce import reproduce as reproduce
+from .api.run import resume as resume, run as run
+from .api.search import search as search
+from .api.status import Status as Status, cancel as cancel, status as status
+from .backends.interfaces import Backend as Backend
+from .backends.simulators.aer import AerBackend as AerBackend
+from .calibration.result import Calibration as Calibration
 from .circuits.builder import (
     protocol_circuit as protocol_circuit,
     weak_measurement as weak_measurement,
@@ -20,31 +31,24 @@ from .errors import (
     InputError as InputError,
     RunError as RunError,
 )
-from .model.experiment import Experiment as Experiment
-from .model.noise import Noise as Noise
+from .experiments.experiment import Experiment as Experiment
+from .experiments.task import Task as Task
 from .model.records import Record as Record, Records as Records, Trajectories as Trajectories
 from .model.schedule import Schedule as Schedule
-from .model.task import Task as Task
+from .noise.mechanisms import Noise as Noise
 from .report.plots import (
     plot_depth as plot_depth,
     plot_leakage as plot_leakage,
     plot_response as plot_response,
     plot_sweep as plot_sweep,
 )
-from .runs.calibrate import calibrate as calibrate
-from .runs.examples import init as init
-from .runs.lifecycle import resume as resume, run as run
-from .runs.merge import merge as merge
-from .runs.plan import Plan as Plan, plan as plan
-from .runs.reproduce import reproduce as reproduce
-from .runs.run import Run as Run, load as load
-from .runs.search import search as search
-from .runs.sources import (
-    analyze as analyze,
-    decode as decode,
-    export as export,
-    read_records as read_records,
+from .runs.planning.plan import Plan as Plan
+from .runs.stored_run import Run as Run
+from .stats.intervals import (
+    Estimate as Estimate,
+    clopper_pearson as clopper_pearson,
+    hoeffding as hoeffding,
+    shots_needed as shots_needed,
 )
-from .runs.status import Status as Status, cancel as cancel, status as status
 
 __version__: str

@@ -8,7 +8,7 @@ from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.providers import QubitProperties
 from qiskit.transpiler import InstructionProperties, Target
 
-from fluxcharge.backends.device_model import stored_backend
+from fluxcharge.backends.simulators.device_model import stored_backend
 from fluxcharge.circuits.device import Device
 
 GATES = get_standard_gate_name_mapping()

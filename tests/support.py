@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from fluxcharge import export
-from fluxcharge.backends.native import NativeBackend
-from fluxcharge.model.experiment import Experiment
+from fluxcharge.backends.simulators.native import NativeBackend
+from fluxcharge.experiments.experiment import Experiment
+from fluxcharge.experiments.task import Task
 from fluxcharge.model.records import Records, Trajectories
 from fluxcharge.model.schedule import parse_codes
-from fluxcharge.model.task import Task
 
 DATA = Path(__file__).parent / "data"
 LINE = {

@@ -1,1 +1,1 @@
-"""From records to estimates: decoders, intervals, mitigation and the noise bound."""
+"""From records to estimates: decoding, tallies, mitigation and diagnosis."""

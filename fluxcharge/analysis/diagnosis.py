@@ -3,11 +3,11 @@
 import math
 from dataclasses import replace
 
-from fluxcharge.analysis.bound import noise_bound
-from fluxcharge.analysis.intervals import Z95, Estimate
 from fluxcharge.analysis.limits import with_limit
-from fluxcharge.analysis.result import Leakage, Mitigation, PointResult
+from fluxcharge.analysis.results.point import Leakage, Mitigation, PointResult
 from fluxcharge.analysis.summary import FLIPS, Summary
+from fluxcharge.noise.bound import noise_bound
+from fluxcharge.stats.intervals import Z95, Estimate
 
 _USEFUL_OVERHEAD, _USEFUL_ERROR = 10, 0.1
 

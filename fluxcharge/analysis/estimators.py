@@ -1,9 +1,9 @@
 """From a point's summary to its estimates and verdict."""
 
 from fluxcharge.analysis.diagnosis import diagnose
-from fluxcharge.analysis.result import Depth, PointResult, Verdict
+from fluxcharge.analysis.results.point import Depth, PointResult, Verdict
 from fluxcharge.analysis.summary import Summary, curve_depths
-from fluxcharge.analysis.tally import Tally
+from fluxcharge.stats.tally import Tally
 
 _FEWEST_CIRCUITS = 10  # with fewer, no 99.7% interval can exclude zero
 

@@ -9,15 +9,16 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fluxcharge.analysis.decoders import Decoder, ExactDecoder, GaussianDecoder
-from fluxcharge.chains.frames import misread
-from fluxcharge.chains.jit import scramble
+from fluxcharge.analysis.decoders.interface import Decoder
+from fluxcharge.analysis.decoders.noiseless import ExactDecoder, GaussianDecoder
 from fluxcharge.chains.products import LARGEST_DENSE
 from fluxcharge.chains.sampler import sample_records
 from fluxcharge.chains.sectors import labels, moments
-from fluxcharge.model.arrays import Floats, Integers
 from fluxcharge.model.records import PointKey, Trajectories, charge
 from fluxcharge.model.schedule import PAD, J
+from fluxcharge.noise.frames import misread
+from fluxcharge.support.arrays import Floats, Integers
+from fluxcharge.support.jit import scramble
 
 _MOST_CIRCUITS, _MOST_STEPS = 4000, 1_000_000
 _SECONDS = 1.0  # of a point, for sampling and again for the exact decoder

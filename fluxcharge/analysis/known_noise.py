@@ -4,14 +4,14 @@ from dataclasses import astuple, dataclass, fields, replace
 
 import numpy as np
 
-from fluxcharge.analysis.bound import Deviations, model_deltas
-from fluxcharge.analysis.calibration import Calibration
-from fluxcharge.analysis.calibration_file import confusion_matrix
-from fluxcharge.model.arrays import Floats
-from fluxcharge.model.gadgets import Recipe
-from fluxcharge.model.noise import Levels
+from fluxcharge.calibration.result import Calibration
+from fluxcharge.model.gates import Recipe
 from fluxcharge.model.records import Batch
 from fluxcharge.model.wiring import NONE
+from fluxcharge.noise.bound import Deviations, model_deltas
+from fluxcharge.noise.channels import confusion_matrix
+from fluxcharge.noise.mechanisms import Levels
+from fluxcharge.support.arrays import Floats
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from fluxcharge.analysis.decoders.noise_aware import LARGEST_SIZE
 from fluxcharge.analysis.ideal import Noiseless, simulate_noiseless
-from fluxcharge.analysis.intervals import Z95, Estimate, plus_minus
-from fluxcharge.analysis.noise_aware import LARGEST_SIZE
-from fluxcharge.analysis.result import Gap, Ideal, PointResult
+from fluxcharge.analysis.results.point import Gap, Ideal, PointResult
 from fluxcharge.analysis.summary import Summary
-from fluxcharge.analysis.tally import Tally
-from fluxcharge.model.arrays import Floats
+from fluxcharge.stats.intervals import Z95, Estimate, plus_minus
+from fluxcharge.stats.tally import Tally
+from fluxcharge.support.arrays import Floats
 
 _CLEAR = 3  # standard errors
 _NOT_MEASURED = (

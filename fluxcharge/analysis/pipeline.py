@@ -6,12 +6,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from fluxcharge.analysis.estimators import estimate_point
-from fluxcharge.analysis.method import Method
-from fluxcharge.analysis.result import PointResult
+from fluxcharge.analysis.options import Method
+from fluxcharge.analysis.results.point import PointResult
 from fluxcharge.analysis.seeds import SeedChain
 from fluxcharge.analysis.summary import Summary, summarize
-from fluxcharge.model.arrays import Integers
 from fluxcharge.model.records import Batch, PointKey
+from fluxcharge.support.arrays import Integers
 
 _SHOTS_AT_ONCE = 32_768
 

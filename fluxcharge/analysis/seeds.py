@@ -7,10 +7,10 @@ and after an export. Yet no two runs share random numbers, and their errors aver
 
 import numpy as np
 
-from fluxcharge.chains.jit import scramble
-from fluxcharge.model.arrays import Integers
 from fluxcharge.model.records import Batch, PointKey
 from fluxcharge.model.schedule import measured_codes
+from fluxcharge.support.arrays import Integers
+from fluxcharge.support.jit import scramble
 
 
 def _row_digests(rows: Integers, salt: int) -> Integers:

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fluxcharge.analysis.bound import Deviations
-from fluxcharge.analysis.decoders import Decoder
+from fluxcharge.analysis.decoders.interface import Decoder
 from fluxcharge.analysis.ideal import FirstCircuits
-from fluxcharge.analysis.method import Method
-from fluxcharge.analysis.mitigation import FIXED_POINT, LARGEST_OVERHEAD, Inverse
-from fluxcharge.analysis.tally import Tally
+from fluxcharge.analysis.mitigation.readout import FIXED_POINT, LARGEST_OVERHEAD, Inverse
+from fluxcharge.analysis.options import Method
 from fluxcharge.chains.sectors import TIE, labels, moments
-from fluxcharge.model.arrays import Floats, Integers
-from fluxcharge.model.records import Batch, PointKey, Trajectories, charge
+from fluxcharge.model.records import Batch, PointKey, charge, circuit_means
+from fluxcharge.noise.bound import Deviations
+from fluxcharge.stats.tally import Tally
+from fluxcharge.support.arrays import Floats, Integers
 
 FLIPS = ("flip_a", "flip_b")
 _MOST_DEPTHS = 24
@@ -58,14 +58,6 @@ def curve_depths(key: PointKey) -> Integers:
     """Return the depths of W(T), in measurements: whole sweeps, and last the full record."""
     stride = key.size * -(-key.measurements // (key.size * _MOST_DEPTHS))
     return np.append(np.arange(stride, key.measurements, stride), key.measurements)
-
-
-def circuit_means(values: NDArray[Any], trajectories: Trajectories) -> Floats:
-    """Average `values[shot, ...]` over the shots of each circuit."""
-    if len(values) == len(trajectories.shots):
-        return values.astype(float)
-    sums: Floats = np.add.reduceat(values, trajectories.starts[:-1], dtype=float)
-    return sums / trajectories.shots.reshape(-1, *[1] * (values.ndim - 1))
 
 
 def summarize(batch: Batch, method: Method, seeds: Integers) -> Summary:

@@ -7,16 +7,16 @@ from functools import cache
 import numpy as np
 from qiskit import QuantumCircuit
 
-from fluxcharge.analysis.bound import Deviations
-from fluxcharge.backends.aer_noise import AerNoise, distance
+from fluxcharge.backends.noise_models.contents import AerNoise, distance
 from fluxcharge.circuits.builder import append_ops
-from fluxcharge.circuits.compiler import Compiled, Compiler
-from fluxcharge.circuits.lowering import Slot
-from fluxcharge.circuits.timing import RESTING
-from fluxcharge.model.experiment import Experiment
-from fluxcharge.model.gadgets import FINAL, Op, input_ops, step_ops
+from fluxcharge.circuits.compiler.lowering import Slot
+from fluxcharge.circuits.compiler.pipeline import Compiled, Compiler
+from fluxcharge.circuits.compiler.timing import RESTING
+from fluxcharge.experiments.experiment import Experiment
+from fluxcharge.experiments.task import Task
+from fluxcharge.model.gates import FINAL, Op, input_ops, step_ops
 from fluxcharge.model.schedule import Step
-from fluxcharge.model.task import Task
+from fluxcharge.noise.bound import Deviations
 
 _SAMPLE_MEASUREMENTS = 200
 

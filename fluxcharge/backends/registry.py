@@ -4,14 +4,13 @@ import copy
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from fluxcharge.backends.base import Backend, Simulator
-from fluxcharge.errors import InputError
-from fluxcharge.model.experiment import Experiment
+from fluxcharge.backends.interfaces import Backend, Simulator
+from fluxcharge.errors import InputError, suggestion
+from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.model.placement import Placement
-from fluxcharge.model.settings import suggestion
 
 if TYPE_CHECKING:
-    from fluxcharge.backends.on_device import Queue
+    from fluxcharge.backends.hardware.queue import Queue
 
 AnyBackend: TypeAlias = "Backend | Queue"
 OWN = "python:"  # marks a backend that was passed as an object, and has no name to find it by
@@ -43,10 +42,10 @@ def _with_model(
 ) -> Backend:
     from qiskit_aer import AerSimulator
 
-    from fluxcharge.backends.aer import AerBackend
-    from fluxcharge.backends.aer_noise import AerNoise
-    from fluxcharge.backends.simulators import ModelChip
-    from fluxcharge.backends.steering import chip_qubits
+    from fluxcharge.backends.noise_models.contents import AerNoise
+    from fluxcharge.backends.noise_models.steering import chip_qubits
+    from fluxcharge.backends.simulators.aer import AerBackend
+    from fluxcharge.backends.simulators.qiskit_own import ModelChip
 
     if not isinstance(backend, AerBackend):
         return backend
@@ -64,21 +63,25 @@ def _with_model(
 def _named(name: str, experiment: Experiment, known: Mapping[int, Placement]) -> AnyBackend:
     kind, _, device = (part.strip() for part in name.lower().partition(":"))
     if (kind, device) == ("aer", ""):
-        from fluxcharge.backends.aer import AerBackend
+        from fluxcharge.backends.simulators.aer import AerBackend
 
         return AerBackend()
     if (kind, device) == ("native", ""):
-        from fluxcharge.backends.native import NativeBackend
+        from fluxcharge.backends.simulators.native import NativeBackend
 
         return NativeBackend(experiment)
     if kind in ("fake", "native") and device:
-        from fluxcharge.backends.device_model import DeviceModel, model_name, stored_backend
-        from fluxcharge.backends.native_device import NativeDevice
+        from fluxcharge.backends.simulators.device_model import (
+            DeviceModel,
+            model_name,
+            stored_backend,
+        )
+        from fluxcharge.backends.simulators.native_device import NativeDevice
 
         short, model = model_name(device), DeviceModel if kind == "fake" else NativeDevice
         return model(f"{kind}:{short}", stored_backend(short), experiment, known)
     if kind == "ibm" and device:
-        from fluxcharge.backends.ibm import IbmQueue
+        from fluxcharge.backends.hardware.ibm import IbmQueue
 
         return IbmQueue(device, experiment, known)
     family, _, rest = kind.partition("_")
@@ -96,10 +99,10 @@ def _from_qiskit(
     from qiskit_ibm_runtime import IBMBackend
     from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
 
-    from fluxcharge.backends.device_model import DeviceModel
-    from fluxcharge.backends.ibm import IbmQueue
-    from fluxcharge.backends.provider import ProviderQueue
-    from fluxcharge.backends.simulators import QiskitSimulator
+    from fluxcharge.backends.hardware.ibm import IbmQueue
+    from fluxcharge.backends.hardware.provider import ProviderQueue
+    from fluxcharge.backends.simulators.device_model import DeviceModel
+    from fluxcharge.backends.simulators.qiskit_own import QiskitSimulator
 
     if not isinstance(backend, BackendV2):
         raise InputError(

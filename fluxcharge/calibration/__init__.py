@@ -1,1 +1,1 @@
-"""Calibration circuits, and the estimates that their shots give."""
+"""Calibration: its circuits, its estimates, its result and its file."""

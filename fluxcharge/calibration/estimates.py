@@ -9,11 +9,11 @@ from typing import TypeAlias
 import numpy as np
 from scipy.special import stdtrit
 
-from fluxcharge.analysis.calibration import Calibration, Reading
-from fluxcharge.analysis.intervals import Z95, Estimate, proportion
+from fluxcharge.calibration.result import Calibration, Reading
 from fluxcharge.calibration.suites import Label
 from fluxcharge.model.schedule import MAX_BETA
 from fluxcharge.model.wiring import Shots
+from fluxcharge.stats.intervals import Z95, Estimate, proportion
 
 Results: TypeAlias = Mapping[Label, Shots]
 

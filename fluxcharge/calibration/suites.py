@@ -7,11 +7,12 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from fluxcharge.model.experiment import Experiment
-from fluxcharge.model.gadgets import FINAL, STATES, Op
+from fluxcharge.experiments.experiment import Experiment
+from fluxcharge.experiments.task import Task
+from fluxcharge.model.gates import FINAL, STATES, Op
 from fluxcharge.model.placement import Placement
-from fluxcharge.model.protocol import Trial
 from fluxcharge.model.schedule import Schedule, Step
+from fluxcharge.noise.noisy_circuit import Trial
 
 Probe: TypeAlias = list[Op] | Trial
 Label: TypeAlias = tuple[str | int, ...]
@@ -92,3 +93,20 @@ def _excite(qubits: set[int], state: int) -> list[Op]:
 
 def _read(qubits: set[int], first: int = 0, tag: int = -1) -> list[Op]:
     return [Op("measure", (q,), bit=bit, tag=tag) for bit, q in enumerate(sorted(qubits), first)]
+
+
+SUITES = {"none": (), "readout": ("readout",), "full": ("readout", "gadgets", "symmetry")}
+SMALL_RING = 4  # a noise file treats every site alike, so a small ring stands for any
+
+
+def wanted_suites(experiment: Experiment) -> list[str]:
+    """Return the suites of a run, as "name-N" for the N-th combination of noise strengths."""
+    count = experiment.conditions[-1].noise_index + 1
+    return [f"{name}-{index}" for index in range(count) for name in SUITES[experiment.calibration]]
+
+
+def suite_task(experiment: Experiment, key: str) -> Task:
+    """Return a point whose noise and beta a suite is run with."""
+    wanted = int(key.rpartition("-")[2])
+    index = next(i for i, c in enumerate(experiment.conditions) if c.noise_index == wanted)
+    return Task(experiment, index, range(1))

@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fluxcharge.model.arrays import Bits, Floats, Integers
 from fluxcharge.model.schedule import PAD, J, K, X
+from fluxcharge.support.arrays import Bits, Floats, Integers
 
 PLAIN, PARITY, BOND = range(3)
 

@@ -8,9 +8,9 @@ import numpy as np
 from fluxcharge.chains import lanes
 from fluxcharge.chains.gaussian_kernel import decode_shots
 from fluxcharge.chains.sectors import TIE, moments
-from fluxcharge.model.arrays import Floats, Integers
 from fluxcharge.model.records import Trajectories
-from fluxcharge.threads import for_slices
+from fluxcharge.support.arrays import Floats, Integers
+from fluxcharge.support.machine import for_slices
 
 TOLERANCE = 1e-8  # on the estimated error of a moment, which overstates the true one
 _ROUNDING = {1: 2.0**-52, 2: 2.0**-101}  # by the number of doubles in a number

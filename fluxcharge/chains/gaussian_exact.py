@@ -13,7 +13,7 @@ import numpy as np
 from flint import arb, arb_mat, ctx
 
 from fluxcharge.chains.gaussian_kernel import merge_steps
-from fluxcharge.model.arrays import Bits, Floats, Integers
+from fluxcharge.support.arrays import Bits, Floats, Integers
 
 _RADIUS = 1e-16
 _PRECISION_LOCK = threading.Lock()  # flint keeps one precision for the whole process

@@ -11,7 +11,6 @@ G. So u_j v_k estimates the error of G[j, k], in units of the rounding error, at
 
 import numpy as np
 
-from fluxcharge.chains.jit import helper, kernel
 from fluxcharge.chains.lanes import (
     WIDTH,
     Lanes,
@@ -26,8 +25,9 @@ from fluxcharge.chains.lanes import (
     swap_halves,
     with_sign_of,
 )
-from fluxcharge.model.arrays import Bits, Floats, Integers
 from fluxcharge.model.schedule import J, K
+from fluxcharge.support.arrays import Bits, Floats, Integers
+from fluxcharge.support.jit import helper, kernel
 
 SHOTS = WIDTH // 2
 _COLUMN_LANES = np.tile(np.eye(SHOTS), 2)

@@ -16,7 +16,7 @@ from numba.core import cgutils, types
 from numba.core.datamodel import models
 from numba.core.extending import intrinsic, overload, register_model
 
-from fluxcharge.model.arrays import Floats
+from fluxcharge.support.arrays import Floats
 
 WIDTH = 8
 Lanes: TypeAlias = Any  # exists only inside compiled code

@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-from fluxcharge.chains.jit import count_bits, helper, kernel
 from fluxcharge.chains.lanes import (
     WIDTH,
     Lanes,
@@ -18,8 +17,9 @@ from fluxcharge.chains.lanes import (
     select_above,
     store,
 )
-from fluxcharge.model.arrays import Complexes, Floats, Integers
 from fluxcharge.model.schedule import J, K
+from fluxcharge.support.arrays import Complexes, Floats, Integers
+from fluxcharge.support.jit import count_bits, helper, kernel
 
 SHAKES = 61
 _RESCALE = 100.0  # the strength after which a vector is normalised again

@@ -10,10 +10,10 @@ from fluxcharge.chains import lanes
 from fluxcharge.chains.filters import ChainSteps, Filters
 from fluxcharge.chains.product_kernel import SHAKES, propagate
 from fluxcharge.errors import InputError
-from fluxcharge.model.arrays import Complexes, Floats, Integers
 from fluxcharge.model.records import Trajectories
 from fluxcharge.model.schedule import J, K
-from fluxcharge.threads import for_slices
+from fluxcharge.support.arrays import Complexes, Floats, Integers
+from fluxcharge.support.machine import for_slices
 
 LARGEST_DENSE = 20
 AGREEMENT = 1e-10  # between the logarithms of a norm and of its shaken twin's

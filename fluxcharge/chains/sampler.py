@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from fluxcharge.chains.jit import count_bits, helper, kernel, uniform, vector_helper
-from fluxcharge.model.arrays import Bits, Floats, Integers
 from fluxcharge.model.schedule import PAD, J, K, X
-from fluxcharge.threads import for_slices
+from fluxcharge.support.arrays import Bits, Floats, Integers
+from fluxcharge.support.jit import count_bits, helper, kernel, uniform, vector_helper
+from fluxcharge.support.machine import for_slices
 
 _NEGLIGIBLE = 1e-100  # products of smaller entries are subnormal, which is slow
 

@@ -6,7 +6,7 @@ Sector weights are arrays of shape (..., 2, 2, 2), indexed [twist, a, b]: the tr
 
 import numpy as np
 
-from fluxcharge.model.arrays import Floats, Integers
+from fluxcharge.support.arrays import Floats, Integers
 
 TIE = 1e-12
 

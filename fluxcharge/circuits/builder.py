@@ -9,12 +9,12 @@ from qiskit.circuit import CircuitInstruction, Instruction
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
 from fluxcharge.errors import InputError
-from fluxcharge.model.arrays import Complexes
-from fluxcharge.model.gadgets import Gadget, Op, Recipe, coupling_ops
-from fluxcharge.model.noise import Levels
-from fluxcharge.model.protocol import Channel, Trial, protocol_ops
+from fluxcharge.experiments.task import Task
+from fluxcharge.model.gates import Gadget, Op, Recipe, coupling_ops
 from fluxcharge.model.schedule import Schedule
-from fluxcharge.model.task import Task
+from fluxcharge.noise.mechanisms import Levels
+from fluxcharge.noise.noisy_circuit import Channel, Trial, protocol_ops
+from fluxcharge.support.arrays import Complexes
 
 REGISTER = "bits"
 STANDARD_GATES = get_standard_gate_name_mapping()

@@ -228,7 +228,7 @@ def decode(
     bit_order: BitOrder = "plain",
 ) -> None:
     """Print each shot's charge, moments and label as CSV."""
-    from fluxcharge.runs.sources import decode_csv
+    from fluxcharge.api.records import decode_csv
 
     options = _decoding(decoder, readout_error, calibration, noise)
     _write(decode_csv(source, bit_order=bit_order, **options))

@@ -1,1 +1,1 @@
-"""Plain data: parameters, schedules, records and the twist."""
+"""The protocol as plain data: parameters, schedules, gates and records."""

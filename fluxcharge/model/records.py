@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self, overload
+from typing import Any, NamedTuple, Self, overload
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fluxcharge.model.arrays import Bits, Integers
 from fluxcharge.model.schedule import PAD, SEAM, Schedule, measured_codes
 from fluxcharge.model.wiring import Wiring
+from fluxcharge.support.arrays import Bits, Floats, Integers
 
 
 def charge(bits: Bits, sublattice: int = 0) -> Integers:
@@ -240,3 +241,11 @@ class Records(Sequence[Record]):
     def __repr__(self) -> str:
         shots = sum(len(batch.inputs) for batch in self.batches)
         return f"<Records: {len(self)} circuits, {shots} shots>"
+
+
+def circuit_means(values: NDArray[Any], trajectories: Trajectories) -> Floats:
+    """Average `values[shot, ...]` over the shots of each circuit."""
+    if len(values) == len(trajectories.shots):
+        return values.astype(float)
+    sums: Floats = np.add.reduceat(values, trajectories.starts[:-1], dtype=float)
+    return sums / trajectories.shots.reshape(-1, *[1] * (values.ndim - 1))

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fluxcharge.errors import InputError
-from fluxcharge.model.arrays import Integers
+from fluxcharge.support.arrays import Integers
 
 MAX_SIZE = 1024
 MAX_MEASUREMENTS = 1_000_000

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fluxcharge.errors import InputError
-from fluxcharge.model.arrays import Bits, Integers
+from fluxcharge.support.arrays import Bits, Integers
 
 NONE = -1
 

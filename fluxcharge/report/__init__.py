@@ -1,1 +1,1 @@
-"""What a person sees: progress, figures and the HTML page."""
+"""What a person sees: figures and the HTML page."""

@@ -11,7 +11,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fluxcharge.analysis.tables import Table
+from fluxcharge.support.tables import Table
 
 
 class Picture(NamedTuple):

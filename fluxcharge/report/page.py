@@ -4,15 +4,15 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from fluxcharge.analysis.labels import point_cells, point_names, symbol, varying
-from fluxcharge.analysis.result import Result
-from fluxcharge.analysis.result_tables import calibration_tables, result_tables
-from fluxcharge.analysis.tables import Table
-from fluxcharge.model.experiment import Experiment
+from fluxcharge.analysis.results.headings import point_cells, point_names, symbol, varying
+from fluxcharge.analysis.results.result import Result, result_tables
+from fluxcharge.calibration.tables import calibration_tables
+from fluxcharge.experiments.experiment import Experiment
+from fluxcharge.experiments.task import Task
 from fluxcharge.model.schedule import Schedule
-from fluxcharge.model.task import Task
 from fluxcharge.report.html import Picture, Section, page_files
 from fluxcharge.report.plots import plot_depth, plot_leakage, plot_response, plot_sweep
+from fluxcharge.support.tables import Table
 
 _MOST_POINTS = 24  # in a figure that names each
 _STEPS_DRAWN = 4

@@ -6,11 +6,11 @@ from typing import Any, TypeAlias
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from fluxcharge.analysis.intervals import Estimate
-from fluxcharge.analysis.labels import point_names, symbol, varying
-from fluxcharge.analysis.result import PointResult, Result
-from fluxcharge.errors import InputError
-from fluxcharge.model.settings import suggestion
+from fluxcharge.analysis.results.headings import point_names, symbol, varying
+from fluxcharge.analysis.results.point import PointResult
+from fluxcharge.analysis.results.result import Result
+from fluxcharge.errors import InputError, suggestion
+from fluxcharge.stats.intervals import Estimate
 
 _Pair: TypeAlias = tuple[Estimate | None, Estimate | None]
 _MOST_LEGEND_ENTRIES = 10

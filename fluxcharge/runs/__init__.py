@@ -1,1 +1,1 @@
-"""The life of an experiment: plan, store, resume."""
+"""The life of an experiment: prepare, store, sample or submit, and pool."""

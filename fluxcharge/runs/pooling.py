@@ -5,14 +5,14 @@ import math
 from dataclasses import replace
 from itertools import combinations
 
-from fluxcharge.analysis.bound import Deviations
-from fluxcharge.backends.base import Simulator, compiler_of
 from fluxcharge.backends.identity import calibration_digest
+from fluxcharge.backends.interfaces import Simulator, compiler_of
 from fluxcharge.backends.registry import OWN, AnyBackend
 from fluxcharge.errors import InputError
-from fluxcharge.model.task import Task
-from fluxcharge.runs.manifest import BackendInfo
-from fluxcharge.runs.store import Store
+from fluxcharge.experiments.task import Task
+from fluxcharge.noise.bound import Deviations
+from fluxcharge.runs.storage.manifest import BackendInfo
+from fluxcharge.runs.storage.store import Store
 
 _UNCHECKED = (
     "Some shots are from a run that did not record its noise model, so it could not be fully "

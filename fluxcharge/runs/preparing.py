@@ -3,16 +3,16 @@
 import secrets
 from typing import Any
 
-from fluxcharge.backends.base import Backend, Simulator, compiler_of
+from fluxcharge.backends.interfaces import Backend, Simulator, compiler_of
 from fluxcharge.backends.registry import OWN, AnyBackend, find_backend
+from fluxcharge.calibration.suites import wanted_suites
 from fluxcharge.errors import InputError
-from fluxcharge.model.experiment import Experiment
-from fluxcharge.model.textfile import PathLike
-from fluxcharge.runs.calibrating import wanted_suites
-from fluxcharge.runs.manifest import BackendInfo, Manifest
+from fluxcharge.experiments.experiment import Experiment
+from fluxcharge.experiments.stopping import looks
 from fluxcharge.runs.pooling import check_resumable
-from fluxcharge.runs.stopping import looks
-from fluxcharge.runs.store import Store
+from fluxcharge.runs.storage.manifest import BackendInfo, Manifest
+from fluxcharge.runs.storage.store import Store
+from fluxcharge.support.files.text import PathLike
 
 
 def as_experiment(
@@ -22,7 +22,7 @@ def as_experiment(
     if not isinstance(experiment, Experiment):
         experiment = Experiment() if experiment is None else Experiment.read(experiment)
     if hasattr(settings.get("noise"), "noise_instructions"):
-        from fluxcharge.backends.aer import AerBackend
+        from fluxcharge.backends.simulators.aer import AerBackend
 
         if (backend or experiment.backend) != "aer":
             raise InputError('An Aer NoiseModel needs backend "aer". Otherwise use a noise file.')

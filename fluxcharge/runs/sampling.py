@@ -5,22 +5,26 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import lru_cache, partial
 
-from fluxcharge.analysis.method import Method
+import numpy as np
+
+from fluxcharge.analysis.options import Method
 from fluxcharge.analysis.pipeline import summarize_batches
-from fluxcharge.analysis.tally import Tally
-from fluxcharge.backends.base import Backend, Simulator
+from fluxcharge.backends.interfaces import Backend, Simulator
 from fluxcharge.backends.registry import OWN, find_backend
-from fluxcharge.backends.resources import duration
+from fluxcharge.calibration.suites import suite_task
 from fluxcharge.errors import RunError
-from fluxcharge.model.experiment import Experiment
+from fluxcharge.experiments.experiment import Experiment
+from fluxcharge.experiments.stopping import looks, precise_enough
+from fluxcharge.experiments.task import Samples, Task
 from fluxcharge.model.placement import Placement
-from fluxcharge.model.task import Samples, Task
-from fluxcharge.report.progress import Progress
-from fluxcharge.runs.manifest import Span
-from fluxcharge.runs.stopping import looks, precise_enough
-from fluxcharge.runs.store import Store
-from fluxcharge.runs.workers import Workers, local_processes
-from fluxcharge.threads import thread_count
+from fluxcharge.runs.storage.calibrations import add_results, suite_of
+from fluxcharge.runs.storage.entries import Span
+from fluxcharge.runs.storage.store import Store
+from fluxcharge.stats.tally import Tally
+from fluxcharge.support.machine import thread_count
+from fluxcharge.support.progress import Progress
+from fluxcharge.support.tables import duration
+from fluxcharge.support.workers import Workers, local_processes
 
 _SECONDS_PER_FILE = 0.5  # what a kill can cost, unless that would take too many files
 _FILES_PER_POINT = 300
@@ -132,3 +136,17 @@ def _checked(backend: Backend, task: Task) -> tuple[Task, Samples]:
             f"shape {shape}: a row for each shot, of inputs, outcomes and final readout."
         )
     return task, samples
+
+
+def simulate_suites(store: Store, simulator: Simulator) -> None:
+    """Run the suites that the run lacks."""
+    manifest = store.manifest
+    for key in manifest.missing_suites():
+        suite, task = suite_of(manifest, key, simulator), suite_task(manifest.experiment, key)
+        seeds = (task.draws.words(key, len(suite.probes))[0] >> np.uint64(2)).tolist()
+        results = {
+            label: simulator.probe(probe, task, suite.shots, seed)
+            for (label, probe), seed in zip(suite.probes.items(), seeds, strict=True)
+        }
+        add_results(store, key, results)
+        store.save()

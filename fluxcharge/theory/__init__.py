@@ -1,4 +1,4 @@
-"""Exact results for small systems, and the rest of the paper. __init__.pyi lists what is public."""
+"""Exact results for small systems. __init__.pyi lists what is public."""
 
 import lazy_loader
 

@@ -6,11 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fluxcharge.analysis.decoders import GaussianDecoder
-from fluxcharge.analysis.intervals import shots_needed
-from fluxcharge.analysis.result import Budget
-from fluxcharge.analysis.summary import circuit_means
-from fluxcharge.analysis.tally import Tally
+from fluxcharge.analysis.decoders.noiseless import GaussianDecoder
+from fluxcharge.analysis.results.point import Budget
 from fluxcharge.chains.products import (
     SECTORS,
     chain_product,
@@ -20,8 +17,10 @@ from fluxcharge.chains.products import (
     shot_filters,
 )
 from fluxcharge.chains.sectors import labels, moments
-from fluxcharge.model.arrays import Floats, Integers
-from fluxcharge.model.records import Batch, PointKey, Trajectories, charge
+from fluxcharge.model.records import Batch, PointKey, Trajectories, charge, circuit_means
+from fluxcharge.stats.intervals import shots_needed
+from fluxcharge.stats.tally import Tally
+from fluxcharge.support.arrays import Floats, Integers
 from fluxcharge.theory.spectra import eigen_labels
 
 _PROBES = 4

@@ -14,8 +14,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fluxcharge.analysis.tally import Tally
 from fluxcharge.errors import InputError
+from fluxcharge.stats.tally import Tally
 
 Pair: TypeAlias = tuple[int, int]
 

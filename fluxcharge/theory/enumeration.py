@@ -6,18 +6,18 @@ from itertools import product
 
 import numpy as np
 
-from fluxcharge.analysis.bound import Deviations, model_deltas, noise_bound
-from fluxcharge.analysis.decoders import GaussianDecoder
-from fluxcharge.analysis.instruments import pull_back
+from fluxcharge.analysis.decoders.noiseless import GaussianDecoder
 from fluxcharge.chains.sectors import labels, moments
 from fluxcharge.errors import InputError
-from fluxcharge.model.arrays import Bits, Complexes, Floats
-from fluxcharge.model.channels import pauli_matrix
-from fluxcharge.model.gadgets import Gadget, Op, Recipe, input_ops
-from fluxcharge.model.noise import Levels, Noise
-from fluxcharge.model.protocol import noisy_step, with_faults
+from fluxcharge.model.gates import Gadget, Op, Recipe, input_ops
 from fluxcharge.model.records import Trajectories, charge
 from fluxcharge.model.schedule import Schedule, parse_codes
+from fluxcharge.noise.bound import Deviations, model_deltas, noise_bound
+from fluxcharge.noise.channels import pauli_matrix
+from fluxcharge.noise.instruments import pull_back
+from fluxcharge.noise.mechanisms import Levels, Noise
+from fluxcharge.noise.noisy_circuit import noisy_step, with_faults
+from fluxcharge.support.arrays import Bits, Complexes, Floats
 
 _MOST_BITS = 24  # the logarithm of the number of entries in all effects together
 

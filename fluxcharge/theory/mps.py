@@ -8,7 +8,7 @@ import numpy as np
 from numpy.linalg import matrix_power
 
 from fluxcharge.errors import InputError
-from fluxcharge.model.arrays import Complexes
+from fluxcharge.support.arrays import Complexes
 from fluxcharge.theory.cohomology import Pair, generator_pairs
 
 

@@ -10,9 +10,9 @@ from scipy.optimize import brentq
 
 from fluxcharge.chains.filters import Filters
 from fluxcharge.errors import InputError
-from fluxcharge.model.arrays import Floats, Integers
 from fluxcharge.model.records import Record
 from fluxcharge.model.schedule import K, X
+from fluxcharge.support.arrays import Floats, Integers
 from fluxcharge.theory.spectra import Spectrum, filters_spectrum, record_filters
 
 _SURVIVORS = {"cluster": K, "trivial": X}

@@ -11,8 +11,8 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from fluxcharge.chains.filters import ChainSteps, Filters
 from fluxcharge.chains.products import SECTORS, apply_steps, chain_product, ring_logs, shot_filters
 from fluxcharge.errors import InputError, RunError
-from fluxcharge.model.arrays import Complexes, Floats, Integers
 from fluxcharge.model.records import Record
+from fluxcharge.support.arrays import Complexes, Floats, Integers
 
 LARGEST_SIZE = 36
 _LARGEST_DENSE = 16

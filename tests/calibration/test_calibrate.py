@@ -5,7 +5,7 @@ import pytest
 from mthree import M3Mitigation
 
 import fluxcharge
-from fluxcharge.analysis.calibration_file import read_calibration
+from fluxcharge.calibration.file import read_calibration
 from tests.devices import device
 from tests.support import LINE, write_lines
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 import fluxcharge
-from fluxcharge.analysis.paper_decoder import paper_moment
+from fluxcharge.analysis.decoders.numpy_twin import paper_moment
 from fluxcharge.chains.gaussian import gaussian_weights
 from fluxcharge.chains.gaussian_exact import exact_weights
 from fluxcharge.chains.sectors import labels, moments

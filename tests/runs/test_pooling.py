@@ -9,8 +9,8 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import fluxcharge
 from fluxcharge import AerBackend, InputError
-from fluxcharge.backends.aer_noise import AerNoise
-from tests.backends.test_provider import Trap
+from fluxcharge.backends.noise_models.contents import AerNoise
+from tests.backends.hardware.test_provider import Trap
 from tests.noise_models import line_model, model_of
 from tests.support import exported
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import fluxcharge
-from fluxcharge.runs.reproduce import Reproduction, report_files
-from fluxcharge.theory import paper_paths, paper_responses
+from fluxcharge.paper import responses as paper_responses, spectra as paper_paths
+from fluxcharge.paper.claims import counted, resampled
+from fluxcharge.paper.comparison import Reproduction, report_files
 from fluxcharge.theory.budget import compare
-from fluxcharge.theory.claims import counted, resampled
 from tests import oracle
 from tests.support import born_batch, trajectories
 

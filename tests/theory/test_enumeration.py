@@ -3,9 +3,9 @@ import pytest
 
 import fluxcharge
 from fluxcharge import Noise, Schedule
-from fluxcharge.backends.aer import AerBackend
-from fluxcharge.model.gadgets import Recipe
-from fluxcharge.model.protocol import Trial
+from fluxcharge.backends.simulators.aer import AerBackend
+from fluxcharge.model.gates import Recipe
+from fluxcharge.noise.noisy_circuit import Trial
 from fluxcharge.theory import exact_noise
 from fluxcharge.theory.enumeration import record_effects
 from tests import oracle

@@ -1,0 +1,1 @@
+"""From schedules and outcomes to the weight of each charge sector."""

@@ -1,0 +1,1 @@
+"""Undoing readout errors."""

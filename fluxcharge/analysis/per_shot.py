@@ -1,0 +1,89 @@
+"""Shot-by-shot results of a decoder."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fluxcharge.analysis.decoders.interface import Decoder
+from fluxcharge.analysis.options import Method
+from fluxcharge.chains.sectors import labels, moments
+from fluxcharge.errors import InputError
+from fluxcharge.model.records import Batch, Records, charge
+from fluxcharge.support.arrays import Floats, Integers
+
+COLUMNS = ("circuit", "shot", "charge", "m_ordinary", "m_twisted", "label")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Decoded:
+    """One entry for each shot, in file order.
+
+    Attributes:
+        charge: chi, the charge of the input.
+        m_ordinary: Tr[U E] / Tr E for the record's effect E. `m_twisted` is that of the twist.
+        label: D, the sign of `m_twisted`.
+        weights: Shape (shots, 2, 2, 2), indexed [twist, a, b], for q_A = (-1)^a, q_B = (-1)^b.
+    """
+
+    circuit: Integers
+    shot: Integers
+    charge: Integers
+    m_ordinary: Floats
+    m_twisted: Floats
+    label: Integers
+    weights: Floats
+
+    def __len__(self) -> int:
+        return len(self.shot)
+
+    def csv_lines(self) -> Iterator[str]:
+        """Yield a line of `COLUMNS` for each shot, at full precision."""
+        for row in zip(*(getattr(self, name).tolist() for name in COLUMNS), strict=True):
+            yield "{},{},{},{!r},{!r},{}\n".format(*row)
+
+
+def decode_records(
+    records: Records,
+    method_for: Callable[[Batch], Method],
+    *,
+    readout: str = "A",
+    depth: int | None = None,
+) -> Decoded:
+    """Decode the charge of sublattice `readout` from the first `depth` measurements."""
+    if readout not in ("A", "B"):
+        raise InputError(f'readout is {readout!r}, but must be "A" or "B".')
+    if not records.batches:
+        raise InputError("There are no records to decode.")
+    sublattice = "AB".index(readout)
+    parts = [_columns(b, method_for(b).decoder_for(b), sublattice, depth) for b in records.batches]
+    circuit, shot, charges, weights = (np.concatenate(part) for part in zip(*parts, strict=True))
+    if (np.diff(circuit) < 0).any():
+        order = np.argsort(circuit, kind="stable")
+        circuit, shot, charges, weights = (
+            circuit[order],
+            shot[order],
+            charges[order],
+            weights[order],
+        )
+    moment = moments(weights, sublattice)
+    return Decoded(
+        circuit=circuit,
+        shot=shot,
+        charge=charges.astype(int),
+        m_ordinary=moment[:, 0],
+        m_twisted=moment[:, 1],
+        label=labels(moment[:, 1]).astype(int),
+        weights=weights,
+    )
+
+
+def _columns(
+    batch: Batch, decoder: Decoder, sublattice: int, depth: int | None
+) -> tuple[Integers, Integers, Integers, Floats]:
+    t = batch.trajectories
+    if depth is not None and not 1 <= depth <= t.measurements:
+        raise InputError(f"depth is {depth}, but must be from 1 to {t.measurements} measurements.")
+    weights = decoder.weights(t, np.array([depth or t.measurements]))[:, 0]
+    shot = np.arange(len(weights)) - t.starts[t.circuit_of_shot]
+    return batch.numbers[t.circuit_of_shot], shot, charge(batch.inputs, sublattice), weights

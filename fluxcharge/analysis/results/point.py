@@ -1,0 +1,148 @@
+"""The results of one point."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from fluxcharge.analysis.results.headings import PointLabel
+from fluxcharge.noise.bound import NoiseBound
+from fluxcharge.stats.intervals import Estimate
+
+Verdict: TypeAlias = Literal["spt", "trivial", "inconclusive"]
+
+
+@dataclass(frozen=True)
+class Depth:
+    """W and W0 from the first `sweeps` sweeps of the records."""
+
+    sweeps: float
+    response: Estimate
+    control: Estimate
+
+
+@dataclass(frozen=True)
+class Ideal:
+    """W and W0 of the same schedules and decoder, simulated with no noise."""
+
+    response: Estimate
+    control: Estimate
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gap:
+    """The parts of 1 - |W|, each measured by simulation.
+
+    Attributes:
+        depth: What is lost even with no noise and the exact decoder, as the circuits are finite.
+        decoder: What the exact decoder would win back with no noise. None if that costs too much
+            to measure, and it is then part of `depth`.
+        noise: How far the measured |W| is below the ideal one.
+        cause: The largest part, in words, and `remedy` is what to do about it.
+    """
+
+    depth: Estimate
+    decoder: Estimate | None
+    noise: Estimate
+    cause: str
+    remedy: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Leakage:
+    """What the final readout shows of the symmetry.
+
+    Attributes:
+        flip_a: The probability that the final charge of A differs from the input's.
+        corrected: Whether `flip_a` and `flip_b` are corrected for readout error.
+        kept_response: W over the `kept_fraction` of shots that kept both charges. Unlike W, it is
+            postselected.
+    """
+
+    flip_a: Estimate
+    flip_b: Estimate
+    corrected: bool
+    raw_flip_a: Estimate
+    raw_flip_b: Estimate
+    kept_fraction: float
+    kept_response: Estimate | None
+    kept_control: Estimate | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mitigation:
+    """How readout errors were undone.
+
+    Attributes:
+        control: The mitigated W0.
+        overhead: gamma. The shots needed grow at most as its square.
+        order: Where the inverse was cut, if it was. The intervals then include `bias_bound`.
+    """
+
+    control: Estimate | None
+    overhead: float
+    method: str
+    order: int | None
+    bias_bound: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Budget:
+    """The paper's bound on |W - B| for the Gaussian decoder. It assumes records without noise.
+
+    Attributes:
+        fixed_point: B, taken as the more common product of the two eigen labels.
+        sharpening: 2 eta. The next three are 2 P_odd, 2 P_tr/eig and 2 P_dec.
+        observed: |W - B|. `holds` says whether its interval reaches down to that of `total`.
+        probed_response: The soft response by four-probe stochastic traces, as the paper has it.
+        log10_match_probability: Of the chance that a twisted run would repeat an ordinary record.
+        shots_needed: What this protocol takes instead, for W to within 0.05.
+    """
+
+    fixed_point: int
+    sharpening: Estimate
+    odd_flow: Estimate
+    trace_eigen: Estimate
+    decoder: Estimate
+    total: Estimate
+    observed: Estimate
+    holds: bool
+    probed_response: Estimate
+    log10_match_probability: float
+    shots_needed: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class PointResult(PointLabel):
+    """The results of one point.
+
+    Attributes:
+        verdict: A phase only if the 99.7% intervals of W and W0 exclude zero, W0 is positive,
+            and |W| is at least W0 / 2. Otherwise `withheld` says why not.
+        cohomology_class: The verdict as an element of H^2(Z2 x Z2, U(1)) = Z2: 1 is the SPT.
+        response: W, the mean of chi D_twisted.
+        control: W0, the mean of chi D_ordinary.
+        ratio: W / W0, where W0 is significantly positive.
+        mitigated: W with readout errors undone, where they are known.
+        ideal: W and W0 without noise, unless they cost too much to simulate.
+        limit: A sentence on the largest part of `gap`, and its remedy.
+        ties_twisted: The shots whose twisted moment was zero, and so labelled +1.
+        curve: W(T) and W0(T), from prefixes of the same records.
+    """
+
+    verdict: Verdict
+    cohomology_class: int | None
+    response: Estimate
+    control: Estimate
+    ratio: Estimate | None
+    mitigated: Estimate | None = None
+    mitigation: Mitigation | None = None
+    noise_bound: NoiseBound | None = None
+    leakage: Leakage | None = None
+    budget: Budget | None = None
+    ties_twisted: int
+    ties_ordinary: int
+    curve: tuple[Depth, ...]
+    ideal: Ideal | None = None
+    gap: Gap | None = None
+    limit: str = ""
+    withheld: str = ""
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,1 @@
+"""Checks on records that no run vouches for."""

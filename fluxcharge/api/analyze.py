@@ -1,0 +1,117 @@
+"""`analyze`: from records, wherever they are held, to W."""
+
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+from fluxcharge.analysis.decoders.interface import Decoder
+from fluxcharge.analysis.pipeline import analyze_batches
+from fluxcharge.analysis.results.point import PointResult
+from fluxcharge.analysis.results.result import Result
+from fluxcharge.analysis.screening.repeats import Grouping, ScatteredRepeats
+from fluxcharge.analysis.screening.reversed_bits import BitOrderCheck
+from fluxcharge.errors import InputError
+from fluxcharge.formats.bit_order import reversal_of
+from fluxcharge.model.records import Batch, PointKey, Records
+from fluxcharge.runs.point_options import Methods
+from fluxcharge.runs.sources import Source, batches_of, check_bit_order, store_of, stream
+from fluxcharge.runs.stored_run import analyze_store
+from fluxcharge.support.workers import Workers, cluster
+
+
+def analyze(
+    source: Source,
+    *,
+    decoder: str | Decoder = "gaussian",
+    readout_error: Any = None,
+    calibration: Any = None,
+    noise: Any = None,
+    truncate: int | None = None,
+    delta: float | None = None,
+    sdp: bool = False,
+    budget: bool = False,
+    scheduler: str | None = None,
+    bit_order: str = "plain",
+) -> Result:
+    """Estimate W and W0 at each point. Files are read a part at a time, and never changed.
+
+    A run knows its own noise and calibration; the options below replace them. In other records,
+    consecutive lines that repeat a circuit are grouped into one.
+
+    Args:
+        source: A `Run`, a run directory, a records file, what `read_records` returns, or a list
+            of dictionaries with the keys of a records line.
+        decoder: "gaussian", "exact", "noise-aware", or an object with the `Decoder` protocol.
+        readout_error: (P10, P01) of every reading, taken as exact, to mitigate with.
+        calibration: A calibration file or run directory, or an mthree `M3Mitigation`.
+        noise: A `Noise` or its file, for the bound and the noise-aware decoder.
+        truncate: Cut the readout inverse at this order, for less variance and a bounded bias.
+        delta: Your own bound on half the diamond distance of each measurement step.
+        sdp: Tighten the bound by a semidefinite program. It needs the extra `sdp`.
+        budget: Add the paper's error budget, from the full effect of every shot.
+        scheduler: The address of a Dask scheduler to decode on. It needs the extra `dask`.
+        bit_order: "plain" if the leftmost bit of a string is site 0 or the first measurement, and
+            "qiskit" if the rightmost is. "reversed-outcomes" reverses only outcomes and finals,
+            and "reversed-inputs" only inputs. A run knows its own order, and takes no other.
+    """
+    store = store_of(source)
+    check_bit_order(store, bit_order)
+    known = {"readout_error": readout_error, "calibration": calibration, "noise": noise}
+    methods = Methods(store, decoder=decoder, truncate=truncate, delta=delta, sdp=sdp, **known)
+    if not store and not isinstance(source, str | os.PathLike):
+        source = Records(batches_of(stream(source)))  # it is read twice for a budget
+    with cluster(scheduler) as workers:
+        if store:
+            result = analyze_store(store, methods, workers)
+        else:
+            result = _analyze(source, bit_order, methods, workers)
+    if not budget:
+        return result
+    from fluxcharge.theory.budget import error_budgets
+
+    batches = batches_of(stream(source, bit_order))
+    if store:
+        budgets = list(error_budgets(batches).values())
+    else:
+        grouping = Grouping()
+        by_point = error_budgets(grouping.group(batches))
+        budgets = [by_point[key] for key in grouping.keys]
+    points = (replace(p, budget=b) for p, b in zip(result.points, budgets, strict=True))
+    return replace(result, points=tuple(points))
+
+
+def _analyze(source: Source, bit_order: str, methods: Methods, workers: Workers) -> Result:
+    """Analyse records that no run vouches for, with the checks that they need."""
+    notes: dict[str, None] = {}
+    grouping, repeats = Grouping(), ScatteredRepeats()
+    order = BitOrderCheck(reversal_of(bit_order))
+    batches = _noting(batches_of(stream(source, bit_order)), notes)
+    batches = order.watch(repeats.watch(grouping.group(batches)))
+    found = analyze_batches(batches, methods, workers.map)
+    if not found:
+        raise InputError("There are no records to analyse.")
+    points: dict[PointKey, PointResult] = dict(zip(repeats.keys, found, strict=True))
+    misordered = order.findings({key: point.control.value for key, point in points.items()})
+    few_repeats, repeated = repeats.findings()
+    for key, reason in (*repeated.items(), *misordered.items()):
+        points[key] = _withhold_verdict(points[key], reason)
+        notes[reason] = None
+    return Result(
+        points=tuple(points[key] for key in grouping.keys),
+        decoder=methods.base.name,
+        warnings=(*notes, *grouping.warnings, *few_repeats, *methods.warnings),
+    )
+
+
+def _withhold_verdict(point: PointResult, reason: str) -> PointResult:
+    """Take away all that names a phase. `reason` also replaces a diagnosis that would mislead."""
+    undecided = replace(point, verdict="inconclusive", withheld=reason, limit=reason)
+    return replace(undecided, cohomology_class=None, ratio=None, gap=None)
+
+
+def _noting(batches: Iterable[Batch], notes: dict[str, None]) -> Iterator[Batch]:
+    """Pass the batches on, and add their warnings to `notes`."""
+    for batch in batches:
+        notes |= dict.fromkeys(batch.warnings)
+        yield batch

@@ -1,0 +1,26 @@
+"""`init`: a copy of one of the example experiments."""
+
+from importlib import resources
+from pathlib import Path
+
+from fluxcharge.errors import InputError, suggestion
+from fluxcharge.support.files.text import PathLike
+
+
+def init(file: PathLike = "experiment.toml", *, example: str = "basic") -> Path:
+    """Write a commented experiment file: "basic", "hardware", "noise-study" or "phase-diagram"."""
+    shipped = {
+        entry.name.removesuffix(".toml"): entry
+        for entry in (resources.files("fluxcharge") / "examples").iterdir()
+    }
+    if example not in shipped:
+        raise InputError(f"There is no example {example!r}. {suggestion(example, sorted(shipped))}")
+    path = Path(file).expanduser()
+    try:
+        with path.open("xb") as stream:
+            stream.write(shipped[example].read_bytes())
+    except OSError as error:
+        raise InputError(
+            f"Could not write {path}: {error.strerror}. Choose another name."
+        ) from None
+    return path

@@ -1,0 +1,89 @@
+"""`plan`: what an experiment will cost, before any shot is taken."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from fluxcharge.backends.interfaces import Compiling, Simulator, compiler_of
+from fluxcharge.backends.registry import OWN
+from fluxcharge.circuits.compiler.pipeline import Compiler
+from fluxcharge.errors import InputError
+from fluxcharge.experiments.experiment import Experiment
+from fluxcharge.experiments.task import Task
+from fluxcharge.report.chip import chip_text
+from fluxcharge.runs.jobs.costing import new_jobs, point_costs, set_limits
+from fluxcharge.runs.planning.plan import Plan, PointPlan
+from fluxcharge.runs.planning.prediction import predict
+from fluxcharge.runs.planning.qasm import write_qasm
+from fluxcharge.runs.preparing import prepare
+from fluxcharge.runs.sampling import circuit_seconds
+from fluxcharge.support.files.text import PathLike
+
+
+def plan(
+    experiment: Experiment | PathLike | None = None,
+    *,
+    backend: Any = None,
+    qasm: PathLike | None = None,
+    **settings: Any,
+) -> Plan:
+    """Compile, cost and predict an experiment, given as to `run`. No shot is taken on a device.
+
+    Args:
+        qasm: A directory for an OpenQASM 3 file of each circuit, as a run with this seed sends it.
+    """
+    manifest, source = prepare(experiment, backend, settings)
+    experiment = manifest.experiment
+    compiler = compiler_of(source)
+    about: dict[str, Any] = {}
+    warnings = list(manifest.backend.caveats)
+    if compiler:
+        jobs, placements = new_jobs(manifest, source), compiler.placements
+        about = {"jobs": len(jobs), "qpu_seconds": sum(job.estimate for job in jobs)}
+        chips = {size: chip_text(compiler.device, each) for size, each in placements.items()}
+        about |= {"placements": placements, "chips": chips}
+        try:
+            set_limits(jobs, (), experiment.max_qpu_seconds)
+        except InputError as refusal:
+            warnings.append(str(refusal))
+    if isinstance(source, Simulator):
+        try:
+            each = circuit_seconds(experiment, source)
+            about["simulation_seconds"] = experiment.circuits * sum(each)
+        except InputError as refusal:
+            if not compiler:
+                raise
+            warnings.append(str(refusal))
+    if qasm is not None:
+        write_qasm(Path(qasm).expanduser(), experiment, compiler)
+    tasks = (Task(experiment, index, range(1)) for index in range(len(experiment.conditions)))
+    # A backend of the user's own, or an Aer noise model, has noise that nothing here describes.
+    described = not experiment.backend.startswith(OWN)
+    if isinstance(source, Compiling):
+        described = source.reports_its_noise
+    points = tuple(_point_plan(task, compiler, described) for task in tasks)
+    if not all(point.prediction for point in points):
+        warnings.append("A point that is too large, or whose noise is unknown, has no prediction.")
+    about |= {"backend": source.name, "seed": experiment.seed, "warnings": tuple(warnings)}
+    return Plan(points=points, **about)
+
+
+def _point_plan(task: Task, compiler: Compiler | None, described: bool) -> PointPlan:
+    experiment, point, prediction = task.experiment, task.point, None
+    cost = point_costs(compiler)[task.index] if compiler else None
+    if described:
+        with suppress(InputError):
+            prediction = predict(task, compiler)
+    return PointPlan(
+        size=point.size,
+        sweeps=point.sweeps,
+        p_x=point.p_x,
+        beta=point.beta,
+        coupling=point.coupling,
+        variant=task.condition.variant,
+        circuits=experiment.circuits,
+        shots=experiment.circuits * experiment.shots,
+        gates_per_measurement=cost.gates_per_measurement if cost else None,
+        circuit_seconds=cost.seconds if cost else None,
+        prediction=prediction,
+    )

@@ -1,0 +1,75 @@
+"""`load`, `read_records`, `decode` and `export`: the records themselves, shot by shot."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from fluxcharge.analysis.decoders.interface import Decoder
+from fluxcharge.analysis.per_shot import COLUMNS, Decoded, decode_records
+from fluxcharge.formats.record_file import format_record
+from fluxcharge.model.records import Records
+from fluxcharge.runs.point_options import Methods
+from fluxcharge.runs.sources import Source, batches_of, store_of, stream, with_warnings
+from fluxcharge.runs.storage.store import Store
+from fluxcharge.runs.stored_run import Run
+from fluxcharge.support.files.text import PathLike
+
+
+def read_records(path: PathLike, *, bit_order: str = "plain") -> Records:
+    """Read a records file, or the records of a run directory, into memory.
+
+    Each line gives one record, in file order, with its counts written out as shots.
+
+    Args:
+        path: A records file or a run directory.
+        bit_order: How the file writes its strings, as in `analyze`.
+    """
+    return Records(batches_of(with_warnings(stream(path, bit_order))))
+
+
+def decode(
+    records: Source,
+    *,
+    decoder: str | Decoder = "gaussian",
+    readout: str = "A",
+    depth: int | None = None,
+    readout_error: Any = None,
+    calibration: Any = None,
+    noise: Any = None,
+    bit_order: str = "plain",
+) -> Decoded:
+    """Return each shot's input charge, ordinary and twisted moments, label and sector weights.
+
+    Args:
+        records: What `read_records` returns, or any other source that `analyze` takes.
+        readout: The sublattice, "A" or "B", whose charge is decoded. The flux is always U_B.
+        depth: How many measurements of each record to use. The default is all.
+        readout_error: With `calibration` and `noise`, as in `analyze`, for the noise-aware decoder.
+        bit_order: How the records write their strings, as in `analyze`.
+    """
+    known = {"readout_error": readout_error, "calibration": calibration, "noise": noise}
+    methods = Methods(store_of(records), decoder=decoder, **known)
+    held = Records(batches_of(with_warnings(stream(records, bit_order))))
+    return decode_records(held, methods, readout=readout, depth=depth)
+
+
+def decode_csv(source: Source, *, bit_order: str = "plain", **options: Any) -> Iterator[str]:
+    """Yield the lines that the `decode` command prints, decoding a part at a time."""
+    methods, header = Methods(store_of(source), **options), [",".join(COLUMNS) + "\n"]
+    for part in with_warnings(stream(source, bit_order)):
+        decoded = decode_records(part, methods)
+        yield from header  # only now, so that a refused file prints nothing
+        yield from decoded.csv_lines()
+        header = []
+    yield from header
+
+
+def export(source: Source) -> Iterator[str]:
+    """Yield the lines of a records file, with their line ends."""
+    for part in with_warnings(stream(source)):
+        for record in part:
+            yield format_record(record) + "\n"
+
+
+def load(directory: PathLike) -> Run:
+    """Open a run directory. Nothing in it is changed, and no account is needed."""
+    return Run(Store.open(directory))

@@ -1,0 +1,42 @@
+"""`reproduce`: the paper's tables and figures, computed afresh and set beside its own."""
+
+from functools import partial
+
+from fluxcharge.errors import InputError
+from fluxcharge.paper import responses as paper_responses, spectra as paper_paths
+from fluxcharge.paper.comparison import Reproduction, report_files
+from fluxcharge.runs.storage.store import new_directory
+from fluxcharge.support.files.text import PathLike
+from fluxcharge.support.files.writing import write_whole
+from fluxcharge.support.progress import Progress
+
+
+def reproduce(
+    *, out: PathLike | None = None, full: bool = False, seed: int = 1, progress: bool = False
+) -> Reproduction:
+    """Check each of the paper's numerical claims, and write a report to a new directory.
+
+    Args:
+        full: Use more records, and carry the finite-size table to L = 24 and the budget to 16.
+    """
+    if seed < 0:
+        raise InputError(f"seed is {seed}, but must be 0 or more.")
+    path, shown, more = new_directory(out), Progress(progress), 4 if full else 1
+    work = [
+        partial(paper_responses.finite_size, seed, 20_000 * more, 24 if full else 12),
+        partial(paper_responses.scans, seed, 4000 * more),
+        partial(paper_responses.budget, seed, 2000 * more, 16 if full else 12),
+        partial(paper_paths.joint_sectors, seed, 200 * more),
+        partial(paper_paths.spectator_crossing, seed),
+        partial(paper_responses.decoder, seed),
+    ]
+    topics = []
+    with shown.bar("The paper's tables and figures", len(work)) as advance:
+        for compute in work:
+            topics.append(compute())
+            advance(1)
+    found = Reproduction(tuple(topics), seed, str(path))
+    for name, content in report_files(found).items():
+        write_whole(path / name, content)
+    shown.say(f"Report: {path / 'report.html'}")
+    return found

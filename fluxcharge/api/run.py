@@ -1,0 +1,131 @@
+"""`run` and `resume`: starting a run, and finishing one."""
+
+import json
+from typing import Any
+
+from fluxcharge.backends.interfaces import Backend, Compiling, Simulator, compiler_of
+from fluxcharge.errors import InputError
+from fluxcharge.experiments.experiment import Experiment
+from fluxcharge.experiments.task import Task
+from fluxcharge.runs.preparing import backend_of, prepare
+from fluxcharge.runs.sampling import circuit_seconds, fill, simulate_suites
+from fluxcharge.runs.storage.calibrations import write_calibrations
+from fluxcharge.runs.storage.store import Store, check_unused
+from fluxcharge.runs.stored_run import Run, write_report
+from fluxcharge.support.files.text import PathLike
+from fluxcharge.support.progress import Progress
+from fluxcharge.support.workers import Workers, cluster
+
+
+def run(
+    experiment: Experiment | PathLike | None = None,
+    *,
+    out: PathLike | None = None,
+    backend: Any = None,
+    yes: bool = False,
+    wait: bool = True,
+    scheduler: str | None = None,
+    progress: bool = False,
+    **settings: Any,
+) -> Run:
+    """Run an experiment, store it, analyse it and write its report.
+
+    Args:
+        experiment: An `Experiment` or its TOML file. `settings` replace what it says.
+        out: A new directory. The default is a dated one under fluxcharge-runs.
+        backend: A name, a Qiskit BackendV2, or an object with the `Backend` protocol.
+        yes: Spend QPU time without asking.
+        wait: Wait for a device's jobs. Otherwise `resume` fetches them later.
+        scheduler: The address of a Dask scheduler to sample and decode on.
+        progress: Show progress on stderr.
+    """
+    shown = Progress(progress)
+    if out is not None:
+        check_unused(out)
+    manifest, source = prepare(experiment, backend, settings)
+    experiment = manifest.experiment
+    if isinstance(source, Backend):
+        circuit_seconds(experiment, source)
+    else:
+        from fluxcharge.runs.jobs.ledger import agreed, needed_jobs
+
+        manifest.jobs = needed_jobs(manifest, source)
+        if not agreed(manifest.jobs, source, shown, yes=yes):
+            raise InputError("Nothing was sent. To spend the QPU time, answer y or pass --yes.")
+    compiler = compiler_of(source)
+    for index in range(len(experiment.conditions)):
+        task = Task(experiment, index, range(1))
+        if found := isinstance(source, Simulator | Compiling) and source.deviations(task):
+            manifest.deviations[index] = found
+    with cluster(scheduler) as workers, Store.creating(out, manifest) as store:
+        store.save()
+        if compiler:
+            snapshot = json.dumps(compiler.device.snapshot()).encode()
+            manifest.device = store.put("device.json", snapshot)
+            store.save()
+        if isinstance(source, Backend):
+            return _simulate(store, source, shown, workers)
+        from fluxcharge.runs.jobs.driver import see_jobs_through
+
+        return see_jobs_through(
+            store, source, shown, workers, yes=yes, wait=wait, before=experiment.circuits
+        )
+
+
+def resume(
+    directory: PathLike,
+    *,
+    backend: Any = None,
+    yes: bool = False,
+    wait: bool = True,
+    circuits: int | None = None,
+    max_qpu_seconds: float | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Run:
+    """Finish a run, with the result that it would have had unbroken.
+
+    Args:
+        backend: Needed only if the run was started with a backend object. Its noise must be the
+            same; for `noise=model`, give `AerBackend(model)`.
+        yes: Resubmit failed jobs without asking.
+        wait: Wait for a device's jobs. Otherwise fetch only what is finished.
+        circuits: A larger number of circuits at each point, to extend the run.
+        max_qpu_seconds: A new cap for the whole run.
+    """
+    shown = Progress(progress)
+    with cluster(scheduler) as workers, Store.writing(directory) as store:
+        manifest = store.manifest
+        if manifest.sources:
+            raise InputError(
+                f"{store.path} is merged from other runs. Resume those, and merge again."
+            )
+        before = manifest.experiment.circuits
+        if circuits is not None:
+            spans = [*manifest.parts, *(s for job in manifest.jobs if job.open for s in job.spans)]
+            if circuits < (reached := max((span.circuits.stop for span in spans), default=0)):
+                raise InputError(
+                    f"circuits is the new total for each point, and the run has {reached} "
+                    "already. Give a larger number."
+                )
+            manifest.experiment = manifest.experiment.replace(circuits=circuits)
+        if max_qpu_seconds is not None:
+            manifest.experiment = manifest.experiment.replace(max_qpu_seconds=max_qpu_seconds)
+        for name in store.drop_damaged():
+            shown.say(f"{name} is damaged or missing, and will be replaced.")
+        source = backend_of(store, backend)
+        if isinstance(source, Backend):
+            return _simulate(store, source, shown, workers)
+        from fluxcharge.runs.jobs.driver import see_jobs_through
+
+        return see_jobs_through(store, source, shown, workers, yes=yes, wait=wait, before=before)
+
+
+def _simulate(store: Store, backend: Backend, progress: Progress, workers: Workers) -> Run:
+    progress.say(f"Run directory: {store.path}")
+    if isinstance(backend, Simulator):
+        with progress.waiting("Calibrating"):
+            simulate_suites(store, backend)
+            write_calibrations(store)
+    fill(store, backend, progress, workers)
+    return write_report(store, progress, workers)

@@ -1,0 +1,166 @@
+"""`search`: ranking experiments by the significance that a device and a QPU budget would give."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+import tomli_w
+
+from fluxcharge.backends.interfaces import Compiling, compiler_of
+from fluxcharge.circuits.compiler.pipeline import Compiler
+from fluxcharge.errors import InputError
+from fluxcharge.experiments.experiment import Experiment
+from fluxcharge.experiments.task import Task
+from fluxcharge.model.parameters import Order
+from fluxcharge.runs.jobs.costing import new_jobs, qpu_seconds
+from fluxcharge.runs.planning.prediction import Rehearsal, circuit_tally, rehearse
+from fluxcharge.runs.preparing import as_experiment, prepare
+from fluxcharge.support.files.text import PathLike
+from fluxcharge.support.files.writing import write_whole
+from fluxcharge.support.progress import Progress
+from fluxcharge.support.tables import Table, Tabular
+
+_DEFAULTS = {"size": (4, 6, 8), "sweeps": (1, 2, 3, 4, 5), "shots": 25, "max_qpu_seconds": 60}
+_PHASES = ((0.25, 0.75), (0.1, 0.9))
+_SPENT = 0.7  # of the budget; a job that reaches the cap gives no data
+_MOST_CIRCUITS = 2000  # a point; more take long to compile and send
+_SHOWN = 12
+
+
+@dataclass(frozen=True, kw_only=True)
+class Candidate:
+    """An experiment, with the predicted W and W0 at each p_x.
+
+    `sigma` is the smallest of their distances from zero, in standard errors.
+    """
+
+    size: int
+    sweeps: int
+    order: str
+    p_x: tuple[float, ...]
+    circuits: int
+    response: tuple[float, ...]
+    control: tuple[float, ...]
+    sigma: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Search(Tabular):
+    """Candidates, the best first. `best` is that one as an experiment, and `file` holds it."""
+
+    candidates: tuple[Candidate, ...]
+    best: Experiment
+    file: str | None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `--json` prints."""
+        return asdict(self) | {"best": _written(self.best)}
+
+    def _tables(self) -> list[Table]:
+        rows = [
+            {"L": str(c.size), "T": str(c.sweeps), "order": c.order}
+            | {"p_X": ", ".join(f"{p:g}" for p in c.p_x), "circuits": str(c.circuits)}
+            | {"W": ", ".join(f"{w:+z.2f}" for w in c.response)}
+            | {"W0": ", ".join(f"{w:+z.2f}" for w in c.control), "sigma": f"{c.sigma:.0f}"}
+            for c in self.candidates[:_SHOWN]
+        ]
+        title = (
+            f"Predictions for {self.best.max_qpu_seconds:g} s on {self.best.backend}, best first"
+        )
+        return [Table.of(title, rows, [f"The best is in {self.file}."] if self.file else [])]
+
+
+def search(
+    experiment: Experiment | PathLike | None = None,
+    *,
+    out: PathLike | None = None,
+    backend: Any = None,
+    progress: bool = False,
+    **settings: Any,
+) -> Search:
+    """Rank size, depth, site order and p_x for a device and `max_qpu_seconds`.
+
+    Those of them that are set limit the search. No shot is taken on the device.
+
+    Args:
+        out: A new experiment file for the best.
+    """
+    path = None if out is None else Path(out).expanduser()
+    if path and path.exists():
+        raise InputError(f"{path} exists. Choose another --out for the best experiment.")
+    given, backend = as_experiment(experiment, backend, settings)
+    fixed = given.model_fields_set
+    if given.beta[1:] or given.coupling[1:] or given.rate[1:]:
+        raise InputError("A search takes one beta, one coupling and one rate.")
+    wide = given.replace(**{name: v for name, v in _DEFAULTS.items() if name not in fixed})
+    manifest, source = prepare(wide, backend, {})
+    if (compiler := compiler_of(source)) is None:
+        raise InputError("A search needs a device. Give --backend fake:NAME or ibm:NAME.")
+    if isinstance(source, Compiling) and not source.reports_its_noise:
+        raise InputError(
+            f"The errors that {source.name} reports are not those that it simulates, so a search "
+            "would mislead. Give --backend fake:NAME or ibm:NAME."
+        )
+    wide = manifest.experiment
+    calibration = sum(job.estimate for job in new_jobs(manifest, source) if job.suite)
+    budget = _SPENT * (wide.max_qpu_seconds or 0) - calibration
+    orders = (wide.order,) if "order" in fixed else get_args(Order)
+    grid = list(product(wide.size, orders, (wide.p_x,) if "p_x" in fixed else _PHASES))
+    found: list[Candidate] = []
+    with Progress(progress).bar("Searching", len(grid)) as advance:
+        for size, order, p_x in grid:
+            deepest = wide.replace(size=size, order=order, p_x=p_x, sweeps=max(wide.sweeps))
+            found += _depths(deepest, sorted(wide.sweeps), compiler, budget)
+            advance(1)
+    if not found:
+        raise InputError(
+            f"{wide.max_qpu_seconds:g} s leaves too little after {calibration:.0f} s of "
+            "calibration. Raise --max-qpu-seconds, or use --calibration none."
+        )
+    found.sort(key=lambda candidate: -candidate.sigma)
+    chosen = {n: getattr(found[0], n) for n in ("size", "sweeps", "order", "p_x", "circuits")}
+    best = wide.replace(**chosen)
+    if path:
+        write_whole(path, tomli_w.dumps(_written(best)))
+    return Search(candidates=tuple(found), best=best, file=str(path) if path else None)
+
+
+def _written(experiment: Experiment) -> dict[str, Any]:
+    return experiment.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+
+
+def _depths(
+    experiment: Experiment, depths: list[int], compiler: Compiler, budget: float
+) -> Iterator[Candidate]:
+    """Yield a candidate for each depth, from prefixes of the deepest circuits."""
+    size, shots, points = experiment.size[0], experiment.shots, len(experiment.p_x)
+    tried = (rehearse(Task(experiment, index, range(1)), compiler) for index in range(points))
+    rehearsals: list[Rehearsal] = list(filter(None, tried))
+    products = [each.products(size * np.array(depths)) for each in rehearsals]
+    for column, sweeps in enumerate(depths if rehearsals else ()):
+        length = max(each.seconds or 0 for each in rehearsals) * sweeps / depths[-1]
+        circuits = _MOST_CIRCUITS
+        while circuits and qpu_seconds(compiler, circuits * points, shots, length) > budget:
+            circuits -= 1 + circuits // 50
+        controls, responses = (
+            [circuit_tally(each[:, :, column, twist], shots) for each in products]
+            for twist in (0, 1)
+        )
+        if circuits >= 10:
+            # A small sample may show no bad circuit, so one is allowed for.
+            spread = [t.variance + 1 / len(products[0]) for t in controls + responses]
+            means = [t.mean for t in controls] + [abs(t.mean) for t in responses]
+            yield Candidate(
+                size=size,
+                sweeps=sweeps,
+                order=experiment.order,
+                p_x=experiment.p_x,
+                circuits=circuits,
+                response=tuple(t.mean for t in responses),
+                control=tuple(t.mean for t in controls),
+                sigma=min(m * math.sqrt(circuits / v) for m, v in zip(means, spread, strict=True)),
+            )

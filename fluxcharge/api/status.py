@@ -1,0 +1,111 @@
+"""`status` and `cancel`: looking at a run's jobs, and cancelling them."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from fluxcharge.errors import RunError
+from fluxcharge.runs.preparing import backend_of
+from fluxcharge.runs.storage.job import Job
+from fluxcharge.runs.storage.store import Store
+from fluxcharge.support.files.text import PathLike
+from fluxcharge.support.tables import Table, Tabular
+
+if TYPE_CHECKING:
+    from fluxcharge.backends.hardware.queue import Queue
+
+
+@dataclass(frozen=True, kw_only=True)
+class JobStatus:
+    """A job. Its state is unsent, queued, running, done (and not fetched), stored or failed."""
+
+    tag: str
+    ids: tuple[str, ...]
+    state: str
+    circuits: int
+    qpu_seconds: float | None
+    note: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Status(Tabular):
+    """How far a run has come: `stored` of its `circuits`."""
+
+    directory: str
+    backend: str
+    circuits: int
+    stored: int
+    jobs: tuple[JobStatus, ...]
+
+    def _tables(self) -> list[Table]:
+        rows = [
+            {"job": " ".join(job.ids) or job.tag, "state": job.state, "circuits": str(job.circuits)}
+            | {"QPU s": "" if job.qpu_seconds is None else f"{job.qpu_seconds:g}", "note": job.note}
+            for job in self.jobs
+        ]
+        title = f"{self.stored} of {self.circuits} circuits stored, on {self.backend}"
+        advice = [f"To go on: fluxcharge resume {self.directory}"]
+        return [Table.of(title, rows, advice if self.stored < self.circuits else ())]
+
+
+def status(directory: PathLike, *, backend: Any = None) -> Status:
+    """Return how a run and its jobs stand. It asks the service, and changes nothing."""
+    store = Store.open(directory)
+    manifest, queue = store.manifest, _queue(store, backend)
+    stored = sum(part.count for part in manifest.parts)
+    return Status(
+        directory=str(store.path),
+        backend=manifest.backend.name,
+        circuits=stored + sum(gap.count for gap in manifest.missing()),
+        stored=stored,
+        jobs=tuple(_job_status(job, queue) for job in manifest.jobs),
+    )
+
+
+def cancel(directory: PathLike, *, backend: Any = None) -> Status:
+    """Cancel a run's jobs that have not ended. `resume` still fetches those that have.
+
+    It also gives up on a job whose result could not be fetched, so that it can be replaced.
+    """
+    from fluxcharge.runs.jobs.ledger import copies
+
+    store = Store.open(directory)
+    queue = _queue(store, backend)
+    for job in store.manifest.jobs:
+        for name, state in copies(job, queue) if queue and job.open else ():
+            if queue and state.stage in ("queued", "running"):
+                queue.cancel(name)
+    # A process that is waiting for the jobs holds the lock, and will see them end.
+    with suppress(RunError), Store.writing(directory) as writer:
+        for job in writer.manifest.jobs:
+            if job.state in ("planned", "sending"):
+                job.state, job.note = "failed", "it was cancelled"
+            elif job.state == "sent" and job.note:  # done, but it could not be fetched
+                job.state = "failed"
+        writer.save()
+    return status(directory, backend=backend)
+
+
+def _queue(store: Store, backend: Any) -> "Queue | None":
+    if not any(job.state in ("sending", "sent") for job in store.manifest.jobs):
+        return None
+    found: Any = backend_of(store, backend)
+    return found
+
+
+def _job_status(job: Job, queue: "Queue | None") -> JobStatus:
+    state, ids, note = {"replaced": "failed"}.get(job.state, job.state), job.ids, job.note
+    if job.open:
+        from fluxcharge.runs.jobs.ledger import copies
+
+        found = copies(job, queue) if queue and job.state != "planned" else []
+        state, note = found[0][1] if found else ("unsent", "")
+        ids = [name for name, _ in found]
+    return JobStatus(
+        tag=job.tag,
+        ids=tuple(ids),
+        state=state,
+        circuits=sum(span.count for span in job.spans),
+        qpu_seconds=job.qpu_seconds,
+        note=note,
+    )

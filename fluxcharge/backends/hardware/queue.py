@@ -1,0 +1,64 @@
+"""What a run needs of a device that takes jobs and answers later."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Literal, NamedTuple
+
+from qiskit import QuantumCircuit
+
+from fluxcharge.backends.on_device import OnDevice
+from fluxcharge.support.arrays import Bits
+
+
+class JobState(NamedTuple):
+    """How a job stands at its service."""
+
+    stage: Literal["done", "running", "queued", "failed"]
+    reason: str = ""
+
+    @classmethod
+    def of(cls, status: str) -> "JobState":
+        """Read a status by the name that Qiskit gives it."""
+        if status in ("ERROR", "CANCELLED"):
+            return cls("failed", "it was cancelled" if status == "CANCELLED" else "it failed")
+        return cls("done" if status == "DONE" else "running" if status == "RUNNING" else "queued")
+
+
+class Queue(OnDevice, ABC):
+    """A device that takes jobs, charges for them and answers later. Errors are `RunError`s."""
+
+    simulated: bool | None = None
+    tags_jobs = False  # whether `find` sees every job that was ever sent
+
+    @contextmanager
+    def batch(self) -> Iterator[None]:
+        """Group the jobs that are submitted within."""
+        yield
+
+    def check_online(self) -> None:
+        """Refuse a device that is known to take no jobs."""
+
+    def find(self, tag: str) -> list[str]:
+        """Return the ids of the jobs with this tag, oldest first."""
+        return []
+
+    def seconds(self, job: str) -> float | None:
+        """Return the QPU time that a finished job was charged, if it is known."""
+        return None
+
+    @abstractmethod
+    def submit(self, circuits: list[QuantumCircuit], shots: int, tag: str, limit: int) -> str:
+        """Send a job that may use `limit` seconds, and return its id."""
+
+    @abstractmethod
+    def state(self, job: str) -> JobState:
+        """Ask how a job stands."""
+
+    @abstractmethod
+    def fetch(self, job: str) -> list[Bits]:
+        """Return `bits[shot, bit]` for each circuit of a job that is done."""
+
+    @abstractmethod
+    def cancel(self, job: str) -> None:
+        """Cancel a job, unless it has ended."""

@@ -1,0 +1,90 @@
+"""What a run needs of a backend."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
+
+from fluxcharge.backends.identity import Identity
+from fluxcharge.experiments.experiment import Experiment
+from fluxcharge.experiments.task import Samples, Task
+from fluxcharge.model.gates import Op
+from fluxcharge.model.wiring import Shots
+from fluxcharge.noise.bound import Deviations
+from fluxcharge.noise.noisy_circuit import Trial
+
+if TYPE_CHECKING:
+    from fluxcharge.circuits.compiler.pipeline import Compiler
+
+
+@runtime_checkable
+class Backend(Protocol):
+    """A source of shots that answers at once, such as a simulator.
+
+    It may also have `simulated`, true or false, and `caveats`, sentences for the result's
+    warnings. Nothing else of it is read.
+    """
+
+    name: str
+
+    def sample(self, task: Task) -> Samples:
+        """Run the task's circuits, and return `task.samples(bits)`."""
+
+
+class Simulator(ABC):
+    """The base of the built-in simulators, which can also foresee their cost."""
+
+    name: str
+    holds_gil = True  # so only processes can spread its work
+    slow = False  # beside the native sampler
+
+    @abstractmethod
+    def sample(self, task: Task) -> Samples:
+        """Run the task's circuits."""
+
+    @abstractmethod
+    def seconds_per_circuit(self, task: Task) -> float:
+        """Return a rough time for one circuit on one core, or refuse what cannot be run."""
+
+    @abstractmethod
+    def probe(self, probe: Sequence[Op] | Trial, task: Task, shots: int, seed: int) -> Shots:
+        """Run a calibration circuit, under the noise and the beta of a task."""
+
+    def deviations(self, task: Task) -> Deviations | None:
+        """Return the deltas of the noise bound, for noise that is not in a noise file."""
+        return None
+
+    @property
+    def noisy(self) -> bool:
+        """Whether it has noise that is not in a noise file."""
+        return False
+
+    def unfelt(self, experiment: Experiment) -> tuple[str, ...]:
+        """Return warnings that name the noise that an experiment's circuits never meet."""
+        return ()
+
+    def identity(self, experiment: Experiment) -> Identity:
+        """Return what tells its noise from that of another simulator of the same name."""
+        return Identity(description="no noise model")
+
+
+class Compiling(ABC):
+    """The base of the backends whose circuits are compiled for a chip."""
+
+    @property
+    @abstractmethod
+    def compiler(self) -> "Compiler":
+        """The compiler, with a placement for each size."""
+
+    @property
+    def reports_its_noise(self) -> bool:
+        """Whether the errors of the compiler's device can predict a result."""
+        return True
+
+    @abstractmethod
+    def deviations(self, task: Task) -> Deviations | None:
+        """Return the deltas of the noise bound."""
+
+
+def compiler_of(backend: object) -> "Compiler | None":
+    """Return the compiler of a backend that has a chip."""
+    return backend.compiler if isinstance(backend, Compiling) else None

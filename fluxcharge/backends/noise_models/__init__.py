@@ -1,0 +1,1 @@
+"""Reading a user's Aer noise model, and making sure that it is felt."""

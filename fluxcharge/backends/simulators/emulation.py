@@ -1,0 +1,190 @@
+"""A circuit for a device, rewritten for Aer with that device's noise on the qubits in use.
+
+Gates are followed by depolarising noise, delays relax, readout is asymmetric and resets fail.
+The noise has no memory, so one simulated qubit can play every ancilla that is reset, in turn.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import count
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction, Instruction
+from qiskit.quantum_info import Kraus, SuperOp
+
+from fluxcharge.backends.noise_models.contents import AerNoise
+from fluxcharge.backends.simulators.aer import run_on_aer, statevector_seconds
+from fluxcharge.circuits.builder import append_instructions, gate, kraus_instruction
+from fluxcharge.circuits.compiler.lowering import pauli_error
+from fluxcharge.circuits.device import Device
+from fluxcharge.noise.channels import (
+    depolarizing,
+    kraus_of,
+    pauli_channel,
+    relaxation,
+    superoperator,
+)
+from fluxcharge.noise.frames import misread
+from fluxcharge.support.arrays import Bits, Complexes, Floats
+
+_NOTHING = np.eye(4, dtype=complex)
+
+
+@dataclass(frozen=True)
+class Emulated:
+    """The circuit for Aer, and `readout[bit]`, the (P10, P01) that is applied to its shots."""
+
+    circuit: QuantumCircuit
+    readout: Floats
+
+    def run(self, shots: int, seed: int) -> Bits:
+        """Return `bits[shot, bit]`."""
+        return misread(run_on_aer([self.circuit], [seed], shots)[0], self.readout, [seed])
+
+    def seconds(self, shots: int) -> float:
+        """Return a rough time to compile and run it on one core."""
+        gates = len(self.circuit)
+        return statevector_seconds(self.circuit.num_qubits, 2 * gates, shots) + 2e-4 * gates
+
+
+class Emulator:
+    """Builds the noisy twins of one device's circuits."""
+
+    def __init__(self, device: Device) -> None:
+        self._device = device
+        self._gates: dict[object, Any] = {}
+
+    def emulate(self, circuit: QuantumCircuit) -> Emulated:
+        """Return the twin of a circuit. Its one-qubit gates and waits merge into few channels."""
+        device, index = self._device, {qubit: i for i, qubit in enumerate(circuit.qubits)}
+        steps = [(step, tuple(index[q] for q in step.qubits)) for step in circuit.data]
+        stage, readout = _Stage(), np.zeros((circuit.num_clbits, 2))
+        for (step, qubits), last in zip(steps, _last_before_reset(steps), strict=True):
+            name, qubit = step.name, qubits[0]
+            if name == "delay":
+                seconds = step.params[0] * device.target.dt
+                stage.defer(qubit, relaxation(seconds, *device.coherence(qubit)))
+            elif name.startswith("reset"):
+                stage.reset(qubit, device.reset_error(name, qubit))
+            elif name.startswith("measure"):
+                bit = circuit.find_bit(step.clbits[0]).index
+                readout[bit] = device.readout(name, qubit)
+                stage.apply(gate("measure"), qubits, bit)
+                stage.defer(
+                    qubit, relaxation(device.seconds(name, qubit), *device.coherence(qubit))
+                )
+            elif len(qubits) == 1:
+                stage.defer(qubit, self._noisy(step, qubits))
+            else:
+                stage.apply(self._noisy(step, qubits), qubits)
+            if last:
+                stage.release(qubit)
+        return Emulated(stage.circuit(circuit.num_clbits), readout)
+
+    def _noisy(self, step: CircuitInstruction, qubits: tuple[int, ...]) -> Any:
+        """Return a superoperator for one qubit, or an instruction for two."""
+        key = (step.name, qubits, *step.params)
+        if key not in self._gates:
+            error = pauli_error(self._device.error(step.name, *qubits), len(qubits))
+            kraus = depolarizing(error, len(qubits)) @ step.operation.to_matrix()
+            self._gates[key] = (
+                superoperator(kraus) if len(qubits) == 1 else kraus_instruction(kraus)
+            )
+        return self._gates[key]
+
+
+class ModelEmulator:
+    """Builds the twins of circuits that have no delays, under an Aer noise model."""
+
+    def __init__(self, noise: AerNoise) -> None:
+        self.noise = noise
+        self._gates: dict[object, Any] = {}
+
+    def emulate(self, circuit: QuantumCircuit) -> Emulated:
+        """Return the twin. As in Aer, an error follows a gate or a reset and precedes a reading."""
+        index = {qubit: i for i, qubit in enumerate(circuit.qubits)}
+        steps = [(step, tuple(index[q] for q in step.qubits)) for step in circuit.data]
+        stage, readout = _Stage(), np.zeros((circuit.num_clbits, 2))
+        for (step, qubits), last in zip(steps, _last_before_reset(steps), strict=True):
+            if step.name == "reset":
+                stage.reset(qubits[0], 0.0)
+            if len(qubits) == 1:
+                stage.defer(qubits[0], self._noisy(step, qubits))
+            else:
+                stage.apply(self._noisy(step, qubits), qubits)
+            if step.name == "measure":
+                bit = circuit.find_bit(step.clbits[0]).index
+                readout[bit] = self.noise.readout(qubits[0])
+                stage.apply(gate("measure"), qubits, bit)
+            if last:
+                stage.release(qubits[0])
+        return Emulated(stage.circuit(circuit.num_clbits), readout)
+
+    def _noisy(self, step: CircuitInstruction, qubits: tuple[int, ...]) -> Any:
+        """Return a superoperator for one qubit, or an instruction for two."""
+        label = (step.name, qubits, *step.params)
+        if label not in self._gates:
+            kraus = np.eye(2 ** len(qubits), dtype=complex)[None]
+            if key := self.noise.key(step.name, qubits):
+                kraus = np.array(Kraus(SuperOp(self.noise.channel(key))).data)
+            if step.name not in ("measure", "reset"):
+                kraus = kraus @ step.operation.to_matrix()
+            self._gates[label] = kraus_instruction(kraus) if qubits[1:] else superoperator(kraus)
+        return self._gates[label]
+
+
+def _last_before_reset(steps: list[tuple[CircuitInstruction, tuple[int, ...]]]) -> list[bool]:
+    """Mark each reading after which its qubit's state is never used."""
+    needed: set[int] = set()
+    marks = []
+    for step, qubits in reversed(steps):
+        marks.append(step.name.startswith("measure") and qubits[0] not in needed)
+        if step.name.startswith("reset"):
+            needed.discard(qubits[0])
+        elif step.name != "delay":
+            needed.update(qubits)
+    return marks[::-1]
+
+
+@lru_cache(maxsize=4096)
+def _merged(superoperator: bytes) -> Instruction:
+    return kraus_instruction(kraus_of(np.frombuffer(superoperator, complex).reshape(4, 4)))
+
+
+class _Stage:
+    """Lends simulated qubits to physical ones, from their first use until they are released."""
+
+    def __init__(self) -> None:
+        self._seats: dict[int, int] = {}
+        self._used: set[int] = set()
+        self._deferred: dict[int, Complexes] = {}
+        self._steps: list[tuple[Instruction, list[int], int]] = []
+
+    def defer(self, qubit: int, channel: Complexes) -> None:
+        self._deferred[qubit] = channel @ self._deferred.get(qubit, _NOTHING)
+
+    def release(self, qubit: int) -> None:
+        self._seats.pop(qubit, None)
+
+    def reset(self, qubit: int, error: float) -> None:
+        self.release(qubit)
+        self._deferred[qubit] = superoperator(pauli_channel({"X": error}))
+
+    def apply(self, instruction: Instruction, qubits: tuple[int, ...], bit: int = -1) -> None:
+        for qubit in qubits:
+            if qubit not in self._seats:
+                seat = self._seats[qubit] = next(
+                    s for s in count() if s not in self._seats.values()
+                )
+                if seat in self._used:
+                    self._steps.append((gate("reset"), [seat], -1))
+                self._used.add(seat)
+            if qubit in self._deferred:
+                merged = _merged(self._deferred.pop(qubit).tobytes())
+                self._steps.append((merged, [self._seats[qubit]], -1))
+        self._steps.append((instruction, [self._seats[qubit] for qubit in qubits], bit))
+
+    def circuit(self, bits: int) -> QuantumCircuit:
+        return append_instructions(QuantumCircuit(len(self._used), bits), self._steps)

@@ -1,0 +1,81 @@
+"""`native:NAME`: the native sampler, with the noise of each circuit as compiled for a device."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fluxcharge.backends.on_device import wiring_of
+from fluxcharge.backends.simulators.device_model import DeviceModel
+from fluxcharge.backends.simulators.native import most_turns, noisy_samples, sampling_seconds
+from fluxcharge.circuits.compiler.cliffords import IMAGES
+from fluxcharge.circuits.compiler.pipeline import Compiled, Compiler
+from fluxcharge.circuits.compiler.timing import RESTING
+from fluxcharge.circuits.device import Device
+from fluxcharge.experiments.task import Samples, Task
+from fluxcharge.model.schedule import Schedule
+from fluxcharge.noise.frames import Program
+from fluxcharge.support.arrays import Floats
+
+_SECONDS_TO_COMPILE = 1.5e-3  # a measurement
+
+
+class NativeDevice(DeviceModel):
+    """A device model without Aer's limit on size. Calibration circuits still run on Aer."""
+
+    slow = False
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        """What a reader of the result must know."""
+        return (*super().caveats, "This is a prediction, with relaxation Pauli-twirled.")
+
+    def seconds_per_circuit(self, task: Task) -> float:
+        """Return a rough time, or refuse a state that does not fit in memory."""
+        return sampling_seconds(task) + _SECONDS_TO_COMPILE * task.point.measurements
+
+    def sample(self, task: Task) -> Samples:
+        """Compile the task's circuits, and sample them."""
+        return predicted_samples(self.compiler, task, self.compiler.compile(task))
+
+
+def predicted_samples(compiler: Compiler, task: Task, compiled: Sequence[Compiled]) -> Samples:
+    """Return shots of compiled circuits under their device's noise."""
+    program = Program()
+    confusion = [
+        _add(program, each, schedule, compiler.device)
+        for each, schedule in zip(compiled, task.schedules(), strict=True)
+    ]
+    pieces, seeds = np.arange(len(compiled))[:, None], task.draws.seeds("frames")
+    shape = {"size": task.point.size, "bits": compiled[0].bits, "turns": most_turns(task)}
+    frames = program.follow(pieces, seeds, task.experiment.shots, **shape)
+    return noisy_samples(task, wiring_of(compiled), frames, np.array(confusion))
+
+
+def _add(program: Program, compiled: Compiled, schedule: Schedule, device: Device) -> Floats:
+    """Add a circuit as one piece, and return the confusion of each of its bits."""
+    turns = [index for index, step in enumerate(schedule.steps) if step.kind == "J"]
+    numbers, confusion = {tag: n for n, tag in enumerate(turns)}, np.zeros((compiled.bits, 2))
+    for op, natives, seconds, error in compiled.slots:
+        qubit = op.qubits[0]
+        if op.name in ("delay", "measure"):
+            if op.name == "measure":
+                program.measure(qubit, op.bit)
+                confusion[op.bit] = device.readout(natives[0][0].name, qubit)
+            if op.name == "measure" or op.tag != RESTING:
+                decayed, dephased = (-math.expm1(-seconds / t) for t in device.coherence(qubit))
+                program.error(op.qubits, (decayed / 4, decayed / 4, dephased / 2 - decayed / 4))
+        elif op.name == "reset":
+            program.reset(qubit)
+            program.error(op.qubits, (error, 0, 0))
+        else:
+            if op.name == "clifford":
+                program.clifford(qubit, [x + 2 * z for x, z in IMAGES[op.tag]])
+            elif op.name == "cz":
+                program.cz(*op.qubits)
+            else:
+                program.rotation(op.qubits, numbers.get(op.tag))
+            strings = 4 ** len(op.qubits) - 1
+            program.error(op.qubits, (error / strings,) * strings)
+    program.end_piece()
+    return confusion

@@ -1,0 +1,1 @@
+"""Which gates run on a device, and when."""

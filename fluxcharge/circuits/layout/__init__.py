@@ -1,0 +1,1 @@
+"""Which qubits of a device hold the ring."""

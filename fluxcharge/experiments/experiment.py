@@ -1,0 +1,182 @@
+"""What a user asks for: a grid of points, and how to measure each."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from itertools import product
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from fluxcharge.errors import InputError
+from fluxcharge.model.gates import Gadget, Recipe
+from fluxcharge.model.parameters import Order, Point
+from fluxcharge.model.records import PointKey
+from fluxcharge.model.schedule import MAX_BETA, MAX_MEASUREMENTS, check_size
+from fluxcharge.noise.mechanisms import Levels, Noise
+from fluxcharge.support.files.text import readable
+from fluxcharge.support.settings import Axis, Listed, Name, Probability, Real, Settings, Whole, Word
+
+MAX_POINTS = 10_000
+MAX_BITS_PER_CIRCUIT = 50_000_000
+_AXES = ("size", "sweeps", "beta", "coupling", "rate", "p_x")
+
+
+class Condition(NamedTuple):
+    """A point of an experiment's grid.
+
+    `variant` spells out the swept settings that records do not carry, as in "rate=0.1".
+    `noise_index` numbers the combinations of noise strengths.
+    """
+
+    point: Point
+    variant: str = ""
+    noise: Levels | None = None
+    noise_index: int = 0
+
+    @property
+    def key(self) -> PointKey:
+        """What the point's records share."""
+        p = self.point
+        return PointKey(p.size, p.measurements, p.beta, p.coupling, p.p_x, self.variant)
+
+
+def as_noise(given: Any) -> Noise:
+    """Return the noise of a file, of a table of strengths, or as it is."""
+    if isinstance(given, str | os.PathLike):
+        return Noise.read(given)
+    if not isinstance(given, Noise | Mapping):
+        raise InputError("noise must be the path of a noise file, or a table of strengths.")
+    return given if isinstance(given, Noise) else Noise(**given)
+
+
+class Experiment(Settings):
+    """The contents of an experiment file. The first six settings take a value or a list.
+
+    >>> len(Experiment(size=[4, 6], p_x=[0.25, 0.5, 0.75]).conditions)
+    6
+    """
+
+    aliases: ClassVar[dict[str, str]] = {"px": "p_x"}
+
+    size: Axis[Annotated[Whole, AfterValidator(check_size)]] = Field(
+        default=(8,), description="It is the number of sites L, even and at least 4."
+    )
+    sweeps: Axis[Annotated[Whole, Field(ge=1)]] = Field(
+        default=(8,), description="It is the depth T: a sweep is L measurements."
+    )
+    p_x: Axis[Probability] = Field(
+        default=(0.25, 0.75),
+        description="It is the probability, from 0 to 1, of measuring X and not K.",
+    )
+    beta: Axis[Annotated[Real, Field(gt=0, le=MAX_BETA)]] = Field(
+        default=(2.0,), description="It is the strength of a measurement."
+    )
+    coupling: Axis[Annotated[Real, Field(ge=-100, le=100)]] = Field(
+        default=(0.1,), description="It is the angle of an XX interaction, in radians."
+    )
+    rate: Axis[Probability] = Field(
+        default=(0.2,),
+        description="It is the probability, from 0 to 1, of an interaction in a step.",
+    )
+    order: Word[Order] = "random"
+    circuits: Annotated[Whole, Field(ge=1, le=10**9)] = Field(
+        default=200, description="It is the number of random circuits at each point."
+    )
+    shots: Annotated[Whole, Field(ge=1, le=10**6)] = Field(
+        default=4, description="It is the number of shots of each circuit."
+    )
+    seed: Annotated[Whole, Field(ge=0, lt=2**128)] | None = None
+    label: Annotated[str, AfterValidator(readable)] = Field(default="", max_length=1000)
+    backend: Annotated[str, AfterValidator(str.strip)] = "aer"
+    inputs: Word[Literal["drawn", "measured"]] = "drawn"
+    gadget: Word[Literal["auto", Gadget]] = "auto"
+    noise: Annotated[Noise, BeforeValidator(as_noise)] | None = None
+    approximate_noise: bool = False
+    precision: Annotated[Real, Field(ge=2e-4, le=0.5)] | None = None
+    calibration: Word[Literal["auto", "none", "readout", "full"]] = "auto"
+    calibration_shots: Annotated[Whole, Field(ge=10, le=10**7)] | None = None
+    twirl: bool = False
+    reset_free: bool | None = None
+    decoupling: bool = True
+    without: Listed[Name[Literal["rzz", "measure_2", "reset_2"]]] = ()
+    qubits: Listed[Annotated[Whole, Field(ge=0)]] = ()
+    ancillas: Listed[Annotated[Whole, Field(ge=0)]] = ()
+    circuits_per_job: Annotated[Whole, Field(ge=1)] = 299
+    max_qpu_seconds: Annotated[Real, Field(gt=0)] | None = None
+
+    if TYPE_CHECKING:  # a setting takes more types than it holds
+
+        def __init__(self, /, **settings: Any) -> None: ...
+
+    @cached_property
+    def conditions(self) -> tuple[Condition, ...]:
+        """The grid, in the order of results."""
+        grid = product(*(getattr(self, axis) for axis in _AXES))
+        points = [Point(**dict(zip(_AXES, row, strict=True)), order=self.order) for row in grid]
+        noises: Sequence[tuple[str, Levels | None]] = (
+            self.noise.grid() if self.noise else [("", None)]
+        )
+        return tuple(
+            Condition(
+                p, f"{f'rate={p.rate!r}' if self.rate[1:] else ''} {name}".strip(), levels, index
+            )
+            for index, (name, levels) in enumerate(noises)
+            for p in points
+        )
+
+    @classmethod
+    def located(cls, settings: dict[str, Any], folder: Path) -> dict[str, Any]:
+        """Look for a noise file beside the experiment file that names it."""
+        found = cls.spelled(settings)
+        if isinstance(found.get("noise"), str):
+            found["noise"] = folder / os.path.expanduser(found["noise"].strip().replace("\0", ""))  # noqa: PTH111
+        return found
+
+    def recipe(self, point: Point) -> Recipe:
+        """Return how a point's steps are done where no device has a say."""
+        paper = self.gadget == "paper" or self.reset_free
+        return Recipe(
+            beta=point.beta,
+            coupling=point.coupling,
+            gadget="paper" if paper else "one-gate",
+            reset_free=bool(self.reset_free),
+        )
+
+    @model_validator(mode="after")
+    def _check_compilation(self) -> Self:
+        if self.reset_free and self.gadget == "one-gate":
+            raise InputError(
+                "The one-gate gadget needs a reset ancilla. With reset_free, leave gadget unset."
+            )
+        if (self.qubits or self.ancillas) and self.size != (len(self.qubits),):
+            raise InputError(
+                f"qubits lists {len(self.qubits)} qubits, but size is "
+                f"{', '.join(map(str, self.size))}. Give one size, and a qubit for each site."
+            )
+        if len({*self.qubits, *self.ancillas}) < len(self.qubits + self.ancillas):
+            raise InputError("A qubit comes twice in qubits and ancillas. List each once.")
+        return self
+
+    @model_validator(mode="after")
+    def _check_limits(self) -> Self:
+        points = math.prod(len(getattr(self, axis)) for axis in _AXES)
+        points *= math.prod(len(values) for _, values in self.noise or ())
+        if points > MAX_POINTS:
+            raise InputError(
+                f"The grid has {points:,} points, over the limit of {MAX_POINTS:,}. Split it."
+            )
+        measurements = max(self.size) * max(self.sweeps)
+        if measurements > MAX_MEASUREMENTS:
+            raise InputError(
+                f"size times sweeps is {measurements:,} measurements a shot, over the limit of "
+                f"{MAX_MEASUREMENTS:,}. Use fewer sweeps."
+            )
+        if self.shots * (measurements + 2 * max(self.size)) > MAX_BITS_PER_CIRCUIT:
+            raise InputError(
+                f"{self.shots:,} shots would give one circuit over {MAX_BITS_PER_CIRCUIT:,} bits. "
+                "Use more circuits and fewer shots, which also gives a smaller error bar."
+            )
+        return self

@@ -1,0 +1,121 @@
+"""The unit of work that a backend takes, and what it gives back."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fluxcharge.experiments.experiment import Condition, Experiment
+from fluxcharge.model.parameters import Draws, Point
+from fluxcharge.model.records import Batch, Trajectories
+from fluxcharge.model.schedule import Schedule
+from fluxcharge.model.wiring import Wiring
+from fluxcharge.noise.mechanisms import Levels
+from fluxcharge.noise.noisy_circuit import Trial, ring_wiring
+from fluxcharge.support.arrays import Bits, Integers
+
+
+@dataclass(frozen=True)
+class Task:
+    """A range of the circuits of `experiment.conditions[index]`, each for `experiment.shots`."""
+
+    experiment: Experiment
+    index: int
+    circuits: range
+
+    @property
+    def condition(self) -> Condition:
+        """The point of the grid."""
+        return self.experiment.conditions[self.index]
+
+    @property
+    def point(self) -> Point:
+        """The model's parameters."""
+        return self.condition.point
+
+    @property
+    def noise(self) -> Levels:
+        """The strengths of the noise file, all zero if there is none."""
+        return self.condition.noise or Levels()
+
+    @property
+    def draws(self) -> Draws:
+        """The source of schedules, inputs and seeds."""
+        return Draws(self.experiment.seed or 0, self.point, self.circuits)
+
+    @cached_property
+    def steps(self) -> Integers:
+        """The schedules, as padded step codes."""
+        return self.draws.steps()
+
+    def schedules(self) -> list[Schedule]:
+        """Return each circuit's schedule."""
+        return [Schedule.from_codes(codes, size=self.point.size) for codes in self.steps]
+
+    def trials(self) -> list[Trial]:
+        """Return each circuit's schedule, input and twirl."""
+        none = [None] * len(self.circuits)
+        inputs = none if self.experiment.inputs == "measured" else self.draws.inputs().tolist()
+        frames = self.draws.frames() if self.experiment.twirl else none
+        return list(map(Trial, self.schedules(), inputs, frames))
+
+    def wiring(self) -> Wiring:
+        """Return the wiring of these circuits on a simulator with one ancilla."""
+        if self.experiment.twirl:
+            return ring_wiring(self.trials(), reset_free=bool(self.experiment.reset_free))
+        return Wiring.plain(
+            len(self.circuits),
+            self.point.size,
+            self.point.measurements,
+            measured_inputs=self.experiment.inputs == "measured",
+            reset_free=bool(self.experiment.reset_free),
+        )
+
+    def samples(self, bits: Bits, wiring: Wiring | None = None) -> "Samples":
+        """Wrap `bits[shot, column]`, circuit after circuit, filling in any prepared inputs."""
+        blank = Samples(self.steps, np.array(bits, np.uint8), wiring or self.wiring())
+        return blank.with_inputs(self.draws.inputs() if self.experiment.inputs == "drawn" else None)
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """The raw result of a task: what a shot file holds.
+
+    Attributes:
+        steps: Padded step codes, of shape (circuits, width).
+        bits: Shape (total shots, L + M + L), exactly as measured.
+    """
+
+    steps: Integers
+    bits: Bits
+    wiring: Wiring
+
+    def with_inputs(self, inputs: Bits | None) -> "Samples":
+        """Write each circuit's prepared input into the columns that no measurement fills."""
+        if inputs is None:
+            return self
+        bits = self.bits.copy()
+        bits[:, : inputs.shape[1]] = np.repeat(inputs, len(bits) // len(inputs), axis=0)
+        return replace(self, bits=bits)
+
+    def batch(self, condition: Condition, first_number: int = 0) -> Batch:
+        """Return the records of these samples."""
+        point, circuits = condition.point, len(self.steps)
+        shots = np.full(circuits, len(self.bits) // circuits)
+        bits = self.wiring.to_record(self.bits, np.repeat(np.arange(circuits), shots))
+        return Batch(
+            trajectories=Trajectories(
+                size=point.size,
+                beta=point.beta,
+                coupling=point.coupling,
+                steps=self.steps,
+                shots=shots,
+                outcomes=np.ascontiguousarray(bits[:, point.size : -point.size]),
+            ),
+            numbers=first_number + np.arange(circuits),
+            inputs=bits[:, : point.size],
+            finals=bits[:, -point.size :],
+            wiring=self.wiring,
+            p_x=point.p_x,
+            variant=condition.variant,
+        )

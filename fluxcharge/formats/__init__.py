@@ -1,0 +1,1 @@
+"""Records files, which users bring and take away."""

@@ -1,0 +1,147 @@
+"""The records format: JSON Lines, one circuit a line."""
+
+import json
+import struct
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from fluxcharge.errors import InputError
+from fluxcharge.formats.counts import weight_warning
+from fluxcharge.formats.record_line import WIRING, Line, plain_wiring
+from fluxcharge.model.records import Batch, Record, Records, Trajectories
+from fluxcharge.model.schedule import PAD
+from fluxcharge.model.wiring import Wiring
+from fluxcharge.support.arrays import Bits
+from fluxcharge.support.files.json_stream import json_objects
+from fluxcharge.support.files.text import PathLike, parse_json
+
+_BITS_PER_READ = 1 << 21
+_MOST_WARNINGS = 10
+
+
+def stream_records(path: PathLike) -> Iterator[Records]:
+    """Read a records file in consecutive parts of a few megabytes."""
+    part = None
+    for part in _parts(json_objects(path), lambda line: f"{path}, line {line}"):
+        yield part
+    if part is None:
+        raise InputError(f"{path} has no records. It should hold one JSON object a line.")
+
+
+def parse_records(lines: Iterable[object]) -> Iterator[Records]:
+    """Read the lines of a records file from memory, each as a dictionary or as JSON text."""
+    entries = ((index, _as_json(line, f"Record {index}")) for index, line in enumerate(lines))
+    return _parts(entries, lambda index: f"Record {index}")
+
+
+def _as_json(line: object, where: str) -> Any:
+    if isinstance(line, str) and line.lstrip().startswith("{"):
+        return parse_json(line, where)
+    if not isinstance(line, Mapping):
+        raise InputError(
+            f"{where} is {line!r:.60}, but must be a dictionary with the keys of a records line. "
+            "Give a list of those, a list of what `read_records` returns, or one path."
+        )
+    try:
+        return json.loads(json.dumps(line, default=_plain))
+    except (TypeError, ValueError, RecursionError) as error:
+        raise InputError(f"{where} cannot be a records line ({error}). Use plain data.") from None
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return dict(value) if isinstance(value, Mapping) else str(value)
+
+
+def _parts(entries: Iterable[tuple[int, Any]], where: Callable[[int], str]) -> Iterator[Records]:
+    groups: dict[object, _Group] = {}
+    held = 0
+    for number, (place, entry) in enumerate(entries):
+        try:
+            circuit = Line.parse(entry)
+        except InputError as error:
+            raise InputError(f"{where(place)}: {error}") from None
+        # A batch pads its schedules to the longest, so one of unusual length goes apart.
+        length = (len(circuit.codes) // (4 * circuit.key.measurements)).bit_length()
+        kind = circuit.key, bool(circuit.finals), circuit.wiring is None, length
+        if (group := groups.get(kind)) is None:
+            group = groups[kind] = _Group()
+        group.numbers.append(number)
+        group.circuits.append(circuit)
+        held += len(circuit.outcomes) + len(circuit.inputs) + len(circuit.codes)
+        if held >= _BITS_PER_READ:
+            yield Records(group.batch() for group in groups.values())
+            groups, held = {}, 0
+    if groups:
+        yield Records(group.batch() for group in groups.values())
+
+
+@dataclass
+class _Group:
+    """Lines of one point, on their way to a batch."""
+
+    numbers: list[int] = field(default_factory=list)
+    circuits: list[Line] = field(default_factory=list)
+
+    def batch(self) -> Batch:
+        circuits, key = self.circuits, self.circuits[0].key
+        lengths = np.array([len(circuit.codes) for circuit in circuits])
+        steps = np.full((len(circuits), lengths.max()), PAD, np.int16)
+        # Packing is faster than having NumPy convert each code.
+        packed = b"".join(struct.pack(f"{len(c.codes)}h", *c.codes) for c in circuits)
+        codes = np.frombuffer(packed, np.int16)
+        steps[np.arange(steps.shape[1]) < lengths[:, None]] = codes
+        unused = list(dict.fromkeys(chain.from_iterable(c.unused_weights for c in circuits)))
+        return Batch(
+            trajectories=Trajectories(
+                size=key.size,
+                beta=key.beta,
+                coupling=key.coupling,
+                steps=steps,
+                shots=np.array([circuit.shots for circuit in circuits]),
+                outcomes=_bits((c.outcomes for c in circuits), key.measurements),
+            ),
+            numbers=np.array(self.numbers),
+            inputs=_bits((c.inputs for c in circuits), key.size),
+            finals=_bits((c.finals for c in circuits), key.size) if circuits[0].finals else None,
+            wiring=circuits[0].wiring and Wiring.stack([c.wiring for c in circuits if c.wiring]),
+            p_x=key.p_x,
+            variant=key.variant,
+            warnings=tuple(map(weight_warning, unused[:_MOST_WARNINGS])),
+        )
+
+
+def _bits(digits: Iterable[bytes], width: int) -> Bits:
+    return np.frombuffer(b"".join(digits), np.uint8).reshape(-1, width) & np.uint8(1)
+
+
+def _strings(bits: Bits) -> list[str]:
+    text, width = (bits + ord("0")).tobytes().decode(), bits.shape[1]
+    return [text[start : start + width] for start in range(0, len(text), width)]
+
+
+def format_record(record: Record) -> str:
+    """Return a circuit as a line of a records file, without the line end."""
+    key = record.key
+    entry: dict[str, Any] = {"size": key.size, "beta": key.beta, "coupling": key.coupling}
+    if key.p_x is not None:
+        entry["p_x"] = key.p_x
+    if key.variant:
+        entry["variant"] = key.variant
+    entry["steps"] = str(record.schedule)
+    entry["inputs"] = _strings(record.inputs)
+    entry["outcomes"] = _strings(record.outcomes)
+    if record.finals is not None:
+        entry["finals"] = _strings(record.finals)
+    if wiring := record.batch.wiring:
+        plain = plain_wiring(key)
+        for name in WIRING:
+            row = getattr(wiring, name)[record.row]
+            if (row != getattr(plain, name)).any():
+                entry[name] = row.tolist()
+    return json.dumps(entry)

@@ -1,0 +1,250 @@
+"""One circuit of a records file, checked: lenient about spelling, strict about meaning."""
+
+import json
+import math
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from fluxcharge.errors import InputError
+from fluxcharge.formats.counts import COUNT_KEYS, as_number, looks_like_weight, shot_counts
+from fluxcharge.model.records import PointKey
+from fluxcharge.model.schedule import MAX_BETA, MAX_MEASUREMENTS, check_size, parse_codes
+from fluxcharge.model.wiring import Wiring
+from fluxcharge.support.arrays import Integers
+
+WIRING = ("qubits", "previous", "flips")
+_REQUIRED = ("size", "beta", "steps", "inputs", "outcomes")
+_KNOWN = {*_REQUIRED, *WIRING, *COUNT_KEYS, "shots", "coupling", "p_x", "variant", "finals"}
+_MOST_STEP_CHARACTERS = 16 * MAX_MEASUREMENTS
+
+
+@dataclass(slots=True)
+class Line:
+    """A circuit, with the bits of all its shots joined as ASCII digits.
+
+    Attributes:
+        unused_weights: The keys that were not used, though they look like weights.
+    """
+
+    key: PointKey
+    codes: Sequence[int]
+    shots: int
+    inputs: bytes
+    outcomes: bytes
+    finals: bytes
+    wiring: Wiring | None
+    unused_weights: Sequence[str]
+
+    @classmethod
+    def parse(cls, entry: Any) -> Self:
+        """Check a parsed JSON value."""
+        if not isinstance(entry, dict):
+            raise InputError('a circuit must be a JSON object, such as {"size": 4, ...}.')
+        given = entry
+        names, unused, counted, wired = _spellings(tuple(entry))
+        if names:
+            entry = {name: entry[key] for name, key in names.items()}
+        counted = counted and any(entry.get(name) is not None for name in COUNT_KEYS)
+        settings = entry["size"], entry["beta"], entry.get("coupling"), entry.get("p_x")
+        try:
+            size, beta, coupling, p_x = _settings(*settings)
+        except TypeError:
+            raise InputError(
+                '"size", "beta", "coupling" and "p_x" must each be a number.'
+            ) from None
+        if "\ufffd" in (variant := str(entry.get("variant") or "")) or len(variant) > 1000:
+            raise InputError('"variant" must be saved as UTF-8, and have at most 1,000 characters.')
+        variant = variant and unicodedata.normalize("NFC", variant.strip())
+        codes, measurements = _steps(entry["steps"], size)
+        key = PointKey(size, measurements, beta, coupling, p_x, variant)
+        listed = entry["outcomes"] if "outcomes" in entry else _tabled_outcomes(entry)
+        outcomes = _digits(listed, "outcomes", measurements)
+        shots = strings = len(outcomes) // measurements
+        inputs = entry["inputs"]
+        if strings > 1:
+            inputs = _for_each_string(inputs, size, strings, counted)
+        inputs = _digits(inputs, "inputs", size, strings)
+        finals = _digits(entry["finals"], "finals", size, strings) if entry.get("finals") else b""
+        if counted:
+            rows = np.frombuffer(outcomes, f"S{measurements}").astype(str).tolist()
+            counts = shot_counts(entry, rows, len(outcomes + inputs + finals) // strings)
+            inputs, outcomes, finals = (_repeated(d, counts) for d in (inputs, outcomes, finals))
+            shots = int(counts.sum())
+        wiring = _wiring(entry, key) if wired else None
+        weights = unused and [k for k in unused if looks_like_weight(k, given[k], strings, shots)]
+        return cls(key, codes, shots, inputs, outcomes, finals, wiring, weights)
+
+
+class _Keys(NamedTuple):
+    """The keys of a line. `names` gives the key behind each known name, if any is misspelt."""
+
+    names: dict[str, str]
+    unused: tuple[str, ...]
+    counted: bool
+    wired: bool
+
+
+@lru_cache(maxsize=64)
+def _spellings(keys: tuple[str, ...]) -> _Keys:
+    found: dict[str, str] = {}
+    for key in keys:
+        name = key.strip().lower().replace("-", "_")
+        name = "p_x" if name == "px" else name
+        if name in _KNOWN and found.setdefault(name, key) != key:
+            raise InputError(f'both "{found[name]}" and "{key}" are given. Keep one.')
+    counted = not found.keys().isdisjoint(COUNT_KEYS)
+    for name in _REQUIRED:
+        if name not in found and not (name == "outcomes" and counted):
+            raise InputError(_missing(name))
+    # "shots" only checks the counts, so a total that disagrees with the strings is a weight.
+    used = {key for name, key in found.items() if name != "shots"}
+    misspelt = any(name != key for name, key in found.items())
+    unused = tuple(key for key in keys if key not in used)
+    return _Keys(found if misspelt else {}, unused, counted, not found.keys().isdisjoint(WIRING))
+
+
+def _missing(name: str) -> str:
+    return f'"{name}" is missing. A circuit needs {", ".join(_REQUIRED)}.'
+
+
+def _tabled_outcomes(entry: dict[str, Any]) -> list[str]:
+    """Return the strings of counts that are a table, such as {"010": 7}."""
+    for name in COUNT_KEYS:
+        if isinstance(entry.get(name), dict):
+            return list(entry[name])
+    raise InputError(_missing("outcomes"))
+
+
+def _for_each_string(inputs: Any, size: int, strings: int, counted: bool) -> Any:
+    """Repeat an input that is given once. Without counts, a list of one may have been cut."""
+    if isinstance(inputs, str):
+        return [inputs] * strings
+    if isinstance(inputs, list) and len(inputs) == 1 and counted:
+        return inputs * strings
+    if isinstance(inputs, list) and len(inputs) == size and inputs[0] in (0, 1, "0", "1"):
+        return [inputs] * strings
+    return inputs
+
+
+def _repeated(digits: bytes, counts: Integers) -> bytes:
+    rows = np.frombuffer(digits, np.uint8).reshape(len(counts), -1)
+    return np.repeat(rows, counts, axis=0).tobytes()
+
+
+@lru_cache(maxsize=1024, typed=True)
+def _settings(
+    size: Any, beta: Any, coupling: Any, p_x: Any
+) -> tuple[int, float, float, float | None]:
+    sites = _number(size, "size", -math.inf, math.inf)
+    if sites != int(sites):
+        raise InputError(f'"size" is {sites}, but must be a whole number of sites.')
+    if (strength := _number(beta, "beta", 0, MAX_BETA)) == 0:
+        raise InputError('"beta" is 0, which measures nothing. It must be positive.')
+    return (
+        check_size(int(sites)),
+        strength,
+        0.0 if coupling is None else _number(coupling, "coupling", -1e6, 1e6),
+        None if p_x is None else _number(p_x, "p_x", 0, 1),
+    )
+
+
+def _number(value: Any, name: str, low: float, high: float) -> float:
+    number = as_number(value)
+    if not math.isfinite(number):
+        raise InputError(f'"{name}" is {json.dumps(value)[:40]}, but must be a number.')
+    if not low <= number <= high:
+        raise InputError(f'"{name}" is {number:g}, but must be from {low:g} to {high:g}.')
+    return number + 0.0
+
+
+def _steps(steps: Any, size: int) -> tuple[Sequence[int], int]:
+    if isinstance(steps, list) and all(isinstance(step, str) for step in steps):
+        steps = " ".join(steps)
+    if not isinstance(steps, str):
+        raise InputError('"steps" must be a string, such as "K1 X3 J0 K0".')
+    codes = parse_codes(steps, size) if len(steps) <= _MOST_STEP_CHARACTERS else None
+    measurements = len(codes) - steps.count("J") - steps.count("j") if codes else 0
+    if codes is None or measurements > MAX_MEASUREMENTS:
+        raise InputError(f'"steps" is over the limit of {MAX_MEASUREMENTS:,} measurements.')
+    if not measurements:
+        raise InputError('"steps" has no measurement. It needs at least one X or K.')
+    return codes, measurements
+
+
+def _digits(rows: Any, name: str, width: int, shots: int | None = None) -> bytes:
+    try:
+        digits = "".join(rows).encode()
+        usual = type(rows) is list and len(rows) == (shots or len(rows))
+        if usual and set(map(len, rows)) == {width} and not digits.translate(None, b"01"):
+            return digits
+    except (TypeError, UnicodeError):
+        pass
+    rows = _as_strings(rows, name, width)
+    if shots is not None and len(rows) != shots:
+        raise InputError(
+            f'"{name}" has {len(rows)} shots, but "outcomes" has {shots}. Give one string a shot.'
+        )
+    for shot, row in enumerate(rows):
+        if stray := row.strip("01")[:1]:
+            raise InputError(
+                f'shot {shot} has {stray!r} in "{name}", where only 0 and 1 may stand.'
+            )
+        if len(row) != width:
+            wanted = f'"steps" has {width} measurements' if shots is None else f'"size" is {width}'
+            raise InputError(
+                f"shot {shot} has {len(row)} {name}, but {wanted}. Is the file cut short?"
+            )
+    return "".join(rows).encode()
+
+
+def _as_strings(rows: Any, name: str, width: int) -> list[str]:
+    """Read shots that are lists of bits or have spaces, and a lone shot with no list around it."""
+
+    def text(row: Any) -> str | None:
+        if isinstance(row, str):
+            return "".join(row.replace(",", " ").split())
+        if isinstance(row, list) and all(bit in (0, 1, "0", "1") for bit in row):
+            return "".join("01"[int(bit)] for bit in row)
+        return None
+
+    lone = text(rows)
+    if lone and (isinstance(rows, str) or len(lone) == width):
+        return [lone]
+    found = list(map(text, rows)) if isinstance(rows, list) else []
+    if not found or None in found:
+        raise InputError(
+            f'"{name}" must be a list with each shot\'s bits, as "010" or [0, 1, 0]. Bit 0 stands '
+            "for +1; a number such as 10 or -1 would be ambiguous."
+        )
+    return [row or "" for row in found]
+
+
+def plain_wiring(key: PointKey) -> Wiring:
+    """Return the wiring of a line that gives none."""
+    return Wiring.plain(1, key.size, key.measurements, measured_inputs=False, reset_free=False)
+
+
+def _wiring(entry: dict[str, Any], key: PointKey) -> Wiring:
+    plain, width, rows = plain_wiring(key), key.measurements + 2 * key.size, []
+    for name, low, high in zip(WIRING, (-1, -1, 0), (100_000, width - 1, 1), strict=True):
+        default, row = getattr(plain, name), entry.get(name)
+        if isinstance(row, list) and set(map(type, row)) != {int}:  # as text, or as 4.0
+            row = [int(n) if (n := as_number(value)).is_integer() else None for value in row]
+        if row is not None and not (
+            isinstance(row, list)
+            and len(row) == width
+            and all(type(value) is int and low <= value <= high for value in row)
+        ):
+            raise InputError(
+                f'"{name}" must list {width} whole numbers from {low} to {high}: one for each '
+                "input, outcome and final bit."
+            )
+        rows.append(default if row is None else np.array([row], default.dtype))
+    if rows[0][0, key.size :].min() < 0:
+        raise InputError('"qubits" may have -1 only for an input that was prepared.')
+    return Wiring(*rows)

@@ -1,0 +1,159 @@
+"""The protocol on L data qubits and one ancilla, with the channels of a noise file among its gates.
+
+Aer, the exact instruments and the native sampler all read these lists, so they share one model.
+Readout error is classical, and is left to them.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from fluxcharge.model.gates import Op, Recipe, final_ops, input_ops, step_ops
+from fluxcharge.model.schedule import Schedule, Step
+from fluxcharge.model.wiring import Wiring
+from fluxcharge.noise.channels import (
+    PAULIS,
+    depolarizing,
+    gate_matrix,
+    kraus_of,
+    pauli_channel,
+    superoperator,
+)
+from fluxcharge.noise.mechanisms import Levels
+from fluxcharge.support.arrays import Bits, Complexes
+
+_NO_NOISE = Levels()
+_ONE = np.diag([0, 1]).astype(complex)
+
+
+class Channel(NamedTuple):
+    """Noise on some qubits. The first is the most significant in `kraus`."""
+
+    qubits: tuple[int, ...]
+    kraus: Complexes
+
+
+NoisyOps: TypeAlias = list[Op | Channel]
+
+
+class Trial(NamedTuple):
+    """What tells one circuit from another.
+
+    Attributes:
+        inputs: Each site's state as `input_ops` numbers them, or None to draw them by measurement.
+        frames: For twirling: `frames[t, site]` is 1 where the site is under X in measurement t.
+    """
+
+    schedule: Schedule
+    inputs: Sequence[int] | None
+    frames: Bits | None = None
+
+
+@lru_cache(maxsize=256)
+def idle_channel(noise: Levels) -> Complexes:
+    """Return what befalls each data qubit before each measurement."""
+    decay = noise.amplitude_damping
+    damping = np.array([np.diag([1, math.sqrt(1 - decay)]), [[0, math.sqrt(decay)], [0, 0]]])
+    total = superoperator(gate_matrix("rz", noise.z_rotation)[None])
+    for kraus in (
+        damping,
+        pauli_channel({"Z": noise.dephasing}),
+        pauli_channel({"X": noise.bit_flip}),
+    ):
+        total = superoperator(kraus) @ total
+    return kraus_of(total)
+
+
+def background_ops(size: int, noise: Levels) -> NoisyOps:
+    """Return the noise on the whole ring before a measurement."""
+    ops: NoisyOps = []
+    if noise.dephasing or noise.bit_flip or noise.amplitude_damping or noise.z_rotation:
+        ops += [Channel((site,), idle_channel(noise)) for site in range(size)]
+    if noise.zz_coupling:
+        ops += [Op("rzz", (site, (site + 1) % size), noise.zz_coupling) for site in range(size)]
+    return ops
+
+
+@lru_cache(maxsize=256)
+def _reading_channel(crosstalk: float, leakage: float) -> Complexes:
+    """Return the noise on (measured site, ancilla) just before the ancilla is read."""
+    stays = np.kron(np.diag([1, math.sqrt(1 - crosstalk)]), PAULIS["I"])
+    flips = math.sqrt(crosstalk) * np.kron(_ONE, PAULIS["X"])
+    leaked = [np.kron(pauli, _ONE @ PAULIS[turn]) for pauli in PAULIS.values() for turn in "IX"]
+    leak = np.array(
+        [math.sqrt(1 - leakage) * np.eye(4), *(math.sqrt(leakage / 4) * k for k in leaked)]
+    )
+    return kraus_of(superoperator(leak) @ superoperator(np.array([stays, flips])))
+
+
+_depolarizing = lru_cache(maxsize=256)(depolarizing)
+
+
+def with_faults(ops: Iterable[Op], noise: Levels, site: int | None = None) -> NoisyOps:
+    """Add the faults of gates and resets, and those of an ancilla that is read beside `site`."""
+    if noise == _NO_NOISE:
+        return list(ops)
+    return [part for op in ops for part in _faulty(op, noise, site)]
+
+
+def _faulty(op: Op, noise: Levels, site: int | None) -> Iterator[Op | Channel]:
+    if op.name == "measure":
+        if site is not None and (noise.readout_crosstalk or noise.leakage):
+            kraus = _reading_channel(noise.readout_crosstalk, noise.leakage)
+            yield Channel((site, *op.qubits), kraus)
+        yield op
+    elif op.name == "reset":
+        yield op
+        if noise.reset_error:
+            yield Channel(op.qubits, pauli_channel({"X": noise.reset_error}))
+    else:
+        yield op._replace(angle=op.angle * (1 + noise.over_rotation)) if op.angle else op
+        if error := (noise.depolarizing_1q, noise.depolarizing_2q)[len(op.qubits) - 1]:
+            yield Channel(op.qubits, _depolarizing(error, len(op.qubits)))
+
+
+def noisy_step(step: Step, size: int, recipe: Recipe, noise: Levels, bit: int = -1) -> NoisyOps:
+    """Return a step with its own faults and, for a measurement, the background before it."""
+    ops = with_faults(step_ops(step, size, recipe, bit), noise, step.site)
+    return ops if step.kind == "J" else background_ops(size, noise) + ops
+
+
+def protocol_ops(trial: Trial, recipe: Recipe, noise: Levels) -> NoisyOps:
+    """Return a whole circuit. Twirling pulses merge with other gates, so they add no noise."""
+    size, inputs, frames = trial.schedule.size, trial.inputs, trial.frames
+    ops: NoisyOps = []
+    for site in range(size):
+        ops += with_faults(input_ops(site, None if inputs is None else inputs[site], site), noise)
+    measured = 0
+    for step in trial.schedule.steps:
+        if frames is not None and step.kind != "J":
+            changes = frames[measured] ^ frames[measured - 1] if measured else frames[0]
+            ops += [Op("x", (site,)) for site in np.flatnonzero(changes).tolist()]
+        ops += noisy_step(step, size, recipe, noise, size + measured)
+        measured += step.kind != "J"
+    for site in range(size):
+        ops += with_faults(final_ops(site, size + measured + site), noise)
+    return ops
+
+
+def twirl_flips(trial: Trial) -> Bits:
+    """Return the bits that the frames invert: X commutes with all but the Zs of a K."""
+    size = trial.schedule.size
+    measured = [step for step in trial.schedule.steps if step.kind != "J"]
+    flips = np.zeros(len(measured) + 2 * size, np.uint8)
+    if trial.frames is not None:
+        for t, (kind, site) in enumerate(measured):
+            sides = trial.frames[t, site - 1] ^ trial.frames[t, (site + 1) % size]
+            flips[size + t] = sides if kind == "K" else 0
+    return flips
+
+
+def ring_wiring(trials: Sequence[Trial], *, reset_free: bool) -> Wiring:
+    """Return the wiring of circuits of one shape."""
+    schedule, inputs, _ = trials[0]
+    shape = len(trials), schedule.size, schedule.measurements
+    plain = Wiring.plain(*shape, measured_inputs=inputs is None, reset_free=reset_free)
+    return Wiring(plain.qubits, plain.previous, np.array([twirl_flips(t) for t in trials]))

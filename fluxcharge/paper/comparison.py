@@ -1,0 +1,64 @@
+"""Our figures beside the paper's, as tables and as a page."""
+
+import json
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from fluxcharge.paper.claims import Chart, Topic
+from fluxcharge.report.html import Picture, Section, page_files
+from fluxcharge.support.tables import Table, Tabular
+
+_INTRODUCTION = (
+    'The claims of S. Zeng, "Postselection-Free Reconstruction of Monitored SPT Flux-Charge '
+    'Responses" (2026), on simulated records. Ours are means with standard errors. Two figures '
+    "agree if the paper's, given its few records, is within three sigma of ours."
+)
+
+
+@dataclass(frozen=True)
+class Reproduction(Tabular):
+    """The comparison, by topic. `directory` holds it as report.html and comparison.json."""
+
+    topics: tuple[Topic, ...]
+    seed: int
+    directory: str
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `--json` prints."""
+        claims = [{"topic": t.title} | claim._asdict() for t in self.topics for claim in t.claims]
+        return {"seed": self.seed, "directory": self.directory, "claims": claims}
+
+    def _tables(self) -> list[Table]:
+        words = {True: "yes", False: "NO", None: "-"}
+        header = ("quantity", "ours (simulated)", "paper", "agree")
+        return [
+            Table(
+                t.title,
+                header,
+                [(*c[:2], c.paper or "-", words[c.agrees]) for c in t.claims],
+                [t.note],
+            )
+            for t in self.topics
+        ]
+
+
+def report_files(found: Reproduction) -> dict[str, bytes]:
+    """Return the page, its figures and the comparison as JSON."""
+    sections = [Section("Method", [_INTRODUCTION, f"The seed is {found.seed}."])]
+    for topic, table in zip(found.topics, found._tables(), strict=True):
+        pictures = [Picture.draw(c.name, c.caption, partial(_plot, c)) for c in topic.charts]
+        sections.append(Section(topic.title, (), [replace(table, title="")], pictures))
+    comparison = json.dumps(found.to_dict(), indent=1).encode()
+    return page_files("The paper, reproduced", sections) | {"comparison.json": comparison}
+
+
+def _plot(chart: Chart, ax: Axes) -> None:
+    for curve in chart.curves:
+        style = "x" if curve.label.endswith("paper") else ".-"
+        ax.errorbar(curve.x, curve.y, curve.error, fmt=style, capsize=2, label=curve.label)
+    scales = {f"{axis}scale": "log" for axis in chart.log}
+    ax.set(xlabel=chart.x_label, ylabel=chart.y_label, **scales)
+    ax.legend(fontsize="small")

@@ -1,0 +1,1 @@
+"""Costing, sending and fetching the jobs of a device."""

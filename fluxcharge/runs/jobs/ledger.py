@@ -1,0 +1,204 @@
+"""A run's jobs. Every step is on disk before the next, so no job is lost or paid for twice."""
+
+import hashlib
+import time
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from fluxcharge.backends.hardware.queue import JobState, Queue
+from fluxcharge.errors import FluxchargeError, InputError, RunError
+from fluxcharge.runs.jobs.costing import new_jobs, set_limits
+from fluxcharge.runs.jobs.payload import pack, unpack
+from fluxcharge.runs.storage.entries import StoredFile
+from fluxcharge.runs.storage.job import Job
+from fluxcharge.runs.storage.manifest import Manifest, now
+from fluxcharge.runs.storage.store import Store
+from fluxcharge.support.progress import Progress
+from fluxcharge.support.tables import duration
+
+_BEST_FIRST = ("done", "running", "queued", "failed")
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.2, 30.0
+_PATIENCE = 5  # failed polls in a row, or failed fetches of one job
+
+
+def needed_jobs(manifest: Manifest, queue: Queue) -> list[Job]:
+    """Return jobs for the circuits that are neither stored nor under way, within the cap."""
+    jobs = new_jobs(manifest, queue)
+    set_limits(jobs, manifest.jobs, manifest.experiment.max_qpu_seconds)
+    return jobs
+
+
+def agreed(jobs: Sequence[Job], queue: Queue, progress: Progress, *, yes: bool) -> bool:
+    """Show what some jobs will cost, and ask for consent unless it is given."""
+    queue.check_online()
+    estimate, limit = sum(job.estimate for job in jobs), sum(job.limit for job in jobs)
+    price = f"{len(jobs)} job(s) on {queue.name}: about {duration(estimate)} of QPU time"
+    price += f", and at most {duration(limit)}." if queue.tags_jobs else "."
+    if yes:
+        progress.say(price)
+    return yes or progress.confirm(f"{price} Submit?")
+
+
+def copies(job: Job, queue: Queue) -> list[tuple[str, JobState]]:
+    """Return every copy of a job that the service holds, the furthest on first."""
+    states = [(name, queue.state(name)) for name in dict.fromkeys(queue.find(job.tag) + job.ids)]
+    return sorted(states, key=lambda pair: _BEST_FIRST.index(pair[1].stage))
+
+
+def _same(layouts: list[bytes], job: Job) -> bool:
+    return [hashlib.sha256(each).hexdigest() for each in layouts] == [e.sha256 for e in job.layouts]
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """The writer of a run's jobs."""
+
+    store: Store
+    queue: Queue
+    progress: Progress
+    _failed_fetches: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def jobs(self) -> list[Job]:
+        """Every job that the run has had."""
+        return self.store.manifest.jobs
+
+    def add(self, jobs: Sequence[Job]) -> None:
+        """Enter jobs that the user agreed to. They stand in for all that failed."""
+        for job in self.jobs:
+            if job.state == "failed":
+                job.state = "replaced"
+        self.jobs.extend(jobs)
+        self.store.save()
+
+    def catch_up(self) -> None:
+        """Fetch what is finished or was damaged here. A failure may have passed, so ask again."""
+        for job in self.jobs:
+            if job.state == "stored" and not self.store.manifest.delivered(job):
+                job.state = "sent"
+            if job.state in ("sending", "sent", "failed"):
+                self._follow(job)
+        self.store.save()
+
+    def fit_cap(self) -> None:
+        """Hold the jobs that are still to be sent to the cap, which may have been lowered."""
+        unsent, cap = self._unsent(), self.store.manifest.experiment.max_qpu_seconds
+        if cap is not None and sum(job.most_seconds for job in self.jobs) > cap:
+            set_limits(unsent, [job for job in self.jobs if job not in unsent], cap)
+
+    def _unsent(self) -> list[Job]:
+        return [job for job in self.jobs if job.state in ("planned", "sending")]
+
+    def send(self) -> None:
+        """Submit the jobs that were agreed to and that the service does not hold."""
+        if not (unsent := self._unsent()):
+            return
+        self.queue.check_online()
+        with self.queue.batch(), self.progress.bar("Submitting jobs", len(unsent)) as advance:
+            for job in unsent:
+                self._send(job)
+                advance(1)
+
+    def wait(self) -> None:
+        """Poll until no job is pending."""
+        pending, pause, misses = self._pending(), _FIRST_PAUSE, 0
+        if pending:
+            self.progress.say(f"Ctrl-C is safe. To go on: fluxcharge resume {self.store.path}")
+            with self.progress.bar(f"Jobs on {self.queue.name}", len(pending)) as advance:
+                while pending:
+                    time.sleep(pause)
+                    try:
+                        for job in pending:
+                            self._follow(job)
+                        misses = 0
+                    except RunError:
+                        if (misses := misses + 1) == _PATIENCE:
+                            raise
+                    advance(len(pending) - len(self._pending()))
+                    pending, pause = self._pending(), min(1.5 * pause, _LONGEST_PAUSE)
+        self._settle_charges()
+
+    def _pending(self) -> list[Job]:
+        sent = [job for job in self.jobs if job.state == "sent"]
+        return [job for job in sent if self._failed_fetches[job.tag] < _PATIENCE]
+
+    def _send(self, job: Job) -> None:
+        circuits, layouts = pack(job, self.store.manifest, self.queue)
+        if job.state == "sending" and not _same(layouts, job):
+            # The first copy may yet turn up, and one tag must stand for one set of circuits.
+            self._fail(job, "it never arrived, and the device has changed since")
+            return
+        job.layouts = self._put(layouts, job)
+        job.state, job.sent = "sending", now()
+        self.store.save()
+        try:
+            job.ids.append(self.queue.submit(circuits, job.shots, job.tag, job.limit))
+        except RunError:
+            job.ids = self.queue.find(job.tag)  # the reply may have been lost, and not the job
+            if not job.ids:
+                raise
+        job.state = "sent"
+        self.store.save()
+        self._follow(job)
+
+    def _follow(self, job: Job) -> None:
+        """Bring a job's entry up to date. Of a doubled job, one copy counts."""
+        found = copies(job, self.queue)
+        if not found:
+            if job.state == "sending" and not self.queue.tags_jobs:
+                self._fail(job, "its id was never written; look for it at the provider")
+            return
+        before, (best, state) = job.model_copy(deep=True), found[0]
+        job.ids, job.state = list(dict.fromkeys(job.ids + [name for name, _ in found])), "sent"
+        for name, other in found[1:]:
+            if other.stage in ("running", "queued"):
+                self.queue.cancel(name)
+        if state.stage in ("done", "failed"):
+            job.note, job.qpu_seconds = "", self._charge(job)
+            try:
+                problem = state.reason if state.stage == "failed" else self._fetch(job, best)
+            except RunError as error:  # the data exists, so this is no reason to pay again
+                self._failed_fetches[job.tag] += 1
+                job.note = f"its result could not be fetched ({error})"
+                job.state = "failed" if before.state == "failed" else "sent"
+            else:
+                job.state = "stored"
+                if state.stage == "failed" or problem:
+                    self._fail(job, problem)
+        if job != before:
+            self.store.save()
+
+    def _fetch(self, job: Job, name: str) -> str:
+        results = self.queue.fetch(name)
+        try:
+            list(map(self.store.get, job.layouts))
+        except InputError as harm:
+            # Compiling again gives the same layouts, unless the device has changed.
+            with suppress(FluxchargeError):
+                layouts = pack(job, self.store.manifest, self.queue)[1]
+                if _same(layouts, job):
+                    job.layouts = self._put(layouts, job)
+                    return unpack(job, results, self.store)
+            raise RunError(f"{str(harm).partition('. ')[0]}; restore it from a copy") from None
+        return unpack(job, results, self.store)
+
+    def _put(self, layouts: list[bytes], job: Job) -> list[StoredFile]:
+        return [self.store.put(f"jobs/{job.tag}-{i}.npz", each) for i, each in enumerate(layouts)]
+
+    def _fail(self, job: Job, reason: str) -> None:
+        job.state, job.note = "failed", reason
+        self.store.save()
+        self.progress.say(job.complaint)
+
+    def _charge(self, job: Job) -> float | None:
+        charges = [self.queue.seconds(name) for name in job.ids]
+        return None if None in charges else sum(filter(None, charges))
+
+    def _settle_charges(self) -> None:
+        for job in self.jobs:
+            if job.ids and job.qpu_seconds is None and self.queue.tags_jobs:
+                copies(job, self.queue)
+                job.qpu_seconds = self._charge(job)
+        self.store.save()

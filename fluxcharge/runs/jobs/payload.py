@@ -1,0 +1,106 @@
+"""What a job carries to a device, and how its result becomes shot files."""
+
+import io
+from dataclasses import replace
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from fluxcharge.backends.hardware.queue import Queue
+from fluxcharge.backends.on_device import wiring_of
+from fluxcharge.calibration.shot_file import decode_results, encode_results
+from fluxcharge.calibration.suites import suite_task
+from fluxcharge.circuits.compiler.checks import (
+    checked_circuit,
+    known_answer_ops,
+    known_answer_score,
+)
+from fluxcharge.circuits.compiler.pipeline import Compiled, Compiler
+from fluxcharge.experiments.task import Task
+from fluxcharge.model.wiring import NONE, Shots
+from fluxcharge.runs.jobs.costing import interleaved
+from fluxcharge.runs.storage.calibrations import add_results, suite_of
+from fluxcharge.runs.storage.job import Job
+from fluxcharge.runs.storage.manifest import Manifest
+from fluxcharge.runs.storage.shot_files import decode_samples, encode_samples
+from fluxcharge.runs.storage.store import Store
+from fluxcharge.support.arrays import Bits
+
+_CLEARLY = 0.7  # of the known answer's bits; a working device gets nearly all of them
+
+
+def pack(job: Job, manifest: Manifest, queue: Queue) -> tuple[list[QuantumCircuit], list[bytes]]:
+    """Return a job's checked circuits, the known answer last, and a layout for each span.
+
+    A layout is a shot file with one blank shot a circuit. It holds all that is needed to read the
+    result, so that a later fetch depends on neither the compiler nor the device.
+    """
+    compiler = queue.compiler
+    compiled, layouts = _suite(job, manifest, queue) if job.suite else _circuits(job, compiler)
+    known = compiler.lower(known_answer_ops(next(iter(compiler.placements.values()))))
+    return [checked_circuit(each, compiler.device) for each in (*compiled, known)], layouts
+
+
+def _circuits(job: Job, compiler: Compiler) -> tuple[list[Compiled], list[bytes]]:
+    compiled: dict[tuple[int, int], Compiled] = {}
+    layouts = []
+    for span in job.spans:
+        task = Task(compiler.experiment, span.point, span.circuits)
+        made = compiler.compile(task)
+        compiled |= {(c, span.point): each for c, each in zip(span.circuits, made, strict=True)}
+        blank = np.zeros((span.count, made[0].bits), np.uint8)
+        layouts.append(encode_samples(task.samples(blank, wiring_of(made))))
+    return [compiled[place] for place in interleaved(job.spans)], layouts
+
+
+def _suite(job: Job, manifest: Manifest, queue: Queue) -> tuple[list[Compiled], list[bytes]]:
+    point, probes = (
+        suite_task(manifest.experiment, job.suite).point,
+        suite_of(manifest, job.suite, queue).probes,
+    )
+    made = {label: queue.compiler.compile_probe(probe, point) for label, probe in probes.items()}
+    blank = {
+        k: Shots(np.zeros((1, each.bits), np.uint8), each.wiring()) for k, each in made.items()
+    }
+    return list(made.values()), [encode_results(blank)]
+
+
+def unpack(job: Job, results: list[Bits], store: Store) -> str:
+    """Store the shots that the run lacks. Return what is wrong with the result, if anything."""
+    if not results:
+        return "its result was empty"
+    contents, score = list(map(store.get, job.layouts)), known_answer_score(results[-1])
+    probes = decode_results(contents[0]) if job.suite else {}
+    layouts = [] if job.suite else list(map(decode_samples, contents))
+    widths = {job.spans[index].point: layout.bits.shape[1] for index, layout in enumerate(layouts)}
+    order = interleaved(job.spans)
+    wanted = [each.bits.shape[1] for each in probes.values()] + [
+        widths[point] for _, point in order
+    ]
+    if [bits.shape for bits in results[:-1]] != [(job.shots, width) for width in wanted]:
+        return f"its result has the wrong shape; {_set_aside(job, results, store)}"
+    if 1 - _CLEARLY < score < _CLEARLY:
+        return f"its known-answer circuit came back wrong; {_set_aside(job, results, store)}"
+    if score < 0.5:
+        results = [bits[:, ::-1] for bits in results]
+        job.note = "its known-answer circuit showed the bits in reverse order, which was undone"
+
+    if job.suite in store.manifest.missing_suites():
+        pairs = zip(probes.items(), results[:-1], strict=True)
+        add_results(store, job.suite, {k: Shots(bits, blank.wiring) for (k, blank), bits in pairs})
+    by_place = dict(zip(order, results, strict=False))
+    for span, layout in zip(job.spans, layouts, strict=True):
+        if not store.manifest.holds(span):
+            measured = np.array([by_place[circuit, span.point] for circuit in span.circuits])
+            prepared = (layout.wiring.qubits == NONE)[:, None]
+            bits = np.where(prepared, layout.bits[:, None], measured).reshape(-1, measured.shape[2])
+            task = Task(store.manifest.experiment, span.point, span.circuits)
+            store.add(task, replace(layout, bits=bits))
+    return ""
+
+
+def _set_aside(job: Job, results: list[Bits], store: Store) -> str:
+    content = io.BytesIO()
+    np.savez_compressed(content, *results)
+    entry = store.put(f"jobs/{job.tag}-rejected.npz", content.getvalue())
+    return f"its bits are kept in {entry.file} and are not analysed"

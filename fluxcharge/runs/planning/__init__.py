@@ -1,0 +1,1 @@
+"""Predicting a run before any shot is taken."""

@@ -1,0 +1,89 @@
+"""What an experiment will cost and show, as objects and tables."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from fluxcharge.analysis.results.headings import PointLabel, point_cells
+from fluxcharge.model.placement import Placement
+from fluxcharge.report.chip import LEGEND
+from fluxcharge.runs.planning.prediction import Prediction
+from fluxcharge.stats.intervals import plus_minus
+from fluxcharge.support.tables import Table, Tabular, duration
+
+
+@dataclass(frozen=True, kw_only=True)
+class PointPlan(PointLabel):
+    """One point, with means over a few of its compiled circuits."""
+
+    gates_per_measurement: float | None = None
+    circuit_seconds: float | None = None
+    prediction: Prediction | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan(Tabular):
+    """The cost of an experiment: jobs and QPU time for a device, or else a simulator's time."""
+
+    backend: str
+    seed: int | None
+    points: tuple[PointPlan, ...]
+    placements: dict[int, Placement] = field(default_factory=dict)
+    chips: dict[int, str] = field(default_factory=dict)
+    jobs: int | None = None
+    qpu_seconds: float | None = None
+    simulation_seconds: float | None = None
+    warnings: tuple[str, ...] = ()
+
+    def _tables(self) -> list[Table]:
+        rows = []
+        for cells, point in zip(point_cells(self.points), self.points, strict=True):
+            gates, seconds = point.gates_per_measurement, point.circuit_seconds
+            cells |= {"circuits": str(point.circuits), "shots": str(point.shots)}
+            cells["2q gates a measurement"] = "" if gates is None else f"{gates:.2f}"
+            rows.append(cells | {"duration": f"{1e6 * seconds:.1f} us" if seconds else ""})
+        notes = [f"Warning: {warning}" for warning in self.warnings]
+        if self.qpu_seconds is not None:
+            notes.append(f"{self.jobs} job(s), and about {duration(self.qpu_seconds)} of QPU time.")
+        if self.simulation_seconds is not None:
+            notes.append(f"Simulating it here takes roughly {duration(self.simulation_seconds)}.")
+        tables = [Table.of(f"Plan for {self.backend}, seed {self.seed}", rows, notes)]
+        named = zip(point_cells(self.points), self.points, strict=True)
+        rows = [cells | _predicted(point.prediction) for cells, point in named if point.prediction]
+        note = (
+            "The last columns put W and W0 five sigma from zero, at about even odds, without "
+            "calibration. The range allows for the error of this prediction."
+        )
+        return tables + [Table.of("Prediction (simulated)", rows, [note])] * bool(rows)
+
+    def _placements(self) -> Iterator[str]:
+        for size, placement in self.placements.items():
+            picture = f"\n{self.chips[size]}\n{LEGEND}" if self.chips[size] else ""
+            yield f"Placement of L = {size}: {placement}{picture}"
+
+    def __str__(self) -> str:
+        return "\n\n".join([*self._placements(), super().__str__()])
+
+    def _repr_html_(self) -> str:
+        pictures = "".join(f"<pre>{text}</pre>" for text in self._placements())
+        return pictures + super()._repr_html_()
+
+
+def _predicted(p: Prediction) -> dict[str, str]:
+    bound, seconds = p.noise_bound, p.qpu_seconds_needed
+    return {
+        "W": plus_minus(p.response.value, p.response.stderr, sign="+"),
+        "W0": plus_minus(p.control.value, p.control.stderr, sign="+"),
+        "overhead": f"{p.overhead:.3g}" if p.overhead else "",
+        "bias bound": f"{bound.bias:.3g}" + " (vacuous)" * bound.vacuous if bound else "",
+        "circuits": _circuits(p),
+        "shots": str(p.shots_needed or ""),
+        "QPU": duration(seconds) if seconds else "",
+    }
+
+
+def _circuits(p: Prediction) -> str:
+    if p.circuits_range is None:
+        return "no signal seen"
+    fewest, most = p.circuits_range
+    span = f"{fewest} to {most}" if most else f"{fewest} or more"
+    return f"{p.circuits_needed} ({span})" if p.circuits_needed else span

@@ -1,0 +1,38 @@
+"""An experiment's circuits as OpenQASM 3 files."""
+
+from pathlib import Path
+
+from qiskit import QuantumCircuit, qasm3
+from qiskit.circuit.classical.types import Bool
+
+from fluxcharge.circuits.builder import task_circuits
+from fluxcharge.circuits.compiler.checks import checked_circuit
+from fluxcharge.circuits.compiler.pipeline import Compiler
+from fluxcharge.errors import InputError
+from fluxcharge.experiments.experiment import Experiment
+from fluxcharge.experiments.task import Task
+from fluxcharge.support.files.writing import write_whole
+
+
+def write_qasm(folder: Path, experiment: Experiment, compiler: Compiler | None) -> None:
+    """Write a file for each circuit, as a run would send it."""
+    if folder.is_file() or any(folder.glob("*.qasm")):
+        raise InputError(f"{folder} is a file or holds .qasm files already. Choose another --qasm.")
+    experiment = experiment.replace(noise=None)  # OpenQASM has no channels
+    for index in range(len(experiment.conditions)):
+        for number in range(experiment.circuits):
+            task = Task(experiment, index, range(number, number + 1))
+            if compiler:
+                circuit = checked_circuit(compiler.compile(task)[0], compiler.device)
+                circuit.ensure_physical()
+            else:
+                (circuit,) = task_circuits(task)
+            write_whole(folder / f"p{index:03}-c{number:07}.qasm", _qasm(circuit))
+
+
+def _qasm(circuit: QuantumCircuit) -> str:
+    calibrated = {
+        "measure_2": qasm3.DefcalInstruction("measure_2", 0, 1, Bool()),
+        "reset_2": qasm3.DefcalInstruction("reset_2", 0, 1, None),
+    }
+    return str(qasm3.dumps(circuit, implicit_defcals=calibrated))

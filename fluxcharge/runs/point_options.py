@@ -1,0 +1,135 @@
+"""The method for each point: a user's options, laid over what a run knows of its noise."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from fluxcharge.analysis.known_noise import KnownNoise
+from fluxcharge.analysis.options import Method
+from fluxcharge.calibration.file import from_mitigator, parse_calibration, read_calibration
+from fluxcharge.calibration.result import Calibration
+from fluxcharge.errors import InputError
+from fluxcharge.experiments.experiment import as_noise
+from fluxcharge.experiments.stopping import look_count
+from fluxcharge.model.records import Batch
+from fluxcharge.noise.mechanisms import Noise
+from fluxcharge.runs.storage.store import Store
+
+_NO_CHIP = (None, "aer", "native")
+
+
+def stored_calibrations(store: Store) -> dict[tuple[int, int | None], Calibration]:
+    """Return a run's own calibrations, by combination of noise strengths and by seed."""
+    return {
+        (e.noise_index, e.seed): parse_calibration(store.get(e).decode(), str(store.path / e.file))
+        for e in store.manifest.calibrations
+    }
+
+
+def _as_calibration(given: Any) -> Calibration:
+    if isinstance(given, Calibration):
+        return given
+    if hasattr(given, "single_qubit_cals"):
+        return from_mitigator(given)
+    if not isinstance(given, str | os.PathLike):
+        raise InputError("calibration must be a file, a run directory or an mthree M3Mitigation.")
+    path = Path(given).expanduser()
+    return read_calibration(path / "calibration.json" if path.is_dir() else path)
+
+
+class Methods:
+    """Called with a batch, it gives the method. `warnings` then holds its doubts."""
+
+    def __init__(
+        self,
+        store: Store | None,
+        *,
+        readout_error: Any = None,
+        calibration: Any = None,
+        noise: Any = None,
+        **choices: Any,
+    ) -> None:
+        if readout_error is not None and calibration is not None:
+            raise InputError("Give a readout error or a calibration, not both.")
+        levels = None if noise is None else as_noise(noise).single("an analysis")
+        known = None if calibration is None else _as_calibration(calibration)
+        if readout_error is not None:
+            stated = Noise(readout_error=readout_error).single("an analysis")
+            known = Calibration.uniform(stated.readout_error)
+        elif levels and any(levels.readout_error) and not known and not store:
+            known = Calibration.uniform(levels.readout_error)
+        stated_noise = KnownNoise(stated=levels, calibration=known, calibration_stated=bool(known))
+        self.base = Method(noise=stated_noise, **choices)
+        self.warnings: dict[str, None] = {}
+        self._store, self._from_file = store, calibration is not None
+        self.own = stored_calibrations(store) if store and not known else {}
+        conditions = store.manifest.experiment.conditions if store else ()
+        self._places = {condition.key: index for index, condition in enumerate(conditions)}
+
+    def __call__(self, batch: Batch) -> Method:
+        method = self._for_run(self._store, batch) if self._store else self._for_file(batch)
+        if method.truncate and not method.noise.calibration:
+            self.warnings["No readout error is known, so --truncate does nothing."] = None
+        if method.name == "noise-aware" and method.noise.nothing:
+            self.warnings["No noise is known, so the noise-aware decoder is the exact one."] = None
+        return method
+
+    def _for_run(self, store: Store, batch: Batch) -> Method:
+        manifest, index = store.manifest, self._places[batch.key]
+        experiment, condition = manifest.experiment, manifest.experiment.conditions[index]
+        known = self.base.noise.calibration or self._usable(condition.noise_index, batch)
+        deviations = manifest.deviations.get(index)
+        noise = replace(
+            self.base.noise,
+            applied=condition.noise,
+            deviations=deviations,
+            calibration=known,
+            whole=manifest.backend.name in _NO_CHIP
+            or bool(manifest.backend.simulated and deviations),
+        )
+        method = replace(
+            self.base,
+            noise=noise,
+            gadget=experiment.recipe(condition.point).gadget,
+            twirled=experiment.twirl,
+            looks=look_count(experiment),
+        )
+        if known and (self._from_file or not noise.calibration_stated):
+            times = [job.sent for job in manifest.jobs if job.sent and job.state == "stored"]
+            times = times or [manifest.created] * self._from_file
+            placement = manifest.placements.get(batch.key.size)
+            # Only a device has two kinds of reading to tell apart.
+            ancillas = placement.ancillas if placement else ()
+            self.warnings |= dict.fromkeys(known.doubts(manifest.backend.name, times, ancillas))
+        return method
+
+    def _usable(self, index: int, batch: Batch) -> Calibration | None:
+        """A run's own calibration must not keep its raw results from being shown."""
+        known = self.own.get((index, batch.seed))
+        try:
+            if known:
+                known.rates(batch.wired.qubits, batch.key.size)
+        except InputError as error:
+            self.warnings[f"Nothing is mitigated. {error}"] = None
+            return None
+        return known
+
+    def _for_file(self, batch: Batch) -> Method:
+        known, size = self.base.noise.calibration, batch.key.size
+        if not known or not self._from_file or batch.wiring:
+            return self.base
+        readings = set((known.terminal | known.mid_circuit).values())
+        if len(readings) == 1:
+            every = dict.fromkeys(range(size + 1), readings.pop())
+            known = replace(known, mid_circuit=every, terminal={})
+            return replace(self.base, noise=replace(self.base.noise, calibration=known))
+        if known.backend not in _NO_CHIP:
+            raise InputError(
+                f"The calibration is for {known.backend}, but the records do not say which qubits "
+                'were read. Add "qubits" to each line, or use --readout-error.'
+            )
+        if known.backend is None:
+            guess = f"The records name no qubits, so qubit {size} is taken as the ancilla."
+            self.warnings[guess] = None
+        return self.base

@@ -1,0 +1,38 @@
+"""How a manifest refers to a run's files and circuits."""
+
+from typing import Annotated
+
+from pydantic import BaseModel, Field
+
+
+class StoredFile(BaseModel):
+    """A file of the run, by its path within the directory."""
+
+    file: Annotated[str, Field(pattern=r"^([\w-]+/)?[\w-][\w.-]*$")]
+    sha256: str
+
+
+class Span(BaseModel):
+    """`count` circuits of a point of the grid, from number `first`."""
+
+    point: int = Field(ge=0)
+    first: int = Field(ge=0)
+    count: int = Field(ge=1)
+
+    @property
+    def circuits(self) -> range:
+        """The numbers of the circuits."""
+        return range(self.first, self.first + self.count)
+
+
+class Part(Span, StoredFile):
+    """A shot file. Its seed differs from the experiment's only in a merged run."""
+
+    seed: int
+
+
+class CalibrationFile(StoredFile):
+    """The calibration for a combination of noise strengths, and for the shots of one seed."""
+
+    noise_index: int
+    seed: int

@@ -1,0 +1,153 @@
+"""The index of a run directory."""
+
+import json
+import platform
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from importlib import metadata
+from itertools import pairwise
+from typing import Any, Self
+
+from pydantic import BaseModel, Field, ValidationError
+
+from fluxcharge.backends.identity import Identity
+from fluxcharge.errors import InputError
+from fluxcharge.experiments.experiment import Experiment
+from fluxcharge.model.placement import Placement
+from fluxcharge.noise.bound import Deviations
+from fluxcharge.runs.storage.entries import CalibrationFile, Part, Span, StoredFile
+from fluxcharge.runs.storage.job import Job
+from fluxcharge.support.settings import explain
+
+FORMAT = 1
+_PACKAGES = ("fluxcharge", "qiskit", "qiskit-aer", "qiskit-ibm-runtime", "mthree", "numpy", "numba")
+
+
+def now() -> str:
+    """Return the time in UTC, to the second."""
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+def versions() -> dict[str, str]:
+    """Return the versions of the software that decides what is measured."""
+    return {"python": platform.python_version()} | {p: metadata.version(p) for p in _PACKAGES}
+
+
+class BackendInfo(BaseModel):
+    """The source of the shots.
+
+    Attributes:
+        simulated: None for a backend that does not say.
+        identity: A simulator's noise. None for any other backend, and in the earliest runs.
+    """
+
+    name: str
+    simulated: bool | None
+    caveats: tuple[str, ...] = ()
+    identity: Identity | None = None
+
+
+class Manifest(BaseModel):
+    """The contents of manifest.json.
+
+    Attributes:
+        placements: By size. `deviations` and `stops` are by the index of a point.
+        suites: The raw shots of each calibration suite, or None until they are measured.
+        stops: The circuits at which a point reached its precision.
+        sources: The manifests of the runs that this one was merged from.
+    """
+
+    format: int = FORMAT
+    created: str = Field(default_factory=now)
+    experiment: Experiment
+    versions: dict[str, str] = Field(default_factory=versions)
+    backend: BackendInfo
+    placements: dict[int, Placement] = {}
+    device: StoredFile | None = None
+    deviations: dict[int, Deviations] = {}
+    jobs: list[Job] = []
+    suites: dict[str, StoredFile | None] = {}
+    calibrations: list[CalibrationFile] = []
+    stops: dict[int, int] = {}
+    sources: list[StoredFile] = []
+    parts: list[Part] = []
+
+    @classmethod
+    def parse(cls, text: str, where: str) -> Self:
+        """Read a manifest of this or an earlier format."""
+
+        def damaged(how: str) -> InputError:
+            return InputError(f"{where} is damaged: {how} Restore it from a copy.")
+
+        try:
+            content: Any = json.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise damaged(f"it is not valid JSON ({error}).") from None
+        version = content.get("format") if isinstance(content, dict) else None
+        if type(version) is not int:
+            raise InputError(f"{where} has no format number, so it is not a run's manifest.")
+        if version > FORMAT:
+            raise InputError(
+                f"{where} is in format {version}, but this fluxcharge reads up to format "
+                f"{FORMAT}. Upgrade fluxcharge to open it."
+            )
+        try:
+            manifest = cls.model_validate(content)
+        except ValidationError as error:
+            raise damaged(explain(error, cls)) from None
+        if any(part.point >= len(manifest.experiment.conditions) for part in manifest.parts):
+            raise damaged("a shot file belongs to no point of the experiment.")
+        if manifest.overlap():
+            raise damaged("it lists some circuits twice.")
+        return manifest
+
+    def ordered_parts(self) -> list[Part]:
+        """Return the shot files in the order of the records."""
+        return sorted(self.parts, key=lambda part: (part.point, part.seed, part.first))
+
+    def overlap(self) -> Part | None:
+        """Return a part that shares circuits with another, if there is one."""
+        for one, two in pairwise(self.ordered_parts()):
+            if (one.point, one.seed) == (two.point, two.seed) and two.first < one.circuits.stop:
+                return two
+        return None
+
+    def holds(self, span: Span) -> bool:
+        """Tell whether a job's span has its shot file."""
+        place = (span.point, span.first, self.experiment.seed)
+        return any((part.point, part.first, part.seed) == place for part in self.parts)
+
+    def delivered(self, job: Job) -> bool:
+        """Tell whether all that a job measured is on disk."""
+        return all(map(self.holds, job.spans)) and job.suite not in self.missing_suites()
+
+    def missing_suites(self) -> list[str]:
+        """Return the calibration suites that are not yet measured."""
+        return [key for key, entry in self.suites.items() if entry is None]
+
+    def unclaimed(self) -> tuple[list[Span], list[str]]:
+        """Return the circuits and suites that are neither stored nor in an open job."""
+        jobs = [job for job in self.jobs if job.open]
+        suites = [key for key in self.missing_suites() if all(job.suite != key for job in jobs)]
+        return self.missing(span for job in jobs for span in job.spans), suites
+
+    @property
+    def complete(self) -> bool:
+        """Whether everything has been measured."""
+        return not self.missing() and not self.missing_suites()
+
+    def missing(self, also: Iterable[Span] = ()) -> list[Span]:
+        """Return the stretches of circuits that are in no shot file, nor in `also`."""
+        own = [part for part in self.parts if part.seed == self.experiment.seed]
+        reached = [0] * len(self.experiment.conditions)
+        ends = [
+            Span(point=p, first=self.stops.get(p, self.experiment.circuits), count=1)
+            for p in range(len(reached))
+        ]
+        gaps = []
+        for span in sorted([*own, *also, *ends], key=lambda span: (span.point, span.first)):
+            start = reached[span.point]
+            if span.first > start:
+                gaps.append(Span(point=span.point, first=start, count=span.first - start))
+            reached[span.point] = max(start, span.circuits.stop)
+        return gaps

@@ -1,0 +1,184 @@
+"""A run directory on disk."""
+
+import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from typing import Any, Self
+
+from filelock import FileLock, Timeout
+
+from fluxcharge.errors import InputError, RunError
+from fluxcharge.experiments.task import Samples, Task
+from fluxcharge.model.records import Batch
+from fluxcharge.runs.storage.entries import Part, StoredFile
+from fluxcharge.runs.storage.manifest import Manifest
+from fluxcharge.runs.storage.shot_files import decode_samples, encode_samples
+from fluxcharge.support.files.text import PathLike, read_text
+from fluxcharge.support.files.writing import write_whole
+
+MANIFEST = "manifest.json"
+_LOCK = ".lock"
+_MAX_MANIFEST = 200_000_000
+
+
+class Store:
+    """The files of a run. A file counts once the manifest lists it, and never changes after."""
+
+    def __init__(self, path: Path, manifest: Manifest) -> None:
+        self.path, self.manifest = path, manifest
+
+    @classmethod
+    def open(cls, directory: PathLike) -> Self:
+        """Open a run to read it."""
+        path = _run_path(directory)
+        file = path / MANIFEST
+        return cls(path, Manifest.parse(read_text(file, _MAX_MANIFEST), str(file)))
+
+    @classmethod
+    @contextmanager
+    def writing(cls, directory: PathLike) -> Iterator[Self]:
+        """Open a run as its only writer."""
+        path = _run_path(directory)
+        with _locked(path):
+            yield cls.open(path)
+
+    @classmethod
+    @contextmanager
+    def creating(cls, directory: PathLike | None, manifest: Manifest) -> Iterator[Self]:
+        """Start a run in a new or empty directory, as its only writer."""
+        path = new_directory(directory)
+        with _locked(path):
+            check_unused(path)
+            yield cls(path, manifest)
+
+    def save(self) -> None:
+        """Write the manifest."""
+        write_whole(self.path / MANIFEST, self.manifest.model_dump_json(indent=1) + "\n")
+
+    def put(self, name: str, content: bytes) -> StoredFile:
+        """Write a file, and return its entry for the manifest."""
+        write_whole(self.path / name, content)
+        return StoredFile(file=name, sha256=hashlib.sha256(content).hexdigest())
+
+    def get(self, entry: StoredFile) -> bytes:
+        """Return the contents of a file, checked against the manifest."""
+        path = self.path / entry.file
+        advice = "Restore it from a copy, or resume the run to fetch or simulate it again."
+        try:
+            content = path.read_bytes()
+        except FileNotFoundError:
+            raise InputError(f"{path} is missing. {advice}") from None
+        except OSError as error:
+            raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+        if hashlib.sha256(content).hexdigest() != entry.sha256:
+            raise InputError(f"{path} is damaged: its checksum is not the manifest's. {advice}")
+        return content
+
+    def add(self, task: Task, samples: Samples) -> None:
+        """Write a task's shot file, and list it in the manifest that `save` will write."""
+        first, circuits = task.circuits.start, len(task.circuits)
+        entry = self.put(f"shots/p{task.index:03}-c{first:07}.npz", encode_samples(samples))
+        place: dict[str, Any] = {"point": task.index, "first": first, "count": circuits}
+        seed = task.experiment.seed or 0
+        self.manifest.parts.append(Part(**entry.model_dump(), **place, seed=seed))
+
+    def drop_damaged(self) -> list[str]:
+        """Strike missing or changed files from the manifest, so that they are made again."""
+        manifest, dropped = self.manifest, []
+
+        def sound(entry: StoredFile) -> bool:
+            try:
+                self.get(entry)
+            except InputError:
+                dropped.append(entry.file)
+            return entry.file not in dropped
+
+        manifest.parts = list(filter(sound, manifest.parts))
+        manifest.suites = {k: e if e and sound(e) else None for k, e in manifest.suites.items()}
+        manifest.calibrations = list(filter(sound, manifest.calibrations))
+        return dropped
+
+    def batches(self, parts: list[Part] | None = None) -> Iterator[Batch]:
+        """Yield the records, point after point, one shot file at a time."""
+        conditions, number = self.manifest.experiment.conditions, 0
+        for part in self.manifest.ordered_parts() if parts is None else parts:
+            batch = decode_samples(self.get(part)).batch(conditions[part.point], number)
+            yield replace(batch, seed=part.seed)
+            number += part.count
+
+
+def new_directory(directory: PathLike | None) -> Path:
+    """Return an empty directory: the one asked for, or else a dated one."""
+    try:
+        path = _fresh_directory() if directory is None else Path(directory).expanduser()
+        check_unused(path)
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Could not make {error.filename}: {error.strerror}. Choose another --out."
+        ) from None
+    return path
+
+
+def check_unused(directory: PathLike) -> None:
+    """Refuse a place that already holds something."""
+    path = Path(directory).expanduser()
+    if (path / MANIFEST).exists():
+        raise InputError(
+            f"{path} already holds a run, which is never overwritten. Choose another --out, or "
+            f"finish that run with: fluxcharge resume {path}"
+        )
+    if path.is_file() or (path.is_dir() and any(not _is_ours(f) for f in path.iterdir())):
+        raise InputError(f"{path} exists and is not an empty directory. Choose another --out.")
+
+
+def _is_ours(file: Path) -> bool:
+    """Tell what a run leaves if it is killed before its first manifest."""
+    return file.name == _LOCK or file.match(f".{MANIFEST}.*.tmp")
+
+
+def _run_path(directory: PathLike) -> Path:
+    path = Path(directory).expanduser()
+    if path.name == MANIFEST:
+        path = path.parent
+    if not (path / MANIFEST).is_file():
+        problem = f"has no {MANIFEST}" if path.exists() else "does not exist"
+        raise InputError(f"{path} {problem}. Give a directory that `fluxcharge run` wrote.")
+    return path
+
+
+def _fresh_directory() -> Path:
+    root, stamp = Path("fluxcharge-runs"), datetime.now().strftime("%Y%m%d-%H%M%S")
+    root.mkdir(exist_ok=True)
+    for attempt in count(1):
+        path = root / (stamp if attempt == 1 else f"{stamp}-{attempt}")
+        try:
+            path.mkdir()
+        except FileExistsError:
+            continue
+        break
+    return path
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    """Hold the run's lock, which the system releases if the process dies."""
+    lock = FileLock(path / _LOCK, timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise RunError(
+            f"Another process is writing {path}. Wait for it to finish, or stop it first."
+        ) from None
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be written: {error.strerror}. Copy it somewhere writable."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()

@@ -1,0 +1,101 @@
+"""A stored run, as its user sees it."""
+
+import json
+from functools import cached_property
+from pathlib import Path
+
+from fluxcharge.analysis.pipeline import analyze_batches
+from fluxcharge.analysis.results.result import Result
+from fluxcharge.experiments.experiment import Experiment
+from fluxcharge.model.records import Records
+from fluxcharge.runs.point_options import Methods
+from fluxcharge.runs.storage.store import Store
+from fluxcharge.support.files.writing import write_whole
+from fluxcharge.support.progress import Progress
+from fluxcharge.support.workers import Workers
+
+
+class Run:
+    """A run directory. `run`, `resume` and `load` return one."""
+
+    def __init__(self, store: Store, result: Result | None = None) -> None:
+        self._store, self._result = store, result
+
+    @property
+    def path(self) -> Path:
+        """The directory."""
+        return self._store.path
+
+    @property
+    def experiment(self) -> Experiment:
+        """The settings, with the seed that was used."""
+        return self._store.manifest.experiment
+
+    @property
+    def complete(self) -> bool:
+        """Whether every circuit has been measured."""
+        return self._store.manifest.complete
+
+    @cached_property
+    def result(self) -> Result:
+        """The default analysis."""
+        return self._result or analyze_store(self._store, Methods(self._store), Workers())
+
+    def records(self) -> Records:
+        """Read all records into memory."""
+        return Records(self._store.batches())
+
+    def __repr__(self) -> str:
+        return f"<Run {self.path}, {'complete' if self.complete else 'partial'}>"
+
+    def _repr_html_(self) -> str:
+        return self.result._repr_html_()
+
+
+def analyze_store(store: Store, methods: Methods, workers: Workers) -> Result:
+    """Analyse what a run has measured so far."""
+    manifest = store.manifest
+    partial = not manifest.complete
+    unfinished = f"This run is not finished. To go on: fluxcharge resume {store.path}"
+    notes = [job.complaint for job in manifest.jobs if job.note and job.state != "replaced"]
+    charges = [job.qpu_seconds for job in manifest.jobs if job.qpu_seconds is not None]
+    notes += manifest.backend.caveats
+    points = analyze_batches(store.batches(), methods, workers.map)
+    notes += methods.warnings
+    return Result(
+        points=points,
+        decoder=methods.base.name,
+        calibration=next(iter(methods.own.values())) if len(methods.own) == 1 else None,
+        partial=partial,
+        label=manifest.experiment.label,
+        backend=manifest.backend.name,
+        simulated=manifest.backend.simulated,
+        seed=None if manifest.sources else manifest.experiment.seed,
+        directory=str(store.path),
+        qpu_seconds=sum(charges) if charges else None,
+        warnings=(*notes, unfinished) if partial else tuple(notes),
+    )
+
+
+def write_report(store: Store, progress: Progress, workers: Workers | None = None) -> Run:
+    """Write the results of what a run has measured, as JSON, CSV and a page."""
+    manifest = store.manifest
+    if not manifest.parts:
+        return Run(store)
+    from fluxcharge.report.page import report_files
+
+    with progress.waiting("Decoding"):
+        result = analyze_store(store, Methods(store), workers or Workers())
+    write_whole(store.path / "results.json", json.dumps(result.to_dict(), indent=1) + "\n")
+    write_whole(store.path / "results.csv", result.to_csv())
+    with progress.waiting("Writing the report"):
+        facts = {"started": manifest.created} | manifest.versions
+        facts |= {f"placement, L = {size}": str(p) for size, p in manifest.placements.items()}
+        if manifest.sources:
+            facts["seed"] = ", ".join(map(str, sorted({part.seed for part in manifest.parts})))
+        if manifest.jobs:
+            facts["jobs"] = ", ".join(name for job in manifest.jobs for name in job.ids)
+        for name, content in report_files(result, manifest.experiment, facts).items():
+            write_whole(store.path / name, content)
+    progress.say(f"Report: {store.path / 'report.html'}")
+    return Run(store, result)

@@ -1,0 +1,1 @@
+"""Tools with no physics in them: files, settings, arrays, threads and text tables."""

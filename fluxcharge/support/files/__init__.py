@@ -1,0 +1,1 @@
+"""Reading text files however they were saved, and writing files safely."""

@@ -1,0 +1,152 @@
+"""The base of every settings file: lenient about spelling, strict about meaning."""
+
+import unicodedata
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Self, TypeAlias, TypeVar
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+
+from fluxcharge.errors import InputError, suggestion
+from fluxcharge.support.files.text import PathLike, parse_toml, read_text
+
+T = TypeVar("T")
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("must be a number, not true or false")
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _listed(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, str):
+        value = value.replace(",", " ").split()
+    return tuple(value) if isinstance(value, list | tuple | range) else (value,)
+
+
+def _distinct(values: tuple[T, ...]) -> tuple[T, ...]:
+    if not values:
+        raise ValueError("needs at least one value")
+    if len(set(values)) < len(values):
+        raise ValueError("repeats a value, which would count the same circuits twice")
+    return values
+
+
+def _word(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    word = unicodedata.normalize("NFKC", value)  # full-width letters become plain ones
+    return word.strip().removesuffix(".").lower().replace("_", "-")
+
+
+def _name(value: Any) -> Any:
+    return "_".join(value.lower().replace("-", " ").split()) if isinstance(value, str) else value
+
+
+Whole: TypeAlias = Annotated[int, BeforeValidator(_number)]
+# Adding zero turns -0.0 into 0.0, so that equal settings draw equal circuits.
+Real: TypeAlias = Annotated[
+    float, Field(allow_inf_nan=False), BeforeValidator(_number), AfterValidator(lambda x: x + 0.0)
+]
+Probability: TypeAlias = Annotated[Real, Field(ge=0, le=1)]
+Word: TypeAlias = Annotated[T, BeforeValidator(_word)]
+Name: TypeAlias = Annotated[T, BeforeValidator(_name)]
+Listed: TypeAlias = Annotated[tuple[T, ...], BeforeValidator(_listed)]
+Axis: TypeAlias = Annotated[tuple[T, ...], BeforeValidator(_listed), AfterValidator(_distinct)]
+
+
+class Settings(BaseModel):
+    """Frozen settings that raise `InputError` when they are wrong."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+    aliases: ClassVar[dict[str, str]] = {}
+
+    def __init__(self, /, **settings: Any) -> None:
+        try:
+            super().__init__(**settings)
+        except ValidationError as error:
+            raise InputError(explain(error, type(self))) from None
+
+    @classmethod
+    def read(cls, path: PathLike) -> Self:
+        """Read a TOML file."""
+        text = read_text(path)
+        if not text.strip():
+            raise InputError(f"{path} is empty. Write its settings, or leave the file out.")
+        settings = parse_toml(text, str(path))
+        if len(settings) == 1 and _name(key := next(iter(settings))) == cls.__name__.lower():
+            settings = settings[key] if isinstance(settings[key], dict) else settings
+        try:
+            return cls(**cls.located(settings, Path(path).expanduser().parent))
+        except InputError as error:
+            raise InputError(f"{path}{cls._line_of(str(error), text)}: {error}") from None
+
+    @classmethod
+    def _line_of(cls, complaint: str, text: str) -> str:
+        """Find the setting that a complaint opens with."""
+        subject = _name(complaint.partition(" is ")[0].strip("'"))
+        for number, line in reversed(list(enumerate(text.split("\n"), 1))):
+            name = _name(line.partition("=")[0].strip(" \t[]\"'"))
+            if subject in (name, cls.aliases.get(name)):
+                return f", line {number}"
+        return ""
+
+    @classmethod
+    def located(cls, settings: dict[str, Any], folder: Path) -> dict[str, Any]:
+        """Return the settings of a file in `folder`, with any paths in them resolved."""
+        return settings
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some settings changed."""
+        given = {name: getattr(self, name) for name in self.model_fields_set}
+        return type(self)(**given | self.spelled(changes))
+
+    @classmethod
+    def spelled(cls, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """Return `settings` under their proper names."""
+        found: dict[str, Any] = {}
+        for key, value in settings.items():
+            name = _name(str(key))
+            name = cls.aliases.get(name, name)
+            if name not in cls.model_fields:
+                raise InputError(
+                    f"{key[:60]!r} is not a setting. {suggestion(name, cls.model_fields)}"
+                )
+            if name in found:
+                raise InputError(f"{name} is set twice, once as {key!r}. Keep one.")
+            found[name] = value
+        return found
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spell(cls, settings: Any) -> Any:
+        return cls.spelled(settings) if isinstance(settings, Mapping) else settings
+
+
+def explain(error: ValidationError, model: type[BaseModel]) -> str:
+    """Return the first complaint of a failed validation as a sentence."""
+    first = error.errors()[0]
+    cause = first.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        return str(cause)
+    name = ".".join(part for part in first["loc"] if isinstance(part, str) and part.isidentifier())
+    if first["type"] == "missing" and isinstance(first["loc"][-1], str):
+        return f"{name} is missing."
+    complaint = str(cause or first["msg"]).replace("Input should", "should")
+    if not complaint.startswith(("should", "must", "needs", "repeats")):
+        complaint = f"is not valid ({complaint[:1].lower()}{complaint[1:]})"
+    field = model.model_fields.get(name)
+    meaning = f" {field.description}" if field and field.description else ""
+    return f"{name or 'The content'} is {first['input']!r:.60}, but {complaint}.{meaning}"

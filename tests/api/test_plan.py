@@ -1,0 +1,61 @@
+import json
+
+import numpy as np
+import pytest
+
+import fluxcharge
+
+NOISY = {"size": 4, "sweeps": 3, "p_x": 0.25, "shots": 5, "backend": "native", "seed": 1}
+NOISY |= {"noise": {"dephasing": 0.01, "readout_error": [0.01, 0.02]}}
+
+
+def test_the_prediction_is_what_a_run_gives():
+    predicted = fluxcharge.plan(**NOISY).points[0].prediction
+    (point,) = fluxcharge.run(**NOISY | {"seed": 2}, circuits=5000).result.points
+    for guess, found in ((predicted.response, point.response), (predicted.control, point.control)):
+        assert abs(guess.value - found.value) < 4 * np.hypot(guess.stderr, found.stderr) < 0.15
+    assert predicted.overhead == pytest.approx(point.mitigation.overhead, rel=0.03)
+    assert predicted.noise_bound.bias == pytest.approx(point.noise_bound.bias, rel=1e-3)
+    # The finite-sample interval asks for more circuits than a normal one, but not many more.
+    normal = 25 * point.response.stderr**2 * 5000 / point.response.value**2
+    assert normal < predicted.circuits_needed < 3 * normal
+    assert predicted.shots_needed == 5 * predicted.circuits_needed
+
+
+def test_no_count_is_promised_where_there_is_no_signal():
+    (point,) = fluxcharge.plan(**NOISY | {"noise": {"dephasing": 0.5}}).points
+    assert point.prediction.circuits_needed is None
+    assert point.prediction.circuits_range[0] > 20_000
+    assert point.prediction.circuits_range[1] is None
+
+
+def test_a_weak_signal_is_sampled_until_it_is_firm(monkeypatch):
+    weak = NOISY | {"noise": {"dephasing": 0.045}, "shots": 100}
+    monkeypatch.setattr("fluxcharge.runs.planning.prediction._MOST", 40)
+    predicted = fluxcharge.plan(**weak).points[0].prediction
+    (point,) = fluxcharge.run(**weak | {"seed": 2}, circuits=1500).result.points
+    normal = 25 * point.response.stderr**2 * 1500 / point.response.value**2
+    assert abs(predicted.response.value) > 5 * predicted.response.stderr
+    fewest, most = predicted.circuits_range
+    assert fewest < predicted.circuits_needed < most < 8 * fewest
+    assert normal / 2 < predicted.circuits_needed < 5 * normal
+
+
+def test_a_device_plan_shows_the_chip_and_the_cost(command):
+    out = command("plan --backend fake:miami --size 4 --sweeps 2 --px 0.25 --qubits 2,3,13,12").out
+    assert " 0 - 1 " in out
+    assert "2 job(s), and about 47.2 s of QPU time" in out  # 4 ms for each of 10,804 shots
+    assert "five sigma" in out
+
+
+def test_search_writes_the_best_as_an_experiment_within_the_budget(command):
+    words = "plan --search --backend fake:boston --size 4 --px 0.25,0.75 --sweeps 1,3 --seed 1"
+    found = json.loads(command(f"{words} --max-qpu-seconds 15 --json").out)
+    sigmas = [candidate["sigma"] for candidate in found["candidates"]]
+    assert len(sigmas) == 6
+    assert sigmas == sorted(sigmas, reverse=True)
+    best = fluxcharge.Experiment.read("best.toml")
+    assert (best.sweeps, best.order) == ((3,), found["candidates"][0]["order"])
+    assert best.order != "random"
+    assert 8 < fluxcharge.plan(best).qpu_seconds < 15
+    assert "exists" in command(words).err

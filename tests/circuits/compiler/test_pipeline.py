@@ -1,0 +1,153 @@
+from dataclasses import replace
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+import fluxcharge
+from fluxcharge.backends.on_device import wiring_of
+from fluxcharge.circuits.compiler.checks import checked_circuit
+from fluxcharge.circuits.layout.choice import placed_compiler
+from fluxcharge.model.gates import Op
+from tests import oracle
+from tests.devices import device
+from tests.support import task_of
+
+
+@cache
+def _placements(name, size):
+    return placed_compiler(device(name), task_of(size=size).experiment).placements
+
+
+def _compile(name, size, **settings):
+    task = task_of(**{"size": size, "sweeps": 2, "circuits": 3} | settings)
+    known = None if "qubits" in settings else _placements(name, size)
+    compiler = placed_compiler(device(name, task.experiment.without), task.experiment, known)
+    return task, compiler, compiler.compile(task)
+
+
+def _assert_born(name, size, coupling=0.6, **settings):
+    task, compiler, compiled = _compile(
+        name, size, p_x=0.4, rate=0.6, beta=1.2, coupling=coupling, **settings
+    )
+    circuits = [checked_circuit(each, compiler.device) for each in compiled]
+    rng = np.random.default_rng(0)
+    bits, chances = zip(*(oracle.sample_circuit(circuit, rng) for circuit in circuits), strict=True)
+    batch = task.samples(np.array(bits), wiring_of(compiled)).batch(task.condition)
+    drawing = 2.0**-size if task.experiment.inputs == "measured" else 1
+    for record, chance in zip(fluxcharge.Records([batch]), chances, strict=True):
+        shot = record.inputs[0], record.outcomes[0], record.finals[0]
+        born = oracle.probability(str(record.schedule), *shot, 1.2, coupling)
+        assert chance == pytest.approx(drawing * born, rel=1e-8, abs=0)
+    return {step.name for circuit in circuits for step in circuit.data}
+
+
+OPTIONS = [
+    {},
+    {"gadget": "paper"},
+    {"reset_free": True, "twirl": True},
+    {"twirl": True},
+    {"decoupling": False, "inputs": "measured"},
+    {"without": ["measure_2", "reset_2", "rzz"], "reset_free": True, "inputs": "measured"},
+]
+CHIPS = [
+    ("boston", 4),
+    ("boston", 8),
+    ("kingston", 12),
+    ("miami", 6),
+    ("nighthawk", 12),
+    ("fractional", 6),
+    ("sherbrooke", 6),
+    ("ions", 6),
+    ("line", 6),
+    ("star", 6),
+]
+
+
+@pytest.mark.parametrize("options", OPTIONS, ids=lambda options: "+".join(options) or "default")
+@pytest.mark.parametrize(("name", "size"), CHIPS)
+def test_compiled_circuits_give_born_probabilities(name, size, options):
+    assert "barrier" not in _assert_born(name, size, **options)
+
+
+@pytest.mark.parametrize("coupling", [-0.3, 1.1, 2.0, np.pi / 4, np.pi / 2, -7.0])
+@pytest.mark.parametrize("gadget", ["auto", "one-gate"])
+def test_fractional_gates_serve_every_coupling(coupling, gadget):
+    names = _assert_born("fractional", 6, coupling, gadget=gadget)
+    assert ("rzz" in names) == (gadget == "auto" or coupling != np.pi / 2)
+
+
+@pytest.mark.parametrize("ancillas", [[], [1, 37]])
+def test_a_users_scattered_qubits_are_joined_by_bridges(ancillas):
+    _assert_born("boston", 6, qubits=[3, 4, 6, 7, 27, 24], ancillas=ancillas)
+
+
+def test_a_chip_with_no_ring_falls_back_on_routing():
+    assert _placements("star", 6)[6].routed
+
+
+def test_the_ring_takes_a_hexagon_and_its_pendants_and_avoids_dead_couplers():
+    placement, target = _placements("kingston", 12)[12], device("kingston").target
+    assert (len(placement.ancillas), placement.bridges) == (6, ())
+    assert max(target["cz"][pair].error for pair in pairwise(placement.data * 2)) < 0.02
+
+
+@pytest.mark.parametrize(
+    ("name", "rate", "most"), [("kingston", 0, 4.0), ("kingston", 0.2, 6.5), ("nighthawk", 0, 2.0)]
+)
+def test_two_qubit_gates_a_measurement(name, rate, most):
+    compiled = _compile(name, 12, sweeps=4, rate=rate, circuits=60)[2]
+    assert np.mean([each.two_qubit_gates for each in compiled]) / 48 <= most
+
+
+def test_mid_circuit_instructions_are_used_and_no_reset_follows_a_last_reading():
+    _, compiler, compiled = _compile("boston", 4, sweeps=3)
+    counts = compiled[0].circuit().count_ops()
+    ancillas = set(compiled[0].wiring().qubits[0, 4:-4])
+    assert (counts["measure_2"], counts["measure"]) == (12, 4)
+    assert counts["reset_2"] == 12 - len(ancillas)
+    assert ancillas <= set(compiler.placements[4].ancillas)
+
+
+def test_delays_fill_every_wait_and_decoupling_pulses_only_the_data():
+    pulses = {}
+    for decoupling in (False, True):
+        _, compiler, (compiled, *_) = _compile("boston", 8, decoupling=decoupling)
+        target, clocks = compiler.device.target, np.zeros(156)
+        pulses[decoupling] = np.zeros(156)
+        circuit = compiled.circuit()
+        for step in circuit.data:
+            on = [circuit.find_bit(qubit).index for qubit in step.qubits]
+            assert np.ptp(clocks[on]) < 1e-12
+            wait = step.name == "delay"
+            clocks[on] += (
+                step.params[0] * target.dt if wait else target[step.name][tuple(on)].duration
+            )
+            pulses[decoupling][on] += step.name == "x"
+        assert clocks[clocks > 0] == pytest.approx(compiled.seconds)
+    assert set(np.flatnonzero(pulses[True] - pulses[False])) == set(compiler.placements[8].data)
+
+
+def test_a_circuit_that_does_not_fit_is_not_sent():
+    _, compiler, (compiled, *_) = _compile("boston", 4)
+    with pytest.raises(fluxcharge.RunError, match=r"on qubits .* which miami cannot run"):
+        checked_circuit(compiled, device("miami"))
+    twice = compiler.lower([Op("measure", (3,), bit=5)]).slots
+    with pytest.raises(fluxcharge.RunError, match="2 writes to bit 5"):
+        checked_circuit(replace(compiled, slots=compiled.slots + twice), compiler.device)
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "message"),
+    [
+        ("line", {"size": 12}, "needs 13 connected working qubits"),
+        ("boston", {"size": 4, "qubits": [0, 1, 2, 500]}, "Qubit 500 is not on boston"),
+        ("kingston", {"size": 4, "qubits": [144, 145, 146, 147]}, "Qubit 146 is out of order"),
+        ("line", {"size": 4, "qubits": [0, 1, 3, 4], "ancillas": [2]}, "not joined"),
+        ("miami", {"size": 4, "reset_free": False}, "has no reset"),
+    ],
+)
+def test_an_impossible_placement_is_refused(name, settings, message):
+    with pytest.raises(fluxcharge.InputError, match=message):
+        placed_compiler(device(name), task_of(**settings).experiment)
