@@ -54,7 +54,7 @@ def _mitigate(point: PointResult, summary: Summary) -> PointResult:
     response, warnings = _corrected(summary, "response", bias), point.warnings
     methods = ["mthree"] * bool(by_mthree) + ["signed resampling"] * (by_mthree < point.circuits)
     if response is None or (overhead > _USEFUL_OVERHEAD and response.stderr > _USEFUL_ERROR):
-        offer = "A lower --truncate" if summary.method.truncate else "`analyze --truncate 1`"
+        offer = "A lower --truncate" if summary.options.truncate else "`analyze --truncate 1`"
         warnings += (
             f"The mitigation overhead, {overhead:.3g}, is too large to be useful. {offer} cuts the "
             "inverse short, for less variance and a bounded bias.",
@@ -65,7 +65,7 @@ def _mitigate(point: PointResult, summary: Summary) -> PointResult:
         control=_corrected(summary, "control", bias),
         overhead=overhead,
         method=" and ".join(methods) if response else "none",
-        order=summary.method.truncate,
+        order=summary.options.truncate,
         bias_bound=bias,
     )
     return replace(point, mitigated=response, mitigation=mitigation, warnings=warnings)

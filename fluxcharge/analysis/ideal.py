@@ -14,7 +14,7 @@ from fluxcharge.analysis.decoders.noiseless import ExactDecoder, GaussianDecoder
 from fluxcharge.chains.products import LARGEST_DENSE
 from fluxcharge.chains.sampler import sample_records
 from fluxcharge.chains.sectors import labels, moments
-from fluxcharge.model.records import PointKey, Trajectories, charge
+from fluxcharge.model.records import PoolKey, Trajectories, charge
 from fluxcharge.model.schedule import PAD, J
 from fluxcharge.noise.frames import misread
 from fluxcharge.support.arrays import Floats, Integers
@@ -71,7 +71,7 @@ class Noiseless(NamedTuple):
 
 
 def simulate_noiseless(
-    key: PointKey, first: FirstCircuits, decoder: Decoder, measured_shots: int
+    key: PoolKey, first: FirstCircuits, decoder: Decoder, measured_shots: int
 ) -> Noiseless | None:
     """Sample the schedules afresh and decode them, unless even a few shots cost too much."""
     interacting = bool(key.coupling) and bool(((first.steps & 3) == J).any())
@@ -97,14 +97,14 @@ def simulate_noiseless(
     return Noiseless(means, _exact_gains(t, found[:, 1], affordable))
 
 
-def _exact_seconds(key: PointKey) -> float:
+def _exact_seconds(key: PoolKey) -> float:
     if key.size > LARGEST_DENSE:
         return math.inf
     return 4e-4 + 1e-9 * key.measurements * 2.0**key.size
 
 
 def _sample(
-    key: PointKey, steps: Integers, seeds: Integers, shots: int
+    key: PoolKey, steps: Integers, seeds: Integers, shots: int
 ) -> tuple[Trajectories, Integers]:
     blank = np.zeros((len(steps) * shots, key.size), np.uint8)
     inputs = misread(blank, (0.5, 0.5), scramble(~seeds))

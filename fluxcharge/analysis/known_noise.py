@@ -10,7 +10,7 @@ from fluxcharge.model.records import Batch
 from fluxcharge.model.wiring import NONE
 from fluxcharge.noise.bound import Deviations, model_deltas
 from fluxcharge.noise.channels import confusion_matrix
-from fluxcharge.noise.mechanisms import Levels
+from fluxcharge.noise.mechanisms import Strengths
 from fluxcharge.support.arrays import Floats
 
 
@@ -26,15 +26,15 @@ class KnownNoise:
         whole: Whether a simulator of ours made the records, so that the run knows all its noise.
     """
 
-    applied: Levels | None = None
-    stated: Levels | None = None
+    applied: Strengths | None = None
+    stated: Strengths | None = None
     deviations: Deviations | None = None
     calibration: Calibration | None = None
     calibration_stated: bool = False
     whole: bool = False
 
     @property
-    def levels(self) -> Levels | None:
+    def levels(self) -> Strengths | None:
         """The noise file that the user gave, or else the run's."""
         return self.stated or self.applied
 
@@ -76,13 +76,13 @@ class KnownNoise:
         how = "semidefinite program" if sdp else "closed form"
         return Deviations(deltas=deltas, basis=f"{names}, by the {how}: {standing}")
 
-    def decoder_levels(self, beta: float) -> Levels:
+    def decoder_levels(self, beta: float) -> Strengths:
         """Return the noise that the noise-aware decoder assumes, apart from readout errors."""
         if self.levels:
             return self.levels
         # Of the three Pauli errors, two flip in each basis.
         flips = 2 / 3 * self.deviations.data_error if self.deviations else 0.0
-        known = self.calibration.worst_levels(beta) if self.calibration else Levels()
+        known = self.calibration.worst_levels(beta) if self.calibration else Strengths()
         return replace(known, dephasing=flips, bit_flip=flips)
 
     def outcome_confusion(self, batch: Batch) -> Floats:
@@ -96,7 +96,7 @@ class KnownNoise:
 
     def _reading_errors(self, batch: Batch) -> Floats:
         """Return the (P10, P01) of each raw bit, less what `decoder_levels` already holds."""
-        levels, known = self.levels or Levels(), self.calibration
+        levels, known = self.levels or Strengths(), self.calibration
         if known is None or (self.applied and not self.calibration_stated):
             stated = levels if any(levels.readout_error) else self.applied or levels
             known = Calibration.uniform(stated.readout_error)
@@ -110,10 +110,10 @@ class KnownNoise:
         return np.stack((reads_one[..., 0], 1 - reads_one[..., 1]), axis=-1).clip(0, 1)
 
 
-def _worst(*noises: Levels) -> Levels:
+def _worst(*noises: Strengths) -> Strengths:
     """Return the largest strength that any of several descriptions gives each mechanism."""
-    columns = zip(fields(Levels), zip(*map(astuple, noises), strict=True), strict=True)
-    return Levels(
+    columns = zip(fields(Strengths), zip(*map(astuple, noises), strict=True), strict=True)
+    return Strengths(
         readout_error=tuple(np.max([n.readout_error for n in noises], axis=0).tolist()),
         **{f.name: max(each, key=abs) for f, each in columns if f.name != "readout_error"},
     )

@@ -22,22 +22,22 @@ _NOT_MEASURED = (
 
 def with_limit(point: PointResult, summary: Summary) -> PointResult:
     """Add a point's noiseless values, the parts of its gap, and the sentence on the largest."""
-    method = summary.method
-    found = simulate_noiseless(summary.key, summary.first, method.noiseless_decoder, point.shots)
+    options = summary.options
+    found = simulate_noiseless(summary.key, summary.first, options.noiseless_decoder, point.shots)
     if found is not None:
         control, response = (Tally.of(means).estimate() for means in found.means.T)
         ideal, gains = Ideal(response, control), found.gains
         noise = _noise_loss(point, summary, found)
-    elif method.noise.absent:  # the records are their own noiseless twin
+    elif options.noise.absent:  # the records are their own noiseless twin
         ideal, noise = Ideal(point.response, point.control), _normal(0, 0)
-        exact = method.name == "exact" or (method.name == "gaussian" and not summary.totals["J"])
+        exact = options.name == "exact" or (options.name == "gaussian" and not summary.totals["J"])
         gains = np.zeros(0) if exact else None
     else:
         return replace(point, limit=_NOT_MEASURED)
     depth, decoder = _noiseless_losses(ideal.response, gains)
     warnings = point.warnings + _unbounded(point, noise) + _misled(ideal.response, gains)
     point = replace(point, ideal=ideal, warnings=warnings)
-    parts = {"depth": depth, "decoder": decoder, "noise": None if method.noise.absent else noise}
+    parts = {"depth": depth, "decoder": decoder, "noise": None if options.noise.absent else noise}
     name, largest = max(((n, e) for n, e in parts.items() if e), key=lambda pair: pair[1].value)
     cause, remedy = _cause(name, point, summary, largest, decoder)
     size = f"taking {plus_minus(largest.value, largest.stderr)} from |W|"
@@ -109,7 +109,7 @@ def _cause(
     if part == "noise":
         return _noise_cause(point, summary, loss)
     if part == "decoder":
-        dropped = ", which drops the interactions," * (summary.method.name == "gaussian")
+        dropped = ", which drops the interactions," * (summary.options.name == "gaussian")
         return f"the decoder{dropped}", "analyse with --decoder exact"
     assert point.ideal
     if point.ideal.control.low > max(0.4, 2 * (1 - loss.value)):  # sharp records, mixed answers
@@ -123,11 +123,11 @@ def _cause(
 
 
 def _noise_cause(point: PointResult, summary: Summary, noise: Estimate) -> tuple[str, str]:
-    method, mitigated = summary.method, point.mitigated
+    options, mitigated = summary.options, point.mitigated
     regained = abs(mitigated.value) - abs(point.response.value) if mitigated else 0.0
     if mitigated and mitigated.stderr < noise.value / 2 < regained:
         return "readout error", "use the mitigated value, or better ancillas"
-    known = method.noise.applied if method.noise.whole else None
+    known = options.noise.applied if options.noise.whole else None
     mechanisms = known.active if known else []
     if mitigated and len(mechanisms) > 1:  # readout errors are then known to be the lesser part
         mechanisms = [name for name in mechanisms if name != "readout_error"]
@@ -137,7 +137,7 @@ def _noise_cause(point: PointResult, summary: Summary, noise: Estimate) -> tuple
     elif point.leakage and max(point.leakage.flip_a.low, point.leakage.flip_b.low) > 0:
         cause = "noise that flips the charge"
     remedies = [f"use {peak:g} sweeps, where |W| peaks"] if (peak := _peak(point)) else []
-    if point.size <= LARGEST_SIZE and method.name != "noise-aware" and not method.noise.nothing:
+    if point.size <= LARGEST_SIZE and options.name != "noise-aware" and not options.noise.nothing:
         remedies.append("analyse with --decoder noise-aware")
     return cause, ", or ".join([*remedies, "lower the noise"])
 

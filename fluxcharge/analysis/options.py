@@ -16,7 +16,7 @@ _HIGHEST_ORDER = 8
 
 
 @dataclass(frozen=True, kw_only=True)
-class Method:
+class Options:
     """The arguments of `analyze`, and a run's own knowledge, for one point.
 
     Attributes:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fluxcharge.analysis.decoders.interface import Decoder
-from fluxcharge.analysis.options import Method
+from fluxcharge.analysis.options import Options
 from fluxcharge.chains.sectors import labels, moments
 from fluxcharge.errors import InputError
 from fluxcharge.model.records import Batch, Records, charge
@@ -45,7 +45,7 @@ class Decoded:
 
 def decode_records(
     records: Records,
-    method_for: Callable[[Batch], Method],
+    options_for: Callable[[Batch], Options],
     *,
     readout: str = "A",
     depth: int | None = None,
@@ -56,7 +56,7 @@ def decode_records(
     if not records.batches:
         raise InputError("There are no records to decode.")
     sublattice = "AB".index(readout)
-    parts = [_columns(b, method_for(b).decoder_for(b), sublattice, depth) for b in records.batches]
+    parts = [_columns(b, options_for(b).decoder_for(b), sublattice, depth) for b in records.batches]
     circuit, shot, charges, weights = (np.concatenate(part) for part in zip(*parts, strict=True))
     if (np.diff(circuit) < 0).any():
         order = np.argsort(circuit, kind="stable")

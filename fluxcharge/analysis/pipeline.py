@@ -6,11 +6,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from fluxcharge.analysis.estimators import estimate_point
-from fluxcharge.analysis.options import Method
+from fluxcharge.analysis.options import Options
 from fluxcharge.analysis.results.point import PointResult
 from fluxcharge.analysis.seeds import SeedChain
 from fluxcharge.analysis.summary import Summary, summarize
-from fluxcharge.model.records import Batch, PointKey
+from fluxcharge.model.records import Batch, PoolKey
 from fluxcharge.support.arrays import Integers
 
 _SHOTS_AT_ONCE = 32_768
@@ -20,28 +20,28 @@ Mapper: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any
 
 
 def summarize_batches(
-    batches: Iterable[Batch], method_for: Callable[[Batch], Method], mapper: Mapper
-) -> dict[PointKey, Summary]:
+    batches: Iterable[Batch], options_for: Callable[[Batch], Options], mapper: Mapper
+) -> dict[PoolKey, Summary]:
     """Decode and tally every point, in the order that the points first appear."""
-    summaries: dict[PointKey, Summary] = {}
+    summaries: dict[PoolKey, Summary] = {}
     seeds = SeedChain()
     parts = (piece for batch in batches for piece in pieces(batch))
-    work = ((piece, method_for(piece), seeds.next(piece)) for piece in parts)
+    work = ((piece, options_for(piece), seeds.next(piece)) for piece in parts)
     for summary in mapper(_summarize, work):
         known = summaries.get(summary.key)
         summaries[summary.key] = summary if known is None else known + summary
     return summaries
 
 
-def _summarize(work: tuple[Batch, Method, Integers]) -> Summary:
+def _summarize(work: tuple[Batch, Options, Integers]) -> Summary:
     return summarize(*work)
 
 
 def analyze_batches(
-    batches: Iterable[Batch], method_for: Callable[[Batch], Method], mapper: Mapper
+    batches: Iterable[Batch], options_for: Callable[[Batch], Options], mapper: Mapper
 ) -> tuple[PointResult, ...]:
     """Return the result of every point."""
-    return tuple(mapper(estimate_point, summarize_batches(batches, method_for, mapper).values()))
+    return tuple(mapper(estimate_point, summarize_batches(batches, options_for, mapper).values()))
 
 
 def pieces(batch: Batch) -> Iterator[Batch]:

@@ -7,7 +7,7 @@ and after an export. Yet no two runs share random numbers, and their errors aver
 
 import numpy as np
 
-from fluxcharge.model.records import Batch, PointKey
+from fluxcharge.model.records import Batch, PoolKey
 from fluxcharge.model.schedule import measured_codes
 from fluxcharge.support.arrays import Integers
 from fluxcharge.support.jit import scramble
@@ -29,7 +29,7 @@ class SeedChain:
     """Gives the seeds of a stream of batches."""
 
     def __init__(self) -> None:
-        self._totals: dict[PointKey, int] = {}
+        self._totals: dict[PoolKey, int] = {}
 
     def next(self, batch: Batch) -> Integers:
         """Return a seed for each circuit of a point's next batch."""

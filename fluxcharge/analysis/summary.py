@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from fluxcharge.analysis.decoders.interface import Decoder
 from fluxcharge.analysis.ideal import FirstCircuits
 from fluxcharge.analysis.mitigation.readout import FIXED_POINT, LARGEST_OVERHEAD, Inverse
-from fluxcharge.analysis.options import Method
+from fluxcharge.analysis.options import Options
 from fluxcharge.chains.sectors import TIE, labels, moments
-from fluxcharge.model.records import Batch, PointKey, charge, circuit_means
+from fluxcharge.model.records import Batch, PoolKey, charge, circuit_means
 from fluxcharge.noise.bound import Deviations
 from fluxcharge.stats.tally import Tally
 from fluxcharge.support.arrays import Floats, Integers
@@ -31,10 +31,10 @@ class Summary:
             error of the rate moves the statistic, in fixed point.
     """
 
-    key: PointKey
+    key: PoolKey
     tallies: dict[str, Tally]
     totals: Counter[str]
-    method: Method
+    options: Options
     first: FirstCircuits
     deviations: Deviations | None = None
     shifts: Counter[tuple[str, int]] = field(default_factory=Counter)
@@ -54,15 +54,15 @@ class Summary:
         return float(squares) ** 0.5 / FIXED_POINT / self.tallies["pair"].circuits
 
 
-def curve_depths(key: PointKey) -> Integers:
+def curve_depths(key: PoolKey) -> Integers:
     """Return the depths of W(T), in measurements: whole sweeps, and last the full record."""
     stride = key.size * -(-key.measurements // (key.size * _MOST_DEPTHS))
     return np.append(np.arange(stride, key.measurements, stride), key.measurements)
 
 
-def summarize(batch: Batch, method: Method, seeds: Integers) -> Summary:
+def summarize(batch: Batch, options: Options, seeds: Integers) -> Summary:
     """Decode a batch and tally its circuits. `seeds` has one for each circuit."""
-    t, depths, decoder = batch.trajectories, curve_depths(batch.key), method.decoder_for(batch)
+    t, depths, decoder = batch.trajectories, curve_depths(batch.key), options.decoder_for(batch)
     weights = decoder.weights(t, depths)
     moment, chi = moments(weights), charge(batch.inputs)
     products = labels(moment) * chi[:, None, None]
@@ -80,14 +80,14 @@ def summarize(batch: Batch, method: Method, seeds: Integers) -> Summary:
         dict(zip("XKJ", np.bincount(t.steps.ravel() & 3, None, 4).tolist(), strict=False))
     )
     first = FirstCircuits.of(t, seeds, means[:, -1, 1])
-    summary = Summary(batch.key, tallies, totals, method, first, method.deviations_for(batch))
+    summary = Summary(batch.key, tallies, totals, options, first, options.deviations_for(batch))
     if batch.finals is not None:
         _tally_leakage(summary, batch, batch.inputs ^ batch.finals, products[:, -1])
-    if calibration := method.noise.calibration:
+    if calibration := options.noise.calibration:
         rates = calibration.rates(batch.wired.qubits, t.size)
-        inverse = Inverse(batch, rates, method.truncate or 0, seeds, summary.shifts)
+        inverse = Inverse(batch, rates, options.truncate or 0, seeds, summary.shifts)
         _tally_mitigated(summary, inverse, decoder, products[:, -1])
-    tallies |= {name: replace(tally, looks=method.looks) for name, tally in tallies.items()}
+    tallies |= {name: replace(tally, looks=options.looks) for name, tally in tallies.items()}
     return summary
 
 

@@ -13,8 +13,8 @@ from fluxcharge.analysis.screening.repeats import Grouping, ScatteredRepeats
 from fluxcharge.analysis.screening.reversed_bits import BitOrderCheck
 from fluxcharge.errors import InputError
 from fluxcharge.formats.bit_order import reversal_of
-from fluxcharge.model.records import Batch, PointKey, Records
-from fluxcharge.runs.point_options import Methods
+from fluxcharge.model.records import Batch, PoolKey, Records
+from fluxcharge.runs.point_options import OptionsByPoint
 from fluxcharge.runs.sources import Source, batches_of, check_bit_order, store_of, stream
 from fluxcharge.runs.stored_run import analyze_store
 from fluxcharge.support.workers import Workers, cluster
@@ -58,14 +58,16 @@ def analyze(
     store = store_of(source)
     check_bit_order(store, bit_order)
     known = {"readout_error": readout_error, "calibration": calibration, "noise": noise}
-    methods = Methods(store, decoder=decoder, truncate=truncate, delta=delta, sdp=sdp, **known)
+    options = OptionsByPoint(
+        store, decoder=decoder, truncate=truncate, delta=delta, sdp=sdp, **known
+    )
     if not store and not isinstance(source, str | os.PathLike):
         source = Records(batches_of(stream(source)))  # it is read twice for a budget
     with cluster(scheduler) as workers:
         if store:
-            result = analyze_store(store, methods, workers)
+            result = analyze_store(store, options, workers)
         else:
-            result = _analyze(source, bit_order, methods, workers)
+            result = _analyze(source, bit_order, options, workers)
     if not budget:
         return result
     from fluxcharge.theory.budget import error_budgets
@@ -81,17 +83,17 @@ def analyze(
     return replace(result, points=tuple(points))
 
 
-def _analyze(source: Source, bit_order: str, methods: Methods, workers: Workers) -> Result:
+def _analyze(source: Source, bit_order: str, options: OptionsByPoint, workers: Workers) -> Result:
     """Analyse records that no run vouches for, with the checks that they need."""
     notes: dict[str, None] = {}
     grouping, repeats = Grouping(), ScatteredRepeats()
     order = BitOrderCheck(reversal_of(bit_order))
     batches = _noting(batches_of(stream(source, bit_order)), notes)
     batches = order.watch(repeats.watch(grouping.group(batches)))
-    found = analyze_batches(batches, methods, workers.map)
+    found = analyze_batches(batches, options, workers.map)
     if not found:
         raise InputError("There are no records to analyse.")
-    points: dict[PointKey, PointResult] = dict(zip(repeats.keys, found, strict=True))
+    points: dict[PoolKey, PointResult] = dict(zip(repeats.keys, found, strict=True))
     misordered = order.findings({key: point.control.value for key, point in points.items()})
     few_repeats, repeated = repeats.findings()
     for key, reason in (*repeated.items(), *misordered.items()):
@@ -99,8 +101,8 @@ def _analyze(source: Source, bit_order: str, methods: Methods, workers: Workers)
         notes[reason] = None
     return Result(
         points=tuple(points[key] for key in grouping.keys),
-        decoder=methods.base.name,
-        warnings=(*notes, *grouping.warnings, *few_repeats, *methods.warnings),
+        decoder=options.base.name,
+        warnings=(*notes, *grouping.warnings, *few_repeats, *options.warnings),
     )
 
 

@@ -7,7 +7,7 @@ from fluxcharge.analysis.decoders.interface import Decoder
 from fluxcharge.analysis.per_shot import COLUMNS, Decoded, decode_records
 from fluxcharge.formats.record_file import format_record
 from fluxcharge.model.records import Records
-from fluxcharge.runs.point_options import Methods
+from fluxcharge.runs.point_options import OptionsByPoint
 from fluxcharge.runs.sources import Source, batches_of, store_of, stream, with_warnings
 from fluxcharge.runs.storage.store import Store
 from fluxcharge.runs.stored_run import Run
@@ -47,16 +47,16 @@ def decode(
         bit_order: How the records write their strings, as in `analyze`.
     """
     known = {"readout_error": readout_error, "calibration": calibration, "noise": noise}
-    methods = Methods(store_of(records), decoder=decoder, **known)
+    options = OptionsByPoint(store_of(records), decoder=decoder, **known)
     held = Records(batches_of(with_warnings(stream(records, bit_order))))
-    return decode_records(held, methods, readout=readout, depth=depth)
+    return decode_records(held, options, readout=readout, depth=depth)
 
 
-def decode_csv(source: Source, *, bit_order: str = "plain", **options: Any) -> Iterator[str]:
+def decode_csv(source: Source, *, bit_order: str = "plain", **choices: Any) -> Iterator[str]:
     """Yield the lines that the `decode` command prints, decoding a part at a time."""
-    methods, header = Methods(store_of(source), **options), [",".join(COLUMNS) + "\n"]
+    options, header = OptionsByPoint(store_of(source), **choices), [",".join(COLUMNS) + "\n"]
     for part in with_warnings(stream(source, bit_order)):
-        decoded = decode_records(part, methods)
+        decoded = decode_records(part, options)
         yield from header  # only now, so that a refused file prints nothing
         yield from decoded.csv_lines()
         header = []

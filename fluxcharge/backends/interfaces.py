@@ -8,7 +8,7 @@ from fluxcharge.backends.identity import Identity
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.task import Samples, Task
 from fluxcharge.model.gates import Op
-from fluxcharge.model.wiring import Shots
+from fluxcharge.model.wiring import ProbeShots
 from fluxcharge.noise.bound import Deviations
 from fluxcharge.noise.noisy_circuit import Trial
 
@@ -46,7 +46,7 @@ class Simulator(ABC):
         """Return a rough time for one circuit on one core, or refuse what cannot be run."""
 
     @abstractmethod
-    def probe(self, probe: Sequence[Op] | Trial, task: Task, shots: int, seed: int) -> Shots:
+    def probe(self, probe: Sequence[Op] | Trial, task: Task, shots: int, seed: int) -> ProbeShots:
         """Run a calibration circuit, under the noise and the beta of a task."""
 
     def deviations(self, task: Task) -> Deviations | None:

@@ -12,10 +12,10 @@ from scipy.special import stdtrit
 from fluxcharge.calibration.result import Calibration, Reading
 from fluxcharge.calibration.suites import Label
 from fluxcharge.model.schedule import MAX_BETA
-from fluxcharge.model.wiring import Shots
+from fluxcharge.model.wiring import ProbeShots
 from fluxcharge.stats.intervals import Z95, Estimate, proportion
 
-Results: TypeAlias = Mapping[Label, Shots]
+Results: TypeAlias = Mapping[Label, ProbeShots]
 
 
 def _propagate(function: Callable[..., float], *inputs: Estimate) -> Estimate:
@@ -36,7 +36,7 @@ def _contrast(p10: float, p01: float) -> float:
     return max(1 - p10 - p01, 1e-6)
 
 
-def _by_qubit(shots: Shots) -> dict[int, int]:
+def _by_qubit(shots: ProbeShots) -> dict[int, int]:
     """Count the ones that each qubit gave at its last reading."""
     return dict(zip(shots.wiring.qubits[0].tolist(), shots.bits.sum(0).tolist(), strict=True))
 

@@ -11,7 +11,7 @@ import numpy as np
 from fluxcharge.errors import InputError
 from fluxcharge.model.gates import ancilla_angle
 from fluxcharge.model.wiring import NONE
-from fluxcharge.noise.mechanisms import Confusion, Levels
+from fluxcharge.noise.mechanisms import Confusion, Strengths
 from fluxcharge.stats.intervals import Estimate
 from fluxcharge.support.arrays import Floats, Integers
 
@@ -91,12 +91,12 @@ class Calibration:
         places = places.reshape(qubits.shape)
         return Rates(table[places, :, 0], table[places, :, 1], sources[places], complete)
 
-    def worst_levels(self, beta: float) -> Levels:
+    def worst_levels(self, beta: float) -> Strengths:
         """Return a noise file with the worst error of each kind that any ancilla has."""
         readings = (self.mid_circuit or self.terminal).values()
         worst = max(r.p10.value for r in readings), max(r.p01.value for r in readings)
         turns = [ancilla_angle(e.value) / ancilla_angle(beta) - 1 for e in self.strength.values()]
-        return Levels(
+        return Strengths(
             readout_error=worst,
             reset_error=max([0.0, *(e.value for e in self.reset.values())]),
             readout_crosstalk=max([0.0, *(e.value for e in self.crosstalk.values())]),

@@ -9,7 +9,7 @@ import numpy as np
 from fluxcharge.calibration.estimates import (
     Results,
 )
-from fluxcharge.model.wiring import Shots, Wiring
+from fluxcharge.model.wiring import ProbeShots, Wiring
 
 
 def encode_results(results: Results) -> bytes:
@@ -30,5 +30,5 @@ def decode_results(content: bytes) -> Results:
         for index, label in enumerate(arrays["labels"]):
             qubits, previous, flips = arrays[f"wiring{index}"][:, None]
             wiring = Wiring(qubits, previous, flips.astype(np.uint8))
-            found[tuple(json.loads(label))] = Shots(arrays[f"bits{index}"], wiring)
+            found[tuple(json.loads(label))] = ProbeShots(arrays[f"bits{index}"], wiring)
     return found

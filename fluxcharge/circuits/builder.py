@@ -12,7 +12,7 @@ from fluxcharge.errors import InputError
 from fluxcharge.experiments.task import Task
 from fluxcharge.model.gates import Gadget, Op, Recipe, coupling_ops
 from fluxcharge.model.schedule import Schedule
-from fluxcharge.noise.mechanisms import Levels
+from fluxcharge.noise.mechanisms import Strengths
 from fluxcharge.noise.noisy_circuit import Channel, Trial, protocol_ops
 from fluxcharge.support.arrays import Complexes
 
@@ -95,7 +95,7 @@ def protocol_circuit(
     if inputs is not None and (len(inputs) != size or set(inputs) - {0, 1}):
         raise InputError(f"inputs must be {size} bits, one for each site, or None.")
     recipe = Recipe(beta=beta, coupling=coupling, gadget=_checked(gadget))
-    return _ring_circuit(schedule, protocol_ops(Trial(schedule, inputs), recipe, Levels()))
+    return _ring_circuit(schedule, protocol_ops(Trial(schedule, inputs), recipe, Strengths()))
 
 
 def task_circuits(task: Task) -> Iterator[QuantumCircuit]:

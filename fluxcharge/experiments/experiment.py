@@ -12,10 +12,10 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from fluxcharge.errors import InputError
 from fluxcharge.model.gates import Gadget, Recipe
-from fluxcharge.model.parameters import Order, Point
-from fluxcharge.model.records import PointKey
+from fluxcharge.model.parameters import Order, Parameters
+from fluxcharge.model.records import PoolKey
 from fluxcharge.model.schedule import MAX_BETA, MAX_MEASUREMENTS, check_size
-from fluxcharge.noise.mechanisms import Levels, Noise
+from fluxcharge.noise.mechanisms import Noise, Strengths
 from fluxcharge.support.files.text import readable
 from fluxcharge.support.settings import Axis, Listed, Name, Probability, Real, Settings, Whole, Word
 
@@ -24,23 +24,23 @@ MAX_BITS_PER_CIRCUIT = 50_000_000
 _AXES = ("size", "sweeps", "beta", "coupling", "rate", "p_x")
 
 
-class Condition(NamedTuple):
+class GridPoint(NamedTuple):
     """A point of an experiment's grid.
 
     `variant` spells out the swept settings that records do not carry, as in "rate=0.1".
     `noise_index` numbers the combinations of noise strengths.
     """
 
-    point: Point
+    point: Parameters
     variant: str = ""
-    noise: Levels | None = None
+    noise: Strengths | None = None
     noise_index: int = 0
 
     @property
-    def key(self) -> PointKey:
+    def key(self) -> PoolKey:
         """What the point's records share."""
         p = self.point
-        return PointKey(p.size, p.measurements, p.beta, p.coupling, p.p_x, self.variant)
+        return PoolKey(p.size, p.measurements, p.beta, p.coupling, p.p_x, self.variant)
 
 
 def as_noise(given: Any) -> Noise:
@@ -112,15 +112,17 @@ class Experiment(Settings):
         def __init__(self, /, **settings: Any) -> None: ...
 
     @cached_property
-    def conditions(self) -> tuple[Condition, ...]:
+    def conditions(self) -> tuple[GridPoint, ...]:
         """The grid, in the order of results."""
         grid = product(*(getattr(self, axis) for axis in _AXES))
-        points = [Point(**dict(zip(_AXES, row, strict=True)), order=self.order) for row in grid]
-        noises: Sequence[tuple[str, Levels | None]] = (
+        points = [
+            Parameters(**dict(zip(_AXES, row, strict=True)), order=self.order) for row in grid
+        ]
+        noises: Sequence[tuple[str, Strengths | None]] = (
             self.noise.grid() if self.noise else [("", None)]
         )
         return tuple(
-            Condition(
+            GridPoint(
                 p, f"{f'rate={p.rate!r}' if self.rate[1:] else ''} {name}".strip(), levels, index
             )
             for index, (name, levels) in enumerate(noises)
@@ -135,7 +137,7 @@ class Experiment(Settings):
             found["noise"] = folder / os.path.expanduser(found["noise"].strip().replace("\0", ""))  # noqa: PTH111
         return found
 
-    def recipe(self, point: Point) -> Recipe:
+    def recipe(self, point: Parameters) -> Recipe:
         """Return how a point's steps are done where no device has a say."""
         paper = self.gadget == "paper" or self.reset_free
         return Recipe(

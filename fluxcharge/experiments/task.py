@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from fluxcharge.experiments.experiment import Condition, Experiment
-from fluxcharge.model.parameters import Draws, Point
+from fluxcharge.experiments.experiment import Experiment, GridPoint
+from fluxcharge.model.parameters import Draws, Parameters
 from fluxcharge.model.records import Batch, Trajectories
 from fluxcharge.model.schedule import Schedule
 from fluxcharge.model.wiring import Wiring
-from fluxcharge.noise.mechanisms import Levels
+from fluxcharge.noise.mechanisms import Strengths
 from fluxcharge.noise.noisy_circuit import Trial, ring_wiring
 from fluxcharge.support.arrays import Bits, Integers
 
@@ -24,19 +24,19 @@ class Task:
     circuits: range
 
     @property
-    def condition(self) -> Condition:
+    def condition(self) -> GridPoint:
         """The point of the grid."""
         return self.experiment.conditions[self.index]
 
     @property
-    def point(self) -> Point:
+    def point(self) -> Parameters:
         """The model's parameters."""
         return self.condition.point
 
     @property
-    def noise(self) -> Levels:
+    def noise(self) -> Strengths:
         """The strengths of the noise file, all zero if there is none."""
-        return self.condition.noise or Levels()
+        return self.condition.noise or Strengths()
 
     @property
     def draws(self) -> Draws:
@@ -98,7 +98,7 @@ class Samples:
         bits[:, : inputs.shape[1]] = np.repeat(inputs, len(bits) // len(inputs), axis=0)
         return replace(self, bits=bits)
 
-    def batch(self, condition: Condition, first_number: int = 0) -> Batch:
+    def batch(self, condition: GridPoint, first_number: int = 0) -> Batch:
         """Return the records of these samples."""
         point, circuits = condition.point, len(self.steps)
         shots = np.full(circuits, len(self.bits) // circuits)

@@ -11,7 +11,7 @@ import numpy as np
 
 from fluxcharge.errors import InputError
 from fluxcharge.formats.counts import weight_warning
-from fluxcharge.formats.record_line import WIRING, Line, plain_wiring
+from fluxcharge.formats.record_line import WIRING, ParsedLine, plain_wiring
 from fluxcharge.model.records import Batch, Record, Records, Trajectories
 from fluxcharge.model.schedule import PAD
 from fluxcharge.model.wiring import Wiring
@@ -63,7 +63,7 @@ def _parts(entries: Iterable[tuple[int, Any]], where: Callable[[int], str]) -> I
     held = 0
     for number, (place, entry) in enumerate(entries):
         try:
-            circuit = Line.parse(entry)
+            circuit = ParsedLine.parse(entry)
         except InputError as error:
             raise InputError(f"{where(place)}: {error}") from None
         # A batch pads its schedules to the longest, so one of unusual length goes apart.
@@ -86,7 +86,7 @@ class _Group:
     """Lines of one point, on their way to a batch."""
 
     numbers: list[int] = field(default_factory=list)
-    circuits: list[Line] = field(default_factory=list)
+    circuits: list[ParsedLine] = field(default_factory=list)
 
     def batch(self) -> Batch:
         circuits, key = self.circuits, self.circuits[0].key

@@ -12,7 +12,7 @@ import numpy as np
 
 from fluxcharge.errors import InputError
 from fluxcharge.formats.counts import COUNT_KEYS, as_number, looks_like_weight, shot_counts
-from fluxcharge.model.records import PointKey
+from fluxcharge.model.records import PoolKey
 from fluxcharge.model.schedule import MAX_BETA, MAX_MEASUREMENTS, check_size, parse_codes
 from fluxcharge.model.wiring import Wiring
 from fluxcharge.support.arrays import Integers
@@ -24,14 +24,14 @@ _MOST_STEP_CHARACTERS = 16 * MAX_MEASUREMENTS
 
 
 @dataclass(slots=True)
-class Line:
+class ParsedLine:
     """A circuit, with the bits of all its shots joined as ASCII digits.
 
     Attributes:
         unused_weights: The keys that were not used, though they look like weights.
     """
 
-    key: PointKey
+    key: PoolKey
     codes: Sequence[int]
     shots: int
     inputs: bytes
@@ -61,7 +61,7 @@ class Line:
             raise InputError('"variant" must be saved as UTF-8, and have at most 1,000 characters.')
         variant = variant and unicodedata.normalize("NFC", variant.strip())
         codes, measurements = _steps(entry["steps"], size)
-        key = PointKey(size, measurements, beta, coupling, p_x, variant)
+        key = PoolKey(size, measurements, beta, coupling, p_x, variant)
         listed = entry["outcomes"] if "outcomes" in entry else _tabled_outcomes(entry)
         outcomes = _digits(listed, "outcomes", measurements)
         shots = strings = len(outcomes) // measurements
@@ -224,12 +224,12 @@ def _as_strings(rows: Any, name: str, width: int) -> list[str]:
     return [row or "" for row in found]
 
 
-def plain_wiring(key: PointKey) -> Wiring:
+def plain_wiring(key: PoolKey) -> Wiring:
     """Return the wiring of a line that gives none."""
     return Wiring.plain(1, key.size, key.measurements, measured_inputs=False, reset_free=False)
 
 
-def _wiring(entry: dict[str, Any], key: PointKey) -> Wiring:
+def _wiring(entry: dict[str, Any], key: PoolKey) -> Wiring:
     plain, width, rows = plain_wiring(key), key.measurements + 2 * key.size, []
     for name, low, high in zip(WIRING, (-1, -1, 0), (100_000, width - 1, 1), strict=True):
         default, row = getattr(plain, name), entry.get(name)

@@ -1,4 +1,4 @@
-"""One setting of the model, and the seeded random circuits that belong to it."""
+"""The parameters of the model, and the seeded random circuits that belong to them."""
 
 import hashlib
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ Order: TypeAlias = Literal["random", "shuffled", "sequential"]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Point:
+class Parameters:
     """A ring of `size` sites (L), monitored for `sweeps` (T) sweeps of L steps.
 
     A step draws a site i, applies exp(-i coupling X_i X_{i+2}) with probability `rate`, then
@@ -43,13 +43,13 @@ class Draws:
     point's parameters. So it does not depend on which other circuits or points are drawn, and
     NumPy promises the same raw stream in every release.
 
-    >>> together = Draws(1, Point(), range(5)).steps()
-    >>> bool((together[3] == Draws(1, Point(), range(3, 4)).steps()[0]).all())
+    >>> together = Draws(1, Parameters(), range(5)).steps()
+    >>> bool((together[3] == Draws(1, Parameters(), range(3, 4)).steps()[0]).all())
     True
     """
 
     seed: int
-    point: Point
+    point: Parameters
     circuits: range
 
     def words(self, purpose: str, width: int) -> NDArray[np.uint64]:

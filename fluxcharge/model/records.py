@@ -71,7 +71,7 @@ class Trajectories:
         return replace(self, outcomes=self.outcomes ^ on_seam[self.circuit_of_shot])
 
 
-class PointKey(NamedTuple):
+class PoolKey(NamedTuple):
     """What circuits must share to be averaged together.
 
     `variant` tells apart points that differ only in a setting that records do not otherwise
@@ -110,10 +110,10 @@ class Batch:
     warnings: tuple[str, ...] = ()
 
     @property
-    def key(self) -> PointKey:
+    def key(self) -> PoolKey:
         """The point that these circuits belong to."""
         t = self.trajectories
-        return PointKey(t.size, t.measurements, t.beta, t.coupling, self.p_x, self.variant)
+        return PoolKey(t.size, t.measurements, t.beta, t.coupling, self.p_x, self.variant)
 
     @property
     def wired(self) -> Wiring:
@@ -170,7 +170,7 @@ class Record:
     row: int
 
     @property
-    def key(self) -> PointKey:
+    def key(self) -> PoolKey:
         """The circuit's size, beta, coupling and p_x."""
         return self.batch.key
 

@@ -79,7 +79,7 @@ class Wiring:
         raise InputError('"previous" runs in a circle. Each bit must point to an earlier reading.')
 
 
-class Shots(NamedTuple):
+class ProbeShots(NamedTuple):
     """The raw bits of one circuit, `bits[shot, column]`, and its wiring."""
 
     bits: Bits

@@ -10,7 +10,7 @@ import numpy as np
 from fluxcharge.errors import InputError
 from fluxcharge.model.gates import Recipe
 from fluxcharge.noise.instruments import pauli_basis, step_instrument, transfer_matrix
-from fluxcharge.noise.mechanisms import Levels
+from fluxcharge.noise.mechanisms import Strengths
 from fluxcharge.noise.noisy_circuit import Channel, idle_channel
 from fluxcharge.support.arrays import Complexes, Floats
 
@@ -109,7 +109,7 @@ def _semidefinite(choi: Complexes) -> float:
 
 @lru_cache(maxsize=256)
 def model_deltas(
-    noise: Levels, size: int, recipe: Recipe, measured_inputs: bool, solve: bool = False
+    noise: Strengths, size: int, recipe: Recipe, measured_inputs: bool, solve: bool = False
 ) -> dict[str, float]:
     """Return rigorous deltas under a noise file."""
     idle = transfer_matrix([Channel((0,), idle_channel(noise))], [0]) - np.eye(4)
@@ -118,7 +118,7 @@ def model_deltas(
     prepared = 2 * noise.depolarizing_1q + measured_inputs * sum(noise.readout_error) / 2
     deltas = {"preparation": min(size * prepared, 1.0)}
     for kind in "XKJ":
-        noisy, ideal = (step_instrument(kind, recipe, levels) for levels in (noise, Levels()))
+        noisy, ideal = (step_instrument(kind, recipe, levels) for levels in (noise, Strengths()))
         if kind == "J":
             cases = [noisy - ideal]
         elif recipe.reset_free:  # the ancilla is part of the system, and starts either way

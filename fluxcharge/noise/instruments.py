@@ -9,7 +9,7 @@ import numpy as np
 from fluxcharge.model.gates import Op, Recipe, step_ops
 from fluxcharge.model.schedule import Step
 from fluxcharge.noise.channels import confusion_matrix, gate_matrix, pauli_matrix, superoperator
-from fluxcharge.noise.mechanisms import Confusion, Levels
+from fluxcharge.noise.mechanisms import Confusion, Strengths
 from fluxcharge.noise.noisy_circuit import Channel, with_faults
 from fluxcharge.support.arrays import Complexes, Floats
 
@@ -67,7 +67,7 @@ def _in_basis(images: Complexes, basis: Complexes) -> Floats:
 
 
 @lru_cache(maxsize=256)
-def step_instrument(kind: str, recipe: Recipe, noise: Levels) -> Floats:
+def step_instrument(kind: str, recipe: Recipe, noise: Strengths) -> Floats:
     """Return the transfer matrices of a step on its own sites, in the order of `Step.pauli`.
 
     The shape is (ancilla before, reading, ancilla after, out, in), or (out, in) for "J". The

@@ -37,7 +37,7 @@ _Angle: TypeAlias = Annotated[Real, Field(ge=-7, le=7)]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Levels:
+class Strengths:
     """One strength for each mechanism. `Noise` says what they mean."""
 
     readout_error: Confusion = (0.0, 0.0)
@@ -101,7 +101,7 @@ class Noise(Settings):
 
         def __init__(self, /, **settings: Any) -> None: ...
 
-    def grid(self) -> list[tuple[str, Levels]]:
+    def grid(self) -> list[tuple[str, Strengths]]:
         """Return every combination of strengths, each named by those that are swept."""
         axes, found = dict(self), []
         for row in product(*axes.values()):
@@ -111,10 +111,10 @@ class Noise(Settings):
                 symmetric = all(p10 == p01 for p10, p01 in self.readout_error)
                 names = ("readout_error",) * 2 if symmetric else ("readout_p10", "readout_p01")
                 swept |= dict(zip(names, pair, strict=True))
-            found.append((" ".join(f"{n}={v!r}" for n, v in swept.items()), Levels(**strengths)))
+            found.append((" ".join(f"{n}={v!r}" for n, v in swept.items()), Strengths(**strengths)))
         return found
 
-    def single(self, purpose: str) -> Levels:
+    def single(self, purpose: str) -> Strengths:
         """Return the strengths, where a sweep would make no sense."""
         if swept := [name for name, values in self if values[1:]]:
             raise InputError(f"{swept[0]} is a list, but {purpose} takes one strength. Give one.")

@@ -22,10 +22,10 @@ from fluxcharge.noise.channels import (
     pauli_channel,
     superoperator,
 )
-from fluxcharge.noise.mechanisms import Levels
+from fluxcharge.noise.mechanisms import Strengths
 from fluxcharge.support.arrays import Bits, Complexes
 
-_NO_NOISE = Levels()
+_NO_NOISE = Strengths()
 _ONE = np.diag([0, 1]).astype(complex)
 
 
@@ -53,7 +53,7 @@ class Trial(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def idle_channel(noise: Levels) -> Complexes:
+def idle_channel(noise: Strengths) -> Complexes:
     """Return what befalls each data qubit before each measurement."""
     decay = noise.amplitude_damping
     damping = np.array([np.diag([1, math.sqrt(1 - decay)]), [[0, math.sqrt(decay)], [0, 0]]])
@@ -67,7 +67,7 @@ def idle_channel(noise: Levels) -> Complexes:
     return kraus_of(total)
 
 
-def background_ops(size: int, noise: Levels) -> NoisyOps:
+def background_ops(size: int, noise: Strengths) -> NoisyOps:
     """Return the noise on the whole ring before a measurement."""
     ops: NoisyOps = []
     if noise.dephasing or noise.bit_flip or noise.amplitude_damping or noise.z_rotation:
@@ -92,14 +92,14 @@ def _reading_channel(crosstalk: float, leakage: float) -> Complexes:
 _depolarizing = lru_cache(maxsize=256)(depolarizing)
 
 
-def with_faults(ops: Iterable[Op], noise: Levels, site: int | None = None) -> NoisyOps:
+def with_faults(ops: Iterable[Op], noise: Strengths, site: int | None = None) -> NoisyOps:
     """Add the faults of gates and resets, and those of an ancilla that is read beside `site`."""
     if noise == _NO_NOISE:
         return list(ops)
     return [part for op in ops for part in _faulty(op, noise, site)]
 
 
-def _faulty(op: Op, noise: Levels, site: int | None) -> Iterator[Op | Channel]:
+def _faulty(op: Op, noise: Strengths, site: int | None) -> Iterator[Op | Channel]:
     if op.name == "measure":
         if site is not None and (noise.readout_crosstalk or noise.leakage):
             kraus = _reading_channel(noise.readout_crosstalk, noise.leakage)
@@ -115,13 +115,13 @@ def _faulty(op: Op, noise: Levels, site: int | None) -> Iterator[Op | Channel]:
             yield Channel(op.qubits, _depolarizing(error, len(op.qubits)))
 
 
-def noisy_step(step: Step, size: int, recipe: Recipe, noise: Levels, bit: int = -1) -> NoisyOps:
+def noisy_step(step: Step, size: int, recipe: Recipe, noise: Strengths, bit: int = -1) -> NoisyOps:
     """Return a step with its own faults and, for a measurement, the background before it."""
     ops = with_faults(step_ops(step, size, recipe, bit), noise, step.site)
     return ops if step.kind == "J" else background_ops(size, noise) + ops
 
 
-def protocol_ops(trial: Trial, recipe: Recipe, noise: Levels) -> NoisyOps:
+def protocol_ops(trial: Trial, recipe: Recipe, noise: Strengths) -> NoisyOps:
     """Return a whole circuit. Twirling pulses merge with other gates, so they add no noise."""
     size, inputs, frames = trial.schedule.size, trial.inputs, trial.frames
     ops: NoisyOps = []

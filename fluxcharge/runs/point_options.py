@@ -1,4 +1,4 @@
-"""The method for each point: a user's options, laid over what a run knows of its noise."""
+"""The options of each point: a user's choices, laid over what a run knows of its noise."""
 
 import os
 from dataclasses import replace
@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from fluxcharge.analysis.known_noise import KnownNoise
-from fluxcharge.analysis.options import Method
+from fluxcharge.analysis.options import Options
 from fluxcharge.calibration.file import from_mitigator, parse_calibration, read_calibration
 from fluxcharge.calibration.result import Calibration
 from fluxcharge.errors import InputError
@@ -38,8 +38,8 @@ def _as_calibration(given: Any) -> Calibration:
     return read_calibration(path / "calibration.json" if path.is_dir() else path)
 
 
-class Methods:
-    """Called with a batch, it gives the method. `warnings` then holds its doubts."""
+class OptionsByPoint:
+    """Called with a batch, it gives the options. `warnings` then holds its doubts."""
 
     def __init__(
         self,
@@ -60,22 +60,22 @@ class Methods:
         elif levels and any(levels.readout_error) and not known and not store:
             known = Calibration.uniform(levels.readout_error)
         stated_noise = KnownNoise(stated=levels, calibration=known, calibration_stated=bool(known))
-        self.base = Method(noise=stated_noise, **choices)
+        self.base = Options(noise=stated_noise, **choices)
         self.warnings: dict[str, None] = {}
         self._store, self._from_file = store, calibration is not None
         self.own = stored_calibrations(store) if store and not known else {}
         conditions = store.manifest.experiment.conditions if store else ()
         self._places = {condition.key: index for index, condition in enumerate(conditions)}
 
-    def __call__(self, batch: Batch) -> Method:
-        method = self._for_run(self._store, batch) if self._store else self._for_file(batch)
-        if method.truncate and not method.noise.calibration:
+    def __call__(self, batch: Batch) -> Options:
+        options = self._for_run(self._store, batch) if self._store else self._for_file(batch)
+        if options.truncate and not options.noise.calibration:
             self.warnings["No readout error is known, so --truncate does nothing."] = None
-        if method.name == "noise-aware" and method.noise.nothing:
+        if options.name == "noise-aware" and options.noise.nothing:
             self.warnings["No noise is known, so the noise-aware decoder is the exact one."] = None
-        return method
+        return options
 
-    def _for_run(self, store: Store, batch: Batch) -> Method:
+    def _for_run(self, store: Store, batch: Batch) -> Options:
         manifest, index = store.manifest, self._places[batch.key]
         experiment, condition = manifest.experiment, manifest.experiment.conditions[index]
         known = self.base.noise.calibration or self._usable(condition.noise_index, batch)
@@ -88,7 +88,7 @@ class Methods:
             whole=manifest.backend.name in _NO_CHIP
             or bool(manifest.backend.simulated and deviations),
         )
-        method = replace(
+        options = replace(
             self.base,
             noise=noise,
             gadget=experiment.recipe(condition.point).gadget,
@@ -102,7 +102,7 @@ class Methods:
             # Only a device has two kinds of reading to tell apart.
             ancillas = placement.ancillas if placement else ()
             self.warnings |= dict.fromkeys(known.doubts(manifest.backend.name, times, ancillas))
-        return method
+        return options
 
     def _usable(self, index: int, batch: Batch) -> Calibration | None:
         """A run's own calibration must not keep its raw results from being shown."""
@@ -115,7 +115,7 @@ class Methods:
             return None
         return known
 
-    def _for_file(self, batch: Batch) -> Method:
+    def _for_file(self, batch: Batch) -> Options:
         known, size = self.base.noise.calibration, batch.key.size
         if not known or not self._from_file or batch.wiring:
             return self.base

@@ -7,7 +7,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from fluxcharge.analysis.options import Method
+from fluxcharge.analysis.options import Options
 from fluxcharge.analysis.pipeline import summarize_batches
 from fluxcharge.backends.interfaces import Backend, Simulator
 from fluxcharge.backends.registry import OWN, find_backend
@@ -89,7 +89,7 @@ def _stop_precise_points(
     manifest, spared = store.manifest, 0
     experiment = manifest.experiment
     parts = [p for p in manifest.parts if p.first in circuits and p.point not in manifest.stops]
-    found = summarize_batches(store.batches(parts), lambda _: Method(), workers.map)
+    found = summarize_batches(store.batches(parts), lambda _: Options(), workers.map)
     for index, condition in enumerate(experiment.conditions):
         if condition.key in found:
             new = found[condition.key].tallies["pair"].real

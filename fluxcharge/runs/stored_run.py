@@ -8,7 +8,7 @@ from fluxcharge.analysis.pipeline import analyze_batches
 from fluxcharge.analysis.results.result import Result
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.model.records import Records
-from fluxcharge.runs.point_options import Methods
+from fluxcharge.runs.point_options import OptionsByPoint
 from fluxcharge.runs.storage.store import Store
 from fluxcharge.support.files.writing import write_whole
 from fluxcharge.support.progress import Progress
@@ -39,7 +39,7 @@ class Run:
     @cached_property
     def result(self) -> Result:
         """The default analysis."""
-        return self._result or analyze_store(self._store, Methods(self._store), Workers())
+        return self._result or analyze_store(self._store, OptionsByPoint(self._store), Workers())
 
     def records(self) -> Records:
         """Read all records into memory."""
@@ -52,7 +52,7 @@ class Run:
         return self.result._repr_html_()
 
 
-def analyze_store(store: Store, methods: Methods, workers: Workers) -> Result:
+def analyze_store(store: Store, options: OptionsByPoint, workers: Workers) -> Result:
     """Analyse what a run has measured so far."""
     manifest = store.manifest
     partial = not manifest.complete
@@ -60,12 +60,12 @@ def analyze_store(store: Store, methods: Methods, workers: Workers) -> Result:
     notes = [job.complaint for job in manifest.jobs if job.note and job.state != "replaced"]
     charges = [job.qpu_seconds for job in manifest.jobs if job.qpu_seconds is not None]
     notes += manifest.backend.caveats
-    points = analyze_batches(store.batches(), methods, workers.map)
-    notes += methods.warnings
+    points = analyze_batches(store.batches(), options, workers.map)
+    notes += options.warnings
     return Result(
         points=points,
-        decoder=methods.base.name,
-        calibration=next(iter(methods.own.values())) if len(methods.own) == 1 else None,
+        decoder=options.base.name,
+        calibration=next(iter(options.own.values())) if len(options.own) == 1 else None,
         partial=partial,
         label=manifest.experiment.label,
         backend=manifest.backend.name,
@@ -85,7 +85,7 @@ def write_report(store: Store, progress: Progress, workers: Workers | None = Non
     from fluxcharge.report.page import report_files
 
     with progress.waiting("Decoding"):
-        result = analyze_store(store, Methods(store), workers or Workers())
+        result = analyze_store(store, OptionsByPoint(store), workers or Workers())
     write_whole(store.path / "results.json", json.dumps(result.to_dict(), indent=1) + "\n")
     write_whole(store.path / "results.csv", result.to_csv())
     with progress.waiting("Writing the report"):

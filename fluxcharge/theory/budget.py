@@ -17,7 +17,7 @@ from fluxcharge.chains.products import (
     shot_filters,
 )
 from fluxcharge.chains.sectors import labels, moments
-from fluxcharge.model.records import Batch, PointKey, Trajectories, charge, circuit_means
+from fluxcharge.model.records import Batch, PoolKey, Trajectories, charge, circuit_means
 from fluxcharge.stats.intervals import shots_needed
 from fluxcharge.stats.tally import Tally
 from fluxcharge.support.arrays import Floats, Integers
@@ -81,9 +81,9 @@ def compare(t: Trajectories, seed: int = 0) -> Comparison:
     )
 
 
-def error_budgets(batches: Iterable[Batch]) -> dict[PointKey, Budget]:
+def error_budgets(batches: Iterable[Batch]) -> dict[PoolKey, Budget]:
     """Return the budget of each point."""
-    means: dict[PointKey, list[dict[str, Floats]]] = {}
+    means: dict[PoolKey, list[dict[str, Floats]]] = {}
     for batch in batches:
         t = batch.trajectories
         found = compare(t, int(batch.numbers[0]))

@@ -15,7 +15,7 @@ from fluxcharge.model.schedule import Schedule, parse_codes
 from fluxcharge.noise.bound import Deviations, model_deltas, noise_bound
 from fluxcharge.noise.channels import pauli_matrix
 from fluxcharge.noise.instruments import pull_back
-from fluxcharge.noise.mechanisms import Levels, Noise
+from fluxcharge.noise.mechanisms import Noise, Strengths
 from fluxcharge.noise.noisy_circuit import noisy_step, with_faults
 from fluxcharge.support.arrays import Bits, Complexes, Floats
 
@@ -64,8 +64,8 @@ def exact_noise(
         )
     gadget = "paper" if reset_free else gadget
     recipe = Recipe(beta=beta, coupling=coupling, gadget=gadget, reset_free=reset_free)
-    noisy, ideal = (record_effects(schedule, recipe, each, twirl) for each in (levels, Levels()))
-    laws = _joint_law(noisy, size, levels), _joint_law(ideal, size, Levels())
+    noisy, ideal = (record_effects(schedule, recipe, each, twirl) for each in (levels, Strengths()))
+    laws = _joint_law(noisy, size, levels), _joint_law(ideal, size, Strengths())
 
     outcomes = _strings(count)
     if reset_free:
@@ -93,7 +93,7 @@ def _strings(length: int) -> Bits:
     return np.array(list(product((0, 1), repeat=length)), np.uint8)
 
 
-def record_effects(schedule: Schedule, recipe: Recipe, noise: Levels, twirl: bool) -> Complexes:
+def record_effects(schedule: Schedule, recipe: Recipe, noise: Strengths, twirl: bool) -> Complexes:
     """Return the effect of each string of readings. A twirl is averaged over every frame."""
     size = schedule.size
     effects = np.eye(2 ** (size + 1), dtype=complex)[None]
@@ -111,7 +111,7 @@ def record_effects(schedule: Schedule, recipe: Recipe, noise: Levels, twirl: boo
     return effects[:, ::2, ::2]
 
 
-def _joint_law(effects: Complexes, size: int, noise: Levels) -> Floats:
+def _joint_law(effects: Complexes, size: int, noise: Strengths) -> Floats:
     """Return P[record, input]."""
     units = np.eye(4, dtype=complex).reshape(4, 2, 2)
     states = [

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from fluxcharge.model.parameters import Draws, Point
+from fluxcharge.model.parameters import Draws, Parameters
 from fluxcharge.model.schedule import J, X, measured_codes
 from tests.support import task_of
 
 
 def _sites(order):
-    steps = Draws(3, Point(size=6, sweeps=4, order=order), range(50)).steps()
+    steps = Draws(3, Parameters(size=6, sweeps=4, order=order), range(50)).steps()
     return (measured_codes(steps) >> 2).reshape(50, 4, 6)
 
 
@@ -28,7 +28,7 @@ def test_random_order_draws_sites_independently():
 
 @pytest.mark.parametrize(("kind", "probability"), [(X, 0.3), (J, 0.2)])
 def test_steps_come_at_their_probabilities(kind, probability):
-    steps = Draws(1, Point(p_x=0.3, rate=0.2), range(500)).steps()
+    steps = Draws(1, Parameters(p_x=0.3, rate=0.2), range(500)).steps()
     trials = 500 * 64
     error = np.sqrt(probability * (1 - probability) / trials)
     assert abs(((steps & 3) == kind).sum() / trials - probability) < 4 * error
@@ -40,13 +40,13 @@ def test_an_interaction_is_on_the_site_of_the_next_measurement():
 
 
 def test_a_circuit_depends_only_on_the_seed_and_its_place():
-    whole, part = Draws(5, Point(), range(20)), Draws(5, Point(), range(13, 17))
+    whole, part = Draws(5, Parameters(), range(20)), Draws(5, Parameters(), range(13, 17))
     assert (whole.steps()[13:17] == part.steps()).all()
     assert (whole.inputs()[13:17] == part.inputs()).all()
     assert whole.seeds().tolist()[13:17] == part.seeds().tolist()
 
 
 def test_seeds_and_points_share_no_shot_seeds():
-    draws = [Draws(seed, Point(p_x=p), range(100)) for seed in (0, 1) for p in (0.25, 0.75)]
+    draws = [Draws(seed, Parameters(p_x=p), range(100)) for seed in (0, 1) for p in (0.25, 0.75)]
     seeds = np.sort([seed for draw in draws for seed in draw.seeds().tolist()])
     assert np.diff(seeds).min() > 10**9

@@ -10,7 +10,7 @@ from fluxcharge import Calibration, Estimate, Records
 from fluxcharge.calibration.result import Reading
 from fluxcharge.noise.bound import half_diamond
 from fluxcharge.noise.instruments import transfer_matrix
-from fluxcharge.noise.mechanisms import Levels
+from fluxcharge.noise.mechanisms import Strengths
 from fluxcharge.noise.noisy_circuit import Channel, idle_channel
 from tests.support import born_batch
 
@@ -20,9 +20,9 @@ NATIVE = {"backend": "native", "p_x": 0.25, "seed": 1}
 @pytest.mark.parametrize(
     ("levels", "exact", "slack"),
     [
-        (Levels(dephasing=0.03), 0.03, 1),
-        (Levels(z_rotation=0.2), np.sin(0.1), 1),
-        (Levels(amplitude_damping=0.05), 0.05, 1.08),
+        (Strengths(dephasing=0.03), 0.03, 1),
+        (Strengths(z_rotation=0.2), np.sin(0.1), 1),
+        (Strengths(amplitude_damping=0.05), 0.05, 1.08),
     ],
 )
 def test_both_methods_bound_the_known_diamond_distances(levels, exact, slack):

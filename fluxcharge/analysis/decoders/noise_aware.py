@@ -17,7 +17,7 @@ from fluxcharge.model.gates import Gadget, Recipe
 from fluxcharge.model.records import Trajectories
 from fluxcharge.model.schedule import Step
 from fluxcharge.noise.instruments import step_instrument, transfer_matrix
-from fluxcharge.noise.mechanisms import Levels
+from fluxcharge.noise.mechanisms import Strengths
 from fluxcharge.noise.noisy_circuit import background_ops
 from fluxcharge.support.arrays import Bits, Floats, Integers
 from fluxcharge.support.machine import for_slices
@@ -31,7 +31,7 @@ _SECTORS = np.array([[1, 1, 1, 1], [1, -1, 1, -1], [1, 1, -1, -1], [1, -1, -1, 1
 class NoiseAwareDecoder:
     """Knows the Kraus maps of `noise`, and `confusion[circuit, t]`, each outcome's (P10, P01)."""
 
-    noise: Levels
+    noise: Strengths
     confusion: Floats
     gadget: Gadget = "one-gate"
     twirled: bool = False
@@ -65,7 +65,7 @@ class NoiseAwareDecoder:
 class _Maps:
     """Sparse transfer matrices of the whole ring."""
 
-    def __init__(self, size: int, recipe: Recipe, noise: Levels, twirled: bool) -> None:
+    def __init__(self, size: int, recipe: Recipe, noise: Strengths, twirled: bool) -> None:
         self._size = size
         digits = np.arange(4**size)[:, None] // 4 ** np.arange(size)[::-1] % 4
         odd = [(digits[:, side::2] >= 2).sum(axis=1) % 2 for side in (0, 1)]

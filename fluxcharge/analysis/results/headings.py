@@ -7,7 +7,7 @@ _SYMBOLS = {"size": "L", "sweeps": "T", "p_x": "p_X"}
 
 
 @dataclass(frozen=True, kw_only=True)
-class PointLabel:
+class PointHeading:
     """What names a point, and how much data it has.
 
     Attributes:
@@ -43,14 +43,14 @@ def symbol(parameter: str) -> str:
     return _SYMBOLS.get(parameter, parameter)
 
 
-def varying(points: Sequence[PointLabel]) -> list[str]:
+def varying(points: Sequence[PointHeading]) -> list[str]:
     """Return the parameters in which the points differ."""
     settings = [point.parameters for point in points]
     names = dict.fromkeys(name for setting in settings for name in setting)
     return [name for name in names if len({setting.get(name) for setting in settings}) > 1]
 
 
-def point_cells(points: Sequence[PointLabel]) -> list[dict[str, str]]:
+def point_cells(points: Sequence[PointHeading]) -> list[dict[str, str]]:
     """Return the cells that name each point: L, T, p_X and whatever else varies."""
     names = dict.fromkeys([*_SYMBOLS, *varying(points)])
     cells = [{symbol(n): _number(p.parameters.get(n)) for n in names} for p in points]
@@ -59,7 +59,7 @@ def point_cells(points: Sequence[PointLabel]) -> list[dict[str, str]]:
     return cells
 
 
-def point_names(points: Sequence[PointLabel]) -> list[str]:
+def point_names(points: Sequence[PointHeading]) -> list[str]:
     """Return a short name for each point, such as "p_X = 0.25"."""
     names = varying(points) or ["size", "sweeps"]
     return [

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from fluxcharge.analysis.results.headings import PointLabel
+from fluxcharge.analysis.results.headings import PointHeading
 from fluxcharge.noise.bound import NoiseBound
 from fluxcharge.stats.intervals import Estimate
 
@@ -111,7 +111,7 @@ class Budget:
 
 
 @dataclass(frozen=True, kw_only=True)
-class PointResult(PointLabel):
+class PointResult(PointHeading):
     """The results of one point.
 
     Attributes:

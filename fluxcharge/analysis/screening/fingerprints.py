@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from fluxcharge.model.records import Batch, PointKey
+from fluxcharge.model.records import Batch, PoolKey
 from fluxcharge.model.schedule import PAD, J, X, measured_codes
 from fluxcharge.support.arrays import Floats, Integers
 
@@ -23,7 +23,7 @@ class Drawing:
     Records do not state the order or the rate, and p_x is only a label, so all are estimated.
     """
 
-    key: PointKey
+    key: PoolKey
     circuits: int = 0
     _first_order: Integers | None = None
     _visits: Floats = field(default_factory=lambda: np.zeros(3))

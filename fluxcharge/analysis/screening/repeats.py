@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy.special import gammaln
 
 from fluxcharge.analysis.screening.fingerprints import Drawing, fingerprints
-from fluxcharge.model.records import Batch, PointKey
+from fluxcharge.model.records import Batch, PoolKey
 from fluxcharge.support.arrays import Floats, Integers
 
 _CERTAIN = math.log(1e7)  # a likelihood ratio that chance reaches about once in as many files
@@ -28,12 +28,12 @@ class Grouping:
     """Joins consecutive lines of a point that belong to one circuit."""
 
     def __init__(self) -> None:
-        self._lines: Counter[PointKey] = Counter()
-        self._circuits: Counter[PointKey] = Counter()
-        self._known_to_repeat: set[tuple[PointKey, bool]] = set()
+        self._lines: Counter[PoolKey] = Counter()
+        self._circuits: Counter[PoolKey] = Counter()
+        self._known_to_repeat: set[tuple[PoolKey, bool]] = set()
 
     @property
-    def keys(self) -> list[PointKey]:
+    def keys(self) -> list[PoolKey]:
         """The points, in the order of their first lines."""
         return list(self._lines)
 
@@ -184,7 +184,7 @@ class ScatteredRepeats:
     """Notices circuits that come again anywhere later in a file."""
 
     def __init__(self) -> None:
-        self._points: dict[PointKey, tuple[Drawing, dict[bool, _Census]]] = {}
+        self._points: dict[PoolKey, tuple[Drawing, dict[bool, _Census]]] = {}
 
     def watch(self, batches: Iterable[Batch]) -> Iterator[Batch]:
         """Pass the batches on."""
@@ -199,11 +199,11 @@ class ScatteredRepeats:
             yield batch
 
     @property
-    def keys(self) -> list[PointKey]:
+    def keys(self) -> list[PoolKey]:
         """The points, in the order that they were passed on."""
         return list(self._points)
 
-    def findings(self) -> tuple[tuple[str, ...], dict[PointKey, str]]:
+    def findings(self) -> tuple[tuple[str, ...], dict[PoolKey, str]]:
         """Return warnings that leave the verdicts standing, and why some points can have none."""
         mild: tuple[str, ...] = ()
         withheld = {}

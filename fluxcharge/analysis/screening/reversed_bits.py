@@ -8,7 +8,7 @@ import numpy as np
 from fluxcharge.analysis.decoders.noiseless import GaussianDecoder
 from fluxcharge.chains.sectors import labels, moments
 from fluxcharge.formats.bit_order import BIT_ORDERS, Reversal
-from fluxcharge.model.records import Batch, PointKey, charge, circuit_means
+from fluxcharge.model.records import Batch, PoolKey, charge, circuit_means
 from fluxcharge.support.arrays import Floats
 
 _HEALTHY = 0.8  # no other order can fit much better than this W0
@@ -27,7 +27,7 @@ class BitOrderCheck:
 
     def __init__(self, applied: Reversal) -> None:
         self._applied = applied
-        self._samples: dict[PointKey, list[Batch]] = {}
+        self._samples: dict[PoolKey, list[Batch]] = {}
 
     def watch(self, batches: Iterable[Batch]) -> Iterator[Batch]:
         """Pass the batches on."""
@@ -41,7 +41,7 @@ class BitOrderCheck:
                     held.append(_thinned(batch, room, most_each=max(1, most // 64)))
             yield batch
 
-    def findings(self, controls: Mapping[PointKey, float]) -> dict[PointKey, str]:
+    def findings(self, controls: Mapping[PoolKey, float]) -> dict[PoolKey, str]:
         """Return why some points can have no verdict, given the W0 of each."""
         doubtful = [key for key, control in controls.items() if control < _HEALTHY]
         fits = {

@@ -14,7 +14,7 @@ from qiskit_ibm_runtime import Batch, QiskitRuntimeService, Sampler
 from qiskit_ibm_runtime.accounts import AccountNotFoundError
 from qiskit_ibm_runtime.exceptions import RuntimeInvalidStateError, RuntimeJobNotFound
 
-from fluxcharge.backends.hardware.queue import JobState, Queue
+from fluxcharge.backends.hardware.queue import Queue, ServiceStatus
 from fluxcharge.circuits.builder import REGISTER
 from fluxcharge.circuits.device import Device
 from fluxcharge.errors import FluxchargeError, InputError, RunError, suggestion
@@ -113,17 +113,17 @@ class IbmQueue(Queue):
         self._jobs |= tagged
         return list(tagged)
 
-    def state(self, job: str) -> JobState:
+    def state(self, job: str) -> ServiceStatus:
         """Ask how a job stands."""
         with self._asking(f"ask about job {job}"):
             try:
                 self._jobs[job] = self._service.job(job)
             except RuntimeJobNotFound:
-                return JobState("failed", "IBM does not know it; is this the same account?")
+                return ServiceStatus("failed", "IBM does not know it; is this the same account?")
             status = self._jobs[job].status()
             if status == "ERROR":
-                return JobState("failed", self._plain(self._jobs[job].error_message()))
-        return JobState.of(status)
+                return ServiceStatus("failed", self._plain(self._jobs[job].error_message()))
+        return ServiceStatus.of(status)
 
     def fetch(self, job: str) -> list[Bits]:
         """Return the shots of each circuit. An empty result has no circuits."""

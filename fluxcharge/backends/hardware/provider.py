@@ -9,7 +9,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 
-from fluxcharge.backends.hardware.queue import JobState, Queue
+from fluxcharge.backends.hardware.queue import Queue, ServiceStatus
 from fluxcharge.errors import RunError
 from fluxcharge.support.arrays import Bits
 
@@ -68,22 +68,22 @@ class ProviderQueue(Queue):
             self._jobs[str(job.job_id())] = job
             return str(job.job_id())
 
-    def state(self, job: str) -> JobState:
+    def state(self, job: str) -> ServiceStatus:
         """Ask how a job stands."""
         if job not in self._jobs and not hasattr(self.backend, "retrieve_job"):
-            return JobState("failed", f"{self.name} has no retrieve_job to fetch it with")
+            return ServiceStatus("failed", f"{self.name} has no retrieve_job to fetch it with")
         with asking(self.name):
             if job not in self._jobs:
                 self._jobs[job] = self.backend.retrieve_job(job)
             status = self._jobs[job].status()
-        state, reason = JobState.of(status := getattr(status, "name", status)), ""
+        state, reason = ServiceStatus.of(status := getattr(status, "name", status)), ""
         if status == "ERROR":
             reason = _why_failed(self._jobs[job])
         elif status == "DONE":
             with suppress(Exception):  # `fetch` reports a result that cannot be had
                 reason = _complaint(self._jobs[job].result())
         if reason := " ".join(reason.split())[:400].strip("."):
-            return JobState("failed", f"{self.name} reported {reason}")
+            return ServiceStatus("failed", f"{self.name} reported {reason}")
         return state
 
     def fetch(self, job: str) -> list[Bits]:

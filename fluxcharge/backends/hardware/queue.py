@@ -11,7 +11,7 @@ from fluxcharge.backends.on_device import OnDevice
 from fluxcharge.support.arrays import Bits
 
 
-class JobState(NamedTuple):
+class ServiceStatus(NamedTuple):
     """How a job stands at its service."""
 
     stage: Literal["done", "running", "queued", "failed"]
@@ -52,7 +52,7 @@ class Queue(OnDevice, ABC):
         """Send a job that may use `limit` seconds, and return its id."""
 
     @abstractmethod
-    def state(self, job: str) -> JobState:
+    def state(self, job: str) -> ServiceStatus:
         """Ask how a job stands."""
 
     @abstractmethod

@@ -17,7 +17,7 @@ from fluxcharge.model.wiring import Wiring
 from fluxcharge.noise.channels import gate_matrix
 from fluxcharge.noise.frames import HADAMARD, NEXT, ROOT_X, Program, misread
 from fluxcharge.noise.instruments import pauli_basis, pull_back
-from fluxcharge.noise.mechanisms import Levels
+from fluxcharge.noise.mechanisms import Strengths
 from fluxcharge.noise.noisy_circuit import Channel, NoisyOps, background_ops, with_faults
 from fluxcharge.support.arrays import Bits, Floats, Integers
 from fluxcharge.support.machine import check_memory, thread_count
@@ -141,7 +141,7 @@ def _twirled(op: Op | Channel) -> Op | Channel:
 
 
 @lru_cache(maxsize=4)
-def _ring_program(size: int, recipe: Recipe, noise: Levels, measured: bool) -> Program:
+def _ring_program(size: int, recipe: Recipe, noise: Strengths, measured: bool) -> Program:
     """Return a piece for each step code; then the background, the end, and two for each input."""
     program = Program()
     for code in range(4 * size):

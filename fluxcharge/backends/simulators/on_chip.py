@@ -11,7 +11,7 @@ from fluxcharge.backends.on_device import OnDevice, wiring_of
 from fluxcharge.circuits.compiler.checks import checked_circuit
 from fluxcharge.experiments.task import Samples, Task
 from fluxcharge.model.gates import Op
-from fluxcharge.model.wiring import Shots
+from fluxcharge.model.wiring import ProbeShots
 from fluxcharge.noise.noisy_circuit import Trial
 from fluxcharge.support.arrays import Bits
 
@@ -32,8 +32,8 @@ class DeviceSimulator(OnDevice, Simulator):
         ]
         return task.samples(np.concatenate(bits), wiring_of(compiled))
 
-    def probe(self, probe: Sequence[Op] | Trial, task: Task, shots: int, seed: int) -> Shots:
+    def probe(self, probe: Sequence[Op] | Trial, task: Task, shots: int, seed: int) -> ProbeShots:
         """Compile, check and run a calibration circuit."""
         compiled = self.compiler.compile_probe(probe, task.point)
         circuit = checked_circuit(compiled, self.device)
-        return Shots(self.execute(circuit, shots, seed), compiled.wiring())
+        return ProbeShots(self.execute(circuit, shots, seed), compiled.wiring())

@@ -8,7 +8,7 @@ import numpy as np
 from fluxcharge.backends.interfaces import Simulator
 from fluxcharge.experiments.task import Task
 from fluxcharge.model.gates import FINAL, Op
-from fluxcharge.model.wiring import Shots, Wiring
+from fluxcharge.model.wiring import ProbeShots, Wiring
 from fluxcharge.noise.frames import misread
 from fluxcharge.noise.noisy_circuit import NoisyOps, Trial, protocol_ops, ring_wiring, with_faults
 from fluxcharge.support.arrays import Bits
@@ -21,15 +21,15 @@ class RingSimulator(Simulator):
     def execute(self, ops: NoisyOps, bits: int, shots: int, seed: int) -> Bits:
         """Return `bits[shot, bit]` of a circuit on a few qubits, with no readout error."""
 
-    def probe(self, probe: Sequence[Op] | Trial, task: Task, shots: int, seed: int) -> Shots:
+    def probe(self, probe: Sequence[Op] | Trial, task: Task, shots: int, seed: int) -> ProbeShots:
         """Run a calibration circuit under the task's noise."""
         if isinstance(probe, Trial):
             bits, wiring = self._trial(probe, task, shots, seed)
         else:
             bits, wiring = self._apart(probe, task, shots, seed)
-        return Shots(misread(bits, task.noise.readout_error, [seed]), wiring)
+        return ProbeShots(misread(bits, task.noise.readout_error, [seed]), wiring)
 
-    def _trial(self, trial: Trial, task: Task, shots: int, seed: int) -> Shots:
+    def _trial(self, trial: Trial, task: Task, shots: int, seed: int) -> ProbeShots:
         recipe, small = task.experiment.recipe(task.point), trial.schedule.size
         ancilla = task.point.size  # a small ring borrows the ancilla of the real one
         ops: NoisyOps = [
@@ -39,9 +39,9 @@ class RingSimulator(Simulator):
         wiring = ring_wiring([trial], reset_free=recipe.reset_free)
         qubits = np.where(wiring.qubits == small, ancilla, wiring.qubits)
         bits = self.execute(ops, qubits.shape[1], shots, seed)
-        return Shots(bits, Wiring(qubits, wiring.previous, wiring.flips))
+        return ProbeShots(bits, Wiring(qubits, wiring.previous, wiring.flips))
 
-    def _apart(self, ops: Sequence[Op], task: Task, shots: int, seed: int) -> Shots:
+    def _apart(self, ops: Sequence[Op], task: Task, shots: int, seed: int) -> ProbeShots:
         read = {op.bit: op.qubits[0] for op in ops if op.name == "measure"}
         bits, rng = np.empty((shots, len(read)), np.uint8), np.random.default_rng(seed)
         final = ops[-1].tag == FINAL
@@ -56,6 +56,6 @@ class RingSimulator(Simulator):
             noisy = with_faults(own, task.noise, site)
             bits[:, columns] = self.execute(noisy, len(columns), shots, int(rng.integers(2**62)))
         qubits = np.array([[read[bit] for bit in range(len(read))]])
-        return Shots(
+        return ProbeShots(
             bits, Wiring(qubits, np.full_like(qubits, -1), np.zeros_like(qubits, np.uint8))
         )

@@ -17,7 +17,7 @@ from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.task import Task
 from fluxcharge.model.gates import Op, Recipe
-from fluxcharge.model.parameters import Point
+from fluxcharge.model.parameters import Parameters
 from fluxcharge.model.placement import Placement
 from fluxcharge.model.wiring import NONE, Wiring
 from fluxcharge.noise.noisy_circuit import Trial, twirl_flips
@@ -75,7 +75,7 @@ class Compiler:
                 )
             self.reset_free = True
 
-    def recipe(self, point: Point) -> Recipe:
+    def recipe(self, point: Parameters) -> Recipe:
         """Return how a point's steps are done here."""
         fractional = self.device.has("rzz")
         recipe = replace(self.experiment.recipe(point), fractional=fractional)
@@ -88,7 +88,7 @@ class Compiler:
         return [self.compile_probe(trial, task.point, placement) for trial in task.trials()]
 
     def compile_probe(
-        self, probe: Sequence[Op] | Trial, point: Point, placement: Placement | None = None
+        self, probe: Sequence[Op] | Trial, point: Parameters, placement: Placement | None = None
     ) -> Compiled:
         """Compile one circuit of the protocol, or bare gates on physical qubits."""
         if not isinstance(probe, Trial):

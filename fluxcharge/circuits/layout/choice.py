@@ -8,7 +8,7 @@ from fluxcharge.circuits.compiler.pipeline import Compiler
 from fluxcharge.circuits.compiler.routing import arrange
 from fluxcharge.circuits.device import Device
 from fluxcharge.circuits.graphs import Paths
-from fluxcharge.circuits.layout.embedding import Search
+from fluxcharge.circuits.layout.embedding import Embedder
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.task import Task
@@ -38,7 +38,7 @@ def _choose(compiler: Compiler, size: int) -> Placement:
     """Compile a few typical circuits on each finalist, and keep the one with the least error."""
     device, experiment = compiler.device, compiler.experiment
     enough = len(device.healthy) > size and device.couplers
-    candidates = list(Search(device).candidates(size, _FINALISTS)) if enough else []
+    candidates = list(Embedder(device).candidates(size, _FINALISTS)) if enough else []
     if not candidates:
         raise InputError(
             f"A ring of {size} needs {size + 1} connected working qubits, which {device.name} "
@@ -91,8 +91,8 @@ def _complete(device: Device, data: Sequence[int], ancillas: Sequence[int]) -> P
         )
     used = {qubit for choices in wanted for qubit in min(filter(None, choices), key=len)}
     bridges = tuple(sorted(used - set(data)))
-    search = Search(device)
-    ancillas = ancillas or search.ancillas(data, used) or search.ancillas(bridges or data, used)
+    embedder = Embedder(device)
+    ancillas = ancillas or embedder.ancillas(data, used) or embedder.ancillas(bridges or data, used)
     if not ancillas:
         raise InputError("No free qubit is beside these qubits to be an ancilla. Choose others.")
     return Placement(tuple(data), tuple(ancillas), bridges)

@@ -25,7 +25,7 @@ _READING = 0.3  # a wrong reading does less harm than an error on a data qubit
 _WORST_ANCILLA = 0.02  # above the typical one, before a site does better to share
 
 
-class Search:
+class Embedder:
     """Rough errors a sweep, by which candidates are ranked before any is compiled."""
 
     def __init__(self, device: Device) -> None:

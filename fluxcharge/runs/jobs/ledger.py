@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from fluxcharge.backends.hardware.queue import JobState, Queue
+from fluxcharge.backends.hardware.queue import Queue, ServiceStatus
 from fluxcharge.errors import FluxchargeError, InputError, RunError
 from fluxcharge.runs.jobs.costing import new_jobs, set_limits
 from fluxcharge.runs.jobs.payload import pack, unpack
@@ -41,7 +41,7 @@ def agreed(jobs: Sequence[Job], queue: Queue, progress: Progress, *, yes: bool) 
     return yes or progress.confirm(f"{price} Submit?")
 
 
-def copies(job: Job, queue: Queue) -> list[tuple[str, JobState]]:
+def copies(job: Job, queue: Queue) -> list[tuple[str, ServiceStatus]]:
     """Return every copy of a job that the service holds, the furthest on first."""
     states = [(name, queue.state(name)) for name in dict.fromkeys(queue.find(job.tag) + job.ids)]
     return sorted(states, key=lambda pair: _BEST_FIRST.index(pair[1].stage))

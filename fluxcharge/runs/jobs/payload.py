@@ -17,7 +17,7 @@ from fluxcharge.circuits.compiler.checks import (
 )
 from fluxcharge.circuits.compiler.pipeline import Compiled, Compiler
 from fluxcharge.experiments.task import Task
-from fluxcharge.model.wiring import NONE, Shots
+from fluxcharge.model.wiring import NONE, ProbeShots
 from fluxcharge.runs.jobs.costing import interleaved
 from fluxcharge.runs.storage.calibrations import add_results, suite_of
 from fluxcharge.runs.storage.job import Job
@@ -60,7 +60,7 @@ def _suite(job: Job, manifest: Manifest, queue: Queue) -> tuple[list[Compiled], 
     )
     made = {label: queue.compiler.compile_probe(probe, point) for label, probe in probes.items()}
     blank = {
-        k: Shots(np.zeros((1, each.bits), np.uint8), each.wiring()) for k, each in made.items()
+        k: ProbeShots(np.zeros((1, each.bits), np.uint8), each.wiring()) for k, each in made.items()
     }
     return list(made.values()), [encode_results(blank)]
 
@@ -87,7 +87,9 @@ def unpack(job: Job, results: list[Bits], store: Store) -> str:
 
     if job.suite in store.manifest.missing_suites():
         pairs = zip(probes.items(), results[:-1], strict=True)
-        add_results(store, job.suite, {k: Shots(bits, blank.wiring) for (k, blank), bits in pairs})
+        add_results(
+            store, job.suite, {k: ProbeShots(bits, blank.wiring) for (k, blank), bits in pairs}
+        )
     by_place = dict(zip(order, results, strict=False))
     for span, layout in zip(job.spans, layouts, strict=True):
         if not store.manifest.holds(span):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from fluxcharge.analysis.results.headings import PointLabel, point_cells
+from fluxcharge.analysis.results.headings import PointHeading, point_cells
 from fluxcharge.model.placement import Placement
 from fluxcharge.report.chip import LEGEND
 from fluxcharge.runs.planning.prediction import Prediction
@@ -12,7 +12,7 @@ from fluxcharge.support.tables import Table, Tabular, duration
 
 
 @dataclass(frozen=True, kw_only=True)
-class PointPlan(PointLabel):
+class PointPlan(PointHeading):
     """One point, with means over a few of its compiled circuits."""
 
     gates_per_measurement: float | None = None

@@ -9,7 +9,7 @@ import numpy as np
 
 from fluxcharge.analysis.decoders.noiseless import GaussianDecoder
 from fluxcharge.analysis.known_noise import KnownNoise
-from fluxcharge.analysis.options import Method
+from fluxcharge.analysis.options import Options
 from fluxcharge.backends.deviations import device_deviations
 from fluxcharge.backends.simulators.native import NativeBackend, sampling_seconds
 from fluxcharge.chains.sectors import labels, moments
@@ -157,7 +157,7 @@ def predict(task: Task, compiler: Compiler | None) -> Prediction | None:
     gadget, count = experiment.recipe(point).gadget, point.measurements
     deviations = device_deviations(compiler, task) if compiler else None
     noise = KnownNoise(applied=task.condition.noise, deviations=deviations, whole=True)
-    known = Method(noise=noise, gadget=gadget).deviations_for(batch)
+    known = Options(noise=noise, gadget=gadget).deviations_for(batch)
     steps = {
         "X": count * point.p_x,
         "K": count * (1 - point.p_x),

@@ -5,7 +5,7 @@ import fluxcharge
 from fluxcharge import Noise, Schedule
 from fluxcharge.analysis.decoders.noise_aware import NoiseAwareDecoder
 from fluxcharge.model.gates import Recipe
-from fluxcharge.noise.mechanisms import Levels
+from fluxcharge.noise.mechanisms import Strengths
 from fluxcharge.theory.enumeration import record_effects
 from tests import oracle
 from tests.support import born_batch, trajectories
@@ -14,7 +14,9 @@ from tests.support import born_batch, trajectories
 @pytest.mark.parametrize("size", [4, 6, 8])
 def test_at_zero_noise_it_is_the_exact_decoder(size):
     t = born_batch(size=size, sweeps=3, coupling=0.6, rate=0.5, circuits=2, shots=2).trajectories
-    found = NoiseAwareDecoder(Levels(), np.zeros((2, 3 * size, 2))).weights(t, np.array([3 * size]))
+    found = NoiseAwareDecoder(Strengths(), np.zeros((2, 3 * size, 2))).weights(
+        t, np.array([3 * size])
+    )
     for shot, outcomes in enumerate(t.outcomes):
         dense = oracle.sector_weights(str(t.schedule(shot // 2)), outcomes, size, 2.0, 0.6)
         assert np.abs(found[shot, 0] - dense).max() < 1e-9
@@ -47,8 +49,8 @@ def test_the_twist_flips_an_asymmetric_confusion_with_its_bit():
         np.tile((0.02, 0.2), (1, 4, 1)),
     )
     flipped = np.where([[True], [False], [False], [True]], confusion[..., ::-1], confusion)
-    twisted = NoiseAwareDecoder(Levels(), confusion).weights(t, np.array([4]))[:, 0, 1]
-    ordinary = NoiseAwareDecoder(Levels(), flipped).weights(t.twisted(), np.array([4]))[:, 0, 0]
+    twisted = NoiseAwareDecoder(Strengths(), confusion).weights(t, np.array([4]))[:, 0, 1]
+    ordinary = NoiseAwareDecoder(Strengths(), flipped).weights(t.twisted(), np.array([4]))[:, 0, 0]
     assert np.abs(twisted - ordinary).max() < 1e-12
 
 
