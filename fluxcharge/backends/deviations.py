@@ -11,10 +11,9 @@ from fluxcharge.backends.noise_models.contents import AerNoise, distance
 from fluxcharge.circuits.builder import append_ops
 from fluxcharge.circuits.compiler.lowering import Slot
 from fluxcharge.circuits.compiler.pipeline import Compiled, Compiler
-from fluxcharge.circuits.compiler.timing import RESTING
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.task import Task
-from fluxcharge.model.gates import FINAL, Op, input_ops, step_ops
+from fluxcharge.model.gates import Op, input_ops, step_ops
 from fluxcharge.model.schedule import Step
 from fluxcharge.noise.bound import Deviations
 
@@ -48,16 +47,15 @@ def compiled_deviations(
             op, error = slot.op, error_of(slot)
             if op.name == "measure" and op.bit < size:
                 errors["preparation"] += error
-            elif op.tag != FINAL or op.name != "measure":
+            elif not op.final:
                 pending += error
-            if op.name == "measure" and op.tag != FINAL and op.bit >= size:
+            if op.name == "measure" and not op.final and op.bit >= size:
                 errors[kinds[op.bit - size]] += pending
                 pending = 0.0
-            elif op.name in ("rz", "rzz") and op.tag >= 0:
+            elif op.step is not None:
                 errors["J"] += pending
                 pending = 0.0
-            resting = (op.name, op.tag) == ("delay", RESTING)
-            on_data += error * (op.name not in ("measure", "reset") and not resting)
+            on_data += error * (op.name not in ("measure", "reset") and not op.resting)
     if not any(errors.values()):
         return None
     return Deviations(

@@ -9,7 +9,7 @@ import numpy as np
 
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.task import Task
-from fluxcharge.model.gates import FINAL, STATES, Op
+from fluxcharge.model.gates import STATES, Op
 from fluxcharge.model.placement import Placement
 from fluxcharge.model.schedule import Schedule, Step
 from fluxcharge.noise.noisy_circuit import Trial
@@ -55,7 +55,7 @@ class Bench:
         mid = ancillas | data if self.experiment.inputs == "measured" else ancillas
         for state in (0, 1):
             yield ("mid", state), _excite(mid, state) + _read(mid)
-            yield ("terminal", state), _excite(data, state) + _read(data, tag=FINAL)
+            yield ("terminal", state), _excite(data, state) + _read(data, final=True)
         if self.experiment.calibration == "full":
             own, ring = set(self.placements[0].ancillas), set(self.placements[0].data)
             yield ("crosstalk",), _excite(ring, 1) + _read(own)
@@ -91,8 +91,10 @@ def _excite(qubits: set[int], state: int) -> list[Op]:
     return [Op("x", (qubit,)) for qubit in sorted(qubits) if state]
 
 
-def _read(qubits: set[int], first: int = 0, tag: int = -1) -> list[Op]:
-    return [Op("measure", (q,), bit=bit, tag=tag) for bit, q in enumerate(sorted(qubits), first)]
+def _read(qubits: set[int], first: int = 0, *, final: bool = False) -> list[Op]:
+    return [
+        Op("measure", (q,), bit=bit, final=final) for bit, q in enumerate(sorted(qubits), first)
+    ]
 
 
 SUITES = {"none": (), "readout": ("readout",), "full": ("readout", "gadgets", "symmetry")}

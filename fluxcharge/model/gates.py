@@ -9,20 +9,26 @@ from fluxcharge.model.schedule import Step
 
 Gadget: TypeAlias = Literal["one-gate", "paper"]
 STATES = {"X": 0, "Y": 2, "Z": 4}
-FINAL = 1  # the tag of a measurement that ends its qubit's part in the circuit
 
 
 class Op(NamedTuple):
     """A gate under its Qiskit name, with its angle or the bit that it writes.
 
-    The tag of an interaction is its index among the steps of the schedule.
+    Attributes:
+        step: For an interaction, its index among the steps of the schedule.
+        clifford: For a merged one-qubit gate, which of the 24 it is.
+        final: Whether a measurement ends its qubit's part in the circuit.
+        resting: Whether a delay is on a qubit in |0>, where no error can come.
     """
 
     name: str
     qubits: tuple[int, ...]
     angle: float = 0.0
     bit: int = -1
-    tag: int = -1
+    step: int | None = None
+    clifford: int = 0
+    final: bool = False
+    resting: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,4 +85,4 @@ def input_ops(qubit: int, value: int | None, bit: int) -> list[Op]:
 
 def final_ops(qubit: int, bit: int) -> list[Op]:
     """Read a data qubit in the X basis."""
-    return [Op("h", (qubit,)), Op("measure", (qubit,), bit=bit, tag=FINAL)]
+    return [Op("h", (qubit,)), Op("measure", (qubit,), bit=bit, final=True)]

@@ -10,7 +10,6 @@ from fluxcharge.backends.simulators.device_model import DeviceModel
 from fluxcharge.backends.simulators.native import most_turns, noisy_samples, sampling_seconds
 from fluxcharge.circuits.compiler.cliffords import IMAGES
 from fluxcharge.circuits.compiler.pipeline import Compiled, Compiler
-from fluxcharge.circuits.compiler.timing import RESTING
 from fluxcharge.circuits.device import Device
 from fluxcharge.experiments.task import Samples, Task
 from fluxcharge.model.schedule import Schedule
@@ -55,14 +54,14 @@ def predicted_samples(compiler: Compiler, task: Task, compiled: Sequence[Compile
 def _add(program: Program, compiled: Compiled, schedule: Schedule, device: Device) -> Floats:
     """Add a circuit as one piece, and return the confusion of each of its bits."""
     turns = [index for index, step in enumerate(schedule.steps) if step.kind == "J"]
-    numbers, confusion = {tag: n for n, tag in enumerate(turns)}, np.zeros((compiled.bits, 2))
+    numbers, confusion = {step: n for n, step in enumerate(turns)}, np.zeros((compiled.bits, 2))
     for op, natives, seconds, error in compiled.slots:
         qubit = op.qubits[0]
         if op.name in ("delay", "measure"):
             if op.name == "measure":
                 program.measure(qubit, op.bit)
                 confusion[op.bit] = device.readout(natives[0][0].name, qubit)
-            if op.name == "measure" or op.tag != RESTING:
+            if not op.resting:
                 decayed, dephased = (-math.expm1(-seconds / t) for t in device.coherence(qubit))
                 program.error(op.qubits, (decayed / 4, decayed / 4, dephased / 2 - decayed / 4))
         elif op.name == "reset":
@@ -70,11 +69,11 @@ def _add(program: Program, compiled: Compiled, schedule: Schedule, device: Devic
             program.error(op.qubits, (error, 0, 0))
         else:
             if op.name == "clifford":
-                program.clifford(qubit, [x + 2 * z for x, z in IMAGES[op.tag]])
+                program.clifford(qubit, [x + 2 * z for x, z in IMAGES[op.clifford]])
             elif op.name == "cz":
                 program.cz(*op.qubits)
             else:
-                program.rotation(op.qubits, numbers.get(op.tag))
+                program.rotation(op.qubits, None if op.step is None else numbers[op.step])
             strings = 4 ** len(op.qubits) - 1
             program.error(op.qubits, (error / strings,) * strings)
     program.end_piece()

@@ -7,7 +7,7 @@ import numpy as np
 
 from fluxcharge.backends.interfaces import Simulator
 from fluxcharge.experiments.task import Task
-from fluxcharge.model.gates import FINAL, Op
+from fluxcharge.model.gates import Op
 from fluxcharge.model.wiring import ProbeShots, Wiring
 from fluxcharge.noise.frames import misread
 from fluxcharge.noise.noisy_circuit import NoisyOps, Trial, protocol_ops, ring_wiring, with_faults
@@ -44,7 +44,7 @@ class RingSimulator(Simulator):
     def _apart(self, ops: Sequence[Op], task: Task, shots: int, seed: int) -> ProbeShots:
         read = {op.bit: op.qubits[0] for op in ops if op.name == "measure"}
         bits, rng = np.empty((shots, len(read)), np.uint8), np.random.default_rng(seed)
-        final = ops[-1].tag == FINAL
+        final = ops[-1].final
         for qubit in sorted(set(read.values())):
             site = 0 if qubit in task.experiment.size and not final else None  # beside an ancilla
             columns = [bit for bit in read if read[bit] == qubit]

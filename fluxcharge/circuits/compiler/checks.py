@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit
 from fluxcharge.circuits.compiler.pipeline import Compiled
 from fluxcharge.circuits.device import Device
 from fluxcharge.errors import RunError
-from fluxcharge.model.gates import FINAL, Op
+from fluxcharge.model.gates import Op
 from fluxcharge.model.placement import Placement
 from fluxcharge.support.arrays import Bits
 
@@ -46,7 +46,7 @@ def known_answer_ops(placement: Placement) -> list[Op]:
     ops = [Op("x", (qubit,)) for qubit in pools[1]]
     for value, pool in enumerate(pools):
         for turn, bit in enumerate(np.flatnonzero(value == _KNOWN_ANSWER).tolist()):
-            ops.append(Op("measure", (pool[turn % len(pool)],), bit=bit, tag=FINAL))
+            ops.append(Op("measure", (pool[turn % len(pool)],), bit=bit, final=True))
     return ops
 
 

@@ -13,7 +13,7 @@ from fluxcharge.circuits.builder import gate
 from fluxcharge.circuits.compiler.cliffords import FOLLOWED_BY, MATRICES
 from fluxcharge.circuits.device import Device
 from fluxcharge.errors import InputError
-from fluxcharge.model.gates import FINAL, Op
+from fluxcharge.model.gates import Op
 
 _NO_ANGLE = 1e-12
 
@@ -22,7 +22,7 @@ class Slot(NamedTuple):
     """One operation as the device does it.
 
     Attributes:
-        op: A "clifford" (numbered by its tag), "rz", "cz", "rzz", "measure", "reset" or "delay".
+        op: A "clifford", "rz", "cz", "rzz", "measure", "reset" or "delay".
         natives: Its instructions, each with its qubits.
         error: The probability of a Pauli error, of a wrong reading, or of a failed reset.
     """
@@ -55,7 +55,7 @@ class Lowering:
                 continue
             for qubit in op.qubits:
                 if number := pending.pop(qubit, 0):
-                    slots.append(self.slot(Op("clifford", (qubit,), tag=number)))
+                    slots.append(self.slot(Op("clifford", (qubit,), clifford=number)))
             slots.append(self.slot(op))
         return slots
 
@@ -63,7 +63,7 @@ class Lowering:
         """Return the slot of a basic operation."""
         if op in self._slots:
             return self._slots[op]
-        kind = Op(op.name, op.qubits, op.angle, tag=op.tag if op.name[:2] != "rz" else -1)
+        kind = op._replace(bit=-1, step=None)
         if kind not in self._slots:
             self._slots[kind] = self._build(kind)
         return self._slots[kind]._replace(op=op)
@@ -86,7 +86,7 @@ class Lowering:
     def _build(self, op: Op) -> Slot:
         device, qubits = self._device, op.qubits
         if op.name in ("measure", "reset"):
-            name = "measure" if op.tag == FINAL else device.mid_circuit(op.name, *qubits)
+            name = "measure" if op.final else device.mid_circuit(op.name, *qubits)
             error = (device.reset_error if op.name == "reset" else device.error)(name, *qubits)
             natives = ((device.target.operation_from_name(name), qubits),)
             return Slot(op, natives, device.seconds(name, *qubits), error)
@@ -102,11 +102,11 @@ class Lowering:
         return Slot(op, tuple(found), seconds, error)
 
     def _translate(self, op: Op, entangler: str) -> list[tuple[Instruction, list[int]]]:
-        key, width = (op.name, op.angle, op.tag, entangler), len(op.qubits)
+        key, width = (op.name, op.angle, op.clifford, entangler), len(op.qubits)
         if key not in self._translations:
             device, circuit, target = self._device, QuantumCircuit(width), Target(num_qubits=width)
             if op.name == "clifford":
-                circuit.unitary(MATRICES[op.tag], 0)
+                circuit.unitary(MATRICES[op.clifford], 0)
             elif entangler == "rzz":  # Qiskit would choose a negative angle, which devices refuse
                 circuit.rzz(math.pi / 2, 0, 1)
                 circuit.sdg([0, 1])

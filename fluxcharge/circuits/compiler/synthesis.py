@@ -133,9 +133,9 @@ class Synthesis:
         if way.ancilla is not None:
             core = self._measure(way.ancilla, way.root, bit)
         elif self._recipe.fractional:  # the last CNOT and its inverse merge with the rotation
-            fold, core = fold[:-1], [Op("rzz", fold[-1].qubits, angle, tag=index)]
+            fold, core = fold[:-1], [Op("rzz", fold[-1].qubits, angle, step=index)]
         else:
-            core = [Op("rz", (way.root,), angle, tag=index)]
+            core = [Op("rz", (way.root,), angle, step=index)]
         self.ops += [*fold, *core, *reversed(fold)]
 
     def _measure(self, ancilla: int, root: int, bit: int) -> list[Op]:

@@ -11,7 +11,6 @@ from fluxcharge.circuits.compiler.lowering import Lowering, Slot
 from fluxcharge.circuits.device import Device
 from fluxcharge.model.gates import Op
 
-RESTING = 1  # the tag of a delay on a qubit in |0>, where no error can come
 _SHORTEST_DECOUPLED = 12  # in X pulses; a shorter wait gains less than two pulses cost
 
 
@@ -55,7 +54,7 @@ class Timer:
         if not ticks:
             return
         if decouple and after not in ("measure", "reset"):
-            pulse = self._lowering.slot(Op("clifford", (qubit,), tag=FOLLOWED_BY["x"][0]))
+            pulse = self._lowering.slot(Op("clifford", (qubit,), clifford=FOLLOWED_BY["x"][0]))
             if ticks >= _SHORTEST_DECOUPLED * self._ticks(pulse) > 0:
                 spare = ticks - 2 * self._ticks(pulse)
                 before, between = self._delay(qubit, spare // 4), self._delay(qubit, spare // 2)
@@ -67,7 +66,7 @@ class Timer:
     def _new_delay(self, qubit: int, ticks: int, *, resting: bool = False) -> Slot:
         seconds = ticks * self._tick
         return Slot(
-            Op("delay", (qubit,), tag=RESTING if resting else -1),
+            Op("delay", (qubit,), resting=resting),
             ((Delay(ticks * self._grain), (qubit,)),),
             seconds,
             0.0 if resting else seconds * self._device.idle_rate(qubit),

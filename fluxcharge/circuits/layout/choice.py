@@ -12,7 +12,6 @@ from fluxcharge.circuits.layout.embedding import Embedder
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.task import Task
-from fluxcharge.model.gates import FINAL
 from fluxcharge.model.placement import Placement
 
 _FINALISTS = 6  # of each kind of embedding
@@ -66,7 +65,7 @@ def _choose(compiler: Compiler, size: int) -> Placement:
 def _harm(slot: Slot) -> float:
     """Weigh an error by its rough effect on W. A gate counts a little even if it is perfect."""
     if slot.op.name == "measure":
-        return slot.error * (0.1 if slot.op.tag == FINAL else 0.3)
+        return slot.error * (0.1 if slot.op.final else 0.3)
     return slot.error + 1e-5 * (len(slot.op.qubits) - 1)
 
 
