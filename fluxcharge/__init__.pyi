@@ -17,7 +17,7 @@ from .api.records import (
 )
 from .api.reproduce import reproduce as reproduce
 from .api.run import resume as resume, run as run
-from .api.search import search as search
+from .api.search import Search as Search, search as search
 from .api.status import Status as Status, cancel as cancel, status as status
 from .backends.interfaces import Backend as Backend
 from .backends.simulators.aer import AerBackend as AerBackend
@@ -32,10 +32,16 @@ from .errors import (
     RunError as RunError,
 )
 from .experiments.experiment import Experiment as Experiment
-from .experiments.task import Task as Task
-from .model.records import Record as Record, Records as Records, Trajectories as Trajectories
+from .experiments.task import Samples as Samples, Task as Task
+from .model.records import (
+    Batch as Batch,
+    Record as Record,
+    Records as Records,
+    Trajectories as Trajectories,
+)
 from .model.schedule import Schedule as Schedule
 from .noise.mechanisms import Noise as Noise
+from .paper.comparison import Reproduction as Reproduction
 from .report.plots import (
     plot_depth as plot_depth,
     plot_leakage as plot_leakage,

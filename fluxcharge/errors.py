@@ -5,15 +5,36 @@ from collections.abc import Iterable
 
 
 class FluxchargeError(Exception):
-    """Base class of the errors below."""
+    """The base of every error that fluxcharge raises on purpose.
+
+    Example:
+        >>> issubclass(RunError, FluxchargeError)
+        True
+    """
 
 
 class InputError(FluxchargeError, ValueError):
-    """A setting or a file cannot be used. The command exits with 2."""
+    """A setting or a file cannot be used. The command exits with 2.
+
+    Example:
+        >>> try:
+        ...     fluxcharge.Experiment(sweps=3)
+        ... except InputError as error:
+        ...     print(error)
+        'sweps' is not a setting. Did you mean 'sweeps'?
+    """
 
 
 class RunError(FluxchargeError, RuntimeError):
-    """A run could not finish; what it had measured is kept. The command exits with 1."""
+    """A run could not finish; what it had measured is kept. The command exits with 1.
+
+    Example:
+        >>> try:
+        ...     fluxcharge.run(backend="native", size=4, circuits=2, out="run")
+        ... except RunError:
+        ...     fluxcharge.resume("run")
+        <Run run, complete>
+    """
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -21,12 +21,6 @@ def _loopback_only(monkeypatch):
     assert not refused
 
 
-@pytest.fixture(autouse=True)
-def _own_directory(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("FLUXCHARGE_THREADS", "1")  # the tests already run side by side
-
-
 class Outcome(NamedTuple):
     code: int
     out: str

@@ -7,7 +7,6 @@ from pathlib import Path
 import pytest
 
 import fluxcharge
-from fluxcharge.cli.options import SETTINGS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -52,5 +51,14 @@ def test_init_writes_a_valid_experiment_and_overwrites_nothing(command, example)
     assert command("init").code == 2
 
 
-def test_every_setting_is_an_option():
-    assert set(fluxcharge.Experiment.spelled(SETTINGS)) == set(fluxcharge.Experiment.model_fields)
+def test_the_manual_lists_every_noise_mechanism():
+    page = (ROOT / "docs" / "noise.md").read_text()
+    assert [name for name in fluxcharge.Noise.model_fields if f"`{name}`" not in page] == []
+
+
+def test_the_files_that_the_architecture_page_names_exist():
+    paths = re.findall(r"`([\w/]+\.(?:py|md|pyi))`", (ROOT / "docs/architecture.md").read_text())
+    assert len(paths) > 20
+    assert [
+        p for p in paths if not any((top / p).exists() for top in (ROOT, ROOT / "fluxcharge"))
+    ] == []

@@ -34,14 +34,16 @@ class KnownNoise:
     whole: bool = False
 
     @property
-    def levels(self) -> Strengths | None:
+    def strengths(self) -> Strengths | None:
         """The noise file that the user gave, or else the run's."""
         return self.stated or self.applied
 
     @property
     def nothing(self) -> bool:
         """Whether no noise is known."""
-        return not ((self.levels and self.levels.active) or self.calibration or self.deviations)
+        return not (
+            (self.strengths and self.strengths.active) or self.calibration or self.deviations
+        )
 
     @property
     def absent(self) -> bool:
@@ -58,7 +60,7 @@ class KnownNoise:
             "the noise that you gave": self.stated,
             "the ancillas' errors": measured and measured.worst_levels(recipe.beta),
         }
-        given = {name: levels for name, levels in sources.items() if levels}
+        given = {name: strengths for name, strengths in sources.items() if strengths}
         if not given:
             return self.deviations
         measured_inputs = bool(batch.wired.qubits[0, 0] != NONE)
@@ -69,21 +71,21 @@ class KnownNoise:
             return replace(stored, deltas=summed, basis=f"{names}, added to {stored.basis}")
         if self.whole:
             standing = "rigorous"
-        elif self.levels:
+        elif self.strengths:
             standing = "it holds only if the records had no other noise"
         else:
             standing = "an estimate, blind to noise on the data"
         how = "semidefinite program" if sdp else "closed form"
         return Deviations(deltas=deltas, basis=f"{names}, by the {how}: {standing}")
 
-    def decoder_levels(self, beta: float) -> Strengths:
+    def decoder_strengths(self, beta: float) -> Strengths:
         """Return the noise that the noise-aware decoder assumes, apart from readout errors."""
-        if self.levels:
-            return self.levels
+        if self.strengths:
+            return self.strengths
         # Of the three Pauli errors, two flip in each basis.
         flips = 2 / 3 * self.deviations.data_error if self.deviations else 0.0
         known = self.calibration.worst_levels(beta) if self.calibration else Strengths()
-        return replace(known, dephasing=flips, bit_flip=flips)
+        return known.but(dephasing=flips, bit_flip=flips)
 
     def outcome_confusion(self, batch: Batch) -> Floats:
         """Return each outcome's confusion. Reset-free errors come in pairs, which this ignores."""
@@ -95,17 +97,17 @@ class KnownNoise:
         return np.where((wiring.previous != NONE)[..., None], either, errors)[:, size:-size]
 
     def _reading_errors(self, batch: Batch) -> Floats:
-        """Return the (P10, P01) of each raw bit, less what `decoder_levels` already holds."""
-        levels, known = self.levels or Strengths(), self.calibration
+        """Return the (P10, P01) of each raw bit, less what `decoder_strengths` already holds."""
+        strengths, known = self.strengths or Strengths(), self.calibration
         if known is None or (self.applied and not self.calibration_stated):
-            stated = levels if any(levels.readout_error) else self.applied or levels
+            stated = strengths if any(strengths.readout_error) else self.applied or strengths
             known = Calibration.uniform(stated.readout_error)
         errors = known.rates(batch.wired.qubits, batch.key.size).errors
         if not known.shots:  # exact figures describe the reading alone
             return errors
         # A calibration circuit also sees leakage, and the error of its own X gate.
-        lost = (1 - levels.leakage) * 2 / 3 * levels.depolarizing_1q
-        undo = np.linalg.pinv(confusion_matrix(levels.leakage, lost))
+        lost = (1 - strengths.leakage) * 2 / 3 * strengths.depolarizing_1q
+        undo = np.linalg.pinv(confusion_matrix(strengths.leakage, lost))
         reads_one = np.stack((errors[..., 0], 1 - errors[..., 1]), axis=-1) @ undo
         return np.stack((reads_one[..., 0], 1 - reads_one[..., 1]), axis=-1).clip(0, 1)
 

@@ -11,7 +11,12 @@ from fluxcharge.model.records import Batch
 from fluxcharge.model.wiring import NONE
 from fluxcharge.noise.bound import Deviations
 
-_DECODERS = ("gaussian", "exact", "noise-aware")
+# By name, the decoder for records with no noise. There the noise-aware one is the exact one.
+DECODERS: dict[str, Decoder] = {
+    "gaussian": GaussianDecoder(),
+    "exact": ExactDecoder(),
+    "noise-aware": ExactDecoder(),
+}
 _HIGHEST_ORDER = 8
 
 
@@ -33,8 +38,8 @@ class Options:
     looks: int = 1
 
     def __post_init__(self) -> None:
-        if self.name not in _DECODERS and not isinstance(self.decoder, Decoder):
-            raise InputError(f"{self.name!r} is not a decoder. {suggestion(self.name, _DECODERS)}")
+        if self.name not in DECODERS and not isinstance(self.decoder, Decoder):
+            raise InputError(f"{self.name!r} is not a decoder. {suggestion(self.name, DECODERS)}")
         if self.truncate is not None and self.truncate not in range(1, _HIGHEST_ORDER + 1):
             raise InputError(
                 f"truncate is {self.truncate}. Give an order from 1 to {_HIGHEST_ORDER}."
@@ -51,10 +56,10 @@ class Options:
 
     @property
     def noiseless_decoder(self) -> Decoder:
-        """The decoder for records with no noise, where the noise-aware one is the exact one."""
+        """The decoder for records with no noise."""
         if isinstance(self.decoder, Decoder):
             return CheckedDecoder(self.decoder)
-        return GaussianDecoder() if self.name == "gaussian" else ExactDecoder()
+        return DECODERS[self.name]
 
     def decoder_for(self, batch: Batch) -> Decoder:
         """Return the decoder. Of the batch, it is told only which qubits were read."""
@@ -62,11 +67,11 @@ class Options:
             return self.noiseless_decoder
         from fluxcharge.analysis.decoders.noise_aware import NoiseAwareDecoder
 
-        levels, confusion = (
-            self.noise.decoder_levels(batch.key.beta),
+        strengths, confusion = (
+            self.noise.decoder_strengths(batch.key.beta),
             self.noise.outcome_confusion(batch),
         )
-        return NoiseAwareDecoder(levels, confusion, self._recipe(batch).gadget, self.twirled)
+        return NoiseAwareDecoder(strengths, confusion, self._recipe(batch).gadget, self.twirled)
 
     def _recipe(self, batch: Batch) -> Recipe:
         key, reset_free = batch.key, bool(batch.wired.previous.max() != NONE)

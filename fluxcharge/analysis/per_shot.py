@@ -17,13 +17,22 @@ COLUMNS = ("circuit", "shot", "charge", "m_ordinary", "m_twisted", "label")
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Decoded:
-    """One entry for each shot, in file order.
+    """What the decoder made of each shot, in file order. Each attribute is an array.
 
     Attributes:
+        circuit: The circuit's place in its file or run, from 0.
+        shot: The shot's place in its circuit.
         charge: chi, the charge of the input.
-        m_ordinary: Tr[U E] / Tr E for the record's effect E. `m_twisted` is that of the twist.
+        m_ordinary: The mean charge given the record, Tr[U E] / Tr E for the record's effect E.
+        m_twisted: The same with a flux through the ring.
         label: D, the sign of `m_twisted`.
         weights: Shape (shots, 2, 2, 2), indexed [twist, a, b], for q_A = (-1)^a, q_B = (-1)^b.
+
+    Example:
+        >>> line = {"size": 4, "beta": 2, "steps": "K0 K2", "inputs": "0000", "outcomes": "00"}
+        >>> decoded = fluxcharge.decode([line])
+        >>> float((decoded.charge * decoded.label).mean())  # W
+        -1.0
     """
 
     circuit: Integers

@@ -54,6 +54,15 @@ def analyze(
         bit_order: "plain" if the leftmost bit of a string is site 0 or the first measurement, and
             "qiskit" if the rightmost is. "reversed-outcomes" reverses only outcomes and finals,
             and "reversed-inputs" only inputs. A run knows its own order, and takes no other.
+
+    Returns:
+        W, W0 and the verdict of each point. It prints as tables.
+
+    Example:
+        >>> run = fluxcharge.run(backend="native", size=4, sweeps=4, circuits=60, seed=1)
+        >>> point = analyze(run, decoder="exact").points[0]
+        >>> point.verdict
+        'spt'
     """
     store = store_of(source)
     check_bit_order(store, bit_order)

@@ -8,7 +8,19 @@ from fluxcharge.support.files.text import PathLike
 
 
 def init(file: PathLike = "experiment.toml", *, example: str = "basic") -> Path:
-    """Write a commented experiment file: "basic", "hardware", "noise-study" or "phase-diagram"."""
+    """Write a commented experiment file to start from. It never overwrites one.
+
+    Args:
+        file: Where to write it.
+        example: "basic", "hardware", "noise-study" or "phase-diagram".
+
+    Returns:
+        The path of the file.
+
+    Example:
+        >>> fluxcharge.Experiment.read(init("first.toml", example="hardware")).order
+        'shuffled'
+    """
     shipped = {
         entry.name.removesuffix(".toml"): entry
         for entry in (resources.files("fluxcharge") / "examples").iterdir()

@@ -19,7 +19,22 @@ _FREE = {"seed", "circuits", "label", "max_qpu_seconds", "circuits_per_job", "ca
 def merge(
     runs: Iterable[Run | PathLike], *, out: PathLike | None = None, progress: bool = False
 ) -> Run:
-    """Pool runs that differ only in seed and number of circuits. The runs are left as they are."""
+    """Pool runs that differ only in seed and number of circuits. The runs are left as they are.
+
+    Args:
+        runs: Finished runs, or their directories.
+        out: A new directory. The default is a dated one under fluxcharge-runs.
+        progress: Show progress on stderr.
+
+    Returns:
+        The pooled run.
+
+    Example:
+        >>> small = {"backend": "native", "size": 4, "p_x": 0.25, "circuits": 5}
+        >>> runs = [fluxcharge.run(seed=seed, **small) for seed in (1, 2)]
+        >>> merge(runs).result.points[0].circuits
+        10
+    """
     stores = [Store.open(run.path if isinstance(run, Run) else run) for run in runs]
     _check(stores)
     check_mergeable(stores)

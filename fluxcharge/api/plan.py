@@ -2,13 +2,15 @@
 
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from fluxcharge.backends.interfaces import Compiling, Simulator, compiler_of
 from fluxcharge.backends.registry import OWN
 from fluxcharge.circuits.compiler.pipeline import Compiler
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import Experiment
+from fluxcharge.experiments.keywords import Keywords
+from fluxcharge.experiments.signatures import shows_settings
 from fluxcharge.experiments.task import Task
 from fluxcharge.report.chip import chip_text
 from fluxcharge.runs.jobs.costing import new_jobs, point_costs, set_limits
@@ -20,24 +22,35 @@ from fluxcharge.runs.sampling import circuit_seconds
 from fluxcharge.support.files.text import PathLike
 
 
+@shows_settings
 def plan(
     experiment: Experiment | PathLike | None = None,
     *,
     backend: Any = None,
     qasm: PathLike | None = None,
-    **settings: Any,
+    **settings: Unpack[Keywords],
 ) -> Plan:
     """Compile, cost and predict an experiment, given as to `run`. No shot is taken on a device.
 
     Args:
+        experiment: An `Experiment` or its TOML file. The settings below replace what it says.
+        backend: A name, a Qiskit BackendV2, or an object with the `Backend` protocol.
         qasm: A directory for an OpenQASM 3 file of each circuit, as a run with this seed sends it.
+
+    Returns:
+        The cost, and the predicted W and W0 of each point.
+
+    Example:
+        >>> found = plan(backend="native", size=4, sweeps=4, p_x=0.1, seed=1)
+        >>> found.points[0].prediction.response.value < -0.5
+        True
     """
     manifest, source = prepare(experiment, backend, settings)
     experiment = manifest.experiment
     compiler = compiler_of(source)
     about: dict[str, Any] = {}
     warnings = list(manifest.backend.caveats)
-    if compiler:
+    if compiler and isinstance(source, Compiling):
         jobs, placements = new_jobs(manifest, source), compiler.placements
         about = {"jobs": len(jobs), "qpu_seconds": sum(job.estimate for job in jobs)}
         chips = {size: chip_text(compiler.device, each) for size, each in placements.items()}

@@ -22,6 +22,14 @@ def read_records(path: PathLike, *, bit_order: str = "plain") -> Records:
     Args:
         path: A records file or a run directory.
         bit_order: How the file writes its strings, as in `analyze`.
+
+    Returns:
+        A sequence of circuits, each with its shots.
+
+    Example:
+        >>> run = fluxcharge.run(backend="native", size=4, p_x=0.1, circuits=1, seed=1)
+        >>> read_records(run.path)
+        <Records: 1 circuits, 4 shots>
     """
     return Records(batches_of(with_warnings(stream(path, bit_order))))
 
@@ -41,10 +49,22 @@ def decode(
 
     Args:
         records: What `read_records` returns, or any other source that `analyze` takes.
+        decoder: As in `analyze`.
         readout: The sublattice, "A" or "B", whose charge is decoded. The flux is always U_B.
         depth: How many measurements of each record to use. The default is all.
-        readout_error: With `calibration` and `noise`, as in `analyze`, for the noise-aware decoder.
+        readout_error: (P10, P01) of every reading, for the noise-aware decoder.
+        calibration: A calibration file or run directory, for the noise-aware decoder.
+        noise: A `Noise` or its file, for the noise-aware decoder.
         bit_order: How the records write their strings, as in `analyze`.
+
+    Returns:
+        An array of each, with an entry for each shot.
+
+    Example:
+        >>> line = {"size": 4, "beta": 2, "steps": "K0 K2", "inputs": "0000", "outcomes": "00"}
+        >>> decoded = decode([line])
+        >>> decoded.m_ordinary.round(3).tolist(), decoded.m_twisted.round(3).tolist()
+        ([0.929], [-0.929])
     """
     known = {"readout_error": readout_error, "calibration": calibration, "noise": noise}
     options = OptionsByPoint(store_of(records), decoder=decoder, **known)
@@ -64,12 +84,36 @@ def decode_csv(source: Source, *, bit_order: str = "plain", **choices: Any) -> I
 
 
 def export(source: Source) -> Iterator[str]:
-    """Yield the lines of a records file, with their line ends."""
+    """Write records in the open format, which other programs can read.
+
+    Args:
+        source: A run, or anything else that `analyze` takes.
+
+    Returns:
+        The lines of a records file, one at a time, with their line ends.
+
+    Example:
+        >>> run = fluxcharge.run(backend="native", size=4, p_x=0.1, circuits=1, seed=1)
+        >>> next(export(run))[:24]
+        '{"size": 4, "beta": 2.0,'
+    """
     for part in with_warnings(stream(source)):
         for record in part:
             yield format_record(record) + "\n"
 
 
 def load(directory: PathLike) -> Run:
-    """Open a run directory. Nothing in it is changed, and no account is needed."""
+    """Open a run directory. Nothing in it is changed, and no account is needed.
+
+    Args:
+        directory: What `run` wrote.
+
+    Returns:
+        The run. Its result is worked out when it is first asked for.
+
+    Example:
+        >>> run = fluxcharge.run(backend="native", size=4, p_x=0.1, circuits=1, seed=1)
+        >>> load(run.path).experiment.size
+        (4,)
+    """
     return Run(Store.open(directory))

@@ -17,7 +17,22 @@ def reproduce(
     """Check each of the paper's numerical claims, and write a report to a new directory.
 
     Args:
+        out: A new directory. The default is a dated one under fluxcharge-runs.
         full: Use more records, and carry the finite-size table to L = 24 and the budget to 16.
+        seed: Fixes the simulated records.
+        progress: Show progress on stderr.
+
+    Returns:
+        Each of the paper's figures beside ours, and whether they agree.
+
+    Example:
+        >>> print(reproduce(out="paper"))  # doctest: +SKIP
+
+        That takes minutes. A seed that cannot be used is refused at once:
+
+        >>> reproduce(seed=-1)
+        Traceback (most recent call last):
+        fluxcharge.errors.InputError: seed is -1, but must be 0 or more.
     """
     if seed < 0:
         raise InputError(f"seed is {seed}, but must be 0 or more.")

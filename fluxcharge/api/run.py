@@ -1,11 +1,13 @@
 """`run` and `resume`: starting a run, and finishing one."""
 
 import json
-from typing import Any
+from typing import Any, Unpack
 
 from fluxcharge.backends.interfaces import Backend, Compiling, Simulator, compiler_of
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import Experiment
+from fluxcharge.experiments.keywords import Keywords
+from fluxcharge.experiments.signatures import shows_settings
 from fluxcharge.experiments.task import Task
 from fluxcharge.runs.preparing import backend_of, prepare
 from fluxcharge.runs.sampling import circuit_seconds, fill, simulate_suites
@@ -17,6 +19,7 @@ from fluxcharge.support.progress import Progress
 from fluxcharge.support.workers import Workers, cluster
 
 
+@shows_settings
 def run(
     experiment: Experiment | PathLike | None = None,
     *,
@@ -26,18 +29,26 @@ def run(
     wait: bool = True,
     scheduler: str | None = None,
     progress: bool = False,
-    **settings: Any,
+    **settings: Unpack[Keywords],
 ) -> Run:
     """Run an experiment, store it, analyse it and write its report.
 
     Args:
-        experiment: An `Experiment` or its TOML file. `settings` replace what it says.
+        experiment: An `Experiment` or its TOML file. The settings below replace what it says.
         out: A new directory. The default is a dated one under fluxcharge-runs.
         backend: A name, a Qiskit BackendV2, or an object with the `Backend` protocol.
         yes: Spend QPU time without asking.
         wait: Wait for a device's jobs. Otherwise `resume` fetches them later.
         scheduler: The address of a Dask scheduler to sample and decode on.
         progress: Show progress on stderr.
+
+    Returns:
+        The stored run. Its `result` has W, W0 and the verdict of each point.
+
+    Example:
+        >>> done = run(backend="native", size=4, sweeps=4, circuits=60, seed=1)
+        >>> [point.verdict for point in done.result.points]
+        ['spt', 'trivial']
     """
     shown = Progress(progress)
     if out is not None:
@@ -86,12 +97,23 @@ def resume(
     """Finish a run, with the result that it would have had unbroken.
 
     Args:
+        directory: A run directory.
         backend: Needed only if the run was started with a backend object. Its noise must be the
             same; for `noise=model`, give `AerBackend(model)`.
         yes: Resubmit failed jobs without asking.
         wait: Wait for a device's jobs. Otherwise fetch only what is finished.
         circuits: A larger number of circuits at each point, to extend the run.
         max_qpu_seconds: A new cap for the whole run.
+        scheduler: The address of a Dask scheduler to sample and decode on.
+        progress: Show progress on stderr.
+
+    Returns:
+        The run, as far as it has come.
+
+    Example:
+        >>> first = run(backend="native", size=4, p_x=0.25, circuits=5)
+        >>> resume(first.path, circuits=8).result.points[0].circuits
+        8
     """
     shown = Progress(progress)
     with cluster(scheduler) as workers, Store.writing(directory) as store:

@@ -5,15 +5,17 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from itertools import product
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, Unpack, get_args
 
 import numpy as np
 import tomli_w
 
-from fluxcharge.backends.interfaces import Compiling, compiler_of
+from fluxcharge.backends.interfaces import Compiling
 from fluxcharge.circuits.compiler.pipeline import Compiler
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import Experiment
+from fluxcharge.experiments.keywords import Keywords
+from fluxcharge.experiments.signatures import OWN_DEFAULTS, shows_settings
 from fluxcharge.experiments.task import Task
 from fluxcharge.model.parameters import Order
 from fluxcharge.runs.jobs.costing import new_jobs, qpu_seconds
@@ -24,7 +26,6 @@ from fluxcharge.support.files.writing import write_whole
 from fluxcharge.support.progress import Progress
 from fluxcharge.support.tables import Table, Tabular
 
-_DEFAULTS = {"size": (4, 6, 8), "sweeps": (1, 2, 3, 4, 5), "shots": 25, "max_qpu_seconds": 60}
 _PHASES = ((0.25, 0.75), (0.1, 0.9))
 _SPENT = 0.7  # of the budget; a job that reaches the cap gives no data
 _MOST_CIRCUITS = 2000  # a point; more take long to compile and send
@@ -50,7 +51,19 @@ class Candidate:
 
 @dataclass(frozen=True, kw_only=True)
 class Search(Tabular):
-    """Candidates, the best first. `best` is that one as an experiment, and `file` holds it."""
+    """Experiments, ranked by how clearly they would show W. `search` returns one.
+
+    Attributes:
+        candidates: Each with its predicted W and W0, the best first.
+        best: The first, ready to run.
+        file: The experiment file that holds it, if one was written.
+
+    Example:
+        >>> grid = {"size": 4, "sweeps": [1, 2], "order": "shuffled", "p_x": 0.1}
+        >>> found = fluxcharge.search(backend="fake:manila", max_qpu_seconds=30, **grid)
+        >>> found.best.sweeps == (found.candidates[0].sweeps,)
+        True
+    """
 
     candidates: tuple[Candidate, ...]
     best: Experiment
@@ -74,20 +87,33 @@ class Search(Tabular):
         return [Table.of(title, rows, [f"The best is in {self.file}."] if self.file else [])]
 
 
+@shows_settings
 def search(
     experiment: Experiment | PathLike | None = None,
     *,
     out: PathLike | None = None,
     backend: Any = None,
     progress: bool = False,
-    **settings: Any,
+    **settings: Unpack[Keywords],
 ) -> Search:
     """Rank size, depth, site order and p_x for a device and `max_qpu_seconds`.
 
     Those of them that are set limit the search. No shot is taken on the device.
 
     Args:
+        experiment: An `Experiment` or its TOML file. The settings below replace what it says.
         out: A new experiment file for the best.
+        backend: A name, a Qiskit BackendV2, or an object with the `Backend` protocol.
+        progress: Show progress on stderr.
+
+    Returns:
+        The candidates, the best first.
+
+    Example:
+        >>> grid = {"size": 4, "sweeps": [1, 2], "order": "shuffled", "p_x": 0.1}
+        >>> found = fluxcharge.search(backend="fake:manila", max_qpu_seconds=30, **grid)
+        >>> len(found.candidates)
+        2
     """
     path = None if out is None else Path(out).expanduser()
     if path and path.exists():
@@ -96,16 +122,17 @@ def search(
     fixed = given.model_fields_set
     if given.beta[1:] or given.coupling[1:] or given.rate[1:]:
         raise InputError("A search takes one beta, one coupling and one rate.")
-    wide = given.replace(**{name: v for name, v in _DEFAULTS.items() if name not in fixed})
+    defaults = OWN_DEFAULTS["search"]
+    wide = given.replace(**{name: v for name, v in defaults.items() if name not in fixed})
     manifest, source = prepare(wide, backend, {})
-    if (compiler := compiler_of(source)) is None:
+    if not isinstance(source, Compiling):
         raise InputError("A search needs a device. Give --backend fake:NAME or ibm:NAME.")
-    if isinstance(source, Compiling) and not source.reports_its_noise:
+    if not source.reports_its_noise:
         raise InputError(
             f"The errors that {source.name} reports are not those that it simulates, so a search "
             "would mislead. Give --backend fake:NAME or ibm:NAME."
         )
-    wide = manifest.experiment
+    wide, compiler = manifest.experiment, source.compiler
     calibration = sum(job.estimate for job in new_jobs(manifest, source) if job.suite)
     budget = _SPENT * (wide.max_qpu_seconds or 0) - calibration
     orders = (wide.order,) if "order" in fixed else get_args(Order)

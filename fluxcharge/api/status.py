@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from fluxcharge.errors import RunError
 from fluxcharge.runs.preparing import backend_of
-from fluxcharge.runs.storage.job import Job
+from fluxcharge.runs.storage.job import Job, JobState
 from fluxcharge.runs.storage.store import Store
 from fluxcharge.support.files.text import PathLike
 from fluxcharge.support.tables import Table, Tabular
@@ -29,7 +29,20 @@ class JobStatus:
 
 @dataclass(frozen=True, kw_only=True)
 class Status(Tabular):
-    """How far a run has come: `stored` of its `circuits`."""
+    """How far a run has come.
+
+    Attributes:
+        directory: Where the run is stored.
+        backend: Where it runs.
+        circuits: How many it has in all.
+        stored: How many of them are on disk.
+        jobs: The state of each job on a device.
+
+    Example:
+        >>> run = fluxcharge.run(backend="native", size=4, sweeps=4, circuits=60, seed=1)
+        >>> print(fluxcharge.status(run.path))
+        120 of 120 circuits stored, on native
+    """
 
     directory: str
     backend: str
@@ -49,7 +62,20 @@ class Status(Tabular):
 
 
 def status(directory: PathLike, *, backend: Any = None) -> Status:
-    """Return how a run and its jobs stand. It asks the service, and changes nothing."""
+    """Return how a run and its jobs stand. It asks the service, and changes nothing.
+
+    Args:
+        directory: A run directory.
+        backend: Needed only if the run was started with a backend object.
+
+    Returns:
+        The circuits that are stored, and the state of each job.
+
+    Example:
+        >>> run = fluxcharge.run(backend="native", size=4, p_x=0.1, circuits=1, seed=1)
+        >>> status(run.path).stored
+        1
+    """
     store = Store.open(directory)
     manifest, queue = store.manifest, _queue(store, backend)
     stored = sum(part.count for part in manifest.parts)
@@ -66,6 +92,18 @@ def cancel(directory: PathLike, *, backend: Any = None) -> Status:
     """Cancel a run's jobs that have not ended. `resume` still fetches those that have.
 
     It also gives up on a job whose result could not be fetched, so that it can be replaced.
+
+    Args:
+        directory: A run directory.
+        backend: Needed only if the run was started with a backend object.
+
+    Returns:
+        The status after cancelling.
+
+    Example:
+        >>> run = fluxcharge.run(backend="native", size=4, p_x=0.1, circuits=1, seed=1)
+        >>> cancel(run.path).jobs  # a simulator has none
+        ()
     """
     from fluxcharge.runs.jobs.ledger import copies
 
@@ -78,27 +116,29 @@ def cancel(directory: PathLike, *, backend: Any = None) -> Status:
     # A process that is waiting for the jobs holds the lock, and will see them end.
     with suppress(RunError), Store.writing(directory) as writer:
         for job in writer.manifest.jobs:
-            if job.state in ("planned", "sending"):
-                job.state, job.note = "failed", "it was cancelled"
-            elif job.state == "sent" and job.note:  # done, but it could not be fetched
-                job.state = "failed"
+            if job.unsent:
+                job.move(JobState.FAILED)
+                job.note = "it was cancelled"
+            elif job.state == JobState.SENT and job.note:  # done, but it could not be fetched
+                job.move(JobState.FAILED)
         writer.save()
     return status(directory, backend=backend)
 
 
 def _queue(store: Store, backend: Any) -> "Queue | None":
-    if not any(job.state in ("sending", "sent") for job in store.manifest.jobs):
+    if not any(job.state in (JobState.SENDING, JobState.SENT) for job in store.manifest.jobs):
         return None
     found: Any = backend_of(store, backend)
     return found
 
 
 def _job_status(job: Job, queue: "Queue | None") -> JobStatus:
-    state, ids, note = {"replaced": "failed"}.get(job.state, job.state), job.ids, job.note
+    state = str(JobState.FAILED if job.state == JobState.REPLACED else job.state)
+    ids, note = job.ids, job.note
     if job.open:
         from fluxcharge.runs.jobs.ledger import copies
 
-        found = copies(job, queue) if queue and job.state != "planned" else []
+        found = copies(job, queue) if queue and job.state != JobState.PLANNED else []
         state, note = found[0][1] if found else ("unsent", "")
         ids = [name for name, _ in found]
     return JobStatus(

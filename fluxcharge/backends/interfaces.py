@@ -1,4 +1,9 @@
-"""What a run needs of a backend."""
+"""What a backend can do.
+
+A user's backend needs only `Backend`, and may add `SaysIfSimulated` and `HasCaveats`. Ours declare
+more by their base classes, `Simulator`, `Compiling` and `Queue`. Those are never matched by shape,
+so a user's class may have attributes of the same names.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -22,35 +27,90 @@ class Backend(Protocol):
 
     It may also have `simulated`, true or false, and `caveats`, sentences for the result's
     warnings. Nothing else of it is read.
+
+    Attributes:
+        name: What results call it.
+
+    Example:
+        >>> class Silent:
+        ...     name = "silent"
+        ...     def sample(self, task):
+        ...         rows = len(task.circuits) * task.experiment.shots
+        ...         columns = task.point.measurements + 2 * task.point.size
+        ...         return task.samples([[0] * columns] * rows)
+        >>> isinstance(Silent(), Backend)
+        True
     """
 
     name: str
 
     def sample(self, task: Task) -> Samples:
-        """Run the task's circuits, and return `task.samples(bits)`."""
+        """Run the task's circuits, and return `task.samples(bits)`.
+
+        Args:
+            task: A range of the circuits of one point.
+        """
+
+
+@runtime_checkable
+class SaysIfSimulated(Protocol):
+    """A backend that says whether its shots are simulated. Results repeat what it says."""
+
+    @property
+    def simulated(self) -> bool | None:
+        """True for a simulator, false for hardware, and None if it is not known."""
+
+
+@runtime_checkable
+class HasCaveats(Protocol):
+    """A backend with something that a reader of its results must know."""
+
+    @property
+    def caveats(self) -> Sequence[str]:
+        """Sentences for the result's warnings."""
 
 
 class Simulator(ABC):
     """The base of the built-in simulators, which can also foresee their cost."""
 
     name: str
+    simulated = True
     holds_gil = True  # so only processes can spread its work
     slow = False  # beside the native sampler
 
     @abstractmethod
     def sample(self, task: Task) -> Samples:
-        """Run the task's circuits."""
+        """Run the task's circuits.
+
+        Args:
+            task: A range of the circuits of one point.
+        """
 
     @abstractmethod
     def seconds_per_circuit(self, task: Task) -> float:
-        """Return a rough time for one circuit on one core, or refuse what cannot be run."""
+        """Return a rough time for one circuit on one core, or refuse what cannot be run.
+
+        Args:
+            task: A range of the circuits of one point.
+        """
 
     @abstractmethod
     def probe(self, probe: Sequence[Op] | Trial, task: Task, shots: int, seed: int) -> ProbeShots:
-        """Run a calibration circuit, under the noise and the beta of a task."""
+        """Run a calibration circuit, under the noise and the beta of a task.
+
+        Args:
+            probe: Bare gates, or a small circuit of the protocol.
+            task: A point with that noise and beta.
+            shots: How often to run it.
+            seed: Fixes the shots.
+        """
 
     def deviations(self, task: Task) -> Deviations | None:
-        """Return the deltas of the noise bound, for noise that is not in a noise file."""
+        """Return the deltas of the noise bound, for noise that is not in a noise file.
+
+        Args:
+            task: A range of the circuits of one point.
+        """
         return None
 
     @property
@@ -59,11 +119,19 @@ class Simulator(ABC):
         return False
 
     def unfelt(self, experiment: Experiment) -> tuple[str, ...]:
-        """Return warnings that name the noise that an experiment's circuits never meet."""
+        """Return warnings that name the noise that an experiment's circuits never meet.
+
+        Args:
+            experiment: The settings of the run.
+        """
         return ()
 
     def identity(self, experiment: Experiment) -> Identity:
-        """Return what tells its noise from that of another simulator of the same name."""
+        """Return what tells its noise from that of another simulator of the same name.
+
+        Args:
+            experiment: The settings of the run.
+        """
         return Identity(description="no noise model")
 
 

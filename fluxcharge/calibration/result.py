@@ -32,6 +32,9 @@ class Calibration:
     """Errors by physical qubit, each with its 95% interval.
 
     Attributes:
+        backend: Where it was taken.
+        timestamp: When it was taken, as an ISO date.
+        shots: The shots of each calibration circuit. None means that the errors are exact.
         mid_circuit: Confusion under the instruction that reads ancillas.
         terminal: Confusion under the instruction of the final readout.
         reset: The probability that a reset leaves an ancilla in |1>.
@@ -39,6 +42,10 @@ class Calibration:
         strength: The realised beta of the "X" and the "K" gadget.
         symmetry_proxy: A lower bound on eps_sym, from inputs that superpose the charges.
         symmetry_leakage: The exact eps_sym of the noise file, on a ring of 4.
+
+    Example:
+        >>> Calibration.uniform((0.01, 0.03)).worst_levels(beta=2.0).readout_error
+        (0.01, 0.03)
     """
 
     backend: str | None = None
@@ -54,12 +61,21 @@ class Calibration:
 
     @classmethod
     def uniform(cls, confusion: Confusion) -> Self:
-        """Return one confusion matrix for every qubit, taken as exact."""
+        """Return one confusion matrix for every qubit, taken as exact.
+
+        Args:
+            confusion: P(read 1 | true 0) and P(read 0 | true 1).
+        """
         known = {ANY_QUBIT: Reading(*(Estimate(p, 0.0, p, p) for p in confusion))}
         return cls(mid_circuit=known, terminal=known)
 
     def rates(self, qubits: Integers, size: int) -> "Rates":
-        """Return the confusion of each raw bit, given `qubits[circuit, column]`."""
+        """Return the confusion of each raw bit.
+
+        Args:
+            qubits: The qubit behind each bit, by circuit and column.
+            size: The number of sites L. The last L columns are the final readout.
+        """
         final = np.arange(qubits.shape[1]) >= qubits.shape[1] - size
         codes, places = np.unique(
             np.where(qubits == NONE, -1, 2 * qubits + final), return_inverse=True
@@ -92,7 +108,11 @@ class Calibration:
         return Rates(table[places, :, 0], table[places, :, 1], sources[places], complete)
 
     def worst_levels(self, beta: float) -> Strengths:
-        """Return a noise file with the worst error of each kind that any ancilla has."""
+        """Return a noise file with the worst error of each kind that any ancilla has.
+
+        Args:
+            beta: The strength that the gadgets were meant to have.
+        """
         readings = (self.mid_circuit or self.terminal).values()
         worst = max(r.p10.value for r in readings), max(r.p01.value for r in readings)
         turns = [ancilla_angle(e.value) / ancilla_angle(beta) - 1 for e in self.strength.values()]
@@ -104,7 +124,13 @@ class Calibration:
         )
 
     def doubts(self, backend: str, times: Iterable[str], ancillas: Iterable[int]) -> list[str]:
-        """Return warnings against using this calibration on a run."""
+        """Return warnings against using this calibration on a run.
+
+        Args:
+            backend: The run's backend.
+            times: When its shots were taken, as ISO dates.
+            ancillas: The qubits that it read in mid-circuit.
+        """
         found = []
         if self.backend and _device(self.backend) != _device(backend):
             found.append(f"The calibration is for another device: {self.backend}, not {backend}.")

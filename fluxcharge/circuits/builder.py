@@ -64,10 +64,17 @@ def kraus_instruction(kraus: Complexes) -> Instruction:
 def weak_measurement(pauli: str, *, beta: float, gadget: Gadget = "one-gate") -> QuantumCircuit:
     """Return a circuit for M_r(P) = exp(beta r P / 2) / sqrt(2 cosh beta). Bit 0 is r = +1.
 
-    Letter i of `pauli` acts on qubit i. The last qubit is the ancilla, which ends reset.
+    Args:
+        pauli: P, with letter i acting on qubit i.
+        beta: The strength of a measurement.
+        gadget: "one-gate" needs one two-qubit gate for each letter, and "paper" needs two.
 
-    >>> [step.name for step in weak_measurement("ZXZ", beta=2)]
-    ['ry', 'cz', 'cx', 'cz', 'h', 'measure', 'reset']
+    Returns:
+        The circuit. Its last qubit is the ancilla, which ends reset.
+
+    Example:
+        >>> [step.name for step in weak_measurement("ZXZ", beta=2)]
+        ['ry', 'cz', 'cx', 'cz', 'h', 'measure', 'reset']
     """
     letters = {qubit: letter for qubit, letter in enumerate(pauli.upper()) if letter != "I"}
     if not letters or set(letters.values()) - set("XYZ"):
@@ -88,8 +95,21 @@ def protocol_circuit(
 ) -> QuantumCircuit:
     """Return the whole protocol on L data qubits and one ancilla.
 
-    The register holds L + M + L bits: the input, the outcomes and the final X readout. With
-    `inputs` None, each shot draws its input by a measurement; otherwise the first L bits stay 0.
+    Args:
+        schedule: The measurements and interactions, in time order.
+        inputs: A bit for each site, 0 for |+>. With None, each shot draws its own by measuring.
+        beta: The strength of a measurement.
+        coupling: The angle of an interaction.
+        gadget: "one-gate" needs one two-qubit gate for each letter, and "paper" needs two.
+
+    Returns:
+        A circuit with L + M + L bits: the input, the outcomes and the final X readout. If
+        `inputs` is given, the first L bits stay 0.
+
+    Example:
+        >>> circuit = protocol_circuit(Schedule.parse("K0 X1", size=4), inputs=[0, 1, 1, 0])
+        >>> circuit.num_qubits, circuit.num_clbits
+        (5, 10)
     """
     size = schedule.size
     if inputs is not None and (len(inputs) != size or set(inputs) - {0, 1}):

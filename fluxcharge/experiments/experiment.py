@@ -6,18 +6,29 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Self, Unpack
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from fluxcharge.errors import InputError
+from fluxcharge.experiments.keywords import Keywords
 from fluxcharge.model.gates import Gadget, Recipe
 from fluxcharge.model.parameters import Order, Parameters
 from fluxcharge.model.records import PoolKey
 from fluxcharge.model.schedule import MAX_BETA, MAX_MEASUREMENTS, check_size
 from fluxcharge.noise.mechanisms import Noise, Strengths
 from fluxcharge.support.files.text import readable
-from fluxcharge.support.settings import Axis, Listed, Name, Probability, Real, Settings, Whole, Word
+from fluxcharge.support.settings import (
+    Axis,
+    Listed,
+    Name,
+    Probability,
+    Real,
+    Settings,
+    Whole,
+    Word,
+    with_described_fields,
+)
 
 MAX_POINTS = 10_000
 MAX_BITS_PER_CIRCUIT = 50_000_000
@@ -52,64 +63,108 @@ def as_noise(given: Any) -> Noise:
     return given if isinstance(given, Noise) else Noise(**given)
 
 
-class Experiment(Settings):
-    """The contents of an experiment file. The first six settings take a value or a list.
+def _setting(default: object, meaning: str, **help_text: str) -> Any:
+    """Describe a setting. `metavar` and `unset` replace what --help would work out for itself."""
+    return Field(default=default, description=meaning, json_schema_extra=dict(help_text))
 
-    >>> len(Experiment(size=[4, 6], p_x=[0.25, 0.5, 0.75]).conditions)
-    6
+
+@with_described_fields
+class Experiment(Settings):
+    """What to measure: the contents of an experiment file.
+
+    The first six settings take a value or a list, and the experiment is their grid of points.
+
+    Example:
+        >>> len(Experiment(size=[4, 6], p_x=[0.25, 0.5, 0.75]).conditions)
+        6
     """
 
+    # After a change to the settings, run scripts/write_keywords.py.
     aliases: ClassVar[dict[str, str]] = {"px": "p_x"}
 
-    size: Axis[Annotated[Whole, AfterValidator(check_size)]] = Field(
-        default=(8,), description="It is the number of sites L, even and at least 4."
+    size: Axis[Annotated[Whole, AfterValidator(check_size)]] = _setting(
+        (8,), "The number of sites L, even and at least 4."
     )
-    sweeps: Axis[Annotated[Whole, Field(ge=1)]] = Field(
-        default=(8,), description="It is the depth T: a sweep is L measurements."
+    sweeps: Axis[Annotated[Whole, Field(ge=1)]] = _setting(
+        (8,), "The depth T: a sweep is L measurements."
     )
-    p_x: Axis[Probability] = Field(
-        default=(0.25, 0.75),
-        description="It is the probability, from 0 to 1, of measuring X and not K.",
+    p_x: Axis[Probability] = _setting(
+        (0.25, 0.75), "The probability, from 0 to 1, of measuring X and not K."
     )
-    beta: Axis[Annotated[Real, Field(gt=0, le=MAX_BETA)]] = Field(
-        default=(2.0,), description="It is the strength of a measurement."
+    beta: Axis[Annotated[Real, Field(gt=0, le=MAX_BETA)]] = _setting(
+        (2.0,), "The strength of a measurement."
     )
-    coupling: Axis[Annotated[Real, Field(ge=-100, le=100)]] = Field(
-        default=(0.1,), description="It is the angle of an XX interaction, in radians."
+    coupling: Axis[Annotated[Real, Field(ge=-100, le=100)]] = _setting(
+        (0.1,), "The angle of an XX interaction, in radians."
     )
-    rate: Axis[Probability] = Field(
-        default=(0.2,),
-        description="It is the probability, from 0 to 1, of an interaction in a step.",
+    rate: Axis[Probability] = _setting(
+        (0.2,), "The probability, from 0 to 1, of an interaction in a step."
     )
-    order: Word[Order] = "random"
-    circuits: Annotated[Whole, Field(ge=1, le=10**9)] = Field(
-        default=200, description="It is the number of random circuits at each point."
+    order: Word[Order] = _setting(
+        "random", "The order in which sites are measured: random, shuffled or sequential."
     )
-    shots: Annotated[Whole, Field(ge=1, le=10**6)] = Field(
-        default=4, description="It is the number of shots of each circuit."
+    circuits: Annotated[Whole, Field(ge=1, le=10**9)] = _setting(
+        200, "The number of random circuits at each point."
     )
-    seed: Annotated[Whole, Field(ge=0, lt=2**128)] | None = None
-    label: Annotated[str, AfterValidator(readable)] = Field(default="", max_length=1000)
-    backend: Annotated[str, AfterValidator(str.strip)] = "aer"
-    inputs: Word[Literal["drawn", "measured"]] = "drawn"
-    gadget: Word[Literal["auto", Gadget]] = "auto"
-    noise: Annotated[Noise, BeforeValidator(as_noise)] | None = None
-    approximate_noise: bool = False
-    precision: Annotated[Real, Field(ge=2e-4, le=0.5)] | None = None
-    calibration: Word[Literal["auto", "none", "readout", "full"]] = "auto"
-    calibration_shots: Annotated[Whole, Field(ge=10, le=10**7)] | None = None
-    twirl: bool = False
-    reset_free: bool | None = None
-    decoupling: bool = True
-    without: Listed[Name[Literal["rzz", "measure_2", "reset_2"]]] = ()
-    qubits: Listed[Annotated[Whole, Field(ge=0)]] = ()
-    ancillas: Listed[Annotated[Whole, Field(ge=0)]] = ()
-    circuits_per_job: Annotated[Whole, Field(ge=1)] = 299
-    max_qpu_seconds: Annotated[Real, Field(gt=0)] | None = None
+    shots: Annotated[Whole, Field(ge=1, le=10**6)] = _setting(
+        4, "The number of shots of each circuit."
+    )
+    seed: Annotated[Whole, Field(ge=0, lt=2**128)] | None = _setting(
+        None, "The number that fixes every random choice.", unset="a fresh one"
+    )
+    label: Annotated[str, Field(max_length=1000), AfterValidator(readable)] = _setting(
+        "", "The title of the report.", metavar="TEXT"
+    )
+    backend: Annotated[str, AfterValidator(str.strip)] = _setting(
+        "aer", "Where to run: aer, native, fake:NAME, native:NAME, ibm:NAME or ibm:least-busy."
+    )
+    inputs: Word[Literal["drawn", "measured"]] = _setting(
+        "drawn", "Whether the input is drawn for each circuit, or measured in each shot."
+    )
+    gadget: Word[Literal["auto", Gadget]] = _setting(
+        "auto", "The circuit of a weak measurement: auto, one-gate or paper."
+    )
+    noise: Annotated[Noise, BeforeValidator(as_noise)] | None = _setting(
+        None, "The noise file of a simulator.", metavar="NOISE.toml"
+    )
+    approximate_noise: bool = _setting(
+        False, "Let the native sampler use the Pauli twirl of noise that it cannot represent."
+    )
+    precision: Annotated[Real, Field(ge=2e-4, le=0.5)] | None = _setting(
+        None, "The half-width of W's 95% interval at which a point stops.", metavar="WIDTH"
+    )
+    calibration: Word[Literal["auto", "none", "readout", "full"]] = _setting(
+        "auto", "The calibration to run: none, readout or full. With noise, auto means readout."
+    )
+    calibration_shots: Annotated[Whole, Field(ge=10, le=10**7)] | None = _setting(
+        None,
+        "The number of shots of a calibration circuit.",
+        unset="2000 on a device or its model, else 20000",
+    )
+    twirl: bool = _setting(False, "Add random X pulses, which make coherent errors random.")
+    reset_free: bool | None = _setting(
+        None, "Never reset an ancilla.", unset="only if the device cannot reset"
+    )
+    decoupling: bool = _setting(True, "Put X pulses on the idle data qubits of a device.")
+    without: Listed[Name[Literal["rzz", "measure_2", "reset_2"]]] = _setting(
+        (), "The instructions not to use: rzz, measure_2, reset_2."
+    )
+    qubits: Listed[Annotated[Whole, Field(ge=0)]] = _setting(
+        (), "The physical qubit of each site.", unset="the best"
+    )
+    ancillas: Listed[Annotated[Whole, Field(ge=0)]] = _setting(
+        (), "The physical qubits to use as ancillas, if qubits is set."
+    )
+    circuits_per_job: Annotated[Whole, Field(ge=1)] = _setting(
+        299, "The largest number of circuits in a job."
+    )
+    max_qpu_seconds: Annotated[Real, Field(gt=0)] | None = _setting(
+        None, "The cap on the QPU time of the whole run.", metavar="SECONDS"
+    )
 
     if TYPE_CHECKING:  # a setting takes more types than it holds
 
-        def __init__(self, /, **settings: Any) -> None: ...
+        def __init__(self, /, *, backend: str = "aer", **settings: Unpack[Keywords]) -> None: ...
 
     @cached_property
     def conditions(self) -> tuple[GridPoint, ...]:
@@ -123,9 +178,9 @@ class Experiment(Settings):
         )
         return tuple(
             GridPoint(
-                p, f"{f'rate={p.rate!r}' if self.rate[1:] else ''} {name}".strip(), levels, index
+                p, f"{f'rate={p.rate!r}' if self.rate[1:] else ''} {name}".strip(), strengths, index
             )
-            for index, (name, levels) in enumerate(noises)
+            for index, (name, strengths) in enumerate(noises)
             for p in points
         )
 
@@ -138,7 +193,11 @@ class Experiment(Settings):
         return found
 
     def recipe(self, point: Parameters) -> Recipe:
-        """Return how a point's steps are done where no device has a say."""
+        """Return how a point's steps are done where no device has a say.
+
+        Args:
+            point: The parameters of the model.
+        """
         paper = self.gadget == "paper" or self.reset_free
         return Recipe(
             beta=point.beta,

@@ -17,7 +17,18 @@ from fluxcharge.support.arrays import Bits, Integers
 
 @dataclass(frozen=True)
 class Task:
-    """A range of the circuits of `experiment.conditions[index]`, each for `experiment.shots`."""
+    """The unit of work that a backend takes: some circuits of one point.
+
+    Attributes:
+        experiment: The settings. Each circuit is run `experiment.shots` times.
+        index: The place of the point in `experiment.conditions`.
+        circuits: The numbers of the circuits.
+
+    Example:
+        >>> task = Task(Experiment(size=4, sweeps=2), 0, range(3))
+        >>> [schedule.measurements for schedule in task.schedules()]
+        [8, 8, 8]
+    """
 
     experiment: Experiment
     index: int
@@ -72,7 +83,12 @@ class Task:
         )
 
     def samples(self, bits: Bits, wiring: Wiring | None = None) -> "Samples":
-        """Wrap `bits[shot, column]`, circuit after circuit, filling in any prepared inputs."""
+        """Wrap the bits that were measured, and fill in any prepared inputs.
+
+        Args:
+            bits: A row for each shot, circuit after circuit: inputs, outcomes and final readout.
+            wiring: Which qubit gave each bit. The default is a ring with one ancilla.
+        """
         blank = Samples(self.steps, np.array(bits, np.uint8), wiring or self.wiring())
         return blank.with_inputs(self.draws.inputs() if self.experiment.inputs == "drawn" else None)
 
@@ -84,6 +100,12 @@ class Samples:
     Attributes:
         steps: Padded step codes, of shape (circuits, width).
         bits: Shape (total shots, L + M + L), exactly as measured.
+        wiring: Which qubit gave each bit, and how raw bits become outcomes.
+
+    Example:
+        >>> task = Task(Experiment(size=4, sweeps=1, shots=5), 0, range(2))
+        >>> task.samples(np.zeros((10, 12))).bits.shape
+        (10, 12)
     """
 
     steps: Integers
@@ -91,7 +113,11 @@ class Samples:
     wiring: Wiring
 
     def with_inputs(self, inputs: Bits | None) -> "Samples":
-        """Write each circuit's prepared input into the columns that no measurement fills."""
+        """Write each circuit's prepared input into the columns that no measurement fills.
+
+        Args:
+            inputs: A row for each circuit, or None if the inputs were measured.
+        """
         if inputs is None:
             return self
         bits = self.bits.copy()
@@ -99,7 +125,12 @@ class Samples:
         return replace(self, bits=bits)
 
     def batch(self, condition: GridPoint, first_number: int = 0) -> Batch:
-        """Return the records of these samples."""
+        """Return the records of these samples.
+
+        Args:
+            condition: Their point of the grid.
+            first_number: The place of the first circuit in its run.
+        """
         point, circuits = condition.point, len(self.steps)
         shots = np.full(circuits, len(self.bits) // circuits)
         bits = self.wiring.to_record(self.bits, np.repeat(np.arange(circuits), shots))

@@ -30,9 +30,17 @@ class Trajectories:
     """All that a decoder may see of some circuits: schedules and mid-circuit outcomes.
 
     Attributes:
+        size: The number of sites L.
+        beta: The strength of a measurement.
+        coupling: The angle of an interaction.
         steps: Padded step codes, of shape (circuits, width), with M measurements in each row.
         shots: The number of shots of each circuit.
         outcomes: Shape (total shots, M), circuit after circuit. Bit 0 is r = +1.
+
+    Example:
+        >>> run = fluxcharge.run(backend="native", size=4, p_x=0.1, circuits=1, seed=1)
+        >>> run.records().batches[0].trajectories.twisted().outcomes.shape
+        (4, 32)
     """
 
     size: int
@@ -58,11 +66,19 @@ class Trajectories:
         return np.repeat(np.arange(len(self.shots)), self.shots)
 
     def rows(self, circuit: int) -> slice:
-        """Return the rows of `outcomes` that belong to a circuit."""
+        """Return the rows of `outcomes` that belong to a circuit.
+
+        Args:
+            circuit: Its row in `steps`.
+        """
         return slice(int(self.starts[circuit]), int(self.starts[circuit + 1]))
 
     def schedule(self, circuit: int) -> Schedule:
-        """Return a circuit's schedule."""
+        """Return a circuit's schedule.
+
+        Args:
+            circuit: Its row in `steps`.
+        """
         return Schedule.from_codes(self.steps[circuit], size=self.size)
 
     def twisted(self) -> Self:
@@ -91,12 +107,20 @@ class Batch:
     """Circuits of one point, with all that was measured.
 
     Attributes:
+        trajectories: The schedules and the mid-circuit outcomes.
         numbers: Each circuit's place in its file or run, from 0.
         inputs: X-basis input bits, of shape (total shots, L).
         finals: The final X readout of the data, of the same shape, where it was kept.
         wiring: The raw bits behind these, where that is known.
+        p_x: The probability of measuring X, as a label.
+        variant: The other swept settings, as in "rate=0.1".
         seed: That of the run which measured them.
         warnings: Doubts about the lines that they were read from.
+
+    Example:
+        >>> run = fluxcharge.run(backend="native", size=4, p_x=0.1, circuits=1, seed=1)
+        >>> run.records().batches[0].inputs.shape
+        (4, 4)
     """
 
     trajectories: Trajectories
@@ -122,7 +146,11 @@ class Batch:
         return self.wiring or Wiring.plain(*shape, measured_inputs=False, reset_free=False)
 
     def select(self, circuits: Integers) -> Self:
-        """Return the batch of some of these circuits, given by their rows."""
+        """Return the batch of some of these circuits.
+
+        Args:
+            circuits: Their rows in this batch.
+        """
         t = self.trajectories
         shots = t.shots[circuits]
         rows = np.arange(shots.sum()) + np.repeat(t.starts[circuits + 1] - shots.cumsum(), shots)
@@ -138,7 +166,11 @@ class Batch:
         )
 
     def followed_by(self, other: Self) -> Self:
-        """Join two batches of one point, which both have or both lack finals and wiring."""
+        """Join two batches of one point, which both have or both lack finals and wiring.
+
+        Args:
+            other: The circuits that come second.
+        """
         first, second = self.trajectories, other.trajectories
         width = max(first.steps.shape[1], second.steps.shape[1])
         steps = [
@@ -164,7 +196,18 @@ class Batch:
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """One circuit and its shots: a line of a records file."""
+    """One circuit and its shots: a line of a records file.
+
+    Attributes:
+        batch: The arrays that hold it.
+        row: Its place among their circuits.
+
+    Example:
+        >>> run = fluxcharge.run(backend="native", size=4, p_x=0.1, circuits=1, seed=1)
+        >>> record = run.records()[0]
+        >>> record.schedule.measurements, record.outcomes.shape
+        (32, (4, 32))
+    """
 
     batch: Batch
     row: int
@@ -200,14 +243,27 @@ class Record:
 
 
 class Records(Sequence[Record]):
-    """A sequence of circuits in file order, held as arrays so that it decodes quickly."""
+    """A sequence of circuits in file order, held as arrays so that it decodes quickly.
+
+    Args:
+        batches: The circuits, grouped by point.
+
+    Example:
+        >>> run = fluxcharge.run(backend="native", size=4, sweeps=4, circuits=60, seed=1)
+        >>> run.records()[:10]
+        <Records: 10 circuits, 40 shots>
+    """
 
     def __init__(self, batches: Iterable[Batch]) -> None:
         self.batches = tuple(batches)
 
     @classmethod
     def of(cls, records: Iterable[Record]) -> "Records":
-        """Gather any selection of records, numbering them in the order given."""
+        """Gather any selection of records, numbering them in the order given.
+
+        Args:
+            records: Single records, from one source or several.
+        """
         if isinstance(records, Records):
             return records
         chosen: dict[Batch, list[tuple[int, int]]] = {}

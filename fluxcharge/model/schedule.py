@@ -55,9 +55,14 @@ class Step(NamedTuple):
 class Schedule:
     """The steps of one circuit on a ring of `size` sites, in time order.
 
-    >>> schedule = Schedule.parse("K1 X3 J0 K0", size=4)
-    >>> schedule.measurements, str(schedule)
-    (3, 'K1 X3 J0 K0')
+    Attributes:
+        size: The number of sites L.
+        steps: Each has a kind, "X", "K" or "J" for an interaction, and a site.
+
+    Example:
+        >>> schedule = Schedule.parse("K1 X3 J0 K0", size=4)
+        >>> schedule.measurements, str(schedule)
+        (3, 'K1 X3 J0 K0')
     """
 
     size: int
@@ -65,12 +70,22 @@ class Schedule:
 
     @classmethod
     def parse(cls, text: str, *, size: int) -> Self:
-        """Read steps in the notation of the records format."""
+        """Read steps in the notation of the records format.
+
+        Args:
+            text: Steps such as "K1 X3 J0".
+            size: The number of sites L.
+        """
         return cls.from_codes(parse_codes(text, check_size(size)), size=size)
 
     @classmethod
     def from_codes(cls, codes: Sequence[int] | Integers, *, size: int) -> Self:
-        """Read a row of step codes."""
+        """Read a row of step codes.
+
+        Args:
+            codes: A row of `Trajectories.steps`.
+            size: The number of sites L.
+        """
         listed = np.asarray(codes).tolist()
         return cls(size, tuple(Step(_LETTERS[c % 4], c // 4) for c in listed if c != PAD))
 

@@ -10,8 +10,8 @@ import numpy as np
 from fluxcharge.errors import InputError
 from fluxcharge.model.gates import Recipe
 from fluxcharge.noise.instruments import pauli_basis, step_instrument, transfer_matrix
-from fluxcharge.noise.mechanisms import Strengths
-from fluxcharge.noise.noisy_circuit import Channel, idle_channel
+from fluxcharge.noise.mechanisms import Place, Strengths
+from fluxcharge.noise.noisy_circuit import Channel, channels_at
 from fluxcharge.support.arrays import Complexes, Floats
 
 
@@ -112,13 +112,19 @@ def model_deltas(
     noise: Strengths, size: int, recipe: Recipe, measured_inputs: bool, solve: bool = False
 ) -> dict[str, float]:
     """Return rigorous deltas under a noise file."""
-    idle = transfer_matrix([Channel((0,), idle_channel(noise))], [0]) - np.eye(4)
-    background = size * (half_diamond(idle, solve=solve) + abs(math.sin(noise.zz_coupling / 2)))
+
+    def on_one_qubit(place: Place) -> float:
+        ops = [Channel((0,), kraus) for kraus in channels_at(place, noise)]
+        return half_diamond(transfer_matrix(ops, [0]) - np.eye(4), solve=solve)
+
+    background = size * (on_one_qubit("idle") + abs(math.sin(noise.zz_coupling / 2)))
     # An input takes at most two gates, and a measured one is misread at the mean rate.
-    prepared = 2 * noise.depolarizing_1q + measured_inputs * sum(noise.readout_error) / 2
+    prepared = 2 * on_one_qubit("gate 1q") + measured_inputs * sum(noise.readout_error) / 2
     deltas = {"preparation": min(size * prepared, 1.0)}
     for kind in "XKJ":
-        noisy, ideal = (step_instrument(kind, recipe, levels) for levels in (noise, Strengths()))
+        noisy, ideal = (
+            step_instrument(kind, recipe, strengths) for strengths in (noise, Strengths())
+        )
         if kind == "J":
             cases = [noisy - ideal]
         elif recipe.reset_free:  # the ancilla is part of the system, and starts either way

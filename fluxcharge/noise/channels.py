@@ -17,6 +17,7 @@ PAULIS = {
     "Y": np.array([[0, -1j], [1j, 0]]),
     "Z": np.array([[1, 0], [0, -1]], complex),
 }
+_ONE = np.diag([0, 1]).astype(complex)
 
 
 def pauli_matrix(letters: str) -> Complexes:
@@ -84,3 +85,22 @@ def gate_matrix(name: str, angle: float = 0.0) -> Complexes:
 def confusion_matrix(p10: float, p01: float) -> Floats:
     """Return A[measured, prepared], as mthree has it."""
     return np.array([[1 - p10, p01], [p10, 1 - p01]])
+
+
+def damping(probability: float) -> Complexes:
+    """Return the decay from |1> to |0>."""
+    stays, decays = math.sqrt(1 - probability), math.sqrt(probability)
+    return np.array([np.diag([1, stays]), [[0, decays], [0, 0]]])
+
+
+def crosstalk(probability: float) -> Complexes:
+    """Return the flip of a second qubit if the first is in |1>."""
+    stays = np.kron(np.diag([1, math.sqrt(1 - probability)]), PAULIS["I"])
+    return np.array([stays, math.sqrt(probability) * np.kron(_ONE, PAULIS["X"])])
+
+
+def leak(probability: float) -> Complexes:
+    """Return the event that leaves a first qubit fully mixed, and a second in |1>."""
+    leaked = [np.kron(pauli, _ONE @ PAULIS[turn]) for pauli in PAULIS.values() for turn in "IX"]
+    stays = math.sqrt(1 - probability) * np.eye(4)
+    return np.array([stays, *(math.sqrt(probability / 4) * kraus for kraus in leaked)])

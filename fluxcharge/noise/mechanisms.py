@@ -1,15 +1,26 @@
-"""Noise files: the strength of each mechanism, or a list of strengths to sweep."""
+"""The noise mechanisms, each described once, and the noise files that give their strengths."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
 from itertools import product
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, TypeAlias, TypeVar
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from fluxcharge.errors import InputError
-from fluxcharge.support.settings import Axis, Probability, Real, Settings
+from fluxcharge.noise.channels import (
+    crosstalk,
+    damping,
+    depolarizing,
+    gate_matrix,
+    leak,
+    pauli_channel,
+)
+from fluxcharge.support.arrays import Complexes
+from fluxcharge.support.settings import Axis, Probability, Real, Settings, with_described_fields
 
+T = TypeVar("T")
 Confusion: TypeAlias = tuple[float, float]  # P(read 1 | true 0), P(read 0 | true 1)
 
 
@@ -36,72 +47,99 @@ _Pair: TypeAlias = Annotated[tuple[Probability, Probability], AfterValidator(_in
 _Angle: TypeAlias = Annotated[Real, Field(ge=-7, le=7)]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Strengths:
-    """One strength for each mechanism. `Noise` says what they mean."""
-
-    readout_error: Confusion = (0.0, 0.0)
-    reset_error: float = 0.0
-    readout_crosstalk: float = 0.0
-    leakage: float = 0.0
-    over_rotation: float = 0.0
-    dephasing: float = 0.0
-    bit_flip: float = 0.0
-    amplitude_damping: float = 0.0
-    z_rotation: float = 0.0
-    zz_coupling: float = 0.0
-    depolarizing_1q: float = 0.0
-    depolarizing_2q: float = 0.0
-
-    @property
-    def active(self) -> list[str]:
-        """The mechanisms that are not zero."""
-        return [name for name, strength in asdict(self).items() if np.any(strength)]
+Place: TypeAlias = Literal["idle", "reading", "gate 1q", "gate 2q"]
 
 
+@dataclass(frozen=True)
+class Mechanism:
+    """How a kind of noise acts. The simulators, the bound and the decoders all read this.
+
+    Attributes:
+        place: "idle" is each data qubit before each measurement, "reading" is the measured site
+            and its ancilla just before that is read, and "gate" is after each gate. None marks the
+            few mechanisms that are not a channel, and that are applied by name.
+        kraus: From a strength to the channel's Kraus matrices.
+        pauli: Whether the native sampler can draw it exactly.
+        turn: Among the mechanisms of one place, the lowest acts first.
+    """
+
+    place: Place | None = None
+    kraus: Callable[[float], Complexes] | None = None
+    pauli: bool = True
+    turn: int = 0
+
+
+def _mechanism(meaning: str, acts: Mechanism, default: object = 0.0) -> Any:
+    field: Any = Field(default=(default,), description=meaning)
+    field.metadata.append(acts)
+    return field
+
+
+@with_described_fields
 class Noise(Settings):
     """The contents of a noise file. A list of strengths adds an axis to the experiment's grid.
 
-    Attributes:
-        readout_error: [P10, P01] of every reading, where P10 is P(read 1 | true 0).
-        reset_error: The probability that a reset leaves the ancilla in |1>.
-        readout_crosstalk: The probability that the ancilla flips, just before it is read, if the
-            measured site is in |1>.
-        leakage: The probability, in each measurement, that the measured site leaves the qubit
-            space. The ancilla then reads 1, and the site is back, fully mixed, by the next step.
-        over_rotation: The relative error in the angle of each measurement and interaction.
-        dephasing: The probability of Z on each data qubit before each measurement.
-        bit_flip: Likewise, of X.
-        amplitude_damping: Likewise, of decay from |1> to |0>.
-        z_rotation: Likewise, the angle of exp(-i angle Z / 2).
-        zz_coupling: Likewise, the angle of exp(-i angle Z Z / 2) on each bond.
-        depolarizing_1q: The probability of a random Pauli error after each one-qubit gate.
-        depolarizing_2q: Likewise, after each two-qubit gate.
-
-    >>> [name for name, _ in Noise(dephasing=[0, 0.01], readout_error=[0.01, 0.02]).grid()]
-    ['dephasing=0.0', 'dephasing=0.01']
+    Example:
+        >>> [name for name, _ in Noise(dephasing=[0, 0.01], readout_error=[0.01, 0.02]).grid()]
+        ['dephasing=0.0', 'dephasing=0.01']
     """
 
     aliases: ClassVar[dict[str, str]] = {f"depolarising_{n}q": f"depolarizing_{n}q" for n in (1, 2)}
 
-    readout_error: Annotated[Axis[_Pair], BeforeValidator(_pairs)] = ((0.0, 0.0),)
-    reset_error: Axis[Probability] = (0.0,)
-    readout_crosstalk: Axis[Probability] = (0.0,)
-    leakage: Axis[Probability] = (0.0,)
-    over_rotation: Axis[Annotated[Real, Field(ge=-1, le=1)]] = (0.0,)
-    dephasing: Axis[Probability] = (0.0,)
-    bit_flip: Axis[Probability] = (0.0,)
-    amplitude_damping: Axis[Probability] = (0.0,)
-    z_rotation: Axis[_Angle] = (0.0,)
-    zz_coupling: Axis[_Angle] = (0.0,)
-    depolarizing_1q: Axis[Probability] = (0.0,)
-    depolarizing_2q: Axis[Probability] = (0.0,)
+    readout_error: Annotated[Axis[_Pair], BeforeValidator(_pairs)] = _mechanism(
+        "The pair [P10, P01] of every reading, where P10 is P(read 1 | true 0).",
+        Mechanism(),
+        default=(0.0, 0.0),
+    )
+    reset_error: Axis[Probability] = _mechanism(
+        "The probability that a reset leaves the ancilla in |1>.", Mechanism()
+    )
+    readout_crosstalk: Axis[Probability] = _mechanism(
+        "The probability that the ancilla flips just before it is read, if its site is in |1>.",
+        Mechanism("reading", crosstalk, pauli=False),
+    )
+    leakage: Axis[Probability] = _mechanism(
+        "The probability, in each measurement, that the measured site leaves the qubit space. The "
+        "ancilla then reads 1, and the site is back, fully mixed, by the next step.",
+        Mechanism("reading", leak, pauli=False, turn=1),
+    )
+    over_rotation: Axis[Annotated[Real, Field(ge=-1, le=1)]] = _mechanism(
+        "The relative error in the angle of each measurement and interaction.", Mechanism()
+    )
+    dephasing: Axis[Probability] = _mechanism(
+        "The probability of Z on each data qubit before each measurement.",
+        Mechanism("idle", lambda p: pauli_channel({"Z": p}), turn=2),
+    )
+    bit_flip: Axis[Probability] = _mechanism(
+        "The probability of X on each data qubit before each measurement.",
+        Mechanism("idle", lambda p: pauli_channel({"X": p}), turn=3),
+    )
+    amplitude_damping: Axis[Probability] = _mechanism(
+        "The probability of decay from |1> to |0> on each data qubit before each measurement.",
+        Mechanism("idle", damping, pauli=False, turn=1),
+    )
+    z_rotation: Axis[_Angle] = _mechanism(
+        "The angle of exp(-i angle Z / 2) on each data qubit before each measurement.",
+        Mechanism("idle", lambda angle: gate_matrix("rz", angle)[None], pauli=False),
+    )
+    zz_coupling: Axis[_Angle] = _mechanism(
+        "The angle of exp(-i angle Z Z / 2) on each bond before each measurement.",
+        Mechanism(pauli=False),
+    )
+    depolarizing_1q: Axis[Probability] = _mechanism(
+        "The probability of a random Pauli error after each one-qubit gate.",
+        Mechanism("gate 1q", lambda p: depolarizing(p, 1)),
+    )
+    depolarizing_2q: Axis[Probability] = _mechanism(
+        "The probability of a random Pauli error after each two-qubit gate.",
+        Mechanism("gate 2q", lambda p: depolarizing(p, 2)),
+    )
 
     if TYPE_CHECKING:  # a setting takes more types than it holds
 
         def __init__(self, /, **settings: Any) -> None: ...
 
-    def grid(self) -> list[tuple[str, Strengths]]:
+    def grid(self) -> list[tuple[str, "Strengths"]]:
         """Return every combination of strengths, each named by those that are swept."""
         axes, found = dict(self), []
         for row in product(*axes.values()):
@@ -114,8 +152,62 @@ class Noise(Settings):
             found.append((" ".join(f"{n}={v!r}" for n, v in swept.items()), Strengths(**strengths)))
         return found
 
-    def single(self, purpose: str) -> Strengths:
-        """Return the strengths, where a sweep would make no sense."""
+    def single(self, purpose: str) -> "Strengths":
+        """Return the strengths, where a sweep would make no sense.
+
+        Args:
+            purpose: What needs them, for the error that a list raises.
+        """
         if swept := [name for name, values in self if values[1:]]:
             raise InputError(f"{swept[0]} is a list, but {purpose} takes one strength. Give one.")
         return self.grid()[0][1]
+
+
+MECHANISMS: dict[str, Mechanism] = {
+    name: next(entry for entry in field.metadata if isinstance(entry, Mechanism))
+    for name, field in Noise.model_fields.items()
+}
+
+
+def _with_a_field_for_each_mechanism(kind: type[T]) -> type[T]:
+    for name, field in Noise.model_fields.items():
+        kind.__annotations__.setdefault(name, float)
+        setattr(kind, name, field.default[0])
+    return kind
+
+
+@dataclass(frozen=True, kw_only=True)
+@_with_a_field_for_each_mechanism
+class Strengths:
+    """One point of a noise file's grid: a single strength under the name of each mechanism."""
+
+    readout_error: Confusion = (0.0, 0.0)
+
+    if TYPE_CHECKING:  # the other fields come from `Noise`
+
+        def __init__(self, **strengths: Any) -> None: ...
+        def __getattr__(self, name: str) -> float: ...
+
+    @property
+    def active(self) -> list[str]:
+        """The mechanisms that are not zero."""
+        return [name for name, strength in asdict(self).items() if np.any(strength)]
+
+    @property
+    def not_pauli(self) -> list[str]:
+        """The active mechanisms that are not Pauli errors."""
+        return [name for name in self.active if not MECHANISMS[name].pauli]
+
+    def but(self, **changes: Any) -> Self:
+        """Return a copy with some strengths changed."""
+        return replace(self, **changes)
+
+    def channels(self, place: Place) -> list[Complexes]:
+        """Return the Kraus matrices of each active mechanism of a place, in turn."""
+        strengths = asdict(self)
+        in_turn = sorted(MECHANISMS.items(), key=lambda pair: pair[1].turn)
+        return [
+            acts.kraus(strengths[name])
+            for name, acts in in_turn
+            if acts.place == place and acts.kraus and strengths[name]
+        ]

@@ -4,9 +4,8 @@ Aer, the exact instruments and the native sampler all read these lists, so they 
 Readout error is classical, and is left to them.
 """
 
-import math
 from collections.abc import Iterable, Iterator, Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -15,18 +14,14 @@ from fluxcharge.model.gates import Op, Recipe, final_ops, input_ops, step_ops
 from fluxcharge.model.schedule import Schedule, Step
 from fluxcharge.model.wiring import Wiring
 from fluxcharge.noise.channels import (
-    PAULIS,
-    depolarizing,
-    gate_matrix,
     kraus_of,
     pauli_channel,
     superoperator,
 )
-from fluxcharge.noise.mechanisms import Strengths
+from fluxcharge.noise.mechanisms import Place, Strengths
 from fluxcharge.support.arrays import Bits, Complexes
 
 _NO_NOISE = Strengths()
-_ONE = np.diag([0, 1]).astype(complex)
 
 
 class Channel(NamedTuple):
@@ -52,44 +47,22 @@ class Trial(NamedTuple):
     frames: Bits | None = None
 
 
-@lru_cache(maxsize=256)
-def idle_channel(noise: Strengths) -> Complexes:
-    """Return what befalls each data qubit before each measurement."""
-    decay = noise.amplitude_damping
-    damping = np.array([np.diag([1, math.sqrt(1 - decay)]), [[0, math.sqrt(decay)], [0, 0]]])
-    total = superoperator(gate_matrix("rz", noise.z_rotation)[None])
-    for kraus in (
-        damping,
-        pauli_channel({"Z": noise.dephasing}),
-        pauli_channel({"X": noise.bit_flip}),
-    ):
-        total = superoperator(kraus) @ total
-    return kraus_of(total)
+@lru_cache(maxsize=1024)
+def channels_at(place: Place, noise: Strengths) -> list[Complexes]:
+    """Return the channels of a place. Those that follow no gate are merged into one."""
+    each = noise.channels(place)
+    if not each or place.startswith("gate"):
+        return each
+    return [kraus_of(reduce(lambda total, later: later @ total, map(superoperator, each)))]
 
 
 def background_ops(size: int, noise: Strengths) -> NoisyOps:
     """Return the noise on the whole ring before a measurement."""
-    ops: NoisyOps = []
-    if noise.dephasing or noise.bit_flip or noise.amplitude_damping or noise.z_rotation:
-        ops += [Channel((site,), idle_channel(noise)) for site in range(size)]
+    idle = channels_at("idle", noise)
+    ops: NoisyOps = [Channel((site,), kraus) for site in range(size) for kraus in idle]
     if noise.zz_coupling:
         ops += [Op("rzz", (site, (site + 1) % size), noise.zz_coupling) for site in range(size)]
     return ops
-
-
-@lru_cache(maxsize=256)
-def _reading_channel(crosstalk: float, leakage: float) -> Complexes:
-    """Return the noise on (measured site, ancilla) just before the ancilla is read."""
-    stays = np.kron(np.diag([1, math.sqrt(1 - crosstalk)]), PAULIS["I"])
-    flips = math.sqrt(crosstalk) * np.kron(_ONE, PAULIS["X"])
-    leaked = [np.kron(pauli, _ONE @ PAULIS[turn]) for pauli in PAULIS.values() for turn in "IX"]
-    leak = np.array(
-        [math.sqrt(1 - leakage) * np.eye(4), *(math.sqrt(leakage / 4) * k for k in leaked)]
-    )
-    return kraus_of(superoperator(leak) @ superoperator(np.array([stays, flips])))
-
-
-_depolarizing = lru_cache(maxsize=256)(depolarizing)
 
 
 def with_faults(ops: Iterable[Op], noise: Strengths, site: int | None = None) -> NoisyOps:
@@ -101,9 +74,8 @@ def with_faults(ops: Iterable[Op], noise: Strengths, site: int | None = None) ->
 
 def _faulty(op: Op, noise: Strengths, site: int | None) -> Iterator[Op | Channel]:
     if op.name == "measure":
-        if site is not None and (noise.readout_crosstalk or noise.leakage):
-            kraus = _reading_channel(noise.readout_crosstalk, noise.leakage)
-            yield Channel((site, *op.qubits), kraus)
+        if site is not None:
+            yield from (Channel((site, *op.qubits), k) for k in channels_at("reading", noise))
         yield op
     elif op.name == "reset":
         yield op
@@ -111,8 +83,8 @@ def _faulty(op: Op, noise: Strengths, site: int | None) -> Iterator[Op | Channel
             yield Channel(op.qubits, pauli_channel({"X": noise.reset_error}))
     else:
         yield op._replace(angle=op.angle * (1 + noise.over_rotation)) if op.angle else op
-        if error := (noise.depolarizing_1q, noise.depolarizing_2q)[len(op.qubits) - 1]:
-            yield Channel(op.qubits, _depolarizing(error, len(op.qubits)))
+        place: Place = "gate 2q" if op.qubits[1:] else "gate 1q"
+        yield from (Channel(op.qubits, kraus) for kraus in channels_at(place, noise))
 
 
 def noisy_step(step: Step, size: int, recipe: Recipe, noise: Strengths, bit: int = -1) -> NoisyOps:

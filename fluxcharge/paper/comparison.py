@@ -20,7 +20,17 @@ _INTRODUCTION = (
 
 @dataclass(frozen=True)
 class Reproduction(Tabular):
-    """The comparison, by topic. `directory` holds it as report.html and comparison.json."""
+    """The paper's numerical claims beside ours. `reproduce` returns one.
+
+    Attributes:
+        topics: For each table or figure of the paper, its claims and whether we agree.
+        seed: The seed of our records.
+        directory: It holds the comparison as report.html and comparison.json.
+
+    Example:
+        >>> Reproduction(topics=(), seed=1, directory="paper").to_dict()["claims"]
+        []
+    """
 
     topics: tuple[Topic, ...]
     seed: int

@@ -19,7 +19,20 @@ _CONTROL: dict[str, Any] = {"linestyle": "--", "marker": "s", "markerfacecolor":
 
 
 def plot_response(result: Result, ax: Axes | None = None) -> Axes:
-    """Draw W and W0 of each point, with their 95% intervals."""
+    """Draw W and W0 of each point, with their 95% intervals.
+
+    Args:
+        result: What `run` or `analyze` gave.
+        ax: The Matplotlib axes to draw on. The default is a new pyplot figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> run = fluxcharge.run(backend="native", size=4, p_x=0.1, circuits=1, seed=1)
+        >>> plot_response(run.result).get_ylabel()
+        'response W, control W0'
+    """
     ax, points = _axes(ax), result.points
     places = range(len(points))
     for shift, label, estimates, style in (
@@ -36,7 +49,20 @@ def plot_response(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def plot_depth(result: Result, ax: Axes | None = None) -> Axes:
-    """Draw W(T) of each point, solid, and W0(T), dashed."""
+    """Draw W(T) of each point, solid, and W0(T), dashed.
+
+    Args:
+        result: What `run` or `analyze` gave.
+        ax: The Matplotlib axes to draw on. The default is a new pyplot figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> run = fluxcharge.run(backend="native", size=4, p_x=0.1, circuits=1, seed=1)
+        >>> plot_depth(run.result).get_xlabel()
+        'sweeps T'
+    """
     ax = _axes(ax)
     for index, name in enumerate(point_names(result.points)):
         curve, colour = result.points[index].curve, f"C{index % 10}"
@@ -48,13 +74,41 @@ def plot_depth(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def plot_sweep(result: Result, ax: Axes | None = None, *, against: str = "p_x") -> Axes:
-    """Draw W, solid, and W0, dashed, against a parameter, with a line for each other setting."""
+    """Draw W, solid, and W0, dashed, against a parameter, with a line for each other setting.
+
+    Args:
+        result: What `run` or `analyze` gave.
+        ax: The Matplotlib axes to draw on. The default is a new pyplot figure.
+        against: The parameter along the horizontal axis, such as "p_x", "size" or "sweeps".
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> run = fluxcharge.run(backend="native", size=4, p_x=0.1, circuits=1, seed=1)
+        >>> plot_sweep(run.result).get_xlabel()
+        'p_X'
+    """
     ax = _against(result, _axes(ax), against, lambda point: (point.response, point.control))
     return _finish(ax, _plain(symbol(against)))
 
 
 def plot_leakage(result: Result, ax: Axes | None = None, *, against: str = "sweeps") -> Axes:
-    """Draw the charge flip rate of A, solid, and of B, dashed, against a parameter."""
+    """Draw the charge flip rate of A, solid, and of B, dashed, against a parameter.
+
+    Args:
+        result: What `run` or `analyze` gave.
+        ax: The Matplotlib axes to draw on. The default is a new pyplot figure.
+        against: The parameter along the horizontal axis, such as "p_x", "size" or "sweeps".
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> run = fluxcharge.run(backend="native", size=4, p_x=0.1, circuits=1, seed=1)
+        >>> plot_leakage(run.result).get_ylabel()
+        'charge flip rate'
+    """
 
     def flips(point: PointResult) -> _Pair:
         return (point.leakage.flip_a, point.leakage.flip_b) if point.leakage else (None, None)

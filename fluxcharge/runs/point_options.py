@@ -14,6 +14,7 @@ from fluxcharge.experiments.experiment import as_noise
 from fluxcharge.experiments.stopping import look_count
 from fluxcharge.model.records import Batch
 from fluxcharge.noise.mechanisms import Noise
+from fluxcharge.runs.storage.job import JobState
 from fluxcharge.runs.storage.store import Store
 
 _NO_CHIP = (None, "aer", "native")
@@ -52,14 +53,16 @@ class OptionsByPoint:
     ) -> None:
         if readout_error is not None and calibration is not None:
             raise InputError("Give a readout error or a calibration, not both.")
-        levels = None if noise is None else as_noise(noise).single("an analysis")
+        strengths = None if noise is None else as_noise(noise).single("an analysis")
         known = None if calibration is None else _as_calibration(calibration)
         if readout_error is not None:
             stated = Noise(readout_error=readout_error).single("an analysis")
             known = Calibration.uniform(stated.readout_error)
-        elif levels and any(levels.readout_error) and not known and not store:
-            known = Calibration.uniform(levels.readout_error)
-        stated_noise = KnownNoise(stated=levels, calibration=known, calibration_stated=bool(known))
+        elif strengths and any(strengths.readout_error) and not known and not store:
+            known = Calibration.uniform(strengths.readout_error)
+        stated_noise = KnownNoise(
+            stated=strengths, calibration=known, calibration_stated=bool(known)
+        )
         self.base = Options(noise=stated_noise, **choices)
         self.warnings: dict[str, None] = {}
         self._store, self._from_file = store, calibration is not None
@@ -96,7 +99,7 @@ class OptionsByPoint:
             looks=look_count(experiment),
         )
         if known and (self._from_file or not noise.calibration_stated):
-            times = [job.sent for job in manifest.jobs if job.sent and job.state == "stored"]
+            times = [job.sent for job in manifest.jobs if job.sent and job.state == JobState.STORED]
             times = times or [manifest.created] * self._from_file
             placement = manifest.placements.get(batch.key.size)
             # Only a device has two kinds of reading to tell apart.

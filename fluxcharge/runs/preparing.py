@@ -1,9 +1,16 @@
 """From what a user asks for to the manifest of a run, and to its backend."""
 
 import secrets
+from collections.abc import Mapping
 from typing import Any
 
-from fluxcharge.backends.interfaces import Backend, Simulator, compiler_of
+from fluxcharge.backends.interfaces import (
+    Backend,
+    HasCaveats,
+    SaysIfSimulated,
+    Simulator,
+    compiler_of,
+)
 from fluxcharge.backends.registry import OWN, AnyBackend, find_backend
 from fluxcharge.calibration.suites import wanted_suites
 from fluxcharge.errors import InputError
@@ -16,7 +23,7 @@ from fluxcharge.support.files.text import PathLike
 
 
 def as_experiment(
-    experiment: Experiment | PathLike | None, backend: Any, settings: dict[str, Any]
+    experiment: Experiment | PathLike | None, backend: Any, settings: Mapping[str, Any]
 ) -> tuple[Experiment, Any]:
     """Apply the settings. An Aer noise model among them turns into a backend."""
     if not isinstance(experiment, Experiment):
@@ -26,12 +33,12 @@ def as_experiment(
 
         if (backend or experiment.backend) != "aer":
             raise InputError('An Aer NoiseModel needs backend "aer". Otherwise use a noise file.')
-        backend, settings = AerBackend(settings["noise"]), settings | {"noise": None}
+        backend, settings = AerBackend(settings["noise"]), {**settings, "noise": None}
     return experiment.replace(**settings), backend
 
 
 def prepare(
-    experiment: Experiment | PathLike | None, backend: Any, settings: dict[str, Any]
+    experiment: Experiment | PathLike | None, backend: Any, settings: Mapping[str, Any]
 ) -> tuple[Manifest, AnyBackend]:
     """Return the manifest of a new run, with every choice settled, and its backend."""
     experiment, backend = as_experiment(experiment, backend, settings)
@@ -73,8 +80,8 @@ def prepare(
 
 
 def _describe(source: AnyBackend, experiment: Experiment) -> BackendInfo:
-    # These two are the optional part of the `Backend` protocol.
-    caveats, simulated = getattr(source, "caveats", ()), getattr(source, "simulated", None)
+    caveats = source.caveats if isinstance(source, HasCaveats) else ()
+    simulated = source.simulated if isinstance(source, SaysIfSimulated) else None
     caveats = (caveats,) if isinstance(caveats, str) else tuple(caveats)
     if not isinstance(source, Simulator):
         return BackendInfo(name=source.name, simulated=simulated, caveats=caveats)

@@ -9,6 +9,7 @@ from fluxcharge.analysis.results.result import Result
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.model.records import Records
 from fluxcharge.runs.point_options import OptionsByPoint
+from fluxcharge.runs.storage.job import JobState
 from fluxcharge.runs.storage.store import Store
 from fluxcharge.support.files.writing import write_whole
 from fluxcharge.support.progress import Progress
@@ -16,7 +17,17 @@ from fluxcharge.support.workers import Workers
 
 
 class Run:
-    """A run directory. `run`, `resume` and `load` return one."""
+    """A run directory. `run`, `resume` and `load` return one.
+
+    Args:
+        store: The files of the run.
+        result: Its analysis, if that is already done.
+
+    Example:
+        >>> run = fluxcharge.run(backend="native", size=4, sweeps=4, circuits=60, seed=1)
+        >>> run.complete, run.experiment.seed, (run.path / "report.html").exists()
+        (True, 1, True)
+    """
 
     def __init__(self, store: Store, result: Result | None = None) -> None:
         self._store, self._result = store, result
@@ -57,7 +68,7 @@ def analyze_store(store: Store, options: OptionsByPoint, workers: Workers) -> Re
     manifest = store.manifest
     partial = not manifest.complete
     unfinished = f"This run is not finished. To go on: fluxcharge resume {store.path}"
-    notes = [job.complaint for job in manifest.jobs if job.note and job.state != "replaced"]
+    notes = [job.complaint for job in manifest.jobs if job.note and job.state != JobState.REPLACED]
     charges = [job.qpu_seconds for job in manifest.jobs if job.qpu_seconds is not None]
     notes += manifest.backend.caveats
     points = analyze_batches(store.batches(), options, workers.map)

@@ -16,7 +16,18 @@ Z95 = 1.959964
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value with its standard error and its 95% interval."""
+    """A value with its standard error and its 95% interval.
+
+    Attributes:
+        value: The estimate itself.
+        stderr: Its standard error.
+        low: The lower end of the interval, which need not be symmetric.
+        high: The upper end.
+
+    Example:
+        >>> print(Estimate(-0.9, 0.02, -0.93, -0.85))
+        -0.900 [-0.930, -0.850]
+    """
 
     value: float
     stderr: float
@@ -47,8 +58,17 @@ def _tail(confidence: float) -> float:
 def clopper_pearson(successes: int, trials: int, confidence: float = 0.95) -> tuple[float, float]:
     """Return the exact interval for a probability. For W, it holds at one shot per circuit.
 
-    >>> [round(end, 4) for end in clopper_pearson(0, 100)]
-    [0.0, 0.0362]
+    Args:
+        successes: How often the event was seen.
+        trials: The number of independent shots.
+        confidence: The chance that the interval holds the truth.
+
+    Returns:
+        The lower and the upper end.
+
+    Example:
+        >>> [round(end, 4) for end in clopper_pearson(0, 100)]
+        [0.0, 0.0362]
     """
     if not 0 <= successes <= trials or trials < 1:
         raise InputError(f"{successes} successes in {trials} trials is not a possible count.")
@@ -66,7 +86,20 @@ def proportion(successes: float, trials: int) -> Estimate:
 
 
 def hoeffding(mean: float, circuits: int, confidence: float = 0.95) -> tuple[float, float]:
-    """Return Hoeffding's interval for a mean of independent values in [-1, 1]."""
+    """Return Hoeffding's interval for a mean of independent values in [-1, 1].
+
+    Args:
+        mean: The mean that was seen, such as W.
+        circuits: The number of independent values.
+        confidence: The chance that the interval holds the truth.
+
+    Returns:
+        The lower and the upper end.
+
+    Example:
+        >>> [round(end, 3) for end in hoeffding(-0.5, 738)]
+        [-0.6, -0.4]
+    """
     if circuits < 1:
         raise InputError(f"circuits is {circuits}, but an interval needs at least 1.")
     radius = math.sqrt(-2 * math.log(_tail(confidence)) / circuits)
@@ -78,8 +111,17 @@ def shots_needed(precision: float, confidence: float = 0.95, response: float | N
 
     The count is Hoeffding's guarantee, or with an expected `response` the normal estimate.
 
-    >>> shots_needed(0.05), shots_needed(0.05, response=-0.9)
-    (2952, 292)
+    Args:
+        precision: The largest error in W that you accept.
+        confidence: The chance that the error is no larger.
+        response: The W that you expect, if you know it.
+
+    Returns:
+        The number of shots.
+
+    Example:
+        >>> shots_needed(0.05), shots_needed(0.05, response=-0.9)
+        (2952, 292)
     """
     if not precision > 0 or (response is not None and not abs(response) <= 1):
         raise InputError("precision must be above 0, and response from -1 to 1.")

@@ -17,6 +17,7 @@ from pydantic import (
 )
 
 from fluxcharge.errors import InputError, suggestion
+from fluxcharge.support.docstrings import with_entries
 from fluxcharge.support.files.text import PathLike, parse_toml, read_text
 
 T = TypeVar("T")
@@ -81,7 +82,11 @@ class Settings(BaseModel):
 
     @classmethod
     def read(cls, path: PathLike) -> Self:
-        """Read a TOML file."""
+        """Read a TOML file.
+
+        Args:
+            path: The file. It has a line for each setting that differs from the default.
+        """
         text = read_text(path)
         if not text.strip():
             raise InputError(f"{path} is empty. Write its settings, or leave the file out.")
@@ -105,17 +110,30 @@ class Settings(BaseModel):
 
     @classmethod
     def located(cls, settings: dict[str, Any], folder: Path) -> dict[str, Any]:
-        """Return the settings of a file in `folder`, with any paths in them resolved."""
+        """Return the settings of a file, with any paths in them resolved.
+
+        Args:
+            settings: The contents of the file.
+            folder: Where the file is.
+        """
         return settings
 
     def replace(self, **changes: Any) -> Self:
-        """Return a copy with some settings changed."""
+        """Return a copy with some settings changed.
+
+        Args:
+            changes: The new values, by name.
+        """
         given = {name: getattr(self, name) for name in self.model_fields_set}
         return type(self)(**given | self.spelled(changes))
 
     @classmethod
     def spelled(cls, settings: Mapping[str, Any]) -> dict[str, Any]:
-        """Return `settings` under their proper names."""
+        """Return settings under their proper names.
+
+        Args:
+            settings: Values by name, in any case and with hyphens or underscores.
+        """
         found: dict[str, Any] = {}
         for key, value in settings.items():
             name = _name(str(key))
@@ -135,6 +153,16 @@ class Settings(BaseModel):
         return cls.spelled(settings) if isinstance(settings, Mapping) else settings
 
 
+S = TypeVar("S", bound=Settings)
+
+
+def with_described_fields(kind: type[S]) -> type[S]:
+    """Add the description of each field to a class's docstring, where `help` shows it."""
+    meanings = {name: field.description or "" for name, field in kind.model_fields.items()}
+    kind.__doc__ = with_entries(kind.__doc__, "Attributes", meanings)
+    return kind
+
+
 def explain(error: ValidationError, model: type[BaseModel]) -> str:
     """Return the first complaint of a failed validation as a sentence."""
     first = error.errors()[0]
@@ -148,5 +176,6 @@ def explain(error: ValidationError, model: type[BaseModel]) -> str:
     if not complaint.startswith(("should", "must", "needs", "repeats")):
         complaint = f"is not valid ({complaint[:1].lower()}{complaint[1:]})"
     field = model.model_fields.get(name)
-    meaning = f" {field.description}" if field and field.description else ""
+    about = (field and field.description) or ""
+    meaning = f" It is the {about.removeprefix('The ')}" if about.startswith("The ") else ""
     return f"{name or 'The content'} is {first['input']!r:.60}, but {complaint}.{meaning}"

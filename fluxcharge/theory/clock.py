@@ -41,6 +41,24 @@ def clock_response(
     """Sample records of the ring of class `number`, and return the mean of chi^* D_twisted.
 
     It tends to exp(2 pi i number / order). Only the untwisted ring is ever sampled.
+
+    Args:
+        order: N, the dimension of a site.
+        number: The class of the ring, from 0 to N - 1.
+        size: The number of sites L.
+        sweeps: The depth T.
+        p_x: The probability of measuring X and not K.
+        beta: The strength of a measurement.
+        records: How many to sample, each from a schedule of its own.
+        seed: Fixes the records.
+
+    Returns:
+        The response, with its 95% radius.
+
+    Example:
+        >>> found = clock_response(3, 1, sweeps=4, p_x=0, records=10)
+        >>> fluxcharge.theory.nearest_root(found.value, 3)
+        1
     """
     if order < 2 or size < 4 or size % 2 or order**size > _MOST_STATES:
         raise InputError(

@@ -22,7 +22,16 @@ Pair: TypeAlias = tuple[int, int]
 
 @dataclass(frozen=True)
 class ComplexResponse:
-    """A complex mean. The truth is within `radius` of `value`, at the confidence asked for."""
+    """A response that is a complex number, as for a group other than Z2 x Z2.
+
+    Attributes:
+        value: The mean over shots.
+        radius: The truth is within this distance of `value`, at the confidence asked for.
+
+    Example:
+        >>> nearest_root(ComplexResponse(-0.9, radius=0.1), 2)
+        1
+    """
 
     value: complex
     radius: float = 0.0
@@ -33,8 +42,19 @@ def estimate_response(
 ) -> ComplexResponse:
     """Return the mean of w D over independent shots.
 
-    For eigenstate inputs the weight w is the conjugate of the input's character. Any other
-    ensemble must pass `check_ensemble`, and `largest_weight` is the most that its |w| can be.
+    Args:
+        weights: w of each shot. For an eigenstate input it is the conjugate of its character. Any
+            other ensemble must pass `check_ensemble`.
+        labels: D of each shot, the character that the twisted decoder gave.
+        largest_weight: The most that |w| can be.
+        confidence: The chance that the truth is within the radius.
+
+    Returns:
+        The mean, and its radius.
+
+    Example:
+        >>> estimate_response([1, -1] * 50, [-1, 1] * 50).value
+        (-1+0j)
     """
     w, d = np.asarray(weights, complex), np.asarray(labels, complex)
     if w.ndim != 1 or w.shape != d.shape or not len(w) or not np.allclose(np.abs(d), 1):
@@ -51,7 +71,18 @@ def estimate_response(
 def check_ensemble(
     probabilities: ArrayLike, weights: ArrayLike, states: ArrayLike, symmetry: ArrayLike
 ) -> None:
-    """Refuse an ensemble of density matrices unless the sum of p w rho is U^dagger / d."""
+    """Refuse an ensemble of density matrices unless the sum of p w rho is U^dagger / d.
+
+    Args:
+        probabilities: p, the chance of each input.
+        weights: w, the weight that each input carries in the response.
+        states: rho, the density matrix of each input.
+        symmetry: U, the matrix of the symmetry whose charge is read.
+
+    Example:
+        >>> states = [np.diag([1, 0]), np.diag([0, 1])]
+        >>> check_ensemble([0.5, 0.5], [1, -1], states, np.diag([1, -1]))
+    """
     u, p = np.asarray(symmetry), np.asarray(probabilities)
     miss = np.abs(
         len(u) * np.tensordot(p * np.asarray(weights), np.asarray(states), 1) - u.conj().T
@@ -66,8 +97,15 @@ def check_ensemble(
 def generator_pairs(orders: Sequence[int]) -> dict[Pair, int]:
     """Return the pairs of generators that must be measured, each with the order of its response.
 
-    >>> generator_pairs([2, 3, 6])
-    {(0, 2): 2, (1, 2): 3}
+    Args:
+        orders: The order N of each cyclic factor of the group.
+
+    Returns:
+        By pair of generators, the greatest common divisor of their orders, where it is above 1.
+
+    Example:
+        >>> generator_pairs([2, 3, 6])
+        {(0, 2): 2, (1, 2): 3}
     """
     if not orders or any(order != int(order) or order < 1 for order in orders):
         raise InputError(f"orders is {orders}. Give each cyclic factor's order, such as [2, 2].")
@@ -78,8 +116,16 @@ def generator_pairs(orders: Sequence[int]) -> dict[Pair, int]:
 def nearest_root(response: ComplexResponse | complex, order: int) -> int:
     """Return k of the root exp(2 pi i k / order), if the response is within sin(pi / order) of it.
 
-    >>> nearest_root(-0.4 - 0.7j, 3)
-    2
+    Args:
+        response: The measured response. Its radius counts towards the distance.
+        order: How many roots there are to choose from.
+
+    Returns:
+        k, from 0 to order - 1. An ambiguous response is refused.
+
+    Example:
+        >>> nearest_root(-0.4 - 0.7j, 3)
+        2
     """
     found = response if isinstance(response, ComplexResponse) else ComplexResponse(response)
     if order < 2 or not cmath.isfinite(found.value):
@@ -100,8 +146,16 @@ def cohomology_class(
 ) -> dict[Pair, int]:
     """Return the class, from the response of each of `generator_pairs(orders)`.
 
-    >>> cohomology_class([2, 2], {(0, 1): -0.9})
-    {(0, 1): 1}
+    Args:
+        orders: The order N of each cyclic factor of the group.
+        responses: The measured response of each pair.
+
+    Returns:
+        The number k of each pair. All are 0 in the trivial phase.
+
+    Example:
+        >>> cohomology_class([2, 2], {(0, 1): -0.9})
+        {(0, 1): 1}
     """
     pairs = generator_pairs(orders)
     if missing := [pair for pair in pairs if pair not in responses]:

@@ -27,10 +27,16 @@ class ExactNoise:
     """One circuit under noise, with uniform inputs.
 
     Attributes:
-        response: W of the Gaussian decoder. `ideal_response` is that without noise.
+        response: W of the Gaussian decoder.
+        ideal_response: The same without noise.
         total_variation: d_TV between the noisy and the ideal law of input and record.
         bound: The bound on the bias that a run would report.
         symmetry_leakage: eps_sym = |[E, U]| / 2 |E|, averaged over records, for the worse U.
+
+    Example:
+        >>> found = exact_noise(Schedule.parse("K0 K2", size=4), Noise(bit_flip=0.01))
+        >>> abs(found.response - found.ideal_response) < found.bound
+        True
     """
 
     response: float
@@ -52,9 +58,22 @@ def exact_noise(
 ) -> ExactNoise:
     """Enumerate a circuit with M measurements on L sites, where M + 2 L is at most 22.
 
-    >>> found = exact_noise(Schedule.parse("K0 K2", size=4), Noise(dephasing=0.01))
-    >>> round(found.ideal_response, 3), round(found.response, 3), round(found.bound, 3)
-    (-0.929, -0.875, 0.16)
+    Args:
+        schedule: The steps of the circuit.
+        noise: One strength for each mechanism.
+        beta: The strength of a measurement.
+        coupling: The angle of an interaction.
+        gadget: The circuit of a weak measurement, "one-gate" or "paper".
+        reset_free: Never reset the ancilla.
+        twirl: Average over random X pulses.
+
+    Returns:
+        W with and without the noise, the bound on their difference, and the symmetry leakage.
+
+    Example:
+        >>> found = exact_noise(Schedule.parse("K0 K2", size=4), Noise(dephasing=0.01))
+        >>> round(found.ideal_response, 3), round(found.response, 3), round(found.bound, 3)
+        (-0.929, -0.875, 0.16)
     """
     size, count, levels = schedule.size, schedule.measurements, noise.single("exact_noise")
     if count + 2 * size + 2 > _MOST_BITS or (twirl and reset_free):

@@ -13,20 +13,37 @@ from fluxcharge.theory.cohomology import Pair, generator_pairs
 
 
 def weyl_operators(order: int) -> tuple[Complexes, Complexes]:
-    """Return the shift X and the clock Z, with X Z = exp(-2 pi i / order) Z X."""
+    """Return the shift X and the clock Z, with X Z = exp(-2 pi i / order) Z X.
+
+    Args:
+        order: N, the dimension of a site.
+
+    Returns:
+        X and Z, as N x N matrices.
+
+    Example:
+        >>> weyl_operators(2)[0].real.tolist()
+        [[0.0, 1.0], [1.0, 0.0]]
+    """
     shift = np.roll(np.eye(order, dtype=complex), 1, axis=0)
     return shift, np.diag(np.exp(2j * np.pi * np.arange(order) / order))
 
 
 @dataclass(frozen=True, eq=False)
 class SymmetricMps:
-    """A tensor A[i, left, right], with u_g and V_g of each generator.
+    """A symmetric matrix product state.
 
-    They must obey sum_j u[i, j] A[j] = V^dagger A[i] V, up to a phase.
+    Its tensors obey sum_j u[i, j] A[j] = V^dagger A[i] V, up to a phase.
 
-    >>> state = SymmetricMps.of_class([3, 3], {(0, 1): 1})
-    >>> bool(np.isclose(state.response(0, 1), np.exp(2j * np.pi / 3)))
-    True
+    Attributes:
+        tensor: A[i, left, right].
+        physical: u_g of each generator, acting on a site.
+        virtual: V_g of each generator, acting on a bond.
+
+    Example:
+        >>> state = SymmetricMps.of_class([3, 3], {(0, 1): 1})
+        >>> bool(np.isclose(state.response(0, 1), np.exp(2j * np.pi / 3)))
+        True
     """
 
     tensor: Complexes
@@ -35,7 +52,12 @@ class SymmetricMps:
 
     @classmethod
     def of_class(cls, orders: Sequence[int], numbers: Mapping[Pair, int]) -> Self:
-        """Return the fixed-point state of a class, with two Weyl operators for each number."""
+        """Return the fixed-point state of a class, with two Weyl operators for each number.
+
+        Args:
+            orders: The order N of each cyclic factor of the group.
+            numbers: The class, as a number for each pair of generators.
+        """
         pairs = generator_pairs(orders)
         if extra := set(numbers) - set(pairs):
             raise InputError(f"The pairs {sorted(extra)} have no number. Use {list(pairs)}.")
@@ -60,8 +82,12 @@ class SymmetricMps:
     def response(self, g: int, h: int, *, sites: int = 6, decoration: complex = 1) -> complex:
         """Return the g charge with an h flux, over that without.
 
-        `decoration` is the character of g on an extra degree of freedom at the seam. It changes
-        the answer though not the bulk, which is why the canonical flux has none.
+        Args:
+            g: The generator whose charge is read.
+            h: The generator whose flux threads the ring.
+            sites: The length of the ring.
+            decoration: The character of g on an extra degree of freedom at the seam. It changes the
+                answer though not the bulk, which is why the canonical flux has none.
         """
         plain = self._charge(g, np.eye(len(self.virtual[h]), dtype=complex), sites)
         return plain.conjugate() * decoration * self._charge(g, self.virtual[h], sites)

@@ -27,7 +27,19 @@ class Crossing(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Deformation:
-    """The spectra along a path, at `positions`. Arrays by twist have 0 ordinary and 1 twisted."""
+    """The spectra along a path. Arrays by twist have 0 ordinary and 1 twisted.
+
+    Attributes:
+        path: The fixed point that it leads to, "cluster" or "trivial".
+        pinning: The strength of the measurements that are added at the end of the path.
+        positions: Where it is sampled, from 0 (the real record) to 1 (the fixed point).
+
+    Example:
+        >>> run = fluxcharge.run(backend="native", size=4, p_x=0.1, circuits=1, seed=1)
+        >>> path = deform(run.records()[0], "cluster", points=3)
+        >>> path.positions.tolist()
+        [0.0, 0.5, 1.0]
+    """
 
     _filters: Filters
     path: str
@@ -35,7 +47,11 @@ class Deformation:
     positions: Floats
 
     def at(self, position: float) -> Spectrum:
-        """Return the spectrum with the other steps scaled by 1 - position, and pinning added."""
+        """Return the spectrum with the other steps scaled by 1 - position, and pinning added.
+
+        Args:
+            position: From 0 to 1.
+        """
         f, kind = self._filters, _SURVIVORS[self.path]
         strengths = f.strengths * np.where(f.codes & 3 == kind, 1, 1 - position)
         codes = np.concatenate((f.codes, 4 * np.arange(f.size) + kind))
@@ -63,7 +79,11 @@ class Deformation:
         return np.count_nonzero(np.diff([each.spectators for each in self.spectra], axis=0), axis=0)
 
     def spectator_crossings(self, twist: int = 0) -> list[Crossing]:
-        """Refine each change of q_B that has the same q_A on both sides."""
+        """Refine each change of q_B that has the same q_A on both sides.
+
+        Args:
+            twist: 0 for the ordinary record, and 1 for the twisted one.
+        """
         found = []
         for (start, one), (end, two) in pairwise(zip(self.positions, self.spectra, strict=True)):
             a = (1 - one.labels[twist]) // 2
@@ -91,6 +111,22 @@ def deform(
     The cluster path switches off the X measurements and the interactions, and pins with K. The
     trivial path switches off the K measurements and the interactions, and pins with X. The path of
     the other phase is a control: it needs a net flow of the readout character.
+
+    Args:
+        record: A circuit and its shots.
+        shot: Which of its shots, from 0.
+        path: "cluster" or "trivial".
+        points: At how many positions the spectrum is found.
+        pinning: The strength of the measurements that are added, below beta.
+
+    Returns:
+        The spectra along the path.
+
+    Example:
+        >>> run = fluxcharge.run(backend="native", size=4, p_x=0.1, circuits=1, seed=1)
+        >>> path = deform(run.records()[0], "cluster", points=3)
+        >>> int(path.products[-1])
+        -1
     """
     if path not in _SURVIVORS or points < 2 or not 0 < pinning < record.key.beta:
         raise InputError(

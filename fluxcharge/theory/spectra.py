@@ -99,6 +99,14 @@ class Spectrum:
 
     Sector [a, b] has q_A = (-1)^a and q_B = (-1)^b. Filters are scaled to norm 1, which changes no
     ratio. A gap is the logarithm of a ratio of eigenvalues, over 2 T.
+
+    Attributes:
+        sweeps: The depth T of the record.
+
+    Example:
+        >>> run = fluxcharge.run(backend="native", size=4, p_x=0.1, circuits=1, seed=1)
+        >>> spectrum(run.records()[0]).readout_gap.shape
+        (2,)
     """
 
     _filters: Filters
@@ -166,7 +174,11 @@ class Spectrum:
         return self.sharpening_bound < 1
 
     def dominant_state(self, twist: int = 0) -> Complexes:
-        """Return the top eigenvector in the X basis, with an axis for each site."""
+        """Return the top eigenvector in the X basis, with an axis for each site.
+
+        Args:
+            twist: 0 for the ordinary record, and 1 for the twisted one.
+        """
         size, half = self._filters.size, self._filters.size // 2
         if size > _LARGEST_STATE:
             raise InputError(f"A state has 2^L amplitudes, and stops at size {_LARGEST_STATE}.")
@@ -183,7 +195,11 @@ class Spectrum:
         return state.reshape([2] * size).transpose(order)
 
     def string_order(self, twist: int = 0) -> float:
-        """Return <Z X 1 X ... X Z> of the dominant state: the odd K over half the ring."""
+        """Return <Z X 1 X ... X Z> of the dominant state: the odd K over half the ring.
+
+        Args:
+            twist: 0 for the ordinary record, and 1 for the twisted one.
+        """
         state = self.dominant_state(twist)
         end = state.ndim // 4 * 2
         image = np.flip(state, (0, end)).copy()
@@ -192,7 +208,11 @@ class Spectrum:
         return float(np.vdot(state, image).real)
 
     def entanglement_spectrum(self, twist: int = 0) -> Floats:
-        """Return the Schmidt weights of half the ring. A cluster state has four of 1/4."""
+        """Return the Schmidt weights of half the ring. A cluster state has four of 1/4.
+
+        Args:
+            twist: 0 for the ordinary record, and 1 for the twisted one.
+        """
         state = self.dominant_state(twist)
         return np.linalg.svdvals(state.reshape(2 ** (state.ndim // 2), -1)) ** 2
 
@@ -213,5 +233,18 @@ def filters_spectrum(filters: Filters, sweeps: float) -> Spectrum:
 
 
 def spectrum(record: Record, shot: int = 0) -> Spectrum:
-    """Return the spectrum of the full interacting effect of one of a record's shots."""
+    """Return the spectrum of the full interacting effect of one of a record's shots.
+
+    Args:
+        record: A circuit and its shots.
+        shot: Which of its shots, from 0.
+
+    Returns:
+        The two largest eigenvalues of each charge sector, and the gaps and labels that follow.
+
+    Example:
+        >>> run = fluxcharge.run(backend="native", size=4, p_x=0.1, circuits=1, seed=1)
+        >>> spectrum(run.records()[0]).product  # -1 in the topological phase
+        -1
+    """
     return filters_spectrum(record_filters(record, shot), record.key.measurements / record.key.size)

@@ -11,7 +11,7 @@ from fluxcharge.calibration.result import Reading
 from fluxcharge.noise.bound import half_diamond
 from fluxcharge.noise.instruments import transfer_matrix
 from fluxcharge.noise.mechanisms import Strengths
-from fluxcharge.noise.noisy_circuit import Channel, idle_channel
+from fluxcharge.noise.noisy_circuit import Channel, channels_at
 from tests.support import born_batch
 
 NATIVE = {"backend": "native", "p_x": 0.25, "seed": 1}
@@ -26,7 +26,7 @@ NATIVE = {"backend": "native", "p_x": 0.25, "seed": 1}
     ],
 )
 def test_both_methods_bound_the_known_diamond_distances(levels, exact, slack):
-    difference = transfer_matrix([Channel((0,), idle_channel(levels))], [0]) - np.eye(4)
+    difference = transfer_matrix([Channel((0,), channels_at("idle", levels)[0])], [0]) - np.eye(4)
     assert exact - 1e-12 <= half_diamond(difference) <= slack * exact + 1e-12
     assert exact - 1e-12 <= half_diamond(difference, solve=True) <= 1.001 * exact
 

@@ -12,7 +12,12 @@ from fluxcharge.support.arrays import Floats, Integers
 
 @runtime_checkable
 class Decoder(Protocol):
-    """What `decode` and `analyze` need of a decoder. It never sees an input or p_X."""
+    """What `decode` and `analyze` need of a decoder. It never sees an input or p_X.
+
+    Example:
+        >>> isinstance(fluxcharge.GaussianDecoder(), Decoder)
+        True
+    """
 
     @property
     def name(self) -> str:
@@ -22,7 +27,11 @@ class Decoder(Protocol):
         """Return `weights[shot, depth, twist, a, b]` for the first `depths[depth]` measurements.
 
         That is the probability of the sector q_A = (-1)^a, q_B = (-1)^b, given the ordinary
-        (twist 0) or the twisted (twist 1) record. `depths` is increasing.
+        (twist 0) or the twisted (twist 1) record.
+
+        Args:
+            trajectories: The schedules and the outcomes.
+            depths: Increasing numbers of measurements, each the length of a prefix to decode.
         """
 
 

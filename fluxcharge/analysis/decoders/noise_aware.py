@@ -5,7 +5,7 @@ traces give the probability of the record in each charge sector, at every depth.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -46,7 +46,7 @@ class NoiseAwareDecoder:
                 f"For size {t.size}, use --decoder gaussian, with readout mitigation."
             )
         recipe = Recipe(beta=t.beta, coupling=t.coupling, gadget=self.gadget)
-        maps = _maps(t.size, recipe, replace(self.noise, readout_error=(0, 0)), self.twirled)
+        maps = _maps(t.size, recipe, self.noise.but(readout_error=(0, 0)), self.twirled)
         weights = np.empty((len(t.outcomes), len(depths), 2, 2, 2))
         stride = max(1, _ENTRIES_AT_ONCE // (8 * len(maps.start)))
 
@@ -70,8 +70,7 @@ class _Maps:
         digits = np.arange(4**size)[:, None] // 4 ** np.arange(size)[::-1] % 4
         odd = [(digits[:, side::2] >= 2).sum(axis=1) % 2 for side in (0, 1)]
         # Noise that flips charges only by Pauli errors keeps to strings that commute with both.
-        coherent = {"amplitude_damping", "z_rotation", "zz_coupling", "readout_crosstalk"}
-        self._kept = np.flatnonzero((odd[0] + odd[1] == 0) | bool(coherent & set(noise.active)))
+        self._kept = np.flatnonzero((odd[0] + odd[1] == 0) | bool(noise.not_pauli))
         on_a, on_b = (sum(4 ** (size - 1 - s) for s in range(side, size, 2)) for side in (0, 1))
         self.start = (self._kept[:, None] == [0, on_b, on_a, on_a + on_b]).astype(float)
 
@@ -82,7 +81,7 @@ class _Maps:
                 diagonal = self._embed(np.diag(np.diag(local)), op.qubits) @ diagonal
             else:
                 self._background.append(self._embed(local, op.qubits))
-        if self._background and (noise.dephasing or noise.bit_flip):
+        if self._background:
             self._background.insert(0, diagonal)  # one-qubit noise comes before the couplings
             diagonal = sparse.eye_array(len(self._kept), format="csr")
 

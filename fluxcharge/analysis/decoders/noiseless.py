@@ -8,12 +8,23 @@ from fluxcharge.support.arrays import Floats, Integers
 
 
 class GaussianDecoder:
-    """The free-fermion decoder: exact at coupling 0, and otherwise it drops the interactions."""
+    """The free-fermion decoder: exact at coupling 0, and otherwise it drops the interactions.
+
+    Example:
+        >>> line = {"size": 4, "beta": 2, "steps": "K0 K2", "inputs": "0000", "outcomes": "00"}
+        >>> fluxcharge.decode([line], decoder=GaussianDecoder()).m_twisted.round(3).tolist()
+        [-0.929]
+    """
 
     name = "gaussian"
 
     def weights(self, trajectories: Trajectories, depths: Integers) -> Floats:
-        """Return the sector weights, redoing in extended precision each shot that needs it."""
+        """Return the sector weights, redoing in extended precision each shot that needs it.
+
+        Args:
+            trajectories: The schedules and the outcomes.
+            depths: Increasing numbers of measurements, each the length of a prefix to decode.
+        """
         return gaussian_weights(trajectories, depths)[0]
 
 

@@ -11,6 +11,12 @@ class PointHeading:
     """What names a point, and how much data it has.
 
     Attributes:
+        size: The number of sites L.
+        sweeps: The depth T.
+        p_x: The probability of measuring X, if the records say.
+        beta: The strength of a measurement.
+        coupling: The angle of an interaction.
+        circuits: The number of circuits, which are the independent samples.
         variant: The swept settings that tell this point from others, as in "rate=0.1".
         shots: The total over all circuits.
     """

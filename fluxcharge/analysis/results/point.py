@@ -122,10 +122,24 @@ class PointResult(PointHeading):
         control: W0, the mean of chi D_ordinary.
         ratio: W / W0, where W0 is significantly positive.
         mitigated: W with readout errors undone, where they are known.
+        mitigation: How that was done, and the mitigated W0.
+        noise_bound: The most by which the known noise can have moved W.
+        leakage: How often the charge flipped, if the data qubits were read at the end.
+        budget: The paper's error budget, if it was asked for.
+        gap: 1 - |W|, split into depth, decoder and noise.
         ideal: W and W0 without noise, unless they cost too much to simulate.
         limit: A sentence on the largest part of `gap`, and its remedy.
         ties_twisted: The shots whose twisted moment was zero, and so labelled +1.
+        ties_ordinary: The same for the ordinary moment.
+        withheld: Why there is no verdict, in words.
+        warnings: What a reader of this point must know.
         curve: W(T) and W0(T), from prefixes of the same records.
+
+    Example:
+        >>> run = fluxcharge.run(backend="native", size=4, sweeps=4, circuits=60, seed=1)
+        >>> point = run.result.points[0]
+        >>> point.p_x, point.verdict, point.response.high < 0
+        (0.25, 'spt', True)
     """
 
     verdict: Verdict

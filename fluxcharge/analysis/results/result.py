@@ -18,8 +18,22 @@ class Result(Tabular):
     """The results of every point, with where they came from.
 
     Attributes:
+        points: One for each point of the grid, or of the records.
+        decoder: The decoder's name.
         partial: Whether the run still lacks some of its circuits.
+        label: The experiment's title.
+        backend: Where the records were taken, if that is known.
         simulated: Whether a simulator made the records. None if that is not known.
+        seed: The seed of the run.
+        directory: Where the run is stored.
+        qpu_seconds: The QPU time that was charged.
+        calibration: The run's own calibration, if it has just one.
+        warnings: What a reader of the result must know.
+
+    Example:
+        >>> run = fluxcharge.run(backend="native", size=4, sweeps=4, circuits=60, seed=1)
+        >>> [point.verdict for point in run.result.points]
+        ['spt', 'trivial']
     """
 
     points: tuple[PointResult, ...]

@@ -18,7 +18,7 @@ class ServiceStatus(NamedTuple):
     reason: str = ""
 
     @classmethod
-    def of(cls, status: str) -> "JobState":
+    def of(cls, status: str) -> "ServiceStatus":
         """Read a status by the name that Qiskit gives it."""
         if status in ("ERROR", "CANCELLED"):
             return cls("failed", "it was cancelled" if status == "CANCELLED" else "it failed")

@@ -74,6 +74,14 @@ class AerBackend(RingSimulator):
     Site i is qubit i, and qubit L is the ancilla. Circuits are put into the model's noisy gates.
     If the model's two-qubit errors lie on the couplers of a chip, `run` places the ring on that
     chip instead. The result's warnings name each part of the model that has no effect.
+
+    Args:
+        noise_model: An Aer `NoiseModel`, or None for no noise.
+
+    Example:
+        >>> run = fluxcharge.run(backend=AerBackend(), size=4, sweeps=1, circuits=2)
+        >>> run.result.simulated
+        True
     """
 
     name = "aer"

@@ -22,8 +22,6 @@ from fluxcharge.noise.noisy_circuit import Channel, NoisyOps, background_ops, wi
 from fluxcharge.support.arrays import Bits, Floats, Integers
 from fluxcharge.support.machine import check_memory, thread_count
 
-_NOT_PAULI = ("amplitude_damping", "z_rotation", "zz_coupling", "readout_crosstalk", "leakage")
-
 
 def sampling_seconds(task: Task) -> float:
     """Return a rough time for one circuit, or refuse a state that does not fit in memory."""
@@ -84,7 +82,7 @@ class NativeBackend(RingSimulator):
 
     def __init__(self, experiment: Experiment) -> None:
         noises = [c.noise for c in experiment.conditions if c.noise]
-        twirled = sorted({name for noise in noises for name in noise.active} & set(_NOT_PAULI))
+        twirled = sorted({name for noise in noises for name in noise.not_pauli})
         if twirled and not experiment.approximate_noise:
             raise InputError(
                 f"The native sampler cannot represent {', '.join(twirled)}. Use --backend aer, or "

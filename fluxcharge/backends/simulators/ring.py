@@ -19,7 +19,14 @@ class RingSimulator(Simulator):
 
     @abstractmethod
     def execute(self, ops: NoisyOps, bits: int, shots: int, seed: int) -> Bits:
-        """Return `bits[shot, bit]` of a circuit on a few qubits, with no readout error."""
+        """Return `bits[shot, bit]` of a circuit on a few qubits, with no readout error.
+
+        Args:
+            ops: Its gates and noise channels.
+            bits: The width of its register.
+            shots: How often to run it.
+            seed: Fixes the shots.
+        """
 
     def probe(self, probe: Sequence[Op] | Trial, task: Task, shots: int, seed: int) -> ProbeShots:
         """Run a calibration circuit under the task's noise."""

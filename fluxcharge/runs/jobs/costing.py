@@ -7,6 +7,7 @@ from functools import lru_cache
 from statistics import fmean
 from typing import Any, NamedTuple
 
+from fluxcharge.backends.interfaces import Compiling
 from fluxcharge.calibration.suites import suite_task
 from fluxcharge.circuits.compiler.pipeline import Compiler
 from fluxcharge.errors import InputError
@@ -65,15 +66,15 @@ def _new_job(seconds: float, **contents: Any) -> Job:
     return Job(tag=tag, estimate=_JOB_OVERHEAD + seconds, **contents)
 
 
-def new_jobs(manifest: Manifest, source: Any) -> list[Job]:
+def new_jobs(manifest: Manifest, source: Compiling) -> list[Job]:
     """Return jobs for all that is neither stored nor under way: the calibration comes first."""
     gaps, suites = manifest.unclaimed()
     jobs = [_suite_job(manifest, key, source) for key in suites]
     return jobs + (_split(gaps, source.compiler, point_costs(source.compiler)) if gaps else [])
 
 
-def _suite_job(manifest: Manifest, key: str, source: Any) -> Job:
-    suite, device = suite_of(manifest, key, source), source.device
+def _suite_job(manifest: Manifest, key: str, source: Compiling) -> Job:
+    suite, device = suite_of(manifest, key, source), source.compiler.device
     if suite.shots > (device.max_shots or math.inf):
         raise InputError(
             f"{device.name} takes {device.max_shots:,} shots. Lower calibration_shots."

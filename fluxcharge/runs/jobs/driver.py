@@ -5,6 +5,7 @@ from fluxcharge.backends.registry import OWN
 from fluxcharge.errors import FluxchargeError, InputError, RunError
 from fluxcharge.runs.jobs.ledger import Ledger, agreed, needed_jobs
 from fluxcharge.runs.storage.calibrations import write_calibrations
+from fluxcharge.runs.storage.job import JobState
 from fluxcharge.runs.storage.store import Store
 from fluxcharge.runs.stored_run import Run, write_report
 from fluxcharge.support.progress import Progress
@@ -65,13 +66,13 @@ def _order_the_rest(ledger: Ledger, *, yes: bool, extending: bool) -> Fluxcharge
 
 def _shortfall(store: Store) -> RunError | None:
     jobs, path = store.manifest.jobs, store.path
-    if stuck := [job.complaint for job in jobs if job.state == "sent" and job.note]:
+    if stuck := [job.complaint for job in jobs if job.state == JobState.SENT and job.note]:
         return RunError(
             f"{' '.join(stuck[:3])} The rest is kept. Resume later to try again, or give up on it "
             f"with: fluxcharge cancel {path}"
         )
     if any(store.manifest.unclaimed()):
-        failed = [job.complaint for job in jobs if job.state == "failed"]
+        failed = [job.complaint for job in jobs if job.state == JobState.FAILED]
         again = f"fluxcharge resume {path} --yes"
         if store.manifest.experiment.backend.startswith(OWN):
             again = f"fluxcharge.resume({str(path)!r}, backend=..., yes=True)"

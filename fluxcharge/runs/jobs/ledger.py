@@ -12,7 +12,7 @@ from fluxcharge.errors import FluxchargeError, InputError, RunError
 from fluxcharge.runs.jobs.costing import new_jobs, set_limits
 from fluxcharge.runs.jobs.payload import pack, unpack
 from fluxcharge.runs.storage.entries import StoredFile
-from fluxcharge.runs.storage.job import Job
+from fluxcharge.runs.storage.job import Job, JobState
 from fluxcharge.runs.storage.manifest import Manifest, now
 from fluxcharge.runs.storage.store import Store
 from fluxcharge.support.progress import Progress
@@ -68,17 +68,17 @@ class Ledger:
     def add(self, jobs: Sequence[Job]) -> None:
         """Enter jobs that the user agreed to. They stand in for all that failed."""
         for job in self.jobs:
-            if job.state == "failed":
-                job.state = "replaced"
+            if job.state == JobState.FAILED:
+                job.move(JobState.REPLACED)
         self.jobs.extend(jobs)
         self.store.save()
 
     def catch_up(self) -> None:
         """Fetch what is finished or was damaged here. A failure may have passed, so ask again."""
         for job in self.jobs:
-            if job.state == "stored" and not self.store.manifest.delivered(job):
-                job.state = "sent"
-            if job.state in ("sending", "sent", "failed"):
+            if job.state == JobState.STORED and not self.store.manifest.delivered(job):
+                job.move(JobState.SENT)
+            if job.state in (JobState.SENDING, JobState.SENT, JobState.FAILED):
                 self._follow(job)
         self.store.save()
 
@@ -89,7 +89,7 @@ class Ledger:
             set_limits(unsent, [job for job in self.jobs if job not in unsent], cap)
 
     def _unsent(self) -> list[Job]:
-        return [job for job in self.jobs if job.state in ("planned", "sending")]
+        return [job for job in self.jobs if job.unsent]
 
     def send(self) -> None:
         """Submit the jobs that were agreed to and that the service does not hold."""
@@ -121,17 +121,18 @@ class Ledger:
         self._settle_charges()
 
     def _pending(self) -> list[Job]:
-        sent = [job for job in self.jobs if job.state == "sent"]
+        sent = [job for job in self.jobs if job.state == JobState.SENT]
         return [job for job in sent if self._failed_fetches[job.tag] < _PATIENCE]
 
     def _send(self, job: Job) -> None:
         circuits, layouts = pack(job, self.store.manifest, self.queue)
-        if job.state == "sending" and not _same(layouts, job):
+        if job.state == JobState.SENDING and not _same(layouts, job):
             # The first copy may yet turn up, and one tag must stand for one set of circuits.
             self._fail(job, "it never arrived, and the device has changed since")
             return
         job.layouts = self._put(layouts, job)
-        job.state, job.sent = "sending", now()
+        job.move(JobState.SENDING)
+        job.sent = now()
         self.store.save()
         try:
             job.ids.append(self.queue.submit(circuits, job.shots, job.tag, job.limit))
@@ -139,7 +140,7 @@ class Ledger:
             job.ids = self.queue.find(job.tag)  # the reply may have been lost, and not the job
             if not job.ids:
                 raise
-        job.state = "sent"
+        job.move(JobState.SENT)
         self.store.save()
         self._follow(job)
 
@@ -147,11 +148,12 @@ class Ledger:
         """Bring a job's entry up to date. Of a doubled job, one copy counts."""
         found = copies(job, self.queue)
         if not found:
-            if job.state == "sending" and not self.queue.tags_jobs:
+            if job.state == JobState.SENDING and not self.queue.tags_jobs:
                 self._fail(job, "its id was never written; look for it at the provider")
             return
         before, (best, state) = job.model_copy(deep=True), found[0]
-        job.ids, job.state = list(dict.fromkeys(job.ids + [name for name, _ in found])), "sent"
+        job.ids = list(dict.fromkeys(job.ids + [name for name, _ in found]))
+        job.move(JobState.SENT)
         for name, other in found[1:]:
             if other.stage in ("running", "queued"):
                 self.queue.cancel(name)
@@ -162,11 +164,13 @@ class Ledger:
             except RunError as error:  # the data exists, so this is no reason to pay again
                 self._failed_fetches[job.tag] += 1
                 job.note = f"its result could not be fetched ({error})"
-                job.state = "failed" if before.state == "failed" else "sent"
+                if before.state == JobState.FAILED:
+                    job.move(JobState.FAILED)
             else:
-                job.state = "stored"
                 if state.stage == "failed" or problem:
                     self._fail(job, problem)
+                else:
+                    job.move(JobState.STORED)
         if job != before:
             self.store.save()
 
@@ -188,7 +192,8 @@ class Ledger:
         return [self.store.put(f"jobs/{job.tag}-{i}.npz", each) for i, each in enumerate(layouts)]
 
     def _fail(self, job: Job, reason: str) -> None:
-        job.state, job.note = "failed", reason
+        job.move(JobState.FAILED)
+        job.note = reason
         self.store.save()
         self.progress.say(job.complaint)
 

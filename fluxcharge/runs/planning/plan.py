@@ -22,7 +22,24 @@ class PointPlan(PointHeading):
 
 @dataclass(frozen=True, kw_only=True)
 class Plan(Tabular):
-    """The cost of an experiment: jobs and QPU time for a device, or else a simulator's time."""
+    """The cost of an experiment: jobs and QPU time for a device, or else a simulator's time.
+
+    Attributes:
+        backend: Where it would run.
+        seed: The seed of the circuits that were planned.
+        points: The cost and the predicted result of each point.
+        placements: The qubits in use, by size of ring.
+        chips: A text picture of each placement.
+        jobs: The number of jobs on a device.
+        qpu_seconds: The expected QPU time of those jobs.
+        simulation_seconds: The rough time that a simulator would take on this machine.
+        warnings: What would refuse the run, or limits the prediction.
+
+    Example:
+        >>> plan = fluxcharge.plan(backend="native", size=4, sweeps=4, p_x=0.1, seed=1)
+        >>> plan.points[0].shots, plan.qpu_seconds
+        (800, None)
+    """
 
     backend: str
     seed: int | None

@@ -18,6 +18,7 @@ from fluxcharge.model.parameters import Draws
 from fluxcharge.model.placement import Placement
 from fluxcharge.model.schedule import Schedule
 from fluxcharge.runs.storage.entries import CalibrationFile
+from fluxcharge.runs.storage.job import JobState
 from fluxcharge.runs.storage.manifest import Manifest, now
 from fluxcharge.runs.storage.store import Store
 from fluxcharge.theory.enumeration import record_effects, symmetry_leakage
@@ -54,7 +55,7 @@ def write_calibrations(store: Store) -> None:
         if not entries or None in entries:
             continue
         readout, *others = (decode_results(store.get(entry)) for entry in entries if entry)
-        sent = [job.sent for job in manifest.jobs if job.suite and job.state == "stored"]
+        sent = [job.sent for job in manifest.jobs if job.suite and job.state == JobState.STORED]
         found = replace(
             readout_estimates(readout),
             backend=manifest.backend.name,

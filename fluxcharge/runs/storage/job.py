@@ -1,17 +1,37 @@
 """A job on a device, and the states that it passes through."""
 
-from typing import Annotated, Literal
+from enum import StrEnum
+from typing import Annotated
 
 from pydantic import BaseModel, Field
 
+from fluxcharge.errors import RunError
 from fluxcharge.runs.storage.entries import Span, StoredFile
+
+
+class JobState(StrEnum):
+    """Where a job stands in the run. Each state is on disk before the step that follows it."""
+
+    PLANNED = "planned"  # the user has agreed to pay for it
+    SENDING = "sending"  # it may have reached the service, but its id is not written yet
+    SENT = "sent"  # the service holds it
+    STORED = "stored"  # its shots are on disk
+    FAILED = "failed"  # it gave no data, and `note` says why
+    REPLACED = "replaced"  # it failed, and a later job has its circuits
+
+
+_MOVES = {
+    JobState.PLANNED: {JobState.SENDING, JobState.FAILED},
+    JobState.SENDING: {JobState.SENT, JobState.FAILED},
+    JobState.SENT: {JobState.STORED, JobState.FAILED},
+    JobState.STORED: {JobState.SENT},  # its files were damaged, so it is fetched again
+    JobState.FAILED: {JobState.SENT, JobState.REPLACED},  # the service may have it after all
+    JobState.REPLACED: set(),
+}
 
 
 class Job(BaseModel):
     """A submission to a device.
-
-    It is `planned` once agreed to, `sending` from just before it is submitted until its id is
-    written, then `sent`, and at last `stored`, `failed`, or failed and `replaced` by a later job.
 
     Attributes:
         ids: The service's ids. There are two if the service doubled the job.
@@ -21,7 +41,7 @@ class Job(BaseModel):
     """
 
     tag: Annotated[str, Field(pattern=r"^[\w-]+$")]
-    state: Literal["planned", "sending", "sent", "stored", "failed", "replaced"] = "planned"
+    state: JobState = JobState.PLANNED
     ids: list[str] = []
     spans: list[Span] = []
     suite: str = ""
@@ -33,10 +53,21 @@ class Job(BaseModel):
     layouts: list[StoredFile] = []
     note: str = ""
 
+    def move(self, state: JobState) -> None:
+        """Change state. A move that could lose a job, or pay for it twice, is refused."""
+        if state != self.state and state not in _MOVES[self.state]:
+            raise RunError(f"Job {self.tag} is {self.state}, and cannot become {state}.")
+        self.state = state
+
+    @property
+    def unsent(self) -> bool:
+        """Whether it is agreed to, and not known to have reached the service."""
+        return self.state in (JobState.PLANNED, JobState.SENDING)
+
     @property
     def open(self) -> bool:
         """Whether the job is still to give its result."""
-        return self.state in ("planned", "sending", "sent")
+        return self.unsent or self.state == JobState.SENT
 
     @property
     def most_seconds(self) -> float:
@@ -48,5 +79,5 @@ class Job(BaseModel):
     @property
     def complaint(self) -> str:
         """The note, as a sentence."""
-        verb = "" if self.state == "stored" else " gave no data"
+        verb = "" if self.state == JobState.STORED else " gave no data"
         return f"Job {self.ids[0] if self.ids else self.tag}{verb}: {self.note}."

@@ -18,7 +18,7 @@ RUN = (
     "--circuits 6 --shots 5 --circuits-per-job 4 --calibration none --out run"
 )
 GUARDED = (
-    f"import sys; sys.path.append({str(Path(__file__).parents[2])!r}); "
+    f"import sys; sys.path.append({str(Path(__file__).parents[3])!r}); "
     "from tests import network; network.guard(); from fluxcharge.cli import main; main()"
 )
 
