@@ -7,6 +7,7 @@ from typing import Any
 
 from fluxcharge.analysis.known_noise import KnownNoise
 from fluxcharge.analysis.options import Options
+from fluxcharge.backends.registry import OWN
 from fluxcharge.calibration.file import from_mitigator, parse_calibration, read_calibration
 from fluxcharge.calibration.result import Calibration
 from fluxcharge.errors import InputError
@@ -83,13 +84,13 @@ class OptionsByPoint:
         experiment, condition = manifest.experiment, manifest.experiment.conditions[index]
         known = self.base.noise.calibration or self._usable(condition.noise_index, batch)
         deviations = manifest.deviations.get(index)
+        ours = deviations or not experiment.backend.startswith(OWN)
         noise = replace(
             self.base.noise,
             applied=condition.noise,
             deviations=deviations,
             calibration=known,
-            whole=manifest.backend.name in _NO_CHIP
-            or bool(manifest.backend.simulated and deviations),
+            whole=manifest.backend.name in _NO_CHIP or bool(manifest.backend.simulated and ours),
         )
         options = replace(
             self.base,
