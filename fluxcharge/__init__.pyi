@@ -40,6 +40,7 @@ from .model.records import (
     Trajectories as Trajectories,
 )
 from .model.schedule import Schedule as Schedule
+from .noise.hidden import HiddenNoise as HiddenNoise
 from .noise.mechanisms import Noise as Noise
 from .paper.comparison import Reproduction as Reproduction
 from .report.plots import (

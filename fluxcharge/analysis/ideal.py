@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fluxcharge.analysis.decoders.interface import Decoder
-from fluxcharge.analysis.decoders.noiseless import ExactDecoder, GaussianDecoder
+from fluxcharge.analysis.decoders.noiseless import ExactDecoder, GaussianDecoder, moments_for_labels
 from fluxcharge.chains.products import LARGEST_DENSE
 from fluxcharge.chains.sampler import sample_records
 from fluxcharge.chains.sectors import labels, moments
@@ -87,7 +87,7 @@ def simulate_noiseless(
     total = int(min(affordable, wanted))
     circuits = min(len(first.seeds), total)
     t, chi = _sample(key, first.steps[:circuits], first.seeds[:circuits], total // circuits)
-    found = labels(moments(decoder.weights(t, np.array([key.measurements]))))[:, 0]
+    found = labels(moments_for_labels(decoder, t, np.array([key.measurements])))[:, 0]
     means = (found * chi[:, None]).reshape(circuits, -1, 2).mean(axis=1)
     # On a ring of 4 an interaction is itself a symmetry, and the Gaussian decoder is exact.
     harmless = isinstance(decoder, GaussianDecoder) and (not interacting or key.size == 4)

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fluxcharge.analysis.decoders.interface import Decoder
+from fluxcharge.analysis.decoders.noiseless import moments_for_labels
 from fluxcharge.analysis.ideal import FirstCircuits
 from fluxcharge.analysis.mitigation.readout import FIXED_POINT, LARGEST_OVERHEAD, Inverse
 from fluxcharge.analysis.options import Options
-from fluxcharge.chains.sectors import TIE, labels, moments
+from fluxcharge.chains.sectors import TIE, labels
 from fluxcharge.model.records import Batch, PoolKey, charge, circuit_means
 from fluxcharge.noise.bound import Deviations
 from fluxcharge.stats.tally import Tally
@@ -63,8 +64,7 @@ def curve_depths(key: PoolKey) -> Integers:
 def summarize(batch: Batch, options: Options, seeds: Integers) -> Summary:
     """Decode a batch and tally its circuits. `seeds` has one for each circuit."""
     t, depths, decoder = batch.trajectories, curve_depths(batch.key), options.decoder_for(batch)
-    weights = decoder.weights(t, depths)
-    moment, chi = moments(weights), charge(batch.inputs)
+    moment, chi = moments_for_labels(decoder, t, depths), charge(batch.inputs)
     products = labels(moment) * chi[:, None, None]
     means = circuit_means(products, t)
     tallies = {

@@ -71,7 +71,7 @@ def run(
     with cluster(scheduler) as workers, Store.creating(out, manifest) as store:
         store.save()
         if compiler:
-            snapshot = json.dumps(compiler.device.snapshot()).encode()
+            snapshot = json.dumps(compiler.reported.snapshot()).encode()
             manifest.device = store.put("device.json", snapshot)
             store.save()
         if isinstance(source, Backend):

@@ -25,6 +25,16 @@ class Identity:
         return f"{self.description} [{self.digest[:8]}]" if self.digest else self.description
 
 
+def chip_name(name: str) -> str:
+    """Return the short name of a device, which its models share.
+
+    >>> chip_name("FakeManilaV2"), chip_name("ibm:ibm_boston"), chip_name("native:boston")
+    ('manila', 'boston', 'boston')
+    """
+    short = name.lower().rpartition(":")[2].replace("_", "").replace("-", "")
+    return short.removeprefix("fake").removeprefix("ibm").removesuffix("v2").removesuffix("backend")
+
+
 def digest(*parts: object) -> str:
     """Return a digest of plain data and arrays. Rounding hides the last bits of arithmetic."""
     total = hashlib.sha256()

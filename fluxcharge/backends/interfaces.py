@@ -138,6 +138,8 @@ class Simulator(ABC):
 class Compiling(ABC):
     """The base of the backends whose circuits are compiled for a chip."""
 
+    hides_noise = False  # whether it can simulate an experiment's `hidden_noise`
+
     @property
     @abstractmethod
     def compiler(self) -> "Compiler":

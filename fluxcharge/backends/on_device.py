@@ -1,19 +1,18 @@
 """What device models and job queues share: a Qiskit backend, and a compiler for it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
 
 from qiskit.providers import BackendV2
 
 from fluxcharge.backends.deviations import device_deviations
 from fluxcharge.backends.interfaces import Compiling
-from fluxcharge.circuits.compiler.pipeline import Compiled, Compiler
+from fluxcharge.circuits.compiler.pipeline import Compiler
 from fluxcharge.circuits.device import Device
 from fluxcharge.circuits.layout.choice import placed_compiler
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.task import Task
 from fluxcharge.model.placement import Placement
-from fluxcharge.model.wiring import Wiring
 from fluxcharge.noise.bound import Deviations
 
 
@@ -48,8 +47,3 @@ class OnDevice(Compiling):
     def deviations(self, task: Task) -> Deviations | None:
         """Return the deltas of the noise bound, from the errors that the device reports."""
         return device_deviations(self.compiler, task)
-
-
-def wiring_of(compiled: Sequence[Compiled]) -> Wiring:
-    """Return the wiring of several circuits."""
-    return Wiring.stack([each.wiring() for each in compiled])

@@ -71,14 +71,11 @@ def _named(name: str, experiment: Experiment, known: Mapping[int, Placement]) ->
 
         return NativeBackend(experiment)
     if kind in ("fake", "native") and device:
-        from fluxcharge.backends.simulators.device_model import (
-            DeviceModel,
-            model_name,
-            stored_backend,
-        )
+        from fluxcharge.backends.identity import chip_name
+        from fluxcharge.backends.simulators.device_model import DeviceModel, stored_backend
         from fluxcharge.backends.simulators.native_device import NativeDevice
 
-        short, model = model_name(device), DeviceModel if kind == "fake" else NativeDevice
+        short, model = chip_name(device), DeviceModel if kind == "fake" else NativeDevice
         return model(f"{kind}:{short}", stored_backend(short), experiment, known)
     if kind == "ibm" and device:
         from fluxcharge.backends.hardware.ibm import IbmQueue

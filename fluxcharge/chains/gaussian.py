@@ -7,21 +7,25 @@ import numpy as np
 
 from fluxcharge.chains import lanes
 from fluxcharge.chains.gaussian_kernel import decode_shots
-from fluxcharge.chains.sectors import TIE, moments
+from fluxcharge.chains.sectors import TIE
 from fluxcharge.model.records import Trajectories
 from fluxcharge.support.arrays import Floats, Integers
+from fluxcharge.support.jit import kernel
 from fluxcharge.support.machine import for_slices
 
 TOLERANCE = 1e-8  # on the estimated error of a moment, which overstates the true one
 _ROUNDING = {1: 2.0**-52, 2: 2.0**-101}  # by the number of doubles in a number
 _CLEAN_TIE = 1e-14
+_SIGN_MARGIN = 4  # a sign stands if the moment is this many times its estimated error
 
 
-def gaussian_weights(trajectories: Trajectories, depths: Integers) -> tuple[Floats, Integers]:
+def gaussian_weights(
+    trajectories: Trajectories, depths: Integers, *, signs_only: bool = False
+) -> tuple[Floats, Integers]:
     """Return the sector weights of every shot at every depth, and the precision each shot took.
 
     Interactions are left out. The precision is 0 for double, 1 for double-double, and 2 for ball
-    arithmetic.
+    arithmetic. With `signs_only`, a shot is redone only if the sign of a moment of A is in doubt.
     """
     t = trajectories
     weights = np.zeros((len(t.outcomes), len(depths), 2, 2, 2))
@@ -30,7 +34,7 @@ def gaussian_weights(trajectories: Trajectories, depths: Integers) -> tuple[Floa
     shots: Integers = np.arange(len(weights))
     for words in (1, 2):
         _run_kernel(t, shots, depths, words, weights, errors)
-        shots = _unsure(weights, errors)
+        shots = _unsure(weights, errors, shots, signs_only)
         if not len(shots):
             return weights, precision
         precision[shots] = words
@@ -43,12 +47,21 @@ def gaussian_weights(trajectories: Trajectories, depths: Integers) -> tuple[Floa
     return weights, precision
 
 
-def _unsure(weights: Floats, errors: Floats) -> Integers:
+@kernel
+def _unsure(weights: Floats, errors: Floats, shots: Integers, signs_only: bool) -> Integers:
     """Return the shots with an inexact moment, or with a label that rounding may have chosen."""
-    size = np.abs(moments(weights))
-    near_tie = (size > _CLEAN_TIE) & (size < TIE + errors[..., None])
-    unsure = (errors > TOLERANCE) | near_tie[..., 0] | near_tie[..., 1]
-    return np.flatnonzero(unsure.any(axis=1))
+    unsure = np.zeros(len(shots), np.bool_)
+    for index, shot in enumerate(shots):
+        for depth in range(errors.shape[1]):
+            error = errors[shot, depth]
+            for twist in range(2):
+                w = weights[shot, depth, twist]
+                size = abs((w[0, 0] + w[0, 1]) - (w[1, 0] + w[1, 1]))
+                if error <= TOLERANCE:
+                    unsure[index] |= _CLEAN_TIE < size < TIE + error
+                else:
+                    unsure[index] |= not (signs_only and size > _SIGN_MARGIN * error)
+    return shots[unsure]
 
 
 def _run_kernel(

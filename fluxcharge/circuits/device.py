@@ -1,6 +1,7 @@
 """What the compiler and the device models need to know of a device."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
@@ -30,6 +31,7 @@ class Device:
         coordinates: Where each qubit is drawn.
         limit: How many qubits are used, if not all that the target has.
         preferred: The gate to use on a pair, in place of the usual one.
+        factor: By kind and qubits, how many times as large an error is as the target says.
     """
 
     name: str
@@ -43,6 +45,7 @@ class Device:
     coordinates: list[list[float]] | None = None
     limit: int | None = None
     preferred: dict[tuple[int, int], Coupler] = field(default_factory=dict)
+    factor: Callable[[str, tuple[int, ...]], float] | None = None
 
     @classmethod
     def of(
@@ -122,7 +125,20 @@ class Device:
     def _coherences(self) -> list[tuple[float, float]]:
         known = self.target.qubit_properties or [None] * self.width
         times = [[getattr(each, name, None) or math.inf for name in ("t1", "t2")] for each in known]
-        return [(t1, min(t2, 2 * t1)) for t1, t2 in times]
+        return [self._scaled_times(q, t1, min(t2, 2 * t1)) for q, (t1, t2) in enumerate(times)]
+
+    def _scaled_times(self, qubit: int, t1: float, t2: float) -> tuple[float, float]:
+        if self.factor is None or t2 == math.inf:
+            return t1, t2
+        decay = self.factor("bit_flip", (qubit,)) / t1
+        dephasing = self.factor("dephasing", (qubit,)) * (1 / t2 - 0.5 / t1)
+        return 1 / max(decay, 1e-9), 1 / max(dephasing + decay / 2, 1e-9)
+
+    def _scaled_error(self, name: str, qubits: tuple[int, ...], error: float) -> float:
+        if self.factor is None or error >= DEAD:
+            return error
+        kind = {"measure": "readout", "reset": "reset"}.get(name.partition("_")[0], "gate")
+        return min(error * self.factor(kind, tuple(sorted(qubits))), 0.99 * DEAD)
 
     def idle_rate(self, qubit: int) -> float:
         """Return the Pauli errors a second of an idle qubit."""
@@ -132,7 +148,10 @@ class Device:
     @cached_property
     def _properties(self) -> dict[tuple[str, tuple[int, ...]], tuple[float, float]]:
         return {
-            (name, qubits): (entry.error or 0.0, entry.duration or 0.0)
+            (name, qubits): (
+                self._scaled_error(name, qubits, entry.error or 0.0),
+                entry.duration or 0.0,
+            )
             for name in self.target.operation_names
             for qubits, entry in self.target[name].items()
             if qubits is not None and entry is not None

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Self, Unpack
@@ -16,6 +16,8 @@ from fluxcharge.model.gates import Gadget, Recipe
 from fluxcharge.model.parameters import Order, Parameters
 from fluxcharge.model.records import PoolKey
 from fluxcharge.model.schedule import MAX_BETA, MAX_MEASUREMENTS, check_size
+from fluxcharge.noise.hidden import HiddenNoise
+from fluxcharge.noise.learned import LearnedRates, as_rates
 from fluxcharge.noise.mechanisms import Noise, Strengths
 from fluxcharge.support.files.text import readable
 from fluxcharge.support.settings import (
@@ -24,6 +26,7 @@ from fluxcharge.support.settings import (
     Name,
     Probability,
     Real,
+    S,
     Settings,
     Whole,
     Word,
@@ -56,11 +59,18 @@ class GridPoint(NamedTuple):
 
 def as_noise(given: Any) -> Noise:
     """Return the noise of a file, of a table of strengths, or as it is."""
+    return _from_file_or_table(Noise, "noise", given)
+
+
+def _from_file_or_table(kind: type[S], name: str, given: Any) -> S:
     if isinstance(given, str | os.PathLike):
-        return Noise.read(given)
-    if not isinstance(given, Noise | Mapping):
-        raise InputError("noise must be the path of a noise file, or a table of strengths.")
-    return given if isinstance(given, Noise) else Noise(**given)
+        return kind.read(given)
+    if not isinstance(given, kind | Mapping):
+        raise InputError(f"{name} must be the path of a noise file, or a table of strengths.")
+    return given if isinstance(given, kind) else kind(**given)
+
+
+_as_hidden_noise = partial(_from_file_or_table, HiddenNoise, "hidden_noise")
 
 
 def _setting(default: object, meaning: str, **help_text: str) -> Any:
@@ -130,6 +140,12 @@ class Experiment(Settings):
     approximate_noise: bool = _setting(
         False, "Let the native sampler use the Pauli twirl of noise that it cannot represent."
     )
+    hidden_noise: Annotated[HiddenNoise, BeforeValidator(_as_hidden_noise)] | None = _setting(
+        None, "The ways in which a device model is worse than it reports.", metavar="FILE.toml"
+    )
+    rates: Annotated[LearnedRates, BeforeValidator(as_rates)] | None = _setting(
+        None, "The error rates that an earlier run learned, to place and plan by.", metavar="DIR"
+    )
     precision: Annotated[Real, Field(ge=2e-4, le=0.5)] | None = _setting(
         None, "The half-width of W's 95% interval at which a point stops.", metavar="WIDTH"
     )
@@ -186,10 +202,11 @@ class Experiment(Settings):
 
     @classmethod
     def located(cls, settings: dict[str, Any], folder: Path) -> dict[str, Any]:
-        """Look for a noise file beside the experiment file that names it."""
+        """Look for the files that an experiment file names beside it."""
         found = cls.spelled(settings)
-        if isinstance(found.get("noise"), str):
-            found["noise"] = folder / os.path.expanduser(found["noise"].strip().replace("\0", ""))  # noqa: PTH111
+        for name in ("noise", "hidden_noise", "rates"):
+            if isinstance(path := found.get(name), str):
+                found[name] = folder / os.path.expanduser(path.strip().replace("\0", ""))  # noqa: PTH111
         return found
 
     def recipe(self, point: Parameters) -> Recipe:

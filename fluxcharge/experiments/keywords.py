@@ -41,6 +41,10 @@ class Keywords(TypedDict, total=False):
     """The noise file of a simulator."""
     approximate_noise: bool
     """Let the native sampler use the Pauli twirl of noise that it cannot represent."""
+    hidden_noise: Any
+    """The ways in which a device model is worse than it reports."""
+    rates: Any
+    """The error rates that an earlier run learned, to place and plan by."""
     precision: float | None
     """The half-width of W's 95% interval at which a point stops."""
     calibration: str
@@ -83,6 +87,8 @@ SETTINGS: dict[str, tuple[str, Any, str, str, str]] = {
     'gadget': ('str', 'auto', 'NAME', 'The circuit of a weak measurement: auto, one-gate or paper.', ''),
     'noise': ('Any', None, 'NOISE.toml', 'The noise file of a simulator.', ''),
     'approximate_noise': ('bool', False, 'FLAG', 'Let the native sampler use the Pauli twirl of noise that it cannot represent.', ''),
+    'hidden_noise': ('Any', None, 'FILE.toml', 'The ways in which a device model is worse than it reports.', ''),
+    'rates': ('Any', None, 'DIR', 'The error rates that an earlier run learned, to place and plan by.', ''),
     'precision': ('float | None', None, 'WIDTH', "The half-width of W's 95% interval at which a point stops.", ''),
     'calibration': ('str', 'auto', 'NAME', 'The calibration to run: none, readout or full. With noise, auto means readout.', ''),
     'calibration_shots': ('int | None', None, 'N', 'The number of shots of a calibration circuit.', '2000 on a device or its model, else 20000'),

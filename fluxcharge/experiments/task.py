@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fluxcharge.experiments.experiment import Experiment, GridPoint
+from fluxcharge.model.fault_list import FaultList
 from fluxcharge.model.parameters import Draws, Parameters
 from fluxcharge.model.records import Batch, Trajectories
 from fluxcharge.model.schedule import Schedule
@@ -101,6 +102,7 @@ class Samples:
         steps: Padded step codes, of shape (circuits, width).
         bits: Shape (total shots, L + M + L), exactly as measured.
         wiring: Which qubit gave each bit, and how raw bits become outcomes.
+        faults: Where the circuits can go wrong, if they were compiled for a device.
 
     Example:
         >>> task = Task(Experiment(size=4, sweeps=1, shots=5), 0, range(2))
@@ -111,6 +113,7 @@ class Samples:
     steps: Integers
     bits: Bits
     wiring: Wiring
+    faults: FaultList | None = None
 
     def with_inputs(self, inputs: Bits | None) -> "Samples":
         """Write each circuit's prepared input into the columns that no measurement fills.
@@ -147,6 +150,7 @@ class Samples:
             inputs=bits[:, : point.size],
             finals=bits[:, -point.size :],
             wiring=self.wiring,
+            faults=self.faults,
             p_x=point.p_x,
             variant=condition.variant,
         )

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self, overload
 import numpy as np
 from numpy.typing import NDArray
 
+from fluxcharge.model.fault_list import FaultList
 from fluxcharge.model.schedule import PAD, SEAM, Schedule, measured_codes
 from fluxcharge.model.wiring import Wiring
 from fluxcharge.support.arrays import Bits, Floats, Integers
@@ -112,6 +113,7 @@ class Batch:
         inputs: X-basis input bits, of shape (total shots, L).
         finals: The final X readout of the data, of the same shape, where it was kept.
         wiring: The raw bits behind these, where that is known.
+        faults: Where the compiled circuits can go wrong, if that is known and was asked for.
         p_x: The probability of measuring X, as a label.
         variant: The other swept settings, as in "rate=0.1".
         seed: That of the run which measured them.
@@ -128,6 +130,7 @@ class Batch:
     inputs: Bits
     finals: Bits | None = None
     wiring: Wiring | None = None
+    faults: FaultList | None = None
     p_x: float | None = None
     variant: str = ""
     seed: int | None = None
@@ -163,6 +166,7 @@ class Batch:
             inputs=self.inputs[rows],
             finals=None if self.finals is None else self.finals[rows],
             wiring=self.wiring and self.wiring.select(circuits),
+            faults=self.faults and self.faults.select(circuits),
         )
 
     def followed_by(self, other: Self) -> Self:
@@ -190,6 +194,7 @@ class Batch:
             inputs=np.concatenate((self.inputs, other.inputs)),
             finals=np.concatenate(finals) if finals else None,
             wiring=self.wiring and other.wiring and Wiring.stack([self.wiring, other.wiring]),
+            faults=self.faults and other.faults and FaultList.stack([self.faults, other.faults]),
             warnings=tuple(dict.fromkeys(self.warnings + other.warnings)),
         )
 

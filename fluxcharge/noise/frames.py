@@ -5,6 +5,7 @@ ancilla's rotation it is the same error as one that commutes, since the ancilla 
 eigenstate. So a noisy shot is an ideal shot with some angles reversed and some bits flipped.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Self
 
@@ -12,10 +13,10 @@ import numpy as np
 
 from fluxcharge.noise.mechanisms import Confusion
 from fluxcharge.support.arrays import Bits, Floats, Integers
-from fluxcharge.support.jit import kernel, uniform
+from fluxcharge.support.jit import helper, kernel, uniform
 from fluxcharge.support.machine import for_slices
 
-_CLIFFORD, _CZ, _ERROR, _MEASURE, _RESET, _ROTATION, _INTERACTION = range(7)
+_CLIFFORD, _CZ, _ERROR, _MEASURE, _RESET, _ROTATION, _INTERACTION, _DETUNING = range(8)
 # A qubit's frame is x + 2 z. A Clifford is given by the frames that X and Z turn into.
 HADAMARD, ROOT_X = (2, 1), (1, 3)
 _FRAME_OF = np.array([0, 1, 3, 2])  # of I, X, Y, Z
@@ -50,6 +51,11 @@ class Program:
             self.rows.append((_ERROR, qubits[0], second, len(self.chances)))
             self.chances += [sum(chances), *chances]
 
+    def detuning(self, qubit: int, angle: float) -> None:
+        """Add the twirl of an RZ by `angle` times a normal number, one for each qubit and shot."""
+        self.rows.append((_DETUNING, qubit, 0, len(self.chances)))
+        self.chances.append(angle)
+
     def measure(self, qubit: int, bit: int = NEXT) -> None:
         """Add a reading."""
         self.rows.append((_MEASURE, qubit, 0, bit))
@@ -79,6 +85,12 @@ class Program:
 
         for_slices(run, total, work_each=5 * np.diff(ends)[pieces[0]].sum())
         return flips, turned
+
+
+@helper
+def _normal(seed: int, position: int) -> float:
+    radius = math.sqrt(-2 * math.log(1 - uniform(seed, position)))
+    return radius * math.cos(math.tau * uniform(seed, position + 1))
 
 
 @kernel
@@ -120,6 +132,10 @@ def _follow(
                     frame[a] &= 1
                     flips[shot, bit if c == NEXT else c] = frame[a]
                     bit += c == NEXT
+                elif kind == _DETUNING:
+                    position += 1
+                    angle = chances[c] * _normal(seed, (shot % shots << 32) + (1 << 31) + 2 * a)
+                    frame[a] ^= 2 * (uniform(seed, position) < math.sin(angle / 2) ** 2)
                 elif kind == _RESET:
                     frame[a] = 0
                 elif kind == _ROTATION:

@@ -53,7 +53,7 @@ def _unrecorded_difference(store: Store, simulator: Simulator) -> str | None:
     if bool(compiler) != bool(manifest.placements):
         return "on another kind of backend"
     if compiler:
-        same = _calibration(store) in (None, calibration_digest(compiler.device.snapshot()))
+        same = _calibration(store) in (None, calibration_digest(compiler.reported.snapshot()))
         return None if same else "under other device errors (see its device.json)"
     for index in range(len(manifest.experiment.conditions)):
         stored = manifest.deviations.get(index)

@@ -4,6 +4,7 @@ import secrets
 from collections.abc import Mapping
 from typing import Any
 
+from fluxcharge.backends.identity import chip_name
 from fluxcharge.backends.interfaces import (
     Backend,
     HasCaveats,
@@ -56,6 +57,7 @@ def prepare(
         raise InputError(
             f"qubits are places on a chip, and {source.name} has none. Leave them out."
         )
+    _check_device_settings(experiment, source)
     able = bool(compiler) or isinstance(source, Simulator)
     if not able and experiment.calibration not in ("auto", "none"):
         raise InputError(f"{source.name} cannot run calibration circuits. Leave calibration unset.")
@@ -77,6 +79,20 @@ def prepare(
         suites=dict.fromkeys(wanted_suites(experiment)),
     )
     return manifest, source
+
+
+def _check_device_settings(experiment: Experiment, source: AnyBackend) -> None:
+    if experiment.hidden_noise and not (isinstance(source, Compiling) and source.hides_noise):
+        raise InputError(
+            f"hidden_noise is for a device model, and {source.name} is none. Leave it out, or use "
+            "--backend fake:NAME or native:NAME."
+        )
+    rates = experiment.rates
+    if rates and not (compiler_of(source) and chip_name(rates.device) == chip_name(source.name)):
+        raise InputError(
+            f"The rates were learned on {rates.device}, and say nothing of {source.name}. Leave "
+            "them out, or use that device or its model."
+        )
 
 
 def _describe(source: AnyBackend, experiment: Experiment) -> BackendInfo:

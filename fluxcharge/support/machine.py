@@ -1,6 +1,7 @@
 """What this machine has: threads for the Numba kernels to share, and memory."""
 
 import os
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
@@ -11,6 +12,7 @@ import psutil
 from fluxcharge.errors import InputError
 
 _SLICES_PER_THREAD = 4
+_WORKER = "fluxcharge"  # a thread of this name starts no more
 _WORK_PER_SLICE = 2_000_000  # multiply-adds; a smaller slice is not worth a thread
 
 
@@ -30,11 +32,11 @@ def for_slices(function: Callable[[slice], object], count: int, *, work_each: fl
     """Call `function` on slices that cover `range(count)`, in threads if the work repays it."""
     threads = thread_count()
     parts = min(count, threads * _SLICES_PER_THREAD, int(count * work_each / _WORK_PER_SLICE))
-    if threads == 1 or parts < 2:
+    if threads == 1 or parts < 2 or threading.current_thread().name.startswith(_WORKER):
         function(slice(0, count))
         return
     edges = [count * part // parts for part in range(parts + 1)]
-    with ThreadPoolExecutor(threads) as pool:
+    with ThreadPoolExecutor(threads, thread_name_prefix=_WORKER) as pool:
         list(pool.map(function, (slice(*ends) for ends in pairwise(edges))))
 
 

@@ -1,7 +1,9 @@
 """The decoders that take a record at its word."""
 
+from fluxcharge.analysis.decoders.interface import Decoder
 from fluxcharge.chains.gaussian import gaussian_weights
 from fluxcharge.chains.products import interacting_weights
+from fluxcharge.chains.sectors import moments
 from fluxcharge.model.records import Trajectories
 from fluxcharge.model.schedule import J
 from fluxcharge.support.arrays import Floats, Integers
@@ -38,3 +40,10 @@ class ExactDecoder:
         if not trajectories.coupling or not ((trajectories.steps & 3) == J).any():
             return gaussian_weights(trajectories, depths)[0]
         return interacting_weights(trajectories, depths)
+
+
+def moments_for_labels(decoder: Decoder, trajectories: Trajectories, depths: Integers) -> Floats:
+    """Return `moments[shot, depth, twist]`, of which only the signs and the ties are certain."""
+    if type(decoder) is GaussianDecoder:  # a subclass may have weights of its own
+        return moments(gaussian_weights(trajectories, depths, signs_only=True)[0])
+    return moments(decoder.weights(trajectories, depths))

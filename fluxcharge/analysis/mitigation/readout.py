@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fluxcharge.analysis.decoders.interface import Decoder
+from fluxcharge.analysis.decoders.noiseless import moments_for_labels
 from fluxcharge.analysis.mitigation.resampling import draw_flips, flip_chances, series
 from fluxcharge.calibration.result import Rates
-from fluxcharge.chains.sectors import labels, moments
+from fluxcharge.chains.sectors import labels
 from fluxcharge.model.records import Batch, charge
 from fluxcharge.noise.channels import confusion_matrix
 from fluxcharge.support.arrays import Bits, Floats, Integers
@@ -135,7 +136,7 @@ class Inverse:
         bits = self.batch.wired.to_record(raw, owners)
         outcomes = np.ascontiguousarray(bits[:, t.size : -t.size])
         again = replace(t, steps=t.steps[held.values], shots=held.counts, outcomes=outcomes)
-        found = labels(moments(decoder.weights(again, np.array([t.measurements]))))[:, 0]
+        found = labels(moments_for_labels(decoder, again, np.array([t.measurements])))[:, 0]
         return found * charge(bits[:, : t.size])[:, None]
 
     def _note_shift(self, name: str, part: slice, columns: Integers, slope: Floats) -> None:

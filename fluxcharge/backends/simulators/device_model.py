@@ -1,14 +1,20 @@
 """`fake:NAME`: compiled circuits on Aer, with the noise of a stored device calibration."""
 
 import warnings
+from dataclasses import replace
 from functools import cache, cached_property
 
+import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 
-from fluxcharge.backends.identity import Identity, calibration_digest
+from fluxcharge.backends.identity import Identity, calibration_digest, chip_name
+from fluxcharge.backends.simulators.disturbances import disturbed
 from fluxcharge.backends.simulators.emulation import Emulator
 from fluxcharge.backends.simulators.on_chip import DeviceSimulator
+from fluxcharge.circuits.compiler.checks import checked_circuit
+from fluxcharge.circuits.compiler.pipeline import Compiled
+from fluxcharge.circuits.device import Device
 from fluxcharge.errors import InputError, suggestion
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.task import Task
@@ -17,16 +23,7 @@ from fluxcharge.support.machine import memory_limit, thread_count
 from fluxcharge.support.tables import duration
 
 _LONGEST_POINT = 3600  # seconds
-
-
-def model_name(name: str) -> str:
-    """Return a device's short name.
-
-    >>> model_name("FakeManilaV2"), model_name("ibm_boston")
-    ('manila', 'boston')
-    """
-    short = name.lower().replace("_", "").replace("-", "").removeprefix("fake").removeprefix("ibm")
-    return short.removesuffix("v2").removesuffix("backend")
+_DETUNINGS = 8  # of a circuit
 
 
 @cache
@@ -35,7 +32,7 @@ def stored_backend(name: str) -> BackendV2:
     from qiskit_ibm_runtime import fake_provider
 
     kinds = {
-        model_name(key): kind
+        chip_name(key): kind
         for key, kind in vars(fake_provider).items()
         if isinstance(kind, type) and getattr(kind, "backend_name", None)
     }
@@ -50,6 +47,7 @@ class DeviceModel(DeviceSimulator):
     """Aer with a device's gate errors, idle relaxation, readout errors and reset errors."""
 
     slow = True
+    hides_noise = True
 
     @property
     def caveats(self) -> tuple[str, ...]:
@@ -60,7 +58,13 @@ class DeviceModel(DeviceSimulator):
             "has no effect. To use that model, put it in an AerSimulator."
         )
         has_model = self.backend.options.get("noise_model") is not None
-        return (untypical,) * ("nighthawk" in self.name) + (unused,) * has_model
+        return (untypical,) * ("nighthawk" in self.name) + (unused,) * has_model + self._unfelt()
+
+    def _unfelt(self) -> tuple[str, ...]:
+        hidden, placements = self._experiment.hidden_noise, self.compiler.placements.values()
+        used = {qubit for placement in placements for qubit in placement.qubits}
+        spared = [qubit for qubit in (hidden.bad_qubits if hidden else ()) if qubit not in used]
+        return (f"The ring does not use the bad qubits {spared}.",) * bool(spared)
 
     @property
     def noisy(self) -> bool:
@@ -75,8 +79,35 @@ class DeviceModel(DeviceSimulator):
         )
 
     @cached_property
+    def actual(self) -> Device:
+        """The device that is simulated, which may be worse than the one that it reports."""
+        hidden = self._experiment.hidden_noise
+        return replace(self.device, factor=hidden.factor) if hidden else self.device
+
+    def disturb(self, compiled: Compiled) -> Compiled:
+        """Add the hidden noise that is not just a larger error."""
+        data = {qubit for each in self.compiler.placements.values() for qubit in each.data}
+        data &= {qubit for slot in compiled.slots for qubit in slot.op.qubits}
+        return disturbed(compiled, self.device, self._experiment.hidden_noise, sorted(data))
+
+    @cached_property
     def _emulator(self) -> Emulator:
-        return Emulator(self.device)
+        return Emulator(self.actual)
+
+    def run_compiled(self, compiled: Compiled, shots: int, seed: int) -> Bits:
+        """Check and run one circuit. Aer cannot detune each shot anew, so groups of them share."""
+        circuit, hidden = checked_circuit(compiled, self.device), self._experiment.hidden_noise
+        if not hidden:
+            return self.execute(circuit, shots, seed)
+        circuit, rng = self.disturb(compiled).circuit(), np.random.default_rng(seed)
+        groups = np.array_split(range(shots), min(shots, _DETUNINGS) if hidden.detuning else 1)
+        twins = [self._emulator.emulate(circuit, rng.normal(size=compiled.width)) for _ in groups]
+        return np.concatenate(
+            [
+                twin.run(len(group), int(rng.integers(2**62)))
+                for twin, group in zip(twins, groups, strict=True)
+            ]
+        )
 
     def execute(self, circuit: QuantumCircuit, shots: int, seed: int) -> Bits:
         """Run one compiled circuit."""
@@ -92,7 +123,7 @@ class DeviceModel(DeviceSimulator):
             raise InputError(
                 f"On {self.name}, size {task.point.size} keeps {qubits} qubits in play, and Aer "
                 f"would take about {duration(total)} a point and {2.0 ** (qubits - 26):.2g} GiB. "
-                f"Use --backend native:{model_name(self.backend.name)}, which "
+                f"Use --backend native:{chip_name(self.backend.name)}, which "
                 "predicts the same model, or a smaller size."
             )
         return seconds

@@ -21,6 +21,7 @@ from fluxcharge.circuits.compiler.lowering import pauli_error
 from fluxcharge.circuits.device import Device
 from fluxcharge.noise.channels import (
     depolarizing,
+    gate_matrix,
     kraus_of,
     pauli_channel,
     relaxation,
@@ -56,8 +57,11 @@ class Emulator:
         self._device = device
         self._gates: dict[object, Any] = {}
 
-    def emulate(self, circuit: QuantumCircuit) -> Emulated:
-        """Return the twin of a circuit. Its one-qubit gates and waits merge into few channels."""
+    def emulate(self, circuit: QuantumCircuit, detunings: Floats | None = None) -> Emulated:
+        """Return the twin of a circuit. Its one-qubit gates and waits merge into few channels.
+
+        `detunings` has a normal number for each qubit, for a circuit with that disturbance.
+        """
         device, index = self._device, {qubit: i for i, qubit in enumerate(circuit.qubits)}
         steps = [(step, tuple(index[q] for q in step.qubits)) for step in circuit.data]
         stage, readout = _Stage(), np.zeros((circuit.num_clbits, 2))
@@ -66,6 +70,13 @@ class Emulator:
             if name == "delay":
                 seconds = step.params[0] * device.target.dt
                 stage.defer(qubit, relaxation(seconds, *device.coherence(qubit)))
+            elif name == "kick":
+                stage.defer(qubit, superoperator(pauli_channel({"Z": step.params[0]})))
+            elif name == "detuning" and detunings is not None:
+                turn = gate_matrix("rz", step.params[0] * detunings[qubit])
+                stage.defer(qubit, superoperator(turn[None]))
+            elif name == "static_zz":
+                stage.apply(gate("rzz", step.params[0]), qubits)
             elif name.startswith("reset"):
                 stage.reset(qubit, device.reset_error(name, qubit))
             elif name.startswith("measure"):

@@ -5,16 +5,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fluxcharge.backends.on_device import wiring_of
 from fluxcharge.backends.simulators.device_model import DeviceModel
+from fluxcharge.backends.simulators.disturbances import DISTURBANCES
 from fluxcharge.backends.simulators.native import most_turns, noisy_samples, sampling_seconds
 from fluxcharge.circuits.compiler.cliffords import IMAGES
-from fluxcharge.circuits.compiler.pipeline import Compiled, Compiler
+from fluxcharge.circuits.compiler.lowering import error_of
+from fluxcharge.circuits.compiler.pipeline import Compiled, wiring_of
 from fluxcharge.circuits.device import Device
 from fluxcharge.experiments.task import Samples, Task
 from fluxcharge.model.schedule import Schedule
 from fluxcharge.noise.frames import Program
-from fluxcharge.support.arrays import Floats
+from fluxcharge.support.arrays import Bits, Floats
 
 _SECONDS_TO_COMPILE = 1.5e-3  # a measurement
 
@@ -35,27 +36,29 @@ class NativeDevice(DeviceModel):
 
     def sample(self, task: Task) -> Samples:
         """Compile the task's circuits, and sample them."""
-        return predicted_samples(self.compiler, task, self.compiler.compile(task))
+        compiled = self.compiler.compile(task)
+        bits = predicted_bits(self.actual, task, list(map(self.disturb, compiled)))
+        return self.compiler.samples(task, bits, compiled)
 
 
-def predicted_samples(compiler: Compiler, task: Task, compiled: Sequence[Compiled]) -> Samples:
-    """Return shots of compiled circuits under their device's noise."""
+def predicted_bits(device: Device, task: Task, compiled: Sequence[Compiled]) -> Bits:
+    """Return the raw bits of compiled circuits under a device's noise."""
     program = Program()
     confusion = [
-        _add(program, each, schedule, compiler.device)
+        _add(program, each, schedule, device)
         for each, schedule in zip(compiled, task.schedules(), strict=True)
     ]
     pieces, seeds = np.arange(len(compiled))[:, None], task.draws.seeds("frames")
     shape = {"size": task.point.size, "bits": compiled[0].bits, "turns": most_turns(task)}
     frames = program.follow(pieces, seeds, task.experiment.shots, **shape)
-    return noisy_samples(task, wiring_of(compiled), frames, np.array(confusion))
+    return noisy_samples(task, wiring_of(compiled), frames, np.array(confusion)).bits
 
 
 def _add(program: Program, compiled: Compiled, schedule: Schedule, device: Device) -> Floats:
     """Add a circuit as one piece, and return the confusion of each of its bits."""
     turns = [index for index, step in enumerate(schedule.steps) if step.kind == "J"]
     numbers, confusion = {step: n for n, step in enumerate(turns)}, np.zeros((compiled.bits, 2))
-    for op, natives, seconds, error in compiled.slots:
+    for op, natives, seconds, _ in compiled.slots:
         qubit = op.qubits[0]
         if op.name in ("delay", "measure"):
             if op.name == "measure":
@@ -64,9 +67,14 @@ def _add(program: Program, compiled: Compiled, schedule: Schedule, device: Devic
             if not op.resting:
                 decayed, dephased = (-math.expm1(-seconds / t) for t in device.coherence(qubit))
                 program.error(op.qubits, (decayed / 4, decayed / 4, dephased / 2 - decayed / 4))
+        elif op.name == "detuning":
+            program.detuning(qubit, op.angle)
+        elif op.name in DISTURBANCES:  # all Z, which is the last of the Pauli strings
+            chance = op.angle if op.name == "kick" else math.sin(op.angle / 2) ** 2
+            program.error(op.qubits, (*[0] * (4 ** len(op.qubits) - 2), chance))
         elif op.name == "reset":
             program.reset(qubit)
-            program.error(op.qubits, (error, 0, 0))
+            program.error(op.qubits, (error_of(natives, device), 0, 0))
         else:
             if op.name == "clifford":
                 program.clifford(qubit, [x + 2 * z for x, z in IMAGES[op.clifford]])
@@ -75,6 +83,6 @@ def _add(program: Program, compiled: Compiled, schedule: Schedule, device: Devic
             else:
                 program.rotation(op.qubits, None if op.step is None else numbers[op.step])
             strings = 4 ** len(op.qubits) - 1
-            program.error(op.qubits, (error / strings,) * strings)
+            program.error(op.qubits, (error_of(natives, device) / strings,) * strings)
     program.end_piece()
     return confusion

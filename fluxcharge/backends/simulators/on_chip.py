@@ -7,8 +7,9 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from fluxcharge.backends.interfaces import Simulator
-from fluxcharge.backends.on_device import OnDevice, wiring_of
+from fluxcharge.backends.on_device import OnDevice
 from fluxcharge.circuits.compiler.checks import checked_circuit
+from fluxcharge.circuits.compiler.pipeline import Compiled
 from fluxcharge.experiments.task import Samples, Task
 from fluxcharge.model.gates import Op
 from fluxcharge.model.wiring import ProbeShots
@@ -23,17 +24,20 @@ class DeviceSimulator(OnDevice, Simulator):
     def execute(self, circuit: QuantumCircuit, shots: int, seed: int) -> Bits:
         """Return `bits[shot, bit]`."""
 
+    def run_compiled(self, compiled: Compiled, shots: int, seed: int) -> Bits:
+        """Check and run one circuit."""
+        return self.execute(checked_circuit(compiled, self.device), shots, seed)
+
     def sample(self, task: Task) -> Samples:
         """Compile, check and run the task's circuits."""
         compiled, shots = self.compiler.compile(task), task.experiment.shots
         bits = [
-            self.execute(checked_circuit(each, self.device), shots, seed)
+            self.run_compiled(each, shots, seed)
             for each, seed in zip(compiled, task.draws.seeds().tolist(), strict=True)
         ]
-        return task.samples(np.concatenate(bits), wiring_of(compiled))
+        return self.compiler.samples(task, np.concatenate(bits), compiled)
 
     def probe(self, probe: Sequence[Op] | Trial, task: Task, shots: int, seed: int) -> ProbeShots:
         """Compile, check and run a calibration circuit."""
         compiled = self.compiler.compile_probe(probe, task.point)
-        circuit = checked_circuit(compiled, self.device)
-        return ProbeShots(self.execute(circuit, shots, seed), compiled.wiring())
+        return ProbeShots(self.run_compiled(compiled, shots, seed), compiled.wiring())

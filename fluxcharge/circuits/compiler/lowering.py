@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from qiskit import QuantumCircuit, transpile
@@ -36,6 +36,13 @@ class Slot(NamedTuple):
 def pauli_error(infidelity: float, qubits: int) -> float:
     """Return the probability of a Pauli error in a gate with this average infidelity."""
     return min(infidelity * (1 + 2.0**-qubits), 1.0)
+
+
+def error_of(natives: Sequence[tuple[Instruction, tuple[int, ...]]], device: Device) -> float:
+    """Return the `Slot.error` of a gate, a reading or a reset, under a device's errors."""
+    if natives and (name := natives[0][0].name).startswith(("measure", "reset")):
+        return (device.reset_error if name[0] == "r" else device.error)(name, *natives[0][1])
+    return sum(pauli_error(device.error(g.name, *on), len(on)) for g, on in natives)
 
 
 class Lowering:
@@ -87,9 +94,8 @@ class Lowering:
         device, qubits = self._device, op.qubits
         if op.name in ("measure", "reset"):
             name = "measure" if op.final else device.mid_circuit(op.name, *qubits)
-            error = (device.reset_error if op.name == "reset" else device.error)(name, *qubits)
             natives = ((device.target.operation_from_name(name), qubits),)
-            return Slot(op, natives, device.seconds(name, *qubits), error)
+            return Slot(op, natives, device.seconds(name, *qubits), error_of(natives, device))
         if op.name == "rzz":
             found = [
                 (gate("rzz", op.angle), qubits if device.has("rzz", *qubits) else qubits[::-1])
@@ -98,8 +104,7 @@ class Lowering:
             name, qubits = device.couplers[qubits[0], qubits[1]] if qubits[1:] else ("", qubits)
             found = [(g, tuple(qubits[i] for i in on)) for g, on in self._translate(op, name)]
         seconds = sum(device.seconds(g.name, *on) for g, on in found)
-        error = sum(pauli_error(device.error(g.name, *on), len(on)) for g, on in found)
-        return Slot(op, tuple(found), seconds, error)
+        return Slot(op, tuple(found), seconds, error_of(found, device))
 
     def _translate(self, op: Op, entangler: str) -> list[tuple[Instruction, list[int]]]:
         key, width = (op.name, op.angle, op.clifford, entangler), len(op.qubits)

@@ -8,6 +8,7 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 
 from fluxcharge.circuits.builder import REGISTER, append_instructions
 from fluxcharge.circuits.compiler.folding import Folder
+from fluxcharge.circuits.compiler.listing import Lister
 from fluxcharge.circuits.compiler.lowering import Lowering, Slot
 from fluxcharge.circuits.compiler.routing import route
 from fluxcharge.circuits.compiler.synthesis import Synthesis
@@ -15,7 +16,8 @@ from fluxcharge.circuits.compiler.timing import Timer
 from fluxcharge.circuits.device import Device
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import Experiment
-from fluxcharge.experiments.task import Task
+from fluxcharge.experiments.task import Samples, Task
+from fluxcharge.model.fault_list import FaultList
 from fluxcharge.model.gates import Op, Recipe
 from fluxcharge.model.parameters import Parameters
 from fluxcharge.model.placement import Placement
@@ -58,9 +60,16 @@ class Compiled:
 
 
 class Compiler:
-    """Compiles an experiment's circuits, with one placement for each size of ring."""
+    """Compiles an experiment's circuits, with one placement for each size of ring.
+
+    `reported` is the device as its vendor describes it. `device` is what the compiler believes,
+    which differs if the experiment has learned rates.
+    """
 
     def __init__(self, device: Device, experiment: Experiment) -> None:
+        self.reported, self._lister = device, Lister(device)
+        if experiment.rates:
+            device = replace(device, factor=experiment.rates.factor)
         self.device, self.experiment = device, experiment
         self.placements: dict[int, Placement] = {}
         self._lowering = Lowering(device)
@@ -86,6 +95,11 @@ class Compiler:
     def compile(self, task: Task, placement: Placement | None = None) -> list[Compiled]:
         """Compile the circuits of a task."""
         return [self.compile_probe(trial, task.point, placement) for trial in task.trials()]
+
+    def samples(self, task: Task, bits: Bits, compiled: Sequence[Compiled]) -> Samples:
+        """Wrap the bits of a task's compiled circuits, with their wiring and their faults."""
+        faults = FaultList.stack([self._lister.fault_list(each.slots) for each in compiled])
+        return replace(task.samples(bits, wiring_of(compiled)), faults=faults)
 
     def compile_probe(
         self, probe: Sequence[Op] | Trial, point: Parameters, placement: Placement | None = None
@@ -116,3 +130,8 @@ class Compiler:
         timeline, seconds = self._timer.schedule(slots, decouple=decouple, bridges=bridges)
         bits = 1 + max(slot.op.bit for slot in slots)
         return Compiled(timeline, seconds, self.device.width, bits)
+
+
+def wiring_of(compiled: Sequence[Compiled]) -> Wiring:
+    """Return the wiring of several circuits."""
+    return Wiring.stack([each.wiring() for each in compiled])

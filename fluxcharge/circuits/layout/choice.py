@@ -23,6 +23,7 @@ def placed_compiler(
 ) -> Compiler:
     """Return a compiler with a placement for each size. Those in `known` are kept."""
     compiler = Compiler(device, experiment)
+    device = compiler.device
     for size in experiment.size:
         if known and size in known:
             compiler.placements[size] = _still_working(device, known[size])

@@ -7,7 +7,6 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from fluxcharge.backends.hardware.queue import Queue
-from fluxcharge.backends.on_device import wiring_of
 from fluxcharge.calibration.shot_file import decode_results, encode_results
 from fluxcharge.calibration.suites import suite_task
 from fluxcharge.circuits.compiler.checks import (
@@ -49,7 +48,7 @@ def _circuits(job: Job, compiler: Compiler) -> tuple[list[Compiled], list[bytes]
         made = compiler.compile(task)
         compiled |= {(c, span.point): each for c, each in zip(span.circuits, made, strict=True)}
         blank = np.zeros((span.count, made[0].bits), np.uint8)
-        layouts.append(encode_samples(task.samples(blank, wiring_of(made))))
+        layouts.append(encode_samples(compiler.samples(task, blank, made)))
     return [compiled[place] for place in interleaved(job.spans)], layouts
 
 

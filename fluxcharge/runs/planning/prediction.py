@@ -7,12 +7,12 @@ from typing import Any, cast
 
 import numpy as np
 
-from fluxcharge.analysis.decoders.noiseless import GaussianDecoder
+from fluxcharge.analysis.decoders.noiseless import GaussianDecoder, moments_for_labels
 from fluxcharge.analysis.known_noise import KnownNoise
 from fluxcharge.analysis.options import Options
 from fluxcharge.backends.deviations import device_deviations
 from fluxcharge.backends.simulators.native import NativeBackend, sampling_seconds
-from fluxcharge.chains.sectors import labels, moments
+from fluxcharge.chains.sectors import labels
 from fluxcharge.circuits.compiler.pipeline import Compiler
 from fluxcharge.experiments.task import Task
 from fluxcharge.model.records import Batch, charge
@@ -63,7 +63,7 @@ class Rehearsal:
     def products(self, depths: Integers) -> Floats:
         """Return chi D, by circuit, shot, depth and twist."""
         t = self.batch.trajectories
-        found = labels(moments(GaussianDecoder().weights(t, depths)))
+        found = labels(moments_for_labels(GaussianDecoder(), t, depths))
         signed = found * charge(self.batch.inputs)[:, None, None]
         return signed.reshape(len(t.shots), -1, len(depths), 2).astype(float)
 
@@ -82,18 +82,19 @@ def rehearse(point: Task, compiler: Compiler | None, turn: int = 0) -> Rehearsal
     task = Task(experiment, point.index, range(turn * length, (turn + 1) * length))
     if not compiler:
         batch = NativeBackend(experiment).sample(task).batch(task.condition)
-        bits = measurements + task.point.size * (experiment.inputs == "measured")
-        overhead = math.exp(min(-bits * math.log1p(-sum(task.noise.readout_error)), 700))
+        read = measurements + task.point.size * (experiment.inputs == "measured")
+        overhead = math.exp(min(-read * math.log1p(-sum(task.noise.readout_error)), 700))
         return Rehearsal(batch, None, overhead if experiment.noise else None)
 
-    from fluxcharge.backends.simulators.native_device import predicted_samples
+    from fluxcharge.backends.simulators.native_device import predicted_bits
 
     compiled, last = compiler.compile(task), task.point.size + measurements
     logs = [
         sum(-math.log1p(-2 * slot.error) for slot in c.slots if 0 <= slot.op.bit < last)
         for c in compiled
     ]
-    batch = predicted_samples(compiler, task, compiled).batch(task.condition)
+    bits = predicted_bits(compiler.device, task, compiled)
+    batch = compiler.samples(task, bits, compiled).batch(task.condition)
     return Rehearsal(batch, fmean(c.seconds for c in compiled), math.exp(min(fmean(logs), 700)))
 
 

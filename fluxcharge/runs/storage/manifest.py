@@ -19,7 +19,7 @@ from fluxcharge.runs.storage.entries import CalibrationFile, Part, Span, StoredF
 from fluxcharge.runs.storage.job import Job
 from fluxcharge.support.settings import explain
 
-FORMAT = 1
+FORMAT = 2  # it only adds keys and arrays to format 1, which is read as it is
 _PACKAGES = ("fluxcharge", "qiskit", "qiskit-aer", "qiskit-ibm-runtime", "mthree", "numpy", "numba")
 
 

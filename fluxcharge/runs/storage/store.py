@@ -15,7 +15,7 @@ from fluxcharge.errors import InputError, RunError
 from fluxcharge.experiments.task import Samples, Task
 from fluxcharge.model.records import Batch
 from fluxcharge.runs.storage.entries import Part, StoredFile
-from fluxcharge.runs.storage.manifest import Manifest
+from fluxcharge.runs.storage.manifest import FORMAT, Manifest
 from fluxcharge.runs.storage.shot_files import decode_samples, encode_samples
 from fluxcharge.support.files.text import PathLike, read_text
 from fluxcharge.support.files.writing import write_whole
@@ -56,7 +56,8 @@ class Store:
             yield cls(path, manifest)
 
     def save(self) -> None:
-        """Write the manifest."""
+        """Write the manifest, in today's format."""
+        self.manifest.format = FORMAT
         write_whole(self.path / MANIFEST, self.manifest.model_dump_json(indent=1) + "\n")
 
     def put(self, name: str, content: bytes) -> StoredFile:
@@ -102,11 +103,12 @@ class Store:
         manifest.calibrations = list(filter(sound, manifest.calibrations))
         return dropped
 
-    def batches(self, parts: list[Part] | None = None) -> Iterator[Batch]:
+    def batches(self, parts: list[Part] | None = None, *, faults: bool = False) -> Iterator[Batch]:
         """Yield the records, point after point, one shot file at a time."""
         conditions, number = self.manifest.experiment.conditions, 0
         for part in self.manifest.ordered_parts() if parts is None else parts:
-            batch = decode_samples(self.get(part)).batch(conditions[part.point], number)
+            samples = decode_samples(self.get(part), faults=faults)
+            batch = samples.batch(conditions[part.point], number)
             yield replace(batch, seed=part.seed)
             number += part.count
 

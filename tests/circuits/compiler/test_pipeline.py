@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import fluxcharge
-from fluxcharge.backends.on_device import wiring_of
 from fluxcharge.circuits.compiler.checks import checked_circuit
+from fluxcharge.circuits.compiler.pipeline import wiring_of
 from fluxcharge.circuits.layout.choice import placed_compiler
 from fluxcharge.model.gates import Op
 from tests import oracle
