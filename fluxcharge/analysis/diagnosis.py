@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from fluxcharge.analysis.denoising.procedure import PairedControl
 from fluxcharge.analysis.limits import with_limit
 from fluxcharge.analysis.results.point import Leakage, Mitigation, PointResult
 from fluxcharge.analysis.summary import FLIPS, Summary
@@ -12,7 +13,7 @@ from fluxcharge.stats.intervals import Z95, Estimate
 _USEFUL_OVERHEAD, _USEFUL_ERROR = 10, 0.1
 
 
-def diagnose(point: PointResult, summary: Summary) -> PointResult:
+def diagnose(point: PointResult, summary: Summary, paired: PairedControl | None) -> PointResult:
     """Add all that concerns noise to a point's result."""
     point = replace(point, leakage=_leakage(summary))
     if "log overhead" in summary.tallies:
@@ -20,7 +21,7 @@ def diagnose(point: PointResult, summary: Summary) -> PointResult:
     if summary.deviations:
         steps = {kind: summary.totals[kind] / point.circuits for kind in "XKJ"}
         point = replace(point, noise_bound=noise_bound(summary.deviations, steps, point.sweeps))
-    return with_limit(replace(point, warnings=point.warnings + _misfit(point)), summary)
+    return with_limit(replace(point, warnings=point.warnings + _misfit(point)), summary, paired)
 
 
 def _misfit(point: PointResult) -> tuple[str, ...]:

@@ -1,14 +1,13 @@
 """From a point's summary to its estimates and verdict."""
 
+from fluxcharge.analysis.denoising.procedure import Outcome
 from fluxcharge.analysis.diagnosis import diagnose
 from fluxcharge.analysis.results.point import Depth, PointResult, Verdict
 from fluxcharge.analysis.summary import Summary, curve_depths
 from fluxcharge.stats.tally import Tally
 
-_FEWEST_CIRCUITS = 10  # with fewer, no 99.7% interval can exclude zero
 
-
-def estimate_point(summary: Summary) -> PointResult:
+def estimate_point(summary: Summary, outcome: Outcome) -> PointResult:
     """Return the results of a point."""
     key, tallies, totals = summary.key, summary.tallies, summary.totals
     pair = tallies["pair"]
@@ -22,7 +21,7 @@ def estimate_point(summary: Summary) -> PointResult:
         for depth in curve_depths(key)[:-1].tolist()
     ]
     sweeps = _sweeps(key.measurements, key.size)
-    doubt = _doubt(tallies["charge"])
+    doubt = summary.doubt
     withheld = doubt or _too_weak(pair)
     verdict: Verdict = "inconclusive" if withheld else "spt" if response.value < 0 else "trivial"
     point = PointResult(
@@ -42,10 +41,13 @@ def estimate_point(summary: Summary) -> PointResult:
         ties_twisted=totals["ties_twisted"],
         ties_ordinary=totals["ties_ordinary"],
         curve=(*curve, Depth(sweeps, response, control)),
+        denoised=outcome.denoised,
+        denoising=outcome.denoising,
+        not_denoised=outcome.missing,
         withheld=withheld,
-        warnings=(doubt,) if doubt else (),
+        warnings=(doubt,) * bool(doubt) + outcome.warnings,
     )
-    return diagnose(point, summary)
+    return diagnose(point, summary, outcome.paired)
 
 
 def _sweeps(measurements: int, size: int) -> float:
@@ -71,20 +73,5 @@ def _too_weak(pair: Tally) -> str:
         return (
             "|W| is less than half of W0, so it is far from quantised, as near the transition. "
             "More shots will not change that: move p_x away from 0.5, or use a larger, deeper ring."
-        )
-    return ""
-
-
-def _doubt(charges: Tally) -> str:
-    """Return why these circuits can give no verdict, if they cannot."""
-    if charges.circuits < _FEWEST_CIRCUITS:
-        return (
-            f"A verdict needs at least {_FEWEST_CIRCUITS} circuits, however many shots each has: "
-            "circuits are the independent samples."
-        )
-    if abs(charges.mean) == 1 or charges.sign(0.9999):
-        return (
-            f"The input charge averages {charges.mean:+.2f} and not 0, so a decoder could match "
-            "it without reading the record. Draw the inputs uniformly."
         )
     return ""

@@ -78,7 +78,7 @@ def simulate_noiseless(
     state = 2.0 ** (key.size // 2) if interacting else 0.0
     affordable = _SECONDS / (key.measurements * (1e-7 + 1e-9 * (state + key.size**2 / 2)))
     if isinstance(decoder, ExactDecoder) and interacting:
-        affordable = max(_SECONDS / _exact_seconds(key), min(measured_shots, _FEWEST_SHOTS))
+        affordable = max(_SECONDS / exact_seconds(key), min(measured_shots, _FEWEST_SHOTS))
     wanted = min(max(4 * measured_shots, _USUAL_SHOTS), _MOST_SHOTS)
     if not isinstance(decoder, GaussianDecoder | ExactDecoder):  # its cost is unknown
         wanted = min(wanted, max(measured_shots, 4 * _FEWEST_SHOTS))
@@ -93,11 +93,12 @@ def simulate_noiseless(
     harmless = isinstance(decoder, GaussianDecoder) and (not interacting or key.size == 4)
     if harmless or isinstance(decoder, ExactDecoder):
         return Noiseless(means, np.zeros(0))
-    affordable = _SECONDS / _exact_seconds(key) if interacting else math.inf
+    affordable = _SECONDS / exact_seconds(key) if interacting else math.inf
     return Noiseless(means, _exact_gains(t, found[:, 1], affordable))
 
 
-def _exact_seconds(key: PoolKey) -> float:
+def exact_seconds(key: PoolKey) -> float:
+    """Return the modelled time of one shot in the exact decoder."""
     if key.size > LARGEST_DENSE:
         return math.inf
     return 4e-4 + 1e-9 * key.measurements * 2.0**key.size

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fluxcharge.analysis.decoders.noise_aware import LARGEST_SIZE
+from fluxcharge.analysis.denoising.procedure import PairedControl
 from fluxcharge.analysis.ideal import Noiseless, simulate_noiseless
 from fluxcharge.analysis.results.point import Gap, Ideal, PointResult
 from fluxcharge.analysis.summary import Summary
@@ -14,13 +15,17 @@ from fluxcharge.stats.tally import Tally
 from fluxcharge.support.arrays import Floats
 
 _CLEAR = 3  # standard errors
+_CONTROLS_DIFFER = (
+    "The denoised W0 misses the noiseless W0, so the noise model does not fit these records. Do "
+    "not trust the denoised value."
+)
 _NOT_MEASURED = (
     "What limits W was not measured, because these schedules cost too much to simulate without "
     "noise; a smaller ring with the same settings would show it."
 )
 
 
-def with_limit(point: PointResult, summary: Summary) -> PointResult:
+def with_limit(point: PointResult, summary: Summary, paired: PairedControl | None) -> PointResult:
     """Add a point's noiseless values, the parts of its gap, and the sentence on the largest."""
     options = summary.options
     found = simulate_noiseless(summary.key, summary.first, options.noiseless_decoder, point.shots)
@@ -28,6 +33,8 @@ def with_limit(point: PointResult, summary: Summary) -> PointResult:
         control, response = (Tally.of(means).estimate() for means in found.means.T)
         ideal, gains = Ideal(response, control), found.gains
         noise = _noise_loss(point, summary, found)
+        if paired and options.name != "noise-aware" and _controls_differ(point, paired, found):
+            point = replace(point, warnings=(*point.warnings, _CONTROLS_DIFFER))
     elif options.noise.absent:  # the records are their own noiseless twin
         ideal, noise = Ideal(point.response, point.control), _normal(0, 0)
         exact = options.name == "exact" or (options.name == "gaussian" and not summary.totals["J"])
@@ -72,6 +79,16 @@ def _noise_loss(point: PointResult, summary: Summary, found: Noiseless) -> Estim
     if len(found.means) == point.circuits:  # the luck of the schedules then cancels
         error = Tally.of(found.means[:, 1] - summary.first.responses, (-2, 2)).estimate().stderr
     return _normal(abs(ideal.value) - abs(point.response.value), error)
+
+
+def _controls_differ(point: PointResult, paired: PairedControl, found: Noiseless) -> bool:
+    """Compare the two W0 circuit by circuit, so that the luck of the schedules cancels."""
+    assert point.denoising
+    assert point.denoising.control
+    count = min(len(paired.deviations), len(found.means))
+    gaps = point.denoising.control.value + paired.deviations[:count] - found.means[:count, 0]
+    error = math.hypot(float(gaps.std()) / math.sqrt(max(count - 1, 1)), paired.fit_error)
+    return bool(abs(gaps.mean()) > max(_CLEAR * error + paired.systematic, 0.01))
 
 
 def _unbounded(point: PointResult, noise: Estimate) -> tuple[str, ...]:
@@ -134,12 +151,23 @@ def _noise_cause(point: PointResult, summary: Summary, noise: Estimate) -> tuple
     cause = "noise"
     if len(mechanisms) == 1:
         cause = mechanisms[0].replace("_", " ") + " noise"
+    elif kind := _costliest_kind(point):
+        cause = kind.replace("_", " ") + " noise"
     elif point.leakage and max(point.leakage.flip_a.low, point.leakage.flip_b.low) > 0:
         cause = "noise that flips the charge"
     remedies = [f"use {peak:g} sweeps, where |W| peaks"] if (peak := _peak(point)) else []
     if point.size <= LARGEST_SIZE and options.name != "noise-aware" and not options.noise.nothing:
         remedies.append("analyse with --decoder noise-aware")
     return cause, ", or ".join([*remedies, "lower the noise"])
+
+
+def _costliest_kind(point: PointResult) -> str | None:
+    """Return the kind of fault that takes most of the loss, if the compiled circuits show one."""
+    if not point.denoised or not point.denoising or point.denoising.model == "ring":
+        return None
+    costs = point.denoising.costs
+    kind = max(costs, key=costs.__getitem__)
+    return kind if costs[kind] > sum(costs.values()) / 2 else None
 
 
 def _peak(point: PointResult) -> float | None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from fluxcharge.analysis.decoders.interface import CheckedDecoder, Decoder
 from fluxcharge.analysis.decoders.noiseless import ExactDecoder, GaussianDecoder
 from fluxcharge.analysis.known_noise import KnownNoise
+from fluxcharge.calibration.result import Calibration
 from fluxcharge.errors import InputError, suggestion
 from fluxcharge.model.gates import Gadget, Recipe
 from fluxcharge.model.records import Batch
@@ -60,6 +61,11 @@ class Options:
         if isinstance(self.decoder, Decoder):
             return CheckedDecoder(self.decoder)
         return DECODERS[self.name]
+
+    @property
+    def readout_to_balance(self) -> Calibration | None:
+        """The calibration by which denoising makes readout errors symmetric."""
+        return self.noise.calibration
 
     def decoder_for(self, batch: Batch) -> Decoder:
         """Return the decoder. Of the batch, it is told only which qubits were read."""

@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from fluxcharge.analysis.denoising.procedure import Denoiser, Outcome
 from fluxcharge.analysis.estimators import estimate_point
 from fluxcharge.analysis.options import Options
 from fluxcharge.analysis.results.point import PointResult
@@ -38,10 +39,20 @@ def _summarize(work: tuple[Batch, Options, Integers]) -> Summary:
 
 
 def analyze_batches(
-    batches: Iterable[Batch], options_for: Callable[[Batch], Options], mapper: Mapper
+    batches: Iterable[Batch],
+    options_for: Callable[[Batch], Options],
+    mapper: Mapper,
+    denoiser: Denoiser | None = None,
 ) -> tuple[PointResult, ...]:
     """Return the result of every point."""
-    return tuple(mapper(estimate_point, summarize_batches(batches, options_for, mapper).values()))
+    summaries = summarize_batches(batches, options_for, mapper)
+    outcomes = denoiser.outcomes(summaries) if denoiser else {}
+    work = ((summary, outcomes.get(key, Outcome())) for key, summary in summaries.items())
+    return tuple(mapper(_estimate, work))
+
+
+def _estimate(work: tuple[Summary, Outcome]) -> PointResult:
+    return estimate_point(*work)
 
 
 def pieces(batch: Batch) -> Iterator[Batch]:

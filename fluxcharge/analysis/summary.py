@@ -20,6 +20,7 @@ from fluxcharge.support.arrays import Floats, Integers
 
 FLIPS = ("flip_a", "flip_b")
 _MOST_DEPTHS = 24
+_FEWEST_CIRCUITS = 10  # with fewer, no 99.7% interval can exclude zero
 _GRID = 2.0**14  # real values are rounded, so that a tally stays small
 
 
@@ -48,6 +49,16 @@ class Summary:
         shifts.update(other.shifts)  # unlike +, this keeps negative sums
         totals, first = self.totals + other.totals, self.first + other.first
         return replace(self, tallies=tallies, totals=totals, shifts=shifts, first=first)
+
+    @property
+    def circuits(self) -> int:
+        """The number of independent samples."""
+        return self.tallies["pair"].circuits
+
+    @property
+    def doubt(self) -> str:
+        """Why these circuits can give no verdict, if they cannot."""
+        return _doubt(self.tallies["charge"])
 
     def calibration_error(self, name: str) -> float:
         """Return the standard error that a mitigated statistic has from its calibration."""
@@ -126,3 +137,17 @@ def _rounded(means: Floats, floor: float = -1.0) -> Tally:
     """Tally means that may stray past their natural range, and widen the range to hold them."""
     values = np.round(means * _GRID) / _GRID
     return Tally.of(values, (min(floor, float(values.min())), max(1.0, float(values.max()))))
+
+
+def _doubt(charges: Tally) -> str:
+    if charges.circuits < _FEWEST_CIRCUITS:
+        return (
+            f"A verdict needs at least {_FEWEST_CIRCUITS} circuits, however many shots each has: "
+            "circuits are the independent samples."
+        )
+    if abs(charges.mean) == 1 or charges.sign(0.9999):
+        return (
+            f"The input charge averages {charges.mean:+.2f} and not 0, so a decoder could match "
+            "it without reading the record. Draw the inputs uniformly."
+        )
+    return ""

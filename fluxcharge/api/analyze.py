@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from fluxcharge.analysis.decoders.interface import Decoder
+from fluxcharge.analysis.denoising.effort import Request
 from fluxcharge.analysis.pipeline import analyze_batches
 from fluxcharge.analysis.results.point import PointResult
 from fluxcharge.analysis.results.result import Result
@@ -14,10 +15,12 @@ from fluxcharge.analysis.screening.reversed_bits import BitOrderCheck
 from fluxcharge.errors import InputError
 from fluxcharge.formats.bit_order import reversal_of
 from fluxcharge.model.records import Batch, PoolKey, Records
+from fluxcharge.runs.analyst import Analyst
 from fluxcharge.runs.point_options import OptionsByPoint
 from fluxcharge.runs.sources import Source, batches_of, check_bit_order, store_of, stream
 from fluxcharge.runs.stored_run import analyze_store
-from fluxcharge.support.workers import Workers, cluster
+from fluxcharge.support.progress import Progress
+from fluxcharge.support.workers import cluster
 
 
 def analyze(
@@ -33,6 +36,9 @@ def analyze(
     budget: bool = False,
     scheduler: str | None = None,
     bit_order: str = "plain",
+    denoise: bool | None = None,
+    denoise_seconds: float | None = None,
+    progress: bool = False,
 ) -> Result:
     """Estimate W and W0 at each point. Files are read a part at a time, and never changed.
 
@@ -54,6 +60,11 @@ def analyze(
         bit_order: "plain" if the leftmost bit of a string is site 0 or the first measurement, and
             "qiskit" if the rightmost is. "reversed-outcomes" reverses only outcomes and finals,
             and "reversed-inputs" only inputs. A run knows its own order, and takes no other.
+        denoise: Learn the noise from the records, and cancel it. With None, a noisy run is
+            denoised if that is quick, and other records are not.
+        denoise_seconds: About how long to resample at each point, on two cores. More time gives a
+            narrower interval, and lets a noisier run be inverted exactly.
+        progress: Show progress on stderr.
 
     Returns:
         W, W0 and the verdict of each point. It prints as tables.
@@ -64,7 +75,7 @@ def analyze(
         >>> point.verdict
         'spt'
     """
-    store = store_of(source)
+    store, request = store_of(source), Request.of(denoise, denoise_seconds)
     check_bit_order(store, bit_order)
     known = {"readout_error": readout_error, "calibration": calibration, "noise": noise}
     options = OptionsByPoint(
@@ -73,10 +84,11 @@ def analyze(
     if not store and not isinstance(source, str | os.PathLike):
         source = Records(batches_of(stream(source)))  # it is read twice for a budget
     with cluster(scheduler) as workers:
+        analyst = Analyst(workers, Progress(progress), request)
         if store:
-            result = analyze_store(store, options, workers)
+            result = analyze_store(store, options, analyst)
         else:
-            result = _analyze(source, bit_order, options, workers)
+            result = _analyze(source, bit_order, options, analyst)
     if not budget:
         return result
     from fluxcharge.theory.budget import error_budgets
@@ -92,14 +104,19 @@ def analyze(
     return replace(result, points=tuple(points))
 
 
-def _analyze(source: Source, bit_order: str, options: OptionsByPoint, workers: Workers) -> Result:
+def _analyze(source: Source, bit_order: str, options: OptionsByPoint, analyst: Analyst) -> Result:
     """Analyse records that no run vouches for, with the checks that they need."""
     notes: dict[str, None] = {}
     grouping, repeats = Grouping(), ScatteredRepeats()
     order = BitOrderCheck(reversal_of(bit_order))
     batches = _noting(batches_of(stream(source, bit_order)), notes)
     batches = order.watch(repeats.watch(grouping.group(batches)))
-    found = analyze_batches(batches, options, workers.map)
+
+    def again() -> Iterable[Batch]:
+        return Grouping().group(batches_of(stream(source, bit_order)))
+
+    denoiser = analyst.denoiser(again, options) if analyst.denoise.wanted else None
+    found = analyze_batches(batches, options, analyst.workers.map, denoiser)
     if not found:
         raise InputError("There are no records to analyse.")
     points: dict[PoolKey, PointResult] = dict(zip(repeats.keys, found, strict=True))
@@ -118,6 +135,8 @@ def _analyze(source: Source, bit_order: str, options: OptionsByPoint, workers: W
 def _withhold_verdict(point: PointResult, reason: str) -> PointResult:
     """Take away all that names a phase. `reason` also replaces a diagnosis that would mislead."""
     undecided = replace(point, verdict="inconclusive", withheld=reason, limit=reason)
+    if point.denoising:
+        undecided = replace(undecided, denoised=None, denoising=None, not_denoised=reason)
     return replace(undecided, cohomology_class=None, ratio=None, gap=None)
 
 

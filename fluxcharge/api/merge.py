@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from fluxcharge.errors import InputError
+from fluxcharge.runs.analyst import Analyst
 from fluxcharge.runs.pooling import check_mergeable, merged_backend, merged_deviations
 from fluxcharge.runs.storage.entries import StoredFile
 from fluxcharge.runs.storage.manifest import Manifest
@@ -59,7 +60,7 @@ def merge(
                 copied = copy(store, entry, entry.seed)
                 manifest.calibrations.append(entry.model_copy(update=dict(copied)))
         merged.save()
-        return write_report(merged, Progress(progress))
+        return write_report(merged, Analyst(progress=Progress(progress)))
 
 
 def _check(stores: list[Store]) -> None:

@@ -3,12 +3,14 @@
 import json
 from typing import Any, Unpack
 
+from fluxcharge.analysis.denoising.effort import Request
 from fluxcharge.backends.interfaces import Backend, Compiling, Simulator, compiler_of
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.keywords import Keywords
 from fluxcharge.experiments.signatures import shows_settings
 from fluxcharge.experiments.task import Task
+from fluxcharge.runs.analyst import Analyst
 from fluxcharge.runs.preparing import backend_of, prepare
 from fluxcharge.runs.sampling import circuit_seconds, fill, simulate_suites
 from fluxcharge.runs.storage.calibrations import write_calibrations
@@ -16,7 +18,7 @@ from fluxcharge.runs.storage.store import Store, check_unused
 from fluxcharge.runs.stored_run import Run, write_report
 from fluxcharge.support.files.text import PathLike
 from fluxcharge.support.progress import Progress
-from fluxcharge.support.workers import Workers, cluster
+from fluxcharge.support.workers import cluster
 
 
 @shows_settings
@@ -29,6 +31,8 @@ def run(
     wait: bool = True,
     scheduler: str | None = None,
     progress: bool = False,
+    denoise: bool | None = None,
+    denoise_seconds: float | None = None,
     **settings: Unpack[Keywords],
 ) -> Run:
     """Run an experiment, store it, analyse it and write its report.
@@ -41,6 +45,10 @@ def run(
         wait: Wait for a device's jobs. Otherwise `resume` fetches them later.
         scheduler: The address of a Dask scheduler to sample and decode on.
         progress: Show progress on stderr.
+        denoise: Learn the noise from the records, and cancel it. With None, a noisy run is
+            denoised if that is quick.
+        denoise_seconds: About how long to resample at each point, on two cores. More time gives a
+            narrower interval, and lets a noisier run be inverted exactly.
 
     Returns:
         The stored run. Its `result` has W, W0 and the verdict of each point.
@@ -50,7 +58,7 @@ def run(
         >>> [point.verdict for point in done.result.points]
         ['spt', 'trivial']
     """
-    shown = Progress(progress)
+    shown, request = Progress(progress), Request.of(denoise, denoise_seconds)
     if out is not None:
         check_unused(out)
     manifest, source = prepare(experiment, backend, settings)
@@ -74,12 +82,13 @@ def run(
             snapshot = json.dumps(compiler.reported.snapshot()).encode()
             manifest.device = store.put("device.json", snapshot)
             store.save()
+        analyst = Analyst(workers, shown, request)
         if isinstance(source, Backend):
-            return _simulate(store, source, shown, workers)
+            return _simulate(store, source, analyst)
         from fluxcharge.runs.jobs.driver import see_jobs_through
 
         return see_jobs_through(
-            store, source, shown, workers, yes=yes, wait=wait, before=experiment.circuits
+            store, source, analyst, yes=yes, wait=wait, before=experiment.circuits
         )
 
 
@@ -93,6 +102,8 @@ def resume(
     max_qpu_seconds: float | None = None,
     scheduler: str | None = None,
     progress: bool = False,
+    denoise: bool | None = None,
+    denoise_seconds: float | None = None,
 ) -> Run:
     """Finish a run, with the result that it would have had unbroken.
 
@@ -106,6 +117,10 @@ def resume(
         max_qpu_seconds: A new cap for the whole run.
         scheduler: The address of a Dask scheduler to sample and decode on.
         progress: Show progress on stderr.
+        denoise: Learn the noise from the records, and cancel it. With None, a noisy run is
+            denoised if that is quick.
+        denoise_seconds: About how long to resample at each point, on two cores. More time gives a
+            narrower interval, and lets a noisier run be inverted exactly.
 
     Returns:
         The run, as far as it has come.
@@ -115,7 +130,7 @@ def resume(
         >>> resume(first.path, circuits=8).result.points[0].circuits
         8
     """
-    shown = Progress(progress)
+    shown, request = Progress(progress), Request.of(denoise, denoise_seconds)
     with cluster(scheduler) as workers, Store.writing(directory) as store:
         manifest = store.manifest
         if manifest.sources:
@@ -136,18 +151,20 @@ def resume(
         for name in store.drop_damaged():
             shown.say(f"{name} is damaged or missing, and will be replaced.")
         source = backend_of(store, backend)
+        analyst = Analyst(workers, shown, request)
         if isinstance(source, Backend):
-            return _simulate(store, source, shown, workers)
+            return _simulate(store, source, analyst)
         from fluxcharge.runs.jobs.driver import see_jobs_through
 
-        return see_jobs_through(store, source, shown, workers, yes=yes, wait=wait, before=before)
+        return see_jobs_through(store, source, analyst, yes=yes, wait=wait, before=before)
 
 
-def _simulate(store: Store, backend: Backend, progress: Progress, workers: Workers) -> Run:
+def _simulate(store: Store, backend: Backend, analyst: Analyst) -> Run:
+    progress = analyst.progress
     progress.say(f"Run directory: {store.path}")
     if isinstance(backend, Simulator):
         with progress.waiting("Calibrating"):
             simulate_suites(store, backend)
             write_calibrations(store)
-    fill(store, backend, progress, workers)
-    return write_report(store, progress, workers)
+    fill(store, backend, progress, analyst.workers)
+    return write_report(store, analyst)

@@ -14,6 +14,8 @@ from fluxcharge.cli.options import (
     BitOrder,
     CalibrationFile,
     DecoderName,
+    Denoise,
+    DenoiseSeconds,
     Directory,
     ExperimentFile,
     Json,
@@ -76,9 +78,12 @@ def run(
     yes: Yes = False,
     wait: Wait = True,
     scheduler: Scheduler = None,
+    denoise: Denoise = None,
+    denoise_seconds: DenoiseSeconds = None,
     as_json: Json = False,
 ) -> None:
     """Run an experiment, and write its data and report to a directory."""
+    settings |= {"denoise": denoise, "denoise_seconds": denoise_seconds}
     done = fluxcharge.run(
         experiment, out=out, yes=yes, wait=wait, scheduler=scheduler, progress=True, **settings
     )
@@ -136,10 +141,13 @@ def resume(
     max_qpu_seconds: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="A new cap for the whole run.")
     ] = None,
+    denoise: Denoise = None,
+    denoise_seconds: DenoiseSeconds = None,
     as_json: Json = False,
 ) -> None:
     """Finish a run that was stopped, fetch its jobs, or extend it."""
     options: dict[str, Any] = {"yes": yes, "wait": wait, "max_qpu_seconds": max_qpu_seconds}
+    options |= {"denoise": denoise, "denoise_seconds": denoise_seconds}
     _show(
         fluxcharge.resume(
             directory, circuits=circuits, scheduler=scheduler, progress=True, **options
@@ -196,6 +204,8 @@ def analyze(
     as_csv: Annotated[bool, typer.Option("--csv", help="Print a row for each point.")] = False,
     as_json: Json = False,
     bit_order: BitOrder = "plain",
+    denoise: Denoise = None,
+    denoise_seconds: DenoiseSeconds = None,
 ) -> None:
     """Estimate the response from stored records."""
     options = _decoding(decoder, readout_error, calibration, noise)
@@ -207,6 +217,9 @@ def analyze(
         budget=budget,
         scheduler=scheduler,
         bit_order=bit_order,
+        denoise=denoise,
+        denoise_seconds=denoise_seconds,
+        progress=True,
         **options,
     )
     if as_csv:

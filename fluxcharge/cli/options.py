@@ -22,6 +22,18 @@ Wait = Annotated[bool, typer.Option("--wait/--no-wait", help="Wait for a device'
 Scheduler = Annotated[
     str | None, typer.Option("--scheduler", metavar="ADDRESS", help="A Dask scheduler to work on.")
 ]
+Denoise = Annotated[
+    bool | None,
+    typer.Option(
+        "--denoise/--no-denoise",
+        help="Learn the noise from the records, and cancel it.  [default: a run, if that is quick]",
+        show_default=False,
+    ),
+]
+DenoiseSeconds = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", help="Time to resample at each point.  [default: up to 60]"),
+]
 DecoderName = Annotated[
     str, typer.Option("--decoder", metavar="NAME", help="gaussian, exact or noise-aware.")
 ]

@@ -65,9 +65,11 @@ def as_noise(given: Any) -> Noise:
 def _from_file_or_table(kind: type[S], name: str, given: Any) -> S:
     if isinstance(given, str | os.PathLike):
         return kind.read(given)
-    if not isinstance(given, kind | Mapping):
+    if isinstance(given, kind):
+        return given
+    if not isinstance(given, Mapping):
         raise InputError(f"{name} must be the path of a noise file, or a table of strengths.")
-    return given if isinstance(given, kind) else kind(**given)
+    return kind(**given)
 
 
 _as_hidden_noise = partial(_from_file_or_table, HiddenNoise, "hidden_noise")

@@ -22,8 +22,9 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fluxcharge.support.arrays import Floats, Integers
+from fluxcharge.support.arrays import Integers
 
 CLIFFORD, CZ, ROTATION, MEASURE, RESET, FAULT, MISREAD, OUTCOME, COUPLE = range(9)
 ONLY_X, ONLY_Z, ONLY_Y = 1 << 1, 1 << 2, 1 << 3
@@ -76,7 +77,7 @@ class FaultList:
     """
 
     rows: Integers
-    rates: Floats
+    rates: NDArray[np.float32]
     ends: Integers
 
     @classmethod

@@ -7,6 +7,7 @@ from typing import Any
 from fluxcharge.backends.identity import chip_name
 from fluxcharge.backends.interfaces import (
     Backend,
+    Compiling,
     HasCaveats,
     SaysIfSimulated,
     Simulator,

@@ -1,19 +1,20 @@
 """A stored run, as its user sees it."""
 
 import json
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 from fluxcharge.analysis.pipeline import analyze_batches
+from fluxcharge.analysis.results.rates import learned_rates
 from fluxcharge.analysis.results.result import Result
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.model.records import Records
+from fluxcharge.noise.learned import RATES_FILE
+from fluxcharge.runs.analyst import Analyst
 from fluxcharge.runs.point_options import OptionsByPoint
 from fluxcharge.runs.storage.job import JobState
 from fluxcharge.runs.storage.store import Store
 from fluxcharge.support.files.writing import write_whole
-from fluxcharge.support.progress import Progress
-from fluxcharge.support.workers import Workers
 
 
 class Run:
@@ -50,7 +51,7 @@ class Run:
     @cached_property
     def result(self) -> Result:
         """The default analysis."""
-        return self._result or analyze_store(self._store, OptionsByPoint(self._store), Workers())
+        return self._result or analyze_store(self._store, OptionsByPoint(self._store), Analyst())
 
     def records(self) -> Records:
         """Read all records into memory."""
@@ -63,40 +64,41 @@ class Run:
         return self.result._repr_html_()
 
 
-def analyze_store(store: Store, options: OptionsByPoint, workers: Workers) -> Result:
+def analyze_store(store: Store, options: OptionsByPoint, analyst: Analyst) -> Result:
     """Analyse what a run has measured so far."""
     manifest = store.manifest
-    partial = not manifest.complete
     unfinished = f"This run is not finished. To go on: fluxcharge resume {store.path}"
     notes = [job.complaint for job in manifest.jobs if job.note and job.state != JobState.REPLACED]
     charges = [job.qpu_seconds for job in manifest.jobs if job.qpu_seconds is not None]
     notes += manifest.backend.caveats
-    points = analyze_batches(store.batches(), options, workers.map)
+    denoiser = analyst.denoiser(partial(store.batches, faults=True), options)
+    points = analyze_batches(store.batches(), options, analyst.workers.map, denoiser)
     notes += options.warnings
     return Result(
         points=points,
         decoder=options.base.name,
         calibration=next(iter(options.own.values())) if len(options.own) == 1 else None,
-        partial=partial,
+        partial=not manifest.complete,
         label=manifest.experiment.label,
         backend=manifest.backend.name,
         simulated=manifest.backend.simulated,
         seed=None if manifest.sources else manifest.experiment.seed,
         directory=str(store.path),
         qpu_seconds=sum(charges) if charges else None,
-        warnings=(*notes, unfinished) if partial else tuple(notes),
+        warnings=tuple(notes) if manifest.complete else (*notes, unfinished),
     )
 
 
-def write_report(store: Store, progress: Progress, workers: Workers | None = None) -> Run:
+def write_report(store: Store, analyst: Analyst) -> Run:
     """Write the results of what a run has measured, as JSON, CSV and a page."""
     manifest = store.manifest
     if not manifest.parts:
         return Run(store)
     from fluxcharge.report.page import report_files
 
-    with progress.waiting("Decoding"):
-        result = analyze_store(store, OptionsByPoint(store), workers or Workers())
+    progress, result = analyst.progress, analyze_store(store, OptionsByPoint(store), analyst)
+    if rates := learned_rates(result):
+        write_whole(store.path / RATES_FILE, rates.model_dump_json(indent=1) + "\n")
     write_whole(store.path / "results.json", json.dumps(result.to_dict(), indent=1) + "\n")
     write_whole(store.path / "results.csv", result.to_csv())
     with progress.waiting("Writing the report"):

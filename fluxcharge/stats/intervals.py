@@ -37,6 +37,11 @@ class Estimate:
     def __str__(self) -> str:
         return f"{self.value:+z.3f} [{self.low:+z.3f}, {self.high:+z.3f}]"
 
+    @property
+    def compact(self) -> str:
+        """The same, a little narrower, for a table."""
+        return str(self).replace(", ", ",")
+
 
 def plus_minus(value: float, stderr: float, *, sign: str = "", digits: int = 2) -> str:
     """Return a value and its standard error, with enough digits for the error to show.

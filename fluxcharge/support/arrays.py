@@ -8,4 +8,5 @@ from numpy.typing import NDArray
 Bits: TypeAlias = NDArray[np.uint8]
 Floats: TypeAlias = NDArray[np.float64]
 Complexes: TypeAlias = NDArray[np.complex128]
+Words: TypeAlias = NDArray[np.uint64]  # bits, 64 to a word
 Integers: TypeAlias = NDArray[np.integer[Any]]

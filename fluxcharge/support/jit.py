@@ -37,6 +37,7 @@ def _count_bits(_: Any, word: Any) -> tuple[Any, Any]:
 
 
 count_bits: Any = intrinsic(_count_bits)
+wide: Any = np.int64  # in a kernel, `int` leaves a narrow integer narrow
 
 
 @helper

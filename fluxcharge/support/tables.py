@@ -1,36 +1,63 @@
 """Tables, for a terminal and for HTML."""
 
 import html
+import shutil
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
+from itertools import zip_longest
 from typing import Any, cast
+
+_NARROWEST, _LONGEST_NUMBER = 24, 30  # a longer last column is text, and may be folded
 
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of text under a header, with notes below."""
+    """Rows of text under a header, with notes below. The first `keys` columns name a row."""
 
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     notes: Sequence[str] = ()
+    keys: int = 1
 
     @classmethod
-    def of(cls, title: str, rows: Sequence[dict[str, str]], notes: Sequence[str] = ()) -> "Table":
+    def of(
+        cls, title: str, rows: Sequence[dict[str, str]], notes: Sequence[str] = (), keys: int = 1
+    ) -> "Table":
         """Build a table from rows of cells by heading. A column with no entry is left out."""
-        header = list(dict.fromkeys(name for row in rows for name in row if row[name]))
-        return cls(
-            title, header, [[row.get(name) or "-" for name in header] for row in rows], notes
-        )
+        names = list(dict.fromkeys(name for row in rows for name in row))
+        header = [name for name in names if any(row.get(name) for row in rows)]
+        cells = [[row.get(name) or "-" for name in header] for row in rows]
+        return cls(title, header, cells, notes, len(set(names[:keys]) & set(header)))
 
     def __str__(self) -> str:
+        blocks = ["\n".join(self._lines(widths)) for widths in self._blocks(terminal_width())]
+        parts = [wrapped(self.title), "\n\n".join(blocks), *map(wrapped, self.notes)]
+        return "\n".join(filter(None, parts))
+
+    def _blocks(self, room: int) -> list[dict[int, int]]:
+        """Return the width of each column of each block. Each block repeats the keys."""
         widths = [max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
-        cells = [self.header, ["-" * width for width in widths], *self.rows]
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells if widths]
-        notes = [wrapped(note) for note in self.notes]
-        return "\n".join(filter(None, [self.title, *lines, *notes]))
+        keys = {column: min(width, room // 2) for column, width in enumerate(widths[: self.keys])}
+        if _span(keys) > room - _NARROWEST:
+            keys = {}
+        blocks = [dict(keys)] * bool(widths)
+        for column in range(len(keys), len(widths)):
+            left = room - _span(blocks[-1]) - 2
+            is_text = column == len(widths) - 1 and widths[column] > _LONGEST_NUMBER
+            if len(blocks[-1]) > len(keys) and left < (_NARROWEST if is_text else widths[column]):
+                blocks.append(dict(keys))
+            blocks[-1][column] = min(widths[column], room - _span(blocks[-1]) - 2)
+        return blocks
+
+    def _lines(self, widths: dict[int, int]) -> Iterator[str]:
+        rules = {column: "-" * width for column, width in widths.items()}
+        for row in (dict(enumerate(self.header)), rules, *(dict(enumerate(r)) for r in self.rows)):
+            folded = [textwrap.wrap(row[column], width) for column, width in widths.items()]
+            for cells in zip_longest(*folded, fillvalue=""):
+                yield "  ".join(map(str.ljust, cells, widths.values())).rstrip()
 
     def _repr_html_(self) -> str:
         def line(tag: str, cells: Sequence[str]) -> str:
@@ -58,11 +85,19 @@ class Tabular(ABC):
         return "".join(table._repr_html_() for table in self._tables())
 
 
+def terminal_width() -> int:
+    """Return COLUMNS, or else the terminal's width, within what can be read."""
+    return max(40, min(shutil.get_terminal_size((100, 24)).columns, 120))
+
+
 def wrapped(text: str) -> str:
-    """Fold a note to the width of a terminal."""
-    return textwrap.fill(
-        text, 100, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
-    )
+    """Fold a note to the width of the terminal. Only a word longer than a line is broken."""
+    width = min(terminal_width(), 100)
+    return textwrap.fill(text, width, subsequent_indent="  ", break_on_hyphens=False)
+
+
+def _span(widths: dict[int, int]) -> int:
+    return sum(widths.values()) + 2 * (len(widths) - 1)
 
 
 def duration(seconds: float) -> str:

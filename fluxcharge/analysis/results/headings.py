@@ -1,8 +1,13 @@
 """What names a point, in results and in tables."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
+from fluxcharge.support.tables import Table
+
+P = TypeVar("P", bound="PointHeading")
+_MOST_NAMED = 4
 _SYMBOLS = {"size": "L", "sweeps": "T", "p_x": "p_X"}
 
 
@@ -75,3 +80,32 @@ def point_names(points: Sequence[PointHeading]) -> list[str]:
 
 def _number(value: float | None) -> str:
     return "" if value is None else f"{value:g}"
+
+
+def point_table(
+    title: str,
+    points: Sequence[P],
+    row: Callable[[P], dict[str, str] | None],
+    notes: Sequence[str] = (),
+) -> Table:
+    """Return a table with the cells that name a point, and then its `row`, if it has one."""
+    names = point_cells(points)
+    rows = [name | own for name, point in zip(names, points, strict=True) if (own := row(point))]
+    return Table.of(title, rows, list(dict.fromkeys(notes)), len(names[0]) if names else 0)
+
+
+def once_each(points: Sequence[P], remarks: Callable[[P], Iterable[tuple[str, str]]]) -> list[str]:
+    """Return each (lead, text) once, with the points that it holds for unless that is all."""
+    places: dict[tuple[str, str], list[str]] = {}
+    for name, point in zip(point_names(points), points, strict=True):
+        for remark in remarks(point):
+            places.setdefault(remark, []).append(name)
+
+    def where(names: list[str]) -> str:
+        if len(names) == len(points):
+            return ""
+        if len(names) > _MOST_NAMED:
+            return f" at {len(names)} of {len(points)} points (such as {names[0]})"
+        return " at " + "; ".join(names)
+
+    return [f"{lead}{where(names)}: {text}" for (lead, text), names in places.items()]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
+from fluxcharge.analysis.results.denoising import Denoising
 from fluxcharge.analysis.results.headings import PointHeading
 from fluxcharge.noise.bound import NoiseBound
 from fluxcharge.stats.intervals import Estimate
@@ -122,6 +123,9 @@ class PointResult(PointHeading):
         control: W0, the mean of chi D_ordinary.
         ratio: W / W0, where W0 is significantly positive.
         mitigated: W with readout errors undone, where they are known.
+        denoised: W with the learned faults cancelled. It estimates the noiseless W.
+        denoising: How that was done, the denoised W0, and the rate of each fault.
+        not_denoised: Why a noisy point has no denoised value, in words.
         mitigation: How that was done, and the mitigated W0.
         noise_bound: The most by which the known noise can have moved W.
         leakage: How often the charge flipped, if the data qubits were read at the end.
@@ -159,4 +163,7 @@ class PointResult(PointHeading):
     gap: Gap | None = None
     limit: str = ""
     withheld: str = ""
+    denoised: Estimate | None = None
+    denoising: Denoising | None = None
+    not_denoised: str = ""
     warnings: tuple[str, ...] = ()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fluxcharge.analysis.results.point import PointResult
-from fluxcharge.analysis.results.tables import headline_table, noise_tables
+from fluxcharge.analysis.results.tables import headline_tables, noise_tables
 from fluxcharge.calibration.result import Calibration
 from fluxcharge.calibration.tables import calibration_tables
 from fluxcharge.stats.intervals import Estimate
@@ -67,7 +67,10 @@ class Result(Tabular):
         row |= _columns(estimates)
         row["bias_bound"] = point.noise_bound and point.noise_bound.bias
         row |= {"backend": self.backend, "simulated": self.simulated, "partial": self.partial}
-        return row | _columns(ideal)
+        denoising = point.denoising
+        denoised = {"denoised": point.denoised, "denoised_control": denoising and denoising.control}
+        row |= _columns(ideal) | _columns(denoised)
+        return row | {f"denoising_{n}": getattr(denoising, n, None) for n in ("method", "misfit")}
 
     def _tables(self) -> list[Table]:
         return result_tables(self)
@@ -76,7 +79,7 @@ class Result(Tabular):
 def result_tables(result: Result) -> list[Table]:
     """Return the tables of a result, the headline first."""
     title = ("PARTIAL: " if result.partial else "") + "Flux-charge response: " + _origin(result)
-    tables = [headline_table(title, result.points, result.warnings), *noise_tables(result.points)]
+    tables = headline_tables(title, result.points, result.warnings) + noise_tables(result.points)
     if result.calibration and result.calibration.strength:
         tables += calibration_tables(result.calibration)
     return tables

@@ -2,110 +2,122 @@
 
 from collections.abc import Iterator, Sequence
 
-from fluxcharge.analysis.results.headings import point_cells, point_names
+from fluxcharge.analysis.results.fault_tables import denoising_tables, leak_causes
+from fluxcharge.analysis.results.headings import once_each, point_cells, point_table
 from fluxcharge.analysis.results.point import PointResult
-from fluxcharge.stats.intervals import unsigned
+from fluxcharge.stats.intervals import Estimate, unsigned
 from fluxcharge.support.tables import Table
 
 
-def headline_table(title: str, points: Sequence[PointResult], warnings: Sequence[str]) -> Table:
-    """Return W, W0 and the verdict of each point, with the warnings below."""
-    rows = [
-        cells
-        | {
-            "circuits": str(point.circuits),
-            "shots": str(point.shots),
-            "W [95%]": str(point.response),
-            "W0 [95%]": str(point.control),
-            "verdict": point.verdict,
-        }
-        for cells, point in zip(point_cells(points), points, strict=True)
+def headline_tables(
+    title: str, points: Sequence[PointResult], warnings: Sequence[str]
+) -> list[Table]:
+    """Return W and the verdict of each point, with the warnings, and then the control W0."""
+
+    def response(p: PointResult) -> dict[str, str]:
+        cells = {"W [95%]": p.response.compact, "denoised W [95%]": _compact(p.denoised)}
+        return cells | {"noiseless": _value(p.ideal and p.ideal.response), "verdict": p.verdict}
+
+    def control(p: PointResult) -> dict[str, str]:
+        denoised = _compact(p.denoising and p.denoising.control)
+        cells = {"W0 [95%]": p.control.compact, "denoised W0 [95%]": denoised}
+        cells["noiseless"] = _value(p.ideal and p.ideal.control)
+        return cells | ({} if same else {"circuits": str(p.circuits), "shots": str(p.shots)})
+
+    same = len({(p.circuits, p.shots) for p in points}) == 1
+    data = [f"Each point has {p.circuits} circuits and {p.shots} shots." for p in points[:same]]
+    return [
+        point_table(title, points, response, remarks(points, warnings)),
+        point_table("The control, which tends to +1 in both phases", points, control, data),
     ]
-    return Table.of(title, rows, _remarks(points, warnings))
 
 
-def _remarks(points: Sequence[PointResult], warnings: Sequence[str]) -> list[str]:
-    """Return the warnings and the reasons for no verdict, each once, with its points."""
-    places: dict[tuple[str, str], list[str]] = {}
-    for name, point in zip(point_names(points), points, strict=True):
-        remarks = [("No verdict", point.withheld)] * bool(point.withheld)
-        remarks += [("Warning", text) for text in point.warnings if text != point.withheld]
-        for remark in remarks:
-            places.setdefault(remark, []).append(name)
+def _compact(estimate: Estimate | None) -> str:
+    return estimate.compact if estimate else ""
+
+
+def _value(estimate: Estimate | None) -> str:
+    return f"{estimate.value:+z.3f}" if estimate else ""
+
+
+def remarks(points: Sequence[PointResult], warnings: Sequence[str]) -> list[str]:
+    """Return the warnings and the reasons for a missing answer, each once, with its points."""
+
+    def of(p: PointResult) -> list[tuple[str, str]]:
+        others = [("Not denoised", p.not_denoised), *(("Warning", text) for text in p.warnings)]
+        found = [("No verdict", p.withheld), *(each for each in others if each[1] != p.withheld)]
+        return [each for each in found if each[1]]
+
     reasons = {point.withheld for point in points}
-    return [f"Warning: {warning}" for warning in warnings if warning not in reasons] + [
-        f"{kind}{'' if len(names) == len(points) else ' at ' + '; '.join(names)}: {text}"
-        for (kind, text), names in places.items()
-    ]
+    return [f"Warning: {w}" for w in warnings if w not in reasons] + once_each(points, of)
 
 
 def noise_tables(points: Sequence[PointResult]) -> list[Table]:
     """Return the tables that have something to say."""
-    named = list(zip(point_cells(points), points, strict=True))
-    tables = [_gaps(named), _mitigation(named), _bound(named), *_budgets(named)]
+    tables = [gap_table(points), *denoising_tables(points), _mitigation(points), _bound(points)]
+    tables += _budgets(list(zip(point_cells(points), points, strict=True)))
     if any(p.noise_bound or (p.leakage and p.leakage.kept_fraction < 1) for p in points):
-        tables.append(_leakage(named))
+        tables.append(_leakage(points))
     return [table for table in tables if table.rows]
 
 
-def _gaps(named: list[tuple[dict[str, str], PointResult]]) -> Table:
-    rows, notes = [], []
-    for cells, point in named:
-        if point.ideal and (gap := point.gap):
-            parts = {"depth": gap.depth, "decoder": gap.decoder, "noise": gap.noise}
-            cells = cells | {"noiseless W [95%]": str(point.ideal.response)}
-            rows.append(
-                cells | {n: f"{e.value:z.2f}" if e else "not measured" for n, e in parts.items()}
-            )
-            notes.append(f"Where {gap.cause} limits W most, {gap.remedy}.")
-        else:
-            rows.append(cells | {"noiseless W [95%]": "not measured"})
-            notes.append(point.limit)
-    return Table.of("What takes |W| from 1", rows, list(dict.fromkeys(notes)))
+def gap_table(points: Sequence[PointResult]) -> Table:
+    """Return the parts of 1 - |W|, and the remedy for the largest."""
+
+    def row(point: PointResult) -> dict[str, str]:
+        if not (gap := point.gap):
+            return {"depth": "not measured"}
+        parts = {"depth": gap.depth, "decoder": gap.decoder, "noise": gap.noise}
+        return {name: f"{e.value:z.2f}" if e else "not measured" for name, e in parts.items()}
+
+    notes = [
+        f"Where {p.gap.cause} limits W most, {p.gap.remedy}." if p.gap else p.limit for p in points
+    ]
+    return point_table("What takes |W| from 1", points, row, notes)
 
 
-def _mitigation(named: list[tuple[dict[str, str], PointResult]]) -> Table:
-    rows = [
-        cells
-        | {
-            "mitigated W [95%]": str(point.mitigated or ""),
-            "mitigated W0 [95%]": str(m.control or ""),
+def _mitigation(points: Sequence[PointResult]) -> Table:
+    def row(point: PointResult) -> dict[str, str] | None:
+        m = point.mitigation
+        return m and {
+            "mitigated W [95%]": _compact(point.mitigated),
+            "mitigated W0 [95%]": _compact(m.control),
+            "overhead": f"{m.overhead:.3g}",
+            "bias bound": f"{m.bias_bound:.3g} at order {m.order}" if m.order else "",
         }
-        | {"overhead": f"{m.overhead:.3g}", "method": m.method}
-        | {"bias bound": f"{m.bias_bound:.3g} at order {m.order}" if m.order else ""}
-        for cells, point in named
-        if (m := point.mitigation)
-    ]
-    return Table.of("Readout mitigation", rows)
+
+    methods = [p.mitigation.method for p in points if p.mitigated and p.mitigation]
+    return point_table("Readout mitigation alone", points, row, [f"By {m}." for m in methods])
 
 
-def _bound(named: list[tuple[dict[str, str], PointResult]]) -> Table:
-    rows = [
-        cells
-        | {f"delta {kind[:4]}": f"{delta:.2g}" for kind, delta in bound.deltas.items()}
-        | {"sum": f"{bound.total:.3g}", "bias": f"{bound.bias:.3g}" + " (vacuous)" * bound.vacuous}
-        | {"below 1 up to T": "any" if (t := bound.largest_sweeps) is None else str(t)}
-        for cells, point in named
-        if (bound := point.noise_bound)
-    ]
-    bases = dict.fromkeys(p.noise_bound.basis for _, p in named if p.noise_bound)
-    return Table.of("Bound on the bias of raw W", rows, [f"It rests on {b}." for b in bases])
+def _bound(points: Sequence[PointResult]) -> Table:
+    def row(point: PointResult) -> dict[str, str] | None:
+        if not (bound := point.noise_bound):
+            return None
+        cells = {"bias": f"{bound.bias:.3g}" + " (vacuous)" * bound.vacuous}
+        cells["below 1 to T"] = "any" if (t := bound.largest_sweeps) is None else str(t)
+        return cells | {kind[:4]: f"{delta:.2g}" for kind, delta in bound.deltas.items()}
+
+    notes = [f"It rests on {p.noise_bound.basis}." for p in points if p.noise_bound]
+    return point_table("Bound on the bias of raw W, and each step's delta", points, row, notes)
 
 
-def _leakage(named: list[tuple[dict[str, str], PointResult]]) -> Table:
-    rows = [
-        cells
-        | {"flips of A [95%]": unsigned(leak.flip_a), "flips of B [95%]": unsigned(leak.flip_b)}
-        | {"kept": f"{leak.kept_fraction:.0%}", "W if kept [95%]": str(leak.kept_response or "")}
-        for cells, point in named
-        if (leak := point.leakage)
-    ]
-    corrected = all(point.leakage and point.leakage.corrected for _, point in named)
+def _leakage(points: Sequence[PointResult]) -> Table:
+    def row(point: PointResult) -> dict[str, str] | None:
+        leak = point.leakage
+        return leak and {
+            "flips of A [95%]": unsigned(leak.flip_a),
+            "flips of B [95%]": unsigned(leak.flip_b),
+            "kept": f"{leak.kept_fraction:.0%}",
+            "W if kept": _value(leak.kept_response),
+        }
+
+    corrected = all(point.leakage and point.leakage.corrected for point in points)
     note = (
         f"Flip rates {'are corrected for' if corrected else 'include'} readout error. W if kept is "
         "postselected on the shots whose final charges match the input."
     )
-    return Table.of("Symmetry leakage", rows, [note])
+    return point_table("Symmetry leakage", points, row, [note, *leak_causes(points)])
 
 
 def _budgets(named: list[tuple[dict[str, str], PointResult]]) -> Iterator[Table]:

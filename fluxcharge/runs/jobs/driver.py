@@ -3,26 +3,25 @@
 from fluxcharge.backends.hardware.queue import Queue
 from fluxcharge.backends.registry import OWN
 from fluxcharge.errors import FluxchargeError, InputError, RunError
+from fluxcharge.runs.analyst import Analyst
 from fluxcharge.runs.jobs.ledger import Ledger, agreed, needed_jobs
 from fluxcharge.runs.storage.calibrations import write_calibrations
 from fluxcharge.runs.storage.job import JobState
 from fluxcharge.runs.storage.store import Store
 from fluxcharge.runs.stored_run import Run, write_report
-from fluxcharge.support.progress import Progress
-from fluxcharge.support.workers import Workers
 
 
 def see_jobs_through(
     store: Store,
     queue: Queue,
-    progress: Progress,
-    workers: Workers,
+    analyst: Analyst,
     *,
     yes: bool,
     wait: bool,
     before: int,
 ) -> Run:
     """Fetch, send and wait. Without consent to more jobs, it goes back to `before` circuits."""
+    progress = analyst.progress
     progress.say(f"Run directory: {store.path}")
     ledger, manifest = Ledger(store, queue, progress), store.manifest
     refusal: FluxchargeError | None = None
@@ -45,7 +44,7 @@ def see_jobs_through(
         )
         store.save()
         write_calibrations(store)
-        finished = write_report(store, progress, workers)
+        finished = write_report(store, analyst)
     if refusal or (refusal := _shortfall(store)):
         raise refusal
     return finished

@@ -29,6 +29,7 @@ class Part(Span, StoredFile):
     """A shot file. Its seed differs from the experiment's only in a merged run."""
 
     seed: int
+    faults: bool = False  # whether it lists the faults of its compiled circuits
 
 
 class CalibrationFile(StoredFile):

@@ -85,7 +85,9 @@ class Store:
         entry = self.put(f"shots/p{task.index:03}-c{first:07}.npz", encode_samples(samples))
         place: dict[str, Any] = {"point": task.index, "first": first, "count": circuits}
         seed = task.experiment.seed or 0
-        self.manifest.parts.append(Part(**entry.model_dump(), **place, seed=seed))
+        self.manifest.parts.append(
+            Part(**entry.model_dump(), **place, seed=seed, faults=bool(samples.faults))
+        )
 
     def drop_damaged(self) -> list[str]:
         """Strike missing or changed files from the manifest, so that they are made again."""
@@ -104,7 +106,11 @@ class Store:
         return dropped
 
     def batches(self, parts: list[Part] | None = None, *, faults: bool = False) -> Iterator[Batch]:
-        """Yield the records, point after point, one shot file at a time."""
+        """Yield the records, point after point, one shot file at a time.
+
+        With `faults` they come with their fault lists, if every file has one.
+        """
+        faults = faults and all(part.faults for part in self.manifest.parts)
         conditions, number = self.manifest.experiment.conditions, 0
         for part in self.manifest.ordered_parts() if parts is None else parts:
             samples = decode_samples(self.get(part), faults=faults)

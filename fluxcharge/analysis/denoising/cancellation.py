@@ -1,0 +1,211 @@
+"""W with a share u of the noise undone, from the shots that were taken.
+
+Let lambda be the mean number of faults in a shot, and Delta the change that one more random fault
+makes to chi D. The noise is exp(lambda Delta), so
+
+    W(u) = sum over k of (-u lambda)^k / k! * mean of Delta^k (chi D).
+
+Delta^k is an alternating sum over the 2^k subsets of k random faults: a cube of decodes. Its terms
+mostly cancel, so the cost grows as exp(1.4 lambda), where weighting whole fault patterns by their
+sign would cost exp(2 lambda). A cube's faces give the lower orders for free.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import comb, factorial, pdtrc
+
+from fluxcharge.analysis.decoders.interface import Decoder
+from fluxcharge.analysis.decoders.noiseless import moments_for_labels
+from fluxcharge.analysis.denoising.chunks import Chunk, Circuit
+from fluxcharge.analysis.denoising.masks import fault_masks, own_bits
+from fluxcharge.chains.sectors import TIE
+from fluxcharge.model.records import Trajectories, charge
+from fluxcharge.support.arrays import Bits, Floats, Integers, Words
+from fluxcharge.support.jit import count_bits, kernel, uniform, wide
+from fluxcharge.support.machine import for_slices
+
+SHARES = np.array([-0.75, -0.5, -0.25, -0.125, 0, 0.125, 0.25, 0.5, 0.75, 1])
+HIGHEST_ORDER = 14
+_CUT = 2e-4  # the most that a term which decays as fast as any can lose past the last order
+_DECODES_AT_ONCE = 1 << 14
+_ORDERS = np.arange(HIGHEST_ORDER + 1)
+_FACES: Floats = comb(_ORDERS[:, None], _ORDERS).astype(
+    float
+)  # of each order, at one corner of a cube
+_WORTH = np.sqrt(_FACES)  # the faces of a cube share their faults, and so count for less
+
+
+class Effort(NamedTuple):
+    """The decodes for each circuit, spent so as to serve best the share `reach`."""
+
+    decodes: float
+    reach: float
+
+
+@dataclass(frozen=True, eq=False)
+class Cancelled:
+    """`values[circuit, share, twist]`, and `effects[group, twist]` summed over the circuits.
+
+    An effect is the derivative of the raw mean by the log of a group's rate.
+    """
+
+    values: Floats
+    effects: Floats
+
+
+def cancel(
+    chunk: Chunk, groups: Integers, by_fold: Floats, decoder: Decoder, effort: Effort
+) -> Cancelled:
+    """Return the series for each circuit of a chunk. A circuit takes the scales of its fold."""
+    circuits = list(chunk.circuits())
+    values, effects = (
+        np.empty((len(circuits), len(SHARES), 2)),
+        np.empty((len(circuits), len(groups), 2)),
+    )
+
+    def run(part: slice) -> None:
+        for row in range(part.start, part.stop):
+            scales = by_fold[(chunk.first + row) % len(by_fold)]
+            values[row], effects[row] = cancel_circuit(
+                circuits[row], groups, scales, decoder, effort
+            )
+
+    for_slices(run, len(circuits), work_each=1000 * effort.decodes)
+    return Cancelled(values, effects.sum(axis=0))
+
+
+def cancel_circuit(
+    circuit: Circuit, groups: Integers, scales: Floats, decoder: Decoder, effort: Effort
+) -> tuple[Floats, Floats]:
+    """Return one circuit's values and effects."""
+    t, columns = circuit.trajectories, circuit.bits.shape[1]
+    kept = own_bits(columns, columns - t.size)
+    masks, rates, rows = fault_masks(circuit.faults, circuit.previous, kept, t.size)
+    own = circuit.faults.groups()[rows]
+    places = np.searchsorted(groups, own).clip(0, len(groups) - 1)
+    # A group that the fit never met keeps its starting rate.
+    cumulative = np.cumsum(rates * np.where(groups[places] == own, scales[places], 1))
+    total = float(cumulative[-1])
+    chi = charge(circuit.bits[:, : t.size])
+    plain = _signs(decoder, t) * chi[:, None]
+
+    rng = np.random.default_rng(circuit.seed)
+    expected = _cubes_of_each_order(total, effort)
+    counts = (expected + rng.random(len(expected))).astype(np.int64)
+    sums, effects = np.zeros((len(_ORDERS), 2)), np.zeros((len(groups), 2))
+    orders = np.repeat(_ORDERS.astype(np.int8), counts)
+    first_shot, start = int(rng.integers(len(plain))), 0
+    while start < len(orders):
+        some = _leading(orders[start : start + _DECODES_AT_ONCE])
+        shots = (first_shot + start + np.arange(len(some))) % len(plain)
+        seed, start = int(rng.integers(2**62)), start + len(some)
+        outcomes, chis, picks = _corners(
+            t.outcomes, chi, t.size, masks, cumulative, some, shots, seed
+        )
+        corners = replace(t, shots=np.array([len(outcomes)]), outcomes=outcomes)
+        products = _signs(decoder, corners) * chis[:, None]
+        _add_differences(products, plain[shots], some, places[picks], _WORTH, _FACES, sums, effects)
+
+    means = sums / np.maximum(expected @ _WORTH, 1e-300)[:, None]
+    means[0] = plain.mean(axis=0)
+    series = np.power.outer(-total * SHARES, _ORDERS) / factorial(_ORDERS)
+    return series @ means, effects * (total / (expected @ _ORDERS))
+
+
+def _leading(orders: Integers) -> Integers:
+    """Return the first few cubes, which are decoded together."""
+    return orders[: 1 + np.searchsorted(np.cumsum(1 << orders.astype(np.int64)), _DECODES_AT_ONCE)]
+
+
+def _signs(decoder: Decoder, t: Trajectories) -> Integers:
+    """Return D by shot and twist. A tie counts 0, which has the same mean for uniform inputs."""
+    moment = moments_for_labels(decoder, t, np.array([t.measurements]))[:, 0]
+    return (moment > TIE).view(np.int8) - (moment < -TIE).view(np.int8)
+
+
+def _cubes_of_each_order(total: float, effort: Effort) -> Floats:
+    """Share the decodes out so that the variance of the series is least."""
+    rate = effort.reach * total
+    shares = np.zeros(len(_ORDERS))
+    for part, weight in ((rate, 0.85), (rate / 3, 0.15)):  # smaller shares need some too
+        terms = (part / math.sqrt(2)) ** _ORDERS / factorial(_ORDERS)
+        terms[0] = 0
+        terms[2:] *= pdtrc(_ORDERS[2:] - 1, 2 * rate) > _CUT
+        shares += weight * terms / (terms @ (2.0**_ORDERS - 1))
+    return effort.decodes * shares
+
+
+@kernel
+def _corners(
+    outcomes: Bits,
+    chi: Integers,
+    size: int,
+    masks: Words,
+    cumulative: Floats,
+    orders: Integers,
+    shots: Integers,
+    seed: int,
+) -> tuple[Bits, Integers, Integers]:
+    """Return the outcomes and chi at each corner but the first of each cube, and the faults."""
+    width, rows = outcomes.shape[1], 0
+    for order in orders:
+        rows += (1 << wide(order)) - 1
+    corners, chis = np.empty((rows, width), np.uint8), np.empty(rows, np.int8)
+    picks, flips = np.empty(orders.astype(np.int64).sum(), np.int64), np.empty(width, np.uint8)
+    on_a = np.uint64(0x5555555555555555) >> np.uint64(64 - size)
+    row = drawn = 0
+    for cube, order in enumerate(orders):
+        first = row
+        for _ in range(order):
+            pick = np.searchsorted(cumulative[:-1], uniform(seed, drawn) * cumulative[-1])
+            picks[drawn] = pick
+            drawn += 1
+            for t in range(width):
+                column = np.uint64(size + t)
+                word = masks[pick, column >> np.uint64(6)]
+                flips[t] = word >> (column & np.uint64(63)) & np.uint64(1)
+            sign = 1 - 2 * wide(count_bits(masks[pick, 0] & on_a) & np.uint64(1))
+            for earlier in range(first - 1, row):  # the shot itself, and then every corner so far
+                source = outcomes[shots[cube]] if earlier < first else corners[earlier]
+                target = corners[row]
+                for t in range(width):
+                    target[t] = source[t] ^ flips[t]
+                chis[row] = sign * (chi[shots[cube]] if earlier < first else chis[earlier])
+                row += 1
+    return corners, chis, picks
+
+
+@kernel
+def _add_differences(
+    products: Integers,
+    plain: Integers,
+    orders: Integers,
+    places: Integers,
+    worth: Floats,
+    faces: Floats,
+    sums: Floats,
+    effects: Floats,
+) -> None:
+    """Add each cube's mean difference of each order to `sums`, and its edges to `effects`."""
+    cube = np.empty(1 << wide(orders.max()), np.int64)
+    for twist in range(2):
+        row = drawn = 0
+        for index, order in enumerate(orders):
+            corners, varies = 1 << wide(order), False
+            cube[0] = plain[index, twist]
+            for corner in range(1, corners):
+                cube[corner] = products[row + corner - 1, twist]
+                varies |= cube[corner] != cube[0]
+            if varies:
+                for axis in range(order):
+                    for corner in range(corners):
+                        cube[corner] -= cube[corner ^ 1 << axis] * (corner >> axis & 1)
+                for corner in range(1, corners):
+                    k = count_bits(corner)
+                    sums[k, twist] += cube[corner] * worth[order, k] / faces[order, k]
+                for axis in range(order):
+                    effects[places[drawn + axis], twist] += cube[1 << axis]
+            row, drawn = row + corners - 1, drawn + order

@@ -1,0 +1,92 @@
+"""What denoising found at one point."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from fluxcharge.stats.intervals import Estimate
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fault:
+    """One kind of fault on one site, qubit or coupler.
+
+    Attributes:
+        kind: "dephasing", "bit_flip", "gate", "readout", "reset" or "preparation".
+        rate: Its chance at each gate, reading or reset. For dephasing and bit flips it is the
+            chance for each measurement of the circuit, as in a noise file. The interval reaches
+            down to 0 if the records cannot tell this fault from another.
+        reported: The vendor's figure for the same chance.
+        cost: How much of |W| it takes away.
+        charge_flips: How often, in a shot, it flips the charge of A or of B.
+    """
+
+    kind: str
+    sites: tuple[int, ...]
+    qubits: tuple[int, ...]
+    rate: Estimate
+    reported: float | None
+    cost: float
+    charge_flips: float
+
+    @property
+    def place(self) -> str:
+        """Where it is, in words."""
+        qubits = f"{'coupler' if self.qubits[1:] else 'qubit'} {'-'.join(map(str, self.qubits))}"
+        if len(self.sites) == 1 and not self.qubits[1:]:
+            return f"site {self.sites[0]}" + f" ({qubits})" * bool(self.qubits)
+        return qubits
+
+
+@dataclass(frozen=True, kw_only=True)
+class Suspect:
+    """A place that is far worse than others of its kind.
+
+    Attributes:
+        places: One, or several if the records cannot tell them apart.
+        kind: The fault that costs most there.
+        times: How many times as common that fault is as on a typical place.
+    """
+
+    places: tuple[str, ...]
+    kind: str
+    times: float
+
+    def __str__(self) -> str:
+        where, what = " or ".join(self.places), self.kind.replace("_", " ")
+        if self.places[1:]:
+            return f"There are too many errors on {where}; the records cannot tell which."
+        times = f"{self.times:.0f} times the typical {what} error"
+        return f"One bad place is {where}, with {times}."
+
+
+@dataclass(frozen=True, kw_only=True)
+class Denoising:
+    """How the noise was learned and removed.
+
+    Attributes:
+        control: The denoised W0. If the model fits, it meets the noiseless W0.
+        method: "exact" inverts all the noise. "extrapolated" inverts the share `undone`, and
+            extends log W from there; its interval includes the error of that step.
+        overhead: gamma = exp(2 lambda) of the exact inverse, for lambda faults in a shot.
+        misfit: Chi-squared per parity check, on checks that the fit did not see. 1 is ideal.
+        model: "circuits" if the faults are those of the compiled circuits, and else "ring".
+        decodes: How many changed records were decoded.
+        faults: The learned rates, the most costly first.
+    """
+
+    control: Estimate | None
+    method: Literal["exact", "extrapolated"] | None
+    undone: float | None
+    overhead: float
+    misfit: float
+    model: Literal["circuits", "ring"]
+    decodes: int
+    suspects: tuple[Suspect, ...]
+    faults: tuple[Fault, ...]
+
+    @property
+    def costs(self) -> dict[str, float]:
+        """What each kind of fault takes from |W|, the most first."""
+        kinds = {fault.kind for fault in self.faults}
+        totals = {kind: sum(f.cost for f in self.faults if f.kind == kind) for kind in kinds}
+        return dict(sorted(totals.items(), key=lambda pair: (-pair[1], pair[0])))
