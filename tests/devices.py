@@ -37,16 +37,20 @@ def ion_target(width=9):
     )
 
 
+_ERRORS = {"errors": {"cz": 2e-3, "cx": 2e-3, "rzz": 1e-3, "measure": 5e-3}, "t1": 3e-4, "t2": 2e-4}
+
+
 @cache
 def device(name, without=()):
     made = {
         "ions": ion_target,
-        "line": lambda: target_of(11, [(q, q + 1) for q in range(10)], pairs=("cx",)),
+        "line": lambda: target_of(11, [(q, q + 1) for q in range(10)], pairs=("cx",), **_ERRORS),
         "star": lambda: target_of(8, [(0, q) for q in range(1, 8)]),
         "fractional": lambda: target_of(
             20,
             [(q, q + 1) for q in range(20) if q % 5 < 4] + [(q, q + 5) for q in range(15)],
             pairs=("cz", "rzz"),
+            **_ERRORS,
         ),
     }
     if name in made:

@@ -38,7 +38,12 @@ def plot_response(result: Result, ax: Axes | None = None) -> Axes:
     for shift, label, estimates, style in (
         (-0.2, "W", [p.response for p in points], {"color": "C0"}),
         (-0.1, "denoised W", [p.denoised for p in points], {"color": "C2", "marker": "^"}),
-        (0.1, "noiseless W", [p.ideal and p.ideal.response for p in points], {"color": "k"}),
+        (
+            0.1,
+            "noiseless W",
+            [p.ideal.response if p.ideal else None for p in points],
+            {"color": "k"},
+        ),
         (0.2, "control W0", [p.control for p in points], _CONTROL | {"color": "0.4"}),
         (0.0, "mitigated W", [p.mitigated for p in points], {"color": "C3", "marker": "D"}),
     ):

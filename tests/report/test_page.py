@@ -13,7 +13,7 @@ def test_the_report_stands_alone_and_keeps_a_label_as_text():
     page = (run.path / "report.html").read_text()
     assert "<script" not in page
     assert "&lt;script&gt;" in page
-    assert str(run.result.points[0].response) in page
+    assert run.result.points[0].response.compact in page
     assert "(simulated)" in page
     assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
     figures = {path.stem for path in (run.path / "figures").iterdir()}
@@ -33,5 +33,5 @@ def test_runs_plans_and_results_show_as_tables_in_a_notebook():
     settings = {"backend": "native", "size": 4, "sweeps": 1, "circuits": 10, "seed": 1}
     run = fluxcharge.run(**settings)
     for shown in (run, run.result):
-        assert f"<td>{run.result.points[0].response}</td>" in shown._repr_html_()
+        assert f"<td>{run.result.points[0].response.compact}</td>" in shown._repr_html_()
     assert "<th>circuits</th>" in fluxcharge.plan(**settings)._repr_html_()

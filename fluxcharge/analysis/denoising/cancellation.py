@@ -20,9 +20,9 @@ from scipy.special import comb, factorial, pdtrc
 from fluxcharge.analysis.decoders.interface import Decoder
 from fluxcharge.analysis.decoders.noiseless import moments_for_labels
 from fluxcharge.analysis.denoising.chunks import Chunk, Circuit
-from fluxcharge.analysis.denoising.masks import fault_masks, own_bits
 from fluxcharge.chains.sectors import TIE
 from fluxcharge.model.records import Trajectories, charge
+from fluxcharge.noise.masks import fault_masks, own_bits
 from fluxcharge.support.arrays import Bits, Floats, Integers, Words
 from fluxcharge.support.jit import count_bits, kernel, uniform, wide
 from fluxcharge.support.machine import for_slices
@@ -32,9 +32,7 @@ HIGHEST_ORDER = 14
 _CUT = 2e-4  # the most that a term which decays as fast as any can lose past the last order
 _DECODES_AT_ONCE = 1 << 14
 _ORDERS = np.arange(HIGHEST_ORDER + 1)
-_FACES: Floats = comb(_ORDERS[:, None], _ORDERS).astype(
-    float
-)  # of each order, at one corner of a cube
+_FACES: Floats = comb(_ORDERS[:, None], _ORDERS).astype(float)  # at one corner of a cube
 _WORTH = np.sqrt(_FACES)  # the faces of a cube share their faults, and so count for less
 
 

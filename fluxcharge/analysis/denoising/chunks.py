@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluxcharge.analysis.denoising.ring_model import ring_faults
 from fluxcharge.analysis.seeds import SeedChain
 from fluxcharge.calibration.result import Calibration
 from fluxcharge.model.fault_list import FaultList
@@ -15,6 +14,7 @@ from fluxcharge.model.records import Batch, PoolKey, Trajectories
 from fluxcharge.model.schedule import measured_codes
 from fluxcharge.model.wiring import NONE
 from fluxcharge.noise.frames import misread
+from fluxcharge.noise.ring_model import ring_faults
 from fluxcharge.support.arrays import Bits, Floats, Integers
 
 _CIRCUITS, _SHOTS = 32, 100_000  # a chunk ends when it has either

@@ -17,6 +17,7 @@ QUICK_SECONDS, USUAL_SECONDS = 4.0, 60.0  # of resampling at a point: unasked, a
 _FEWEST_DECODES = 20_000
 _MOST_CHECKS = 100_000
 _LARGEST_EXACT = 6.0  # faults in a shot; past it the series would need larger cubes
+_USUAL_CONTROL = 0.8  # with no noise
 _SPREAD = 0.6  # of a difference of any order
 
 
@@ -84,6 +85,7 @@ def choose_effort(
     seconds = request.seconds or (USUAL_SECONDS if request.wanted else QUICK_SECONDS)
     affordable = max(seconds / each, _FEWEST_DECODES / 10)
     reach = best_reach(total_rate, affordable, control)
-    target = stderr / (20 if request.seconds else 4) * reach**2
+    gain = max(_USUAL_CONTROL / control, 1)  # by which denoising will multiply that error
+    target = stderr * gain**reach / (20 if request.seconds else 4) * reach**2
     needed = (resampling_error(total_rate, reach, 1) / target) ** 2
     return Effort(min(max(needed, _FEWEST_DECODES), affordable) / circuits, reach)

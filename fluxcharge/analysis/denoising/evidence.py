@@ -9,9 +9,9 @@ from scipy import sparse
 
 from fluxcharge.analysis.denoising.checks import CHARGES, find_checks, noiseless_means
 from fluxcharge.analysis.denoising.chunks import Chunk, Circuit
-from fluxcharge.analysis.denoising.masks import fault_masks, own_bits, packed
 from fluxcharge.model.fault_list import MISREAD
 from fluxcharge.model.schedule import measured_codes
+from fluxcharge.noise.masks import fault_masks, own_bits, packed
 from fluxcharge.support.arrays import Bits, Floats, Integers, Words
 from fluxcharge.support.jit import count_bits, helper, kernel, wide
 

@@ -54,7 +54,7 @@ class Fit:
     def _covariances(self) -> tuple[Floats, Floats]:
         e, prior = self.evidence, _prior(self.evidence)
         curvature: Floats = self.information * np.outer(self.scales, self.scales) + prior
-        plain = np.linalg.inv(curvature)
+        plain = np.linalg.inv(curvature).astype(float)
         pulls = _pulls(e, e.shots, _means(e, self.scales))
         by_circuit = sparse.csr_array((pulls, (e.circuit, np.arange(len(pulls)))))
         scores = (by_circuit @ e.design).toarray() * self.scales

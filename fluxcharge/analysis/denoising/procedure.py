@@ -30,7 +30,7 @@ from fluxcharge.support.workers import Workers
 
 _QUICK = 30.0  # modelled seconds for all points together
 _WIDEST = 0.5  # a larger half-width says nothing
-_STRONG = 0.03  # of (interactions a measurement) * sin^2(2 coupling)
+_STRONG = 0.1  # of (interactions a measurement) * sin^2(2 coupling)
 _MISFIT = (
     "The learned faults do not describe the parity checks, so do not trust the denoised value. "
     "Coherent errors, drift and leakage are outside the model. Try --twirl."

@@ -71,7 +71,9 @@ def leak_causes(points: Sequence[PointResult]) -> list[str]:
         by_kind[fault.kind] = by_kind.get(fault.kind, 0) + fault.charge_flips / total
     kinds = sorted(by_kind, key=by_kind.__getitem__, reverse=True)[:3]
     worst = max(faults, key=lambda fault: fault.charge_flips)
-    shares = ", ".join(f"{_words(kind)} {by_kind[kind]:.0%}" for kind in kinds if by_kind[kind])
+    shares = ", ".join(
+        f"{_words(kind)} {by_kind[kind]:.0%}" for kind in kinds if by_kind[kind] > 0.01
+    )
     largest = f"{_words(worst.kind)} on {worst.place}, {worst.charge_flips / total:.0%}"
     # A fault that the records cannot tell from another is not singled out.
     return [

@@ -68,7 +68,10 @@ class Result(Tabular):
         row["bias_bound"] = point.noise_bound and point.noise_bound.bias
         row |= {"backend": self.backend, "simulated": self.simulated, "partial": self.partial}
         denoising = point.denoising
-        denoised = {"denoised": point.denoised, "denoised_control": denoising and denoising.control}
+        denoised = {
+            "denoised": point.denoised,
+            "denoised_control": getattr(denoising, "control", None),
+        }
         row |= _columns(ideal) | _columns(denoised)
         return row | {f"denoising_{n}": getattr(denoising, n, None) for n in ("method", "misfit")}
 

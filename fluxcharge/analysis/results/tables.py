@@ -16,12 +16,15 @@ def headline_tables(
 
     def response(p: PointResult) -> dict[str, str]:
         cells = {"W [95%]": p.response.compact, "denoised W [95%]": _compact(p.denoised)}
-        return cells | {"noiseless": _value(p.ideal and p.ideal.response), "verdict": p.verdict}
+        return cells | {
+            "noiseless": _value(p.ideal.response if p.ideal else None),
+            "verdict": p.verdict,
+        }
 
     def control(p: PointResult) -> dict[str, str]:
-        denoised = _compact(p.denoising and p.denoising.control)
+        denoised = _compact(p.denoising.control if p.denoising else None)
         cells = {"W0 [95%]": p.control.compact, "denoised W0 [95%]": denoised}
-        cells["noiseless"] = _value(p.ideal and p.ideal.control)
+        cells["noiseless"] = _value(p.ideal.control if p.ideal else None)
         return cells | ({} if same else {"circuits": str(p.circuits), "shots": str(p.shots)})
 
     same = len({(p.circuits, p.shots) for p in points}) == 1
@@ -78,8 +81,9 @@ def gap_table(points: Sequence[PointResult]) -> Table:
 
 def _mitigation(points: Sequence[PointResult]) -> Table:
     def row(point: PointResult) -> dict[str, str] | None:
-        m = point.mitigation
-        return m and {
+        if not (m := point.mitigation):
+            return None
+        return {
             "mitigated W [95%]": _compact(point.mitigated),
             "mitigated W0 [95%]": _compact(m.control),
             "overhead": f"{m.overhead:.3g}",
@@ -104,8 +108,9 @@ def _bound(points: Sequence[PointResult]) -> Table:
 
 def _leakage(points: Sequence[PointResult]) -> Table:
     def row(point: PointResult) -> dict[str, str] | None:
-        leak = point.leakage
-        return leak and {
+        if not (leak := point.leakage):
+            return None
+        return {
             "flips of A [95%]": unsigned(leak.flip_a),
             "flips of B [95%]": unsigned(leak.flip_b),
             "kept": f"{leak.kept_fraction:.0%}",

@@ -89,7 +89,7 @@ def test_two_processes_cannot_write_one_run():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda m: m | {"format": 2, "experiment": "anything"}, "in format 2.*Upgrade fluxcharge"),
+        (lambda m: m | {"format": 9, "experiment": "anything"}, "in format 9.*Upgrade fluxcharge"),
         (lambda m: m | {"parts": m["parts"] * 2}, "lists some circuits twice"),
         (lambda m: m | {"parts": [m["parts"][0] | {"file": "../other"}]}, "damaged"),
         (lambda m: [m], "not a run's manifest"),
