@@ -19,8 +19,10 @@ from fluxcharge.experiments.signatures import OWN_DEFAULTS, shows_settings
 from fluxcharge.experiments.task import Task
 from fluxcharge.model.parameters import Order
 from fluxcharge.runs.jobs.costing import new_jobs, qpu_seconds
+from fluxcharge.runs.planning.forecast import forecast
 from fluxcharge.runs.planning.prediction import Rehearsal, circuit_tally, rehearse
 from fluxcharge.runs.preparing import as_experiment, prepare
+from fluxcharge.stats.intervals import Estimate
 from fluxcharge.support.files.text import PathLike
 from fluxcharge.support.files.writing import write_whole
 from fluxcharge.support.progress import Progress
@@ -30,13 +32,21 @@ _PHASES = ((0.25, 0.75), (0.1, 0.9))
 _SPENT = 0.7  # of the budget; a job that reaches the cap gives no data
 _MOST_CIRCUITS = 2000  # a point; more take long to compile and send
 _SHOWN = 12
+_NEAR_ONE = 0.75  # a shallow circuit has a narrow interval, around a value that shows nothing
+_FOR_DENOISING: dict[str, Any] = {
+    "size": (4, 8, 12, 16, 20),
+    "sweeps": (3, 4, 5, 6, 7, 8),
+    "shots": 200,
+}
+_FOR_DENOISING |= {"order": "shuffled", "p_x": _PHASES[0]}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Candidate:
     """An experiment, with the predicted W and W0 at each p_x.
 
-    `sigma` is the smallest of their distances from zero, in standard errors.
+    `sigma` is the smallest of their distances from zero, in standard errors. `denoised` has the
+    forecast at each p_x, if the search asked for one.
     """
 
     size: int
@@ -47,6 +57,13 @@ class Candidate:
     response: tuple[float, ...]
     control: tuple[float, ...]
     sigma: float
+    denoised: tuple[Estimate | None, ...] = ()
+
+    def quantised(self, within: float) -> bool:
+        """Tell whether each denoised W is near -1 or +1, with at most this half-width."""
+        return all(
+            e and abs(e.value) >= _NEAR_ONE and e.high - e.value <= within for e in self.denoised
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,6 +96,7 @@ class Search(Tabular):
             | {"p_X": ", ".join(f"{p:g}" for p in c.p_x), "circuits": str(c.circuits)}
             | {"W": ", ".join(f"{w:+z.2f}" for w in c.response)}
             | {"W0": ", ".join(f"{w:+z.2f}" for w in c.control), "sigma": f"{c.sigma:.0f}"}
+            | {"denoised +-": ", ".join(f"{e.high - e.value:.2f}" for e in c.denoised if e)}
             for c in self.candidates[:_SHOWN]
         ]
         title = (
@@ -94,6 +112,7 @@ def search(
     out: PathLike | None = None,
     backend: Any = None,
     progress: bool = False,
+    denoised_within: float | None = None,
     **settings: Unpack[Keywords],
 ) -> Search:
     """Rank size, depth, site order and p_x for a device and `max_qpu_seconds`.
@@ -105,6 +124,8 @@ def search(
         out: A new experiment file for the best.
         backend: A name, a Qiskit BackendV2, or an object with the `Backend` protocol.
         progress: Show progress on stderr.
+        denoised_within: Look instead for the largest ring whose denoised |W| is at least 0.75,
+            with a 95% half-width of at most this. It tries sizes 4 to 20 and depths 3 to 8.
 
     Returns:
         The candidates, the best first.
@@ -119,6 +140,12 @@ def search(
     if path and path.exists():
         raise InputError(f"{path} exists. Choose another --out for the best experiment.")
     given, backend = as_experiment(experiment, backend, settings)
+    if denoised_within is not None:
+        if not 0 < denoised_within < 1:
+            raise InputError(f"denoised_within is {denoised_within}. Give a width such as 0.05.")
+        given = given.replace(
+            **{name: v for name, v in _FOR_DENOISING.items() if name not in given.model_fields_set}
+        )
     fixed = given.model_fields_set
     if given.beta[1:] or given.coupling[1:] or given.rate[1:]:
         raise InputError("A search takes one beta, one coupling and one rate.")
@@ -141,7 +168,7 @@ def search(
     with Progress(progress).bar("Searching", len(grid)) as advance:
         for size, order, p_x in grid:
             deepest = wide.replace(size=size, order=order, p_x=p_x, sweeps=max(wide.sweeps))
-            found += _depths(deepest, sorted(wide.sweeps), compiler, budget)
+            found += _depths(deepest, sorted(wide.sweeps), compiler, budget, bool(denoised_within))
             advance(1)
     if not found:
         raise InputError(
@@ -149,6 +176,8 @@ def search(
             "calibration. Raise --max-qpu-seconds, or use --calibration none."
         )
     found.sort(key=lambda candidate: -candidate.sigma)
+    if denoised_within:
+        found = _largest_first(found, denoised_within)
     chosen = {n: getattr(found[0], n) for n in ("size", "sweeps", "order", "p_x", "circuits")}
     best = wide.replace(**chosen)
     if path:
@@ -156,18 +185,32 @@ def search(
     return Search(candidates=tuple(found), best=best, file=str(path) if path else None)
 
 
+def _largest_first(candidates: list[Candidate], within: float) -> list[Candidate]:
+    def merit(candidate: Candidate) -> tuple[int, float]:
+        return candidate.size, min(abs(e.value) for e in candidate.denoised if e)
+
+    found = sorted((c for c in candidates if c.quantised(within)), key=merit, reverse=True)
+    if not found:
+        raise InputError(
+            f"No ring is predicted to give a denoised |W| of {_NEAR_ONE} or more to within "
+            f"{within:g}. Raise --max-qpu-seconds, or accept a wider interval."
+        )
+    return found
+
+
 def _written(experiment: Experiment) -> dict[str, Any]:
     return experiment.model_dump(mode="json", exclude_unset=True, exclude_none=True)
 
 
 def _depths(
-    experiment: Experiment, depths: list[int], compiler: Compiler, budget: float
+    experiment: Experiment, depths: list[int], compiler: Compiler, budget: float, denoise: bool
 ) -> Iterator[Candidate]:
     """Yield a candidate for each depth, from prefixes of the deepest circuits."""
     size, shots, points = experiment.size[0], experiment.shots, len(experiment.p_x)
     tried = (rehearse(Task(experiment, index, range(1)), compiler) for index in range(points))
     rehearsals: list[Rehearsal] = list(filter(None, tried))
     products = [each.products(size * np.array(depths)) for each in rehearsals]
+    signals = [each.signals(size * np.array(depths)) for each in rehearsals if denoise]
     for column, sweeps in enumerate(depths if rehearsals else ()):
         length = max(each.seconds or 0 for each in rehearsals) * sweeps / depths[-1]
         circuits = _MOST_CIRCUITS
@@ -181,7 +224,9 @@ def _depths(
             # A small sample may show no bad circuit, so one is allowed for.
             spread = [t.variance + 1 / len(products[0]) for t in controls + responses]
             means = [t.mean for t in controls] + [abs(t.mean) for t in responses]
+            key = rehearsals[0].batch.key._replace(measurements=size * sweeps)
             yield Candidate(
+                denoised=tuple(forecast(each[column], key, circuits, shots) for each in signals),
                 size=size,
                 sweeps=sweeps,
                 order=experiment.order,

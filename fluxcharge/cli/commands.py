@@ -101,6 +101,10 @@ def plan(
     search: Annotated[
         bool, typer.Option("--search", help="Rank size, depth, order and p_X for the QPU budget.")
     ] = False,
+    denoised_within: Annotated[
+        float | None,
+        typer.Option(metavar="WIDTH", help="Search for the largest ring with this half-width."),
+    ] = None,
     out: Annotated[
         Path, typer.Option(metavar="FILE", help="Where --search writes the best experiment.")
     ] = Path("best.toml"),
@@ -111,6 +115,8 @@ def plan(
     scheduler: Annotated[str | None, typer.Option(hidden=True)] = None,
 ) -> None:
     """Show what an experiment will cost and show. It takes no shots on a device."""
+    if denoised_within is not None:
+        search, settings["denoised_within"] = True, denoised_within
     if search and qasm:
         raise fluxcharge.InputError("--qasm does not go with --search. Plan the best file instead.")
     if search:

@@ -59,3 +59,20 @@ def test_search_writes_the_best_as_an_experiment_within_the_budget(command):
     assert best.order != "random"
     assert 8 < fluxcharge.plan(best).qpu_seconds < 15
     assert "exists" in command(words).err
+
+
+def test_the_forecast_of_the_denoised_interval_is_right_to_a_factor_of_two():
+    settings = {"backend": "native:kingston", "size": 8, "sweeps": 4, "order": "shuffled"}
+    settings |= {"p_x": 0.25, "circuits": 60, "shots": 100, "seed": 1, "calibration": "none"}
+    guess = fluxcharge.plan(**settings).points[0].prediction.denoised
+    found = fluxcharge.run(**settings).result.points[0].denoised
+    assert 0.5 < (guess.high - guess.low) / (found.high - found.low) < 2
+    assert abs(guess.value - found.value) < 4 * found.stderr
+
+
+def test_search_finds_the_largest_ring_that_reaches_a_denoised_interval(command):
+    words = "plan --search --backend fake:kingston --size 4,8 --sweeps 1,5 --px 0.25 --seed 1"
+    words += " --max-qpu-seconds 30 --calibration none"
+    found = json.loads(command(f"{words} --denoised-within 0.2 --json").out)
+    assert [(c["size"], c["sweeps"]) for c in found["candidates"]] == [(8, 5), (4, 5)]
+    assert "No ring" in command(f"{words} --size 4 --denoised-within 0.001 --out none.toml").err

@@ -7,7 +7,7 @@ from fluxcharge.analysis.results.headings import PointHeading, point_cells
 from fluxcharge.model.placement import Placement
 from fluxcharge.report.chip import LEGEND
 from fluxcharge.runs.planning.prediction import Prediction
-from fluxcharge.stats.intervals import plus_minus
+from fluxcharge.stats.intervals import Estimate, plus_minus
 from fluxcharge.support.tables import Table, Tabular, duration
 
 
@@ -67,6 +67,7 @@ class Plan(Tabular):
         named = zip(point_cells(self.points), self.points, strict=True)
         rows = [cells | _predicted(point.prediction) for cells, point in named if point.prediction]
         note = (
+            "Denoised W has the 95% half-width that these circuits and shots should give. "
             "The last columns put W and W0 five sigma from zero, at about even odds, without "
             "calibration. The range allows for the error of this prediction."
         )
@@ -90,12 +91,17 @@ def _predicted(p: Prediction) -> dict[str, str]:
     return {
         "W": plus_minus(p.response.value, p.response.stderr, sign="+"),
         "W0": plus_minus(p.control.value, p.control.stderr, sign="+"),
+        "denoised W": _denoised(p.denoised),
         "overhead": f"{p.overhead:.3g}" if p.overhead else "",
         "bias bound": f"{bound.bias:.3g}" + " (vacuous)" * bound.vacuous if bound else "",
         "circuits": _circuits(p),
         "shots": str(p.shots_needed or ""),
         "QPU": duration(seconds) if seconds else "",
     }
+
+
+def _denoised(found: Estimate | None) -> str:
+    return f"{found.value:+z.2f} [+-{found.high - found.value:.2f}]" if found else ""
 
 
 def _circuits(p: Prediction) -> str:

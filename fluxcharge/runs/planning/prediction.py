@@ -18,6 +18,7 @@ from fluxcharge.experiments.task import Task
 from fluxcharge.model.records import Batch, charge
 from fluxcharge.noise.bound import NoiseBound, noise_bound
 from fluxcharge.runs.jobs.costing import qpu_seconds
+from fluxcharge.runs.planning.forecast import Signal, faults_in_a_shot, forecast
 from fluxcharge.stats.intervals import Z95, Estimate
 from fluxcharge.stats.tally import Tally
 from fluxcharge.support.arrays import Floats, Integers
@@ -40,6 +41,8 @@ class Prediction:
             W0 both stand five sigma from zero. None if the prediction cannot tell W from zero.
         circuits_range: What that count may be, given the prediction's own 95% intervals. The upper
             end is None if W may be zero.
+        denoised: The value and the interval that denoising should give with the experiment's own
+            circuits and shots. None if there is no noise, or too much.
     """
 
     response: Estimate
@@ -50,22 +53,53 @@ class Prediction:
     shots_needed: int | None = None
     qpu_seconds_needed: float | None = None
     circuits_range: tuple[int, int | None] | None = None
+    denoised: Estimate | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Rehearsal:
-    """Sampled records of a point, and the mean duration of its circuits on a device."""
+    """Sampled records of a task, and the mean duration of its circuits on a device."""
 
+    task: Task
     batch: Batch
     seconds: float | None
     overhead: float | None
 
     def products(self, depths: Integers) -> Floats:
         """Return chi D, by circuit, shot, depth and twist."""
-        t = self.batch.trajectories
-        found = labels(moments_for_labels(GaussianDecoder(), t, depths))
-        signed = found * charge(self.batch.inputs)[:, None, None]
-        return signed.reshape(len(t.shots), -1, len(depths), 2).astype(float)
+        return _products(self.batch, depths)
+
+    def signals(self, depths: Integers) -> list[Signal]:
+        """Return, at each depth, what the forecast of a denoised interval needs."""
+        task, noisy = self.task, self.products(depths).mean(axis=(0, 1))
+        clean = task.experiment.replace(noise=None, twirl=False)
+        index = [c.point for c in clean.conditions].index(task.point)
+
+        def noiseless(circuits: range, shots: int) -> Floats:
+            twin = Task(clean.replace(shots=shots), index, circuits)
+            batch = NativeBackend(clean).sample(twin).batch(twin.condition)
+            return _products(batch, depths)
+
+        shots = task.experiment.shots
+        same = noiseless(task.circuits, shots).mean(axis=(0, 1))
+        # Two shots of a circuit covary by the variance of its mean. Rare bad circuits dominate it.
+        pairs = noiseless(range(max(len(task.circuits) * shots // 2, 2)), 2)[..., 1]
+        means = pairs.mean(axis=(0, 1))
+        scatter = pairs.prod(axis=1).mean(axis=0) - means**2
+        kept = noisy[:, 0] / np.maximum(same[:, 0], 1e-9)
+        # A noise file has no list of faults. About two in five of them spoil the label.
+        faults = -np.log(kept.clip(1e-9, 1)) / 0.8
+        if self.batch.faults:
+            faults = faults_in_a_shot(self.batch) * depths / task.point.measurements
+        rows = np.column_stack((means, scatter.clip(0), kept, faults))
+        return [Signal(*row) for row in rows.tolist()]
+
+
+def _products(batch: Batch, depths: Integers) -> Floats:
+    t = batch.trajectories
+    found = labels(moments_for_labels(GaussianDecoder(), t, depths))
+    signed = found * charge(batch.inputs)[:, None, None]
+    return signed.reshape(len(t.shots), -1, len(depths), 2).astype(float)
 
 
 def rehearse(point: Task, compiler: Compiler | None, turn: int = 0) -> Rehearsal | None:
@@ -84,7 +118,7 @@ def rehearse(point: Task, compiler: Compiler | None, turn: int = 0) -> Rehearsal
         batch = NativeBackend(experiment).sample(task).batch(task.condition)
         read = measurements + task.point.size * (experiment.inputs == "measured")
         overhead = math.exp(min(-read * math.log1p(-sum(task.noise.readout_error)), 700))
-        return Rehearsal(batch, None, overhead if experiment.noise else None)
+        return Rehearsal(task, batch, None, overhead if experiment.noise else None)
 
     from fluxcharge.backends.simulators.native_device import predicted_bits
 
@@ -95,7 +129,9 @@ def rehearse(point: Task, compiler: Compiler | None, turn: int = 0) -> Rehearsal
     ]
     bits = predicted_bits(compiler.device, task, compiled)
     batch = compiler.samples(task, bits, compiled).batch(task.condition)
-    return Rehearsal(batch, fmean(c.seconds for c in compiled), math.exp(min(fmean(logs), 700)))
+    return Rehearsal(
+        task, batch, fmean(c.seconds for c in compiled), math.exp(min(fmean(logs), 700))
+    )
 
 
 def circuit_tally(products: Floats, shots: int) -> Tally:
@@ -170,6 +206,10 @@ def predict(task: Task, compiler: Compiler | None) -> Prediction | None:
         overhead=rehearsal.overhead,
         noise_bound=noise_bound(known, steps, point.sweeps) if known else None,
     )
+    if known:
+        (signal,) = rehearsal.signals(np.array([count]))
+        budget = experiment.circuits, experiment.shots
+        found = replace(found, denoised=forecast(signal, batch.key, *budget))
     tallies = [circuit_tally(products[..., twist], experiment.shots) for twist in (0, 1)]
     sizes = [(control.value, control.stderr), (abs(response.value), response.stderr)]
     fewest, most = (
