@@ -6,16 +6,18 @@ import sys
 
 from fluxcharge.support.machine import thread_count
 
-NAMES = ("decoder", "commands", "compiler", "sampler")
+NAMES = ("decoder", "commands", "compiler", "sampler", "denoising")
+ON_REQUEST = ("coverage", "large_ring")
 
 
 def main(names: list[str]) -> None:
-    if set(names) - set(NAMES):
-        sys.exit(f"Choose from {', '.join(NAMES)}.")
+    if set(names) - {*NAMES, *ON_REQUEST}:
+        sys.exit(f"Choose from {', '.join(NAMES + ON_REQUEST)}.")
     print(f"{platform.machine()}, {thread_count()} threads, Python {platform.python_version()}")
     for name in names or NAMES:
         for table in importlib.import_module(f"benchmarks.{name}").tables():
             print(f"\n{table}", flush=True)
 
 
-main(sys.argv[1:])
+if __name__ == "__main__":
+    main(sys.argv[1:])

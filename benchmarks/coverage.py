@@ -1,0 +1,88 @@
+"""How often the denoised interval covers the noiseless value. It takes about ten minutes."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
+from unittest import mock
+
+import numpy as np
+
+import fluxcharge
+from benchmarks.tools import born_batch, task_of
+from fluxcharge.backends.registry import find_backend
+from fluxcharge.support.tables import Table
+from fluxcharge.support.workers import local_processes
+
+RUNS = int(os.environ.get("RUNS", "200"))
+RING = {"sweeps": 4, "order": "shuffled"}
+WORSE = {"scale": 5, "scatter": 2}
+MISFIT = "not trust the denoised"
+
+
+@cache
+def _placements(backend: str, size: int) -> dict[int, Any]:
+    return find_backend(backend, task_of(size=size, **RING).experiment, {}).compiler.placements
+
+
+@cache
+def _noiseless(size: int, p_x: float) -> float:
+    batch = born_batch(size=size, p_x=p_x, circuits=200_000, shots=1, seed=10**6, **RING)
+    decoded = fluxcharge.decode(fluxcharge.Records([batch]))
+    return float(np.mean(decoded.charge * decoded.label))
+
+
+def _trial(settings: dict[str, Any], ways: tuple[str, ...], seed: int) -> list[tuple[float, ...]]:
+    """Return the error of each way, whether it is covered and warned of, and the half-width."""
+    settings = settings | {"seed": seed, "p_x": (0.25, 0.75)[seed % 2]} | RING
+    if "hidden_noise" in settings:
+        settings["hidden_noise"] = settings["hidden_noise"] | {"seed": seed}
+    task, name = task_of(**settings), settings["backend"]
+    known = _placements(name, settings["size"]) if ":" in name else {}
+    batch = find_backend(name, task.experiment, known).sample(task).batch(task.condition)
+    truth, found = _noiseless(settings["size"], settings["p_x"]), []
+    for way in ways:
+        records = fluxcharge.Records([replace(batch, faults=None) if "ring" in way else batch])
+        reach = 0.5 if way == "extrapolated" else 1.0
+        with mock.patch("fluxcharge.analysis.denoising.effort.best_reach", return_value=reach):
+            point = fluxcharge.analyze(records, denoise_seconds=0.1).points[0]
+        warned = any(MISFIT in warning for warning in point.warnings)
+        if (e := point.denoised) is None:
+            found.append((np.nan,) * 5)
+            continue
+        error, exact = (e.value - truth) * np.sign(truth), point.denoising.method == "exact"
+        found.append((error, e.low <= truth <= e.high, warned, (e.high - e.low) / 2, exact))
+    return found
+
+
+def _rows(name: str, runs: int, ways: tuple[str, ...], **settings: Any) -> Iterator[dict[str, str]]:
+    with local_processes() as workers:
+        trials = np.array(list(workers.map(partial(_trial, settings, ways), range(runs))), float)
+    for way, found in zip(ways, trials.swapaxes(0, 1), strict=True):
+        error, covered, warned, width, exact = found[~np.isnan(found[:, 0])].T
+        yield {
+            "noise": name,
+            "method": way,
+            "values": f"{len(error)}/{runs}",
+            "exact": f"{exact.mean():.0%}",
+            "bias in |W|": f"{error.mean():+.3f} +- {error.std() / len(error) ** 0.5:.3f}",
+            "half-width": f"{np.median(width):.3f}",
+            "covered": f"{covered.mean():.1%}",
+            "warned": f"{warned.mean():.1%}",
+            "neither": f"{np.mean((1 - covered) * (1 - warned)):.1%}",
+        }
+
+
+def tables() -> Iterator[Table]:
+    boston = {"backend": "native:boston", "size": 6, "circuits": 60, "shots": 150}
+    ways = ("exact", "extrapolated", "exact, ring model")
+    rows = [*_rows("Boston x5, scatter 2", RUNS, ways, **boston, hidden_noise=WORSE)]
+    yield Table.of("Coverage within the model, L = 6, T = 4, both phases", rows, keys=2)
+    rotated = {"backend": "aer", "size": 4, "circuits": 60, "shots": 40}
+    detuned = boston | {"decoupling": False, "hidden_noise": {"detuning": 25e3}}
+    rows = [
+        *_rows("z_rotation 0.08", RUNS // 2, ways[2:], **rotated, noise={"z_rotation": 0.08}),
+        *_rows("detuning 25 kHz", RUNS // 2, ways[:1], **detuned),
+    ]
+    yield Table.of("Coverage with noise outside the model", rows, keys=2)
