@@ -17,7 +17,7 @@ test: .venv/installed-dev
 check-install: .venv/installed-dev
 	$(BIN)/python scripts/check_install.py
 
-bench: .venv/installed
+bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ONLY)
 
 $(BIN)/python:

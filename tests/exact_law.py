@@ -9,7 +9,7 @@ MODES = [
     ("boston", {"gadget": "paper", "reset_free": True, "twirl": True}),
     ("fractional", {"reset_free": False, "twirl": True}),
     ("fractional", {"reset_free": True, "inputs": "measured"}),
-    ("line", {}),
+    ("line", {"compile_for": "gate-count", "twirl": True}),
 ]
 
 

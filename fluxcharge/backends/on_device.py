@@ -19,9 +19,17 @@ from fluxcharge.noise.bound import Deviations
 class OnDevice(Compiling):
     """A Qiskit backend and an experiment. A resumed run gives the placements that it has."""
 
+    usual_aim = "signal"  # the `compile_for` of an experiment that does not say
+
     def __init__(
         self, name: str, backend: BackendV2, experiment: Experiment, known: Mapping[int, Placement]
     ) -> None:
+        if "compile_for" not in experiment.model_fields_set:
+            experiment = experiment.replace(compile_for=self.usual_aim)
+        # A full calibration looks for coherent errors, which a twirl would hide.
+        twirls = experiment.compile_for == "signal" and experiment.calibration != "full"
+        if twirls and "twirl" not in experiment.model_fields_set:
+            experiment = experiment.replace(twirl=True)
         self.name, self._backend, self._experiment, self._known = name, backend, experiment, known
 
     @property
@@ -37,7 +45,10 @@ class OnDevice(Compiling):
     def _read_device(self) -> Device:
         experiment = self._experiment
         highest = max((*experiment.size, *experiment.ancillas, *(q + 1 for q in experiment.qubits)))
-        return Device.of(self.backend, self.name, experiment.without, needed=highest + 1)
+        device = Device.of(self.backend, self.name, experiment.without, needed=highest + 1)
+        if experiment.rep_delay is not None:
+            device = device.with_repetition_delay(experiment.rep_delay)
+        return device
 
     @cached_property
     def compiler(self) -> Compiler:

@@ -32,6 +32,7 @@ class Device:
         limit: How many qubits are used, if not all that the target has.
         preferred: The gate to use on a pair, in place of the usual one.
         factor: By kind and qubits, how many times as large an error is as the target says.
+        repetition_range: The shortest and the longest repetition delay, if that can be set.
     """
 
     name: str
@@ -46,6 +47,7 @@ class Device:
     limit: int | None = None
     preferred: dict[tuple[int, int], Coupler] = field(default_factory=dict)
     factor: Callable[[str, tuple[int, ...]], float] | None = None
+    repetition_range: tuple[float, ...] = ()
 
     @classmethod
     def of(
@@ -72,11 +74,24 @@ class Device:
             updated and str(updated),
             asymmetry,
             getattr(configuration, "coords", None),
+            repetition_range=tuple(getattr(configuration, "rep_delay_range", None) or ()),
         )
         if device.target.num_qubits is None:
             return replace(device, limit=needed)
         alike = device.all_to_all and not device._properties
         return replace(device, limit=min(device.width, max(_WIDE, 2 * needed))) if alike else device
+
+    def with_repetition_delay(self, seconds: float) -> Self:
+        """Return the device with another wait between shots, or refuse one that it cannot have."""
+        if not self.repetition_range:
+            raise InputError(f"{self.name} has no repetition delay to set. Leave rep_delay out.")
+        low, high = self.repetition_range
+        if not low <= seconds <= high:
+            raise InputError(
+                f"rep_delay is {seconds:g} s, but {self.name} takes {low:g} to {high:g} s. For 100 "
+                "microseconds, write 100e-6."
+            )
+        return replace(self, repetition_delay=seconds)
 
     @property
     def width(self) -> int:

@@ -159,9 +159,16 @@ class Experiment(Settings):
         "The number of shots of a calibration circuit.",
         unset="2000 on a device or its model, else 20000",
     )
-    twirl: bool = _setting(False, "Add random X pulses, which make coherent errors random.")
+    compile_for: Word[Literal["signal", "gate-count"]] = _setting(
+        "signal", "The aim of a device's circuits: signal, or gate-count as in version 0.1."
+    )
+    twirl: bool = _setting(
+        False,
+        "Add random Pauli gates, which make coherent errors random.",
+        unset="on for a device or its model",
+    )
     reset_free: bool | None = _setting(
-        None, "Never reset an ancilla.", unset="only if the device cannot reset"
+        None, "Never reset an ancilla.", unset="on a device, if that keeps more signal"
     )
     decoupling: bool = _setting(True, "Put X pulses on the idle data qubits of a device.")
     without: Listed[Name[Literal["rzz", "measure_2", "reset_2"]]] = _setting(
@@ -175,6 +182,9 @@ class Experiment(Settings):
     )
     circuits_per_job: Annotated[Whole, Field(ge=1)] = _setting(
         299, "The largest number of circuits in a job."
+    )
+    rep_delay: Annotated[Real, Field(ge=0, le=1)] | None = _setting(
+        None, "The wait between shots, which is most of the QPU time.", metavar="SECONDS"
     )
     max_qpu_seconds: Annotated[Real, Field(gt=0)] | None = _setting(
         None, "The cap on the QPU time of the whole run.", metavar="SECONDS"

@@ -51,8 +51,10 @@ class Keywords(TypedDict, total=False):
     """The calibration to run: none, readout or full. With noise, auto means readout."""
     calibration_shots: int | None
     """The number of shots of a calibration circuit."""
+    compile_for: str
+    """The aim of a device's circuits: signal, or gate-count as in version 0.1."""
     twirl: bool
-    """Add random X pulses, which make coherent errors random."""
+    """Add random Pauli gates, which make coherent errors random."""
     reset_free: bool | None
     """Never reset an ancilla."""
     decoupling: bool
@@ -65,6 +67,8 @@ class Keywords(TypedDict, total=False):
     """The physical qubits to use as ancillas, if qubits is set."""
     circuits_per_job: int
     """The largest number of circuits in a job."""
+    rep_delay: float | None
+    """The wait between shots, which is most of the QPU time."""
     max_qpu_seconds: float | None
     """The cap on the QPU time of the whole run."""
 
@@ -92,12 +96,14 @@ SETTINGS: dict[str, tuple[str, Any, str, str, str]] = {
     'precision': ('float | None', None, 'WIDTH', "The half-width of W's 95% interval at which a point stops.", ''),
     'calibration': ('str', 'auto', 'NAME', 'The calibration to run: none, readout or full. With noise, auto means readout.', ''),
     'calibration_shots': ('int | None', None, 'N', 'The number of shots of a calibration circuit.', '2000 on a device or its model, else 20000'),
-    'twirl': ('bool', False, 'FLAG', 'Add random X pulses, which make coherent errors random.', ''),
-    'reset_free': ('bool | None', None, 'FLAG', 'Never reset an ancilla.', 'only if the device cannot reset'),
+    'compile_for': ('str', 'signal', 'NAME', "The aim of a device's circuits: signal, or gate-count as in version 0.1.", ''),
+    'twirl': ('bool', False, 'FLAG', 'Add random Pauli gates, which make coherent errors random.', 'on for a device or its model'),
+    'reset_free': ('bool | None', None, 'FLAG', 'Never reset an ancilla.', 'on a device, if that keeps more signal'),
     'decoupling': ('bool', True, 'FLAG', 'Put X pulses on the idle data qubits of a device.', ''),
     'without': ('str | Iterable[str]', (), 'LIST', 'The instructions not to use: rzz, measure_2, reset_2.', ''),
     'qubits': ('int | Iterable[int] | str', (), 'LIST', 'The physical qubit of each site.', 'the best'),
     'ancillas': ('int | Iterable[int] | str', (), 'LIST', 'The physical qubits to use as ancillas, if qubits is set.', ''),
     'circuits_per_job': ('int', 299, 'N', 'The largest number of circuits in a job.', ''),
+    'rep_delay': ('float | None', None, 'SECONDS', 'The wait between shots, which is most of the QPU time.', ''),
     'max_qpu_seconds': ('float | None', None, 'SECONDS', 'The cap on the QPU time of the whole run.', ''),
 }

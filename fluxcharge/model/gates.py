@@ -19,6 +19,7 @@ class Op(NamedTuple):
         clifford: For a merged one-qubit gate, which of the 24 it is.
         final: Whether a measurement ends its qubit's part in the circuit.
         resting: Whether a delay is on a qubit in |0>, where no error can come.
+        early: Whether a gate is to run as soon as it can, and not just before it is needed.
     """
 
     name: str
@@ -29,6 +30,7 @@ class Op(NamedTuple):
     clifford: int = 0
     final: bool = False
     resting: bool = False
+    early: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

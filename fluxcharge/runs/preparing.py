@@ -50,6 +50,7 @@ def prepare(
     source = find_backend(wanted, experiment, {})
     named = isinstance(wanted, str) or source.name.startswith("ibm:")
     compiler = compiler_of(source)
+    experiment = compiler.experiment if compiler else experiment
     own_noise = source.noisy if isinstance(source, Simulator) else bool(compiler)
     if experiment.noise and (own_noise or compiler):
         reason = "has its own noise" if own_noise else "takes no noise file"
@@ -88,6 +89,10 @@ def _check_device_settings(experiment: Experiment, source: AnyBackend) -> None:
             f"hidden_noise is for a device model, and {source.name} is none. Leave it out, or use "
             "--backend fake:NAME or native:NAME."
         )
+    usual = {"compile_for": "signal", "rep_delay": None}
+    for name in (name for name in usual if getattr(experiment, name) != usual[name]):
+        if not compiler_of(source):
+            raise InputError(f"{name} is for a device, and {source.name} is none. Leave it out.")
     rates = experiment.rates
     if rates and not (compiler_of(source) and chip_name(rates.device) == chip_name(source.name)):
         raise InputError(

@@ -3,8 +3,8 @@
 from fluxcharge.analysis.decoders.interface import Decoder
 from fluxcharge.chains.gaussian import gaussian_weights
 from fluxcharge.chains.products import interacting_weights
-from fluxcharge.chains.sectors import moments
-from fluxcharge.model.records import Trajectories
+from fluxcharge.chains.sectors import labels, moments
+from fluxcharge.model.records import Batch, Trajectories, charge
 from fluxcharge.model.schedule import J
 from fluxcharge.support.arrays import Floats, Integers
 
@@ -47,3 +47,16 @@ def moments_for_labels(decoder: Decoder, trajectories: Trajectories, depths: Int
     if type(decoder) is GaussianDecoder:  # a subclass may have weights of its own
         return moments(gaussian_weights(trajectories, depths, signs_only=True)[0])
     return moments(decoder.weights(trajectories, depths))
+
+
+def label_products(batch: Batch, depths: Integers) -> Floats:
+    """Return chi D of the Gaussian decoder, by circuit, shot, depth and twist.
+
+    Every circuit of the batch must have the same number of shots.
+    """
+    t = batch.trajectories
+    signed = (
+        labels(moments_for_labels(GaussianDecoder(), t, depths))
+        * charge(batch.inputs)[:, None, None]
+    )
+    return signed.reshape(len(t.shots), -1, len(depths), 2).astype(float)

@@ -54,7 +54,7 @@ class IbmQueue(Queue):
     def device(self) -> Device:
         """The device as it is calibrated now."""
         with self._asking("read the device's calibration"):
-            return Device.of(self.backend, self.name, self._experiment.without)
+            return self._read_device()
 
     def _look_up(self, name: str, size: int) -> BackendV2:
         service = self._service

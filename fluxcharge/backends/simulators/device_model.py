@@ -1,12 +1,16 @@
 """`fake:NAME`: compiled circuits on Aer, with the noise of a stored device calibration."""
 
+import copy
 import warnings
 from dataclasses import replace
 from functools import cache, cached_property
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter
+from qiskit.circuit.library import RZZGate
 from qiskit.providers import BackendV2
+from qiskit.transpiler import InstructionProperties, Target
 
 from fluxcharge.backends.identity import Identity, calibration_digest, chip_name
 from fluxcharge.backends.simulators.disturbances import disturbed
@@ -43,6 +47,24 @@ def stored_backend(name: str) -> BackendV2:
         return kinds[name]()
 
 
+@cache
+def live_target(backend: BackendV2) -> Target:
+    """Return a snapshot's target with the RZZ of the real device, whose errors it does hold."""
+    properties = backend.properties()
+    gates = [gate for gate in (properties.gates if properties else ()) if gate.gate == "rzz"]
+    if not gates or "rzz" in backend.target:
+        return backend.target
+    target, places = copy.deepcopy(backend.target), [tuple(gate.qubits) for gate in gates]
+    rated = {
+        on: InstructionProperties(
+            properties.gate_length("rzz", on), properties.gate_error("rzz", on)
+        )
+        for on in places
+    }
+    target.add_instruction(RZZGate(Parameter("angle")), rated)
+    return target
+
+
 class DeviceModel(DeviceSimulator):
     """Aer with a device's gate errors, idle relaxation, readout errors and reset errors."""
 
@@ -58,7 +80,15 @@ class DeviceModel(DeviceSimulator):
             "has no effect. To use that model, put it in an AerSimulator."
         )
         has_model = self.backend.options.get("noise_model") is not None
-        return (untypical,) * ("nighthawk" in self.name) + (unused,) * has_model + self._unfelt()
+        hurried = "A short rep_delay worsens the first reset, which this model leaves out."
+        found = (untypical,) * ("nighthawk" in self.name) + (unused,) * has_model + self._unfelt()
+        return found + (hurried,) * (self._experiment.rep_delay is not None)
+
+    def _read_device(self) -> Device:
+        device = super()._read_device()
+        if self._experiment.compile_for == "signal":
+            return replace(device, target=live_target(self.backend))
+        return device
 
     def _unfelt(self) -> tuple[str, ...]:
         hidden, placements = self._experiment.hidden_noise, self.compiler.placements.values()
@@ -92,7 +122,7 @@ class DeviceModel(DeviceSimulator):
 
     @cached_property
     def _emulator(self) -> Emulator:
-        return Emulator(self.actual)
+        return Emulator(self.actual, recycle=self._experiment.compile_for == "signal")
 
     def run_compiled(self, compiled: Compiled, shots: int, seed: int) -> Bits:
         """Check and run one circuit. Aer cannot detune each shot anew, so groups of them share."""

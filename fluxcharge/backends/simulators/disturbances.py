@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from qiskit.circuit import Instruction
 
-from fluxcharge.circuits.compiler.cliffords import MATRICES
+from fluxcharge.circuits.cliffords import MATRICES
 from fluxcharge.circuits.compiler.lowering import Slot
 from fluxcharge.circuits.compiler.pipeline import Compiled
 from fluxcharge.circuits.device import Device

@@ -30,6 +30,7 @@ from fluxcharge.noise.channels import (
 from fluxcharge.noise.frames import misread
 from fluxcharge.support.arrays import Bits, Complexes, Floats
 
+_NARROW = 7  # qubits; Aer takes longer to read a conditional gate than to simulate so few
 _NOTHING = np.eye(4, dtype=complex)
 
 
@@ -51,10 +52,14 @@ class Emulated:
 
 
 class Emulator:
-    """Builds the noisy twins of one device's circuits."""
+    """Builds the noisy twins of one device's circuits.
 
-    def __init__(self, device: Device) -> None:
-        self._device = device
+    With `recycle`, in a wide circuit, a qubit that was read gives up its simulated qubit even if
+    it is never reset. It is made again from its bit when it is next needed.
+    """
+
+    def __init__(self, device: Device, *, recycle: bool = False) -> None:
+        self._device, self._recycle = device, recycle
         self._gates: dict[object, Any] = {}
 
     def emulate(self, circuit: QuantumCircuit, detunings: Floats | None = None) -> Emulated:
@@ -65,6 +70,7 @@ class Emulator:
         device, index = self._device, {qubit: i for i, qubit in enumerate(circuit.qubits)}
         steps = [(step, tuple(index[q] for q in step.qubits)) for step in circuit.data]
         stage, readout = _Stage(), np.zeros((circuit.num_clbits, 2))
+        recycle = self._recycle and len({q for _, on in steps for q in on}) > _NARROW
         for (step, qubits), last in zip(steps, _last_before_reset(steps), strict=True):
             name, qubit = step.name, qubits[0]
             if name == "delay":
@@ -83,6 +89,8 @@ class Emulator:
                 bit = circuit.find_bit(step.clbits[0]).index
                 readout[bit] = device.readout(name, qubit)
                 stage.apply(gate("measure"), qubits, bit)
+                if recycle:
+                    stage.shelve(qubit, bit)
                 stage.defer(
                     qubit, relaxation(device.seconds(name, qubit), *device.coherence(qubit))
                 )
@@ -170,8 +178,11 @@ class _Stage:
     def __init__(self) -> None:
         self._seats: dict[int, int] = {}
         self._used: set[int] = set()
+        self._shelved: dict[int, int] = {}
         self._deferred: dict[int, Complexes] = {}
-        self._steps: list[tuple[Instruction, list[int], int]] = []
+        self._steps: list[
+            tuple[Instruction | None, list[int], int]
+        ] = []  # None is X if the bit is 1
 
     def defer(self, qubit: int, channel: Complexes) -> None:
         self._deferred[qubit] = channel @ self._deferred.get(qubit, _NOTHING)
@@ -179,8 +190,13 @@ class _Stage:
     def release(self, qubit: int) -> None:
         self._seats.pop(qubit, None)
 
+    def shelve(self, qubit: int, bit: int) -> None:
+        self.release(qubit)
+        self._shelved[qubit] = bit
+
     def reset(self, qubit: int, error: float) -> None:
         self.release(qubit)
+        self._shelved.pop(qubit, None)
         self._deferred[qubit] = superoperator(pauli_channel({"X": error}))
 
     def apply(self, instruction: Instruction, qubits: tuple[int, ...], bit: int = -1) -> None:
@@ -192,10 +208,19 @@ class _Stage:
                 if seat in self._used:
                     self._steps.append((gate("reset"), [seat], -1))
                 self._used.add(seat)
+                if qubit in self._shelved:
+                    self._steps.append((None, [seat], self._shelved.pop(qubit)))
             if qubit in self._deferred:
                 merged = _merged(self._deferred.pop(qubit).tobytes())
                 self._steps.append((merged, [self._seats[qubit]], -1))
         self._steps.append((instruction, [self._seats[qubit] for qubit in qubits], bit))
 
     def circuit(self, bits: int) -> QuantumCircuit:
-        return append_instructions(QuantumCircuit(len(self._used), bits), self._steps)
+        circuit = QuantumCircuit(len(self._used), bits)
+        for instruction, seats, bit in self._steps:
+            if instruction is None:
+                with circuit.if_test((bit, 1)):
+                    circuit.x(seats)
+            else:
+                append_instructions(circuit, [(instruction, seats, bit)])
+        return circuit

@@ -8,7 +8,7 @@ import numpy as np
 from fluxcharge.backends.simulators.device_model import DeviceModel
 from fluxcharge.backends.simulators.disturbances import DISTURBANCES
 from fluxcharge.backends.simulators.native import most_turns, noisy_samples, sampling_seconds
-from fluxcharge.circuits.compiler.cliffords import IMAGES
+from fluxcharge.circuits.cliffords import IMAGES
 from fluxcharge.circuits.compiler.lowering import error_of
 from fluxcharge.circuits.compiler.pipeline import Compiled, wiring_of
 from fluxcharge.circuits.device import Device

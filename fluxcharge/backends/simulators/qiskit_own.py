@@ -48,6 +48,8 @@ class QiskitSimulator(DeviceSimulator):
     Unless `steered` is false, circuits are compiled to meet that noise.
     """
 
+    usual_aim = "gate-count"  # its owner's model may be a study of resets, or of coherent errors
+
     def __init__(
         self,
         name: str,

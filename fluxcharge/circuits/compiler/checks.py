@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -40,13 +41,33 @@ def checked_circuit(compiled: Compiled, device: Device) -> QuantumCircuit:
     return circuit
 
 
-def known_answer_ops(placement: Placement) -> list[Op]:
-    """Return a circuit that reads a fixed pattern, from qubits in |0> and |1> by turns."""
-    pools = placement.data[0::2], placement.data[1::2]
-    ops = [Op("x", (qubit,)) for qubit in pools[1]]
-    for value, pool in enumerate(pools):
-        for turn, bit in enumerate(np.flatnonzero(value == _KNOWN_ANSWER).tolist()):
-            ops.append(Op("measure", (pool[turn % len(pool)],), bit=bit, final=True))
+def circuit_to_send(compiled: Compiled, device: Device) -> QuantumCircuit:
+    """Return the checked circuit, less the delays that are too short for the device to take."""
+    shortest = device.target.min_length
+    slots = [
+        slot
+        for slot in compiled.slots
+        if slot.op.name != "delay" or slot.natives[0][0].params[0] >= shortest
+    ]
+    return checked_circuit(replace(compiled, slots=slots), device)
+
+
+def known_answer_ops(placement: Placement, *, resets: bool) -> list[Op]:
+    """Return a circuit that reads a fixed pattern, with the experiment's own instructions.
+
+    The ancillas give the first bits, and the data qubits the last four.
+    """
+    ops, last = list[Op](), len(_KNOWN_ANSWER) - 4
+    states = dict[int, int]()
+    for bit, value in enumerate(_KNOWN_ANSWER.tolist()):
+        pool = placement.ancillas if bit < last else placement.data
+        qubit = pool[bit % len(pool)]
+        if resets and qubit in states:
+            ops.append(Op("reset", (qubit,)))
+            del states[qubit]
+        ops += [Op("x", (qubit,))] * (states.get(qubit, 0) != value)
+        ops.append(Op("measure", (qubit,), bit=bit, final=bit >= last))
+        states[qubit] = value
     return ops
 
 

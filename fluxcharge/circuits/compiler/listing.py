@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from fluxcharge.circuits.compiler.cliffords import IMAGES
+from fluxcharge.circuits.cliffords import IMAGES
 from fluxcharge.circuits.compiler.lowering import Slot, error_of
 from fluxcharge.circuits.device import Device
 from fluxcharge.model import fault_list as f

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 from typing import NamedTuple
 
 from qiskit import QuantumCircuit, transpile
@@ -10,7 +11,8 @@ from qiskit.circuit import Instruction
 from qiskit.transpiler import Target, TranspilerError
 
 from fluxcharge.circuits.builder import gate
-from fluxcharge.circuits.compiler.cliffords import FOLLOWED_BY, MATRICES
+from fluxcharge.circuits.cliffords import FOLLOWED_BY, MATRICES
+from fluxcharge.circuits.compiler.twirling import Twirl
 from fluxcharge.circuits.device import Device
 from fluxcharge.errors import InputError
 from fluxcharge.model.gates import Op
@@ -48,42 +50,62 @@ def error_of(natives: Sequence[tuple[Instruction, tuple[int, ...]]], device: Dev
 class Lowering:
     """Merges one-qubit gates, and has Qiskit translate each distinct operation once."""
 
-    def __init__(self, device: Device) -> None:
-        self._device = device
+    def __init__(self, device: Device, *, weigh_rzz: bool = False) -> None:
+        self._device, self._weigh_rzz = device, weigh_rzz
+        self._parts: dict[Op, tuple[Op, ...]] = {}
         self._slots: dict[Op, Slot] = {}
+        self.clifford = cache(self._clifford)
         self._translations: dict[object, list[tuple[Instruction, list[int]]]] = {}
 
-    def lower(self, ops: Iterable[Op]) -> list[Slot]:
+    def lower(self, ops: Iterable[Op], twirl: Twirl | None = None) -> list[Slot]:
         """Return the slots of a circuit."""
         pending, slots = defaultdict[int, int](int), []
-        for op in (part for whole in ops for part in self._expand(whole)):
+        parts = (part for whole in ops for part in self._parts_of(whole))
+        for op in twirl.around(parts) if twirl else parts:
             if op.name in FOLLOWED_BY:
                 pending[op.qubits[0]] = FOLLOWED_BY[op.name][pending[op.qubits[0]]]
                 continue
             for qubit in op.qubits:
                 if number := pending.pop(qubit, 0):
-                    slots.append(self.slot(Op("clifford", (qubit,), clifford=number)))
+                    slots.append(self.clifford(qubit, number))
             slots.append(self.slot(op))
         return slots
 
     def slot(self, op: Op) -> Slot:
         """Return the slot of a basic operation."""
-        if op in self._slots:
-            return self._slots[op]
-        kind = op._replace(bit=-1, step=None)
-        if kind not in self._slots:
-            self._slots[kind] = self._build(kind)
-        return self._slots[kind]._replace(op=op)
+        if (found := self._slots.get(op)) is None:
+            kind = op._replace(bit=-1, step=None, early=False)
+            built = self._build(op) if kind == op else self.slot(kind)
+            found = self._slots[op] = built._replace(op=op)
+        return found
+
+    def _clifford(self, qubit: int, number: int) -> Slot:
+        return self.slot(Op("clifford", (qubit,), clifford=number))
+
+    def _parts_of(self, op: Op) -> tuple[Op, ...]:
+        if (found := self._parts.get(op)) is None:
+            found = self._parts[op] = tuple(self._expand(op))
+        return found
+
+    def _takes_rzz(self, qubits: tuple[int, ...]) -> bool:
+        """Tell whether a pair has an RZZ that is worth using in place of two other gates."""
+        device = self._device
+        errors = [
+            device.error("rzz", *on) for on in (qubits, qubits[::-1]) if device.has("rzz", *on)
+        ]
+        if not errors or not self._weigh_rzz:
+            return bool(errors)
+        return errors[0] <= 2.5 * device.neighbours[qubits[0]][qubits[1]]
 
     def _expand(self, op: Op) -> Iterator[Op]:
         first, last = op.qubits[:1], op.qubits[-1:]
         if op.name == "cx":
-            yield from (Op("h", last), Op("cz", op.qubits), Op("h", last))
+            yield from (Op("h", last), op._replace(name="cz"), Op("h", last))
         elif op.name == "ry":
             yield from (Op("sx", first), op._replace(name="rz"), Op("sxdg", first))
         elif op.name != "rzz":
             yield op
-        elif self._device.has("rzz", *op.qubits) or self._device.has("rzz", *op.qubits[::-1]):
+        elif self._takes_rzz(op.qubits):
             yield from _in_range(op)
         else:
             turn = self._expand(op._replace(name="ry", qubits=first))

@@ -10,9 +10,11 @@ from fluxcharge.circuits.builder import REGISTER, append_instructions
 from fluxcharge.circuits.compiler.folding import Folder
 from fluxcharge.circuits.compiler.listing import Lister
 from fluxcharge.circuits.compiler.lowering import Lowering, Slot
+from fluxcharge.circuits.compiler.parking import Parker, harmless_axes
 from fluxcharge.circuits.compiler.routing import route
-from fluxcharge.circuits.compiler.synthesis import Synthesis
+from fluxcharge.circuits.compiler.synthesis import FOR_GATE_COUNT, FOR_SIGNAL, Synthesis
 from fluxcharge.circuits.compiler.timing import Timer
+from fluxcharge.circuits.compiler.twirling import Twirl
 from fluxcharge.circuits.device import Device
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import Experiment
@@ -72,8 +74,10 @@ class Compiler:
             device = replace(device, factor=experiment.rates.factor)
         self.device, self.experiment = device, experiment
         self.placements: dict[int, Placement] = {}
-        self._lowering = Lowering(device)
+        self.for_signal = experiment.compile_for == "signal"
+        self._lowering = Lowering(device, weigh_rzz=self.for_signal)
         self._timer = Timer(device, self._lowering)
+        self._parker = Parker(self._timer, self._lowering)
         self._folders: dict[Placement, Folder] = {}
         self.reset_free = experiment.reset_free
         if not device.has("reset") and not device.has("reset_2"):
@@ -108,11 +112,19 @@ class Compiler:
         if not isinstance(probe, Trial):
             return self.lower(probe)
         placement = placement or self.placements[point.size]
-        made = self.synthesize(probe, self.recipe(point), placement)
+        made, size = self.synthesize(probe, self.recipe(point), placement), probe.schedule.size
         ops = route(made.ops, placement, self.device) if placement.routed else made.ops
-        bridges = () if placement.routed else placement.bridges
-        compiled = self.lower(ops, decouple=self.experiment.decoupling, bridges=bridges)
-        return replace(compiled, previous=made.previous, flips=twirl_flips(probe))
+        decouple = self.experiment.decoupling
+        if not self.for_signal:
+            bridges = () if placement.routed else placement.bridges
+            compiled = self.lower(ops, decouple=decouple, bridges=bridges)
+            return replace(compiled, previous=made.previous, flips=twirl_flips(probe))
+        twirl = None if probe.frames is None else Twirl(probe.frames, size)
+        slots, axes = self._lowering.lower(ops, twirl), harmless_axes(placement)
+        timeline, seconds = self._parker.schedule(slots, axes, decouple=decouple)
+        flips = np.zeros(probe.schedule.measurements + 2 * size, np.uint8)
+        flips[twirl.flipped if twirl else []] = 1
+        return Compiled(timeline, seconds, self.device.width, len(flips), made.previous, flips)
 
     def synthesize(self, trial: Trial, recipe: Recipe, placement: Placement) -> Synthesis:
         """Return the gates of a circuit before any routing."""
@@ -120,7 +132,10 @@ class Compiler:
             everywhere = dict.fromkeys(placement.qubits, placement.qubits)
             links = everywhere if placement.routed else self.device.neighbours
             self._folders[placement] = Folder(placement, links)
-        return Synthesis(self._folders[placement], trial, recipe)
+        folder = self._folders[placement]
+        if self.for_signal:  # its twirl comes later, gate by gate
+            return Synthesis(folder, trial._replace(frames=None), recipe, FOR_SIGNAL)
+        return Synthesis(folder, trial, recipe, FOR_GATE_COUNT)
 
     def lower(
         self, ops: Iterable[Op], *, decouple: bool = False, bridges: Sequence[int] = ()

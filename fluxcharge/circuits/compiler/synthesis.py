@@ -1,21 +1,39 @@
 """From a schedule to gates on a placement, with a lazy cluster frame and steps reordered."""
 
 import math
-from collections import defaultdict, deque
-from collections.abc import Iterator, Sequence
+from bisect import insort
+from collections import defaultdict
+from collections.abc import Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 from fluxcharge.circuits.compiler.folding import Folder, Way
 from fluxcharge.model.gates import Op, Recipe, ancilla_angle, coupling_ops, final_ops, input_ops
 from fluxcharge.model.schedule import Schedule, Step
 from fluxcharge.noise.noisy_circuit import Trial
 
-# Times are in units of one measurement and reset.
-_GATE_TIME = 0.03
-# The wait that is worth one more two-qubit gate. Where each site has an ancilla, it is too high
-# for a site to borrow a neighbour's, which keeps the gates near their minimum.
-_GATE_PRICE, _GATE_PRICE_UNSHARED = 0.25, 1.3
-_URGENCY = 0.5  # the wait that is worth one more dependent step behind this one
+
+class Prices(NamedTuple):
+    """What the order of steps is chosen by. Times are in units of one use of an ancilla.
+
+    Attributes:
+        gate_time: Of a two-qubit gate.
+        gate: The wait that is worth one more two-qubit gate. `unshared_gate` holds where each site
+            has an ancilla of its own.
+        urgency: The wait that is worth one more dependent step behind this one.
+        telling_first: Whether the chain that reveals the charge is finished before the other
+            begins. An error that comes after the charge is on record does little harm.
+    """
+
+    gate_time: float
+    gate: float
+    unshared_gate: float
+    urgency: float
+    telling_first: bool
+
+
+FOR_GATE_COUNT = Prices(0.03, 0.25, 1.3, 0.5, telling_first=False)
+FOR_SIGNAL = Prices(0.06, 0.1, 0.1, 0.5, telling_first=True)
 
 
 @lru_cache(maxsize=8192)
@@ -30,37 +48,61 @@ def _rivals(step: Step, size: int) -> tuple[Step, ...]:
     )
 
 
+def telling_kind(schedule: Schedule) -> str:
+    """Return the commoner kind of measurement. On sublattice A, it is what reveals the charge."""
+    kinds = [step.kind for step in schedule.steps]
+    return "X" if kinds.count("X") > kinds.count("K") else "K"
+
+
+def _chain(step: Step) -> int:
+    """Steps of different chains commute. One holds X on A and K on B, and the other the rest."""
+    return (step.site + (step.kind == "K")) % 2
+
+
 class _Agenda:
     """The steps not yet placed. One is ready when no earlier step that is left opposes it."""
 
     def __init__(self, schedule: Schedule) -> None:
-        self._size, self._queues = schedule.size, defaultdict[Step, deque[int]](deque)
-        for index, step in enumerate(schedule.steps):
-            self._queues[step].append(index)
-        self.height, heights = [0.0] * len(schedule.steps), defaultdict[Step, float](float)
-        for index, step in reversed(list(enumerate(schedule.steps))):
-            after = max([heights[rival] for rival in _rivals(step, self._size)], default=0)
+        steps, size = schedule.steps, schedule.size
+        self._followers: list[list[int]] = [[] for _ in steps]
+        self._blockers, latest = [0] * len(steps), dict[Step, int]()
+        for index, step in enumerate(steps):
+            for rival in (step, *_rivals(step, size)):
+                if rival in latest:
+                    self._followers[latest[rival]].append(index)
+                    self._blockers[index] += 1
+            latest[step] = index
+        ranks = {step: rank for rank, step in enumerate(latest)}
+        self._rank = [ranks[step] for step in steps]
+        self.ready = [index for index, count in enumerate(self._blockers) if not count]
+        self.height, heights = [0.0] * len(steps), defaultdict[Step, float](float)
+        for index, step in reversed(list(enumerate(steps))):
+            after = max([heights[rival] for rival in _rivals(step, size)], default=0)
             heights[step] = max(heights[step] + (step.kind != "J"), after + 0.3)
             self.height[index] = heights[step]
 
-    def ready(self) -> Iterator[tuple[int, Step]]:
-        heads = {step: queue[0] for step, queue in self._queues.items() if queue}
-        for step, index in heads.items():
-            if all(heads.get(rival, index) >= index for rival in _rivals(step, self._size)):
-                yield index, step
+    def take(self, index: int) -> None:
+        self.ready.remove(index)
+        for follower in self._followers[index]:
+            self._blockers[follower] -= 1
+            if not self._blockers[follower]:
+                insort(self.ready, follower, key=self._rank.__getitem__)
 
-    def take(self, step: Step) -> None:
-        self._queues[step].popleft()
+
+@lru_cache(maxsize=8192)
+def _unfolded(fold: tuple[Op, ...], early: bool) -> list[Op]:
+    return [op._replace(early=early and op.name == "cx") for op in reversed(fold)]
 
 
 class Synthesis:
     """The gates of one circuit, in `ops`. Each outcome keeps the bit of its place in time."""
 
-    def __init__(self, folder: Folder, trial: Trial, recipe: Recipe) -> None:
+    def __init__(self, folder: Folder, trial: Trial, recipe: Recipe, prices: Prices) -> None:
         schedule, inputs, frames = trial
         self._folder, self._recipe, self._data = folder, recipe, folder.placement.data
         self._bonds, self._twirl = [0] * schedule.size, [0] * schedule.size
-        self._price = _GATE_PRICE if folder.shares_ancillas else _GATE_PRICE_UNSHARED
+        self._price = prices.gate if folder.shares_ancillas else prices.unshared_gate
+        self._gate_time, self._unfold_early = prices.gate_time, prices.telling_first
         self._free = dict.fromkeys(folder.placement.qubits, 0.0)
         self._last_reading: dict[int, int] = {}
         self.ops: list[Op] = []
@@ -71,15 +113,17 @@ class Synthesis:
         measured = [index for index, step in enumerate(schedule.steps) if step.kind != "J"]
         bits = {index: schedule.size + place for place, index in enumerate(measured)}
         agenda = _Agenda(schedule)
+        telling = _chain(Step(telling_kind(schedule), 0))
+        first = [prices.telling_first and _chain(step) == telling for step in schedule.steps]
         for _ in schedule.steps:
             least = math.inf
-            for number, each in agenda.ready():
-                bonus = _URGENCY * agenda.height[number]
-                if found := self._cheapest(each, least + bonus):
-                    least, index, step, way = found[0] - bonus, number, each, found[1]
-            agenda.take(step)
+            for number in [each for each in agenda.ready if first[each]] or agenda.ready:
+                bonus = prices.urgency * agenda.height[number]
+                if found := self._cheapest(schedule.steps[number], least + bonus):
+                    least, index, way = found[0] - bonus, number, found[1]
+            agenda.take(index)
             if frames is not None and index in bits:
-                for site in step.pauli(schedule.size):
+                for site in schedule.steps[index].pauli(schedule.size):
                     self._set_twirl(site, int(frames[bits[index] - schedule.size, site]))
             self._place(way, index, bits.get(index, -1))
         for bond in sorted(range(schedule.size), key=lambda bond: bond % 2):
@@ -108,7 +152,7 @@ class Synthesis:
         return start + self._price * gates
 
     def _occupy(self, qubits: Sequence[int], gates: int) -> None:
-        end = max(self._free[qubit] for qubit in qubits) + _GATE_TIME * gates
+        end = max(self._free[qubit] for qubit in qubits) + self._gate_time * gates
         self._free.update(dict.fromkeys(qubits, end))
 
     def _set(self, bond: int, state: int) -> None:
@@ -136,7 +180,7 @@ class Synthesis:
             fold, core = fold[:-1], [Op("rzz", fold[-1].qubits, angle, step=index)]
         else:
             core = [Op("rz", (way.root,), angle, step=index)]
-        self.ops += [*fold, *core, *reversed(fold)]
+        self.ops += [*fold, *core, *_unfolded(fold, self._unfold_early)]
 
     def _measure(self, ancilla: int, root: int, bit: int) -> list[Op]:
         recipe, ops = self._recipe, []

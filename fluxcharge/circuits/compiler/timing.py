@@ -6,34 +6,34 @@ from functools import lru_cache
 
 from qiskit.circuit import Delay
 
-from fluxcharge.circuits.compiler.cliffords import FOLLOWED_BY
+from fluxcharge.circuits.cliffords import FOLLOWED_BY
 from fluxcharge.circuits.compiler.lowering import Lowering, Slot
 from fluxcharge.circuits.device import Device
 from fluxcharge.model.gates import Op
 
-_SHORTEST_DECOUPLED = 12  # in X pulses; a shorter wait gains less than two pulses cost
+SHORTEST_DECOUPLED = 12  # in X pulses; a shorter wait gains less than two pulses cost
 
 
 class Timer:
     """Schedules late, so that qubits rest in |0>, but reads each qubit as soon as it can."""
 
     def __init__(self, device: Device, lowering: Lowering) -> None:
-        self._device, self._lowering, target = device, lowering, device.target
+        self.device, self._lowering, target = device, lowering, device.target
         grid = (target.granularity, target.pulse_alignment, target.acquire_alignment)
         self._grain = math.lcm(*grid)
-        self._timed = bool(target.dt) and device.has("delay")
-        self._delay = lru_cache(maxsize=50_000)(self._new_delay)
-        self._tick = (target.dt or 1e-9) * self._grain
+        self.timed = bool(target.dt) and device.has("delay")
+        self.delay = lru_cache(maxsize=50_000)(self._new_delay)
+        self.tick = (target.dt or 1e-9) * self._grain
 
     def schedule(
         self, slots: Sequence[Slot], *, decouple: bool, bridges: Collection[int] = ()
     ) -> tuple[list[Slot], float]:
         """Return the slots with delays and decoupling pulses among them, and the total time."""
-        lengths = [self._ticks(slot) for slot in slots]
+        lengths = [self.ticks(slot) for slot in slots]
         starts = _start_times(slots, lengths)
         total = max(start + length for start, length in zip(starts, lengths, strict=True))
-        if not self._timed:
-            return list(slots), total * self._tick
+        if not self.timed:
+            return list(slots), total * self.tick
         reached: dict[int, int] = {}
         last: dict[int, str] = {}
         timeline: list[Slot] = []
@@ -45,31 +45,32 @@ class Timer:
             timeline.append(slot)
         for qubit, end in reached.items():
             timeline += self._wait(qubit, total - end, "reset", False)
-        return timeline, total * self._tick
+        return timeline, total * self.tick
 
-    def _ticks(self, slot: Slot) -> int:
-        return math.ceil(slot.seconds / self._tick - 1e-6)
+    def ticks(self, slot: Slot) -> int:
+        """Return the length of a slot on the device's grid of times."""
+        return math.ceil(slot.seconds / self.tick - 1e-6)
 
     def _wait(self, qubit: int, ticks: int, after: str, decouple: bool) -> Iterator[Slot]:
         if not ticks:
             return
         if decouple and after not in ("measure", "reset"):
-            pulse = self._lowering.slot(Op("clifford", (qubit,), clifford=FOLLOWED_BY["x"][0]))
-            if ticks >= _SHORTEST_DECOUPLED * self._ticks(pulse) > 0:
-                spare = ticks - 2 * self._ticks(pulse)
-                before, between = self._delay(qubit, spare // 4), self._delay(qubit, spare // 2)
-                rest = self._delay(qubit, spare - spare // 4 - spare // 2)
+            pulse = self._lowering.clifford(qubit, FOLLOWED_BY["x"][0])
+            if ticks >= SHORTEST_DECOUPLED * self.ticks(pulse) > 0:
+                spare = ticks - 2 * self.ticks(pulse)
+                before, between = self.delay(qubit, spare // 4), self.delay(qubit, spare // 2)
+                rest = self.delay(qubit, spare - spare // 4 - spare // 2)
                 yield from (before, pulse, between, pulse, rest)
                 return
-        yield self._delay(qubit, ticks, resting=after == "reset")
+        yield self.delay(qubit, ticks, resting=after == "reset")
 
     def _new_delay(self, qubit: int, ticks: int, *, resting: bool = False) -> Slot:
-        seconds = ticks * self._tick
+        seconds = ticks * self.tick
         return Slot(
             Op("delay", (qubit,), resting=resting),
             ((Delay(ticks * self._grain), (qubit,)),),
             seconds,
-            0.0 if resting else seconds * self._device.idle_rate(qubit),
+            0.0 if resting else seconds * self.device.idle_rate(qubit),
         )
 
 

@@ -1,29 +1,39 @@
 """Choosing the placement of a run, or checking and completing the user's."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
+from fluxcharge.circuits.compiler.listing import Lister
 from fluxcharge.circuits.compiler.lowering import Slot
 from fluxcharge.circuits.compiler.pipeline import Compiler
 from fluxcharge.circuits.compiler.routing import arrange
 from fluxcharge.circuits.device import Device
 from fluxcharge.circuits.graphs import Paths
 from fluxcharge.circuits.layout.embedding import Embedder
+from fluxcharge.circuits.layout.loss import predicted_loss
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.task import Task
 from fluxcharge.model.placement import Placement
 
-_FINALISTS = 6  # of each kind of embedding
-_SAMPLE_MEASUREMENTS = 150
+_FINALISTS, _FINALISTS_FOR_SIGNAL = 6, 4  # of each kind of embedding
+_CLOSE_LOOKS = 3
+_SAMPLE_MEASUREMENTS, _MEASUREMENTS_FOR_SIGNAL = 150, 48
 
 
 def placed_compiler(
     device: Device, experiment: Experiment, known: Mapping[int, Placement] | None = None
 ) -> Compiler:
-    """Return a compiler with a placement for each size. Those in `known` are kept."""
+    """Return a compiler with a placement for each size. Those in `known` are kept.
+
+    The compiler's `experiment` says what was chosen, so that a resumed run does the same.
+    """
     compiler = Compiler(device, experiment)
-    device = compiler.device
+    device, unsettled = compiler.device, compiler.for_signal and compiler.reset_free is None
+    if unsettled:
+        compiler.reset_free = experiment.gadget != "one-gate"  # that gadget needs resets
     for size in experiment.size:
         if known and size in known:
             compiler.placements[size] = _still_working(device, known[size])
@@ -31,25 +41,24 @@ def placed_compiler(
             compiler.placements[size] = _complete(device, experiment.qubits, experiment.ancillas)
         else:
             compiler.placements[size] = _choose(compiler, size)
+    if unsettled and compiler.reset_free:
+        _settle_resets(compiler)
+    if compiler.for_signal:
+        compiler.experiment = experiment.replace(reset_free=compiler.reset_free)
     return compiler
 
 
-def _choose(compiler: Compiler, size: int) -> Placement:
-    """Compile a few typical circuits on each finalist, and keep the one with the least error."""
-    device, experiment = compiler.device, compiler.experiment
-    enough = len(device.healthy) > size and device.couplers
-    candidates = list(Embedder(device).candidates(size, _FINALISTS)) if enough else []
-    if not candidates:
+def _candidates(compiler: Compiler, size: int) -> list[Placement]:
+    device, found = compiler.device, []
+    if len(device.healthy) > size and device.couplers:
+        most = _FINALISTS_FOR_SIGNAL if compiler.for_signal else _FINALISTS
+        found = list(Embedder(device, parked=compiler.for_signal).candidates(size, most))
+    if not found:
         raise InputError(
             f"A ring of {size} needs {size + 1} connected working qubits, which {device.name} "
             f"lacks: it has {len(device.healthy)} that work. Use a smaller size or another device."
         )
-    # Fixed circuits, so that the placement depends on neither the seed nor the rest of the grid.
-    sweeps = min(max(experiment.sweeps), 4)
-    typical = Experiment(
-        size=size, sweeps=sweeps, p_x=0.5, seed=0, order=experiment.order, rate=experiment.rate[0]
-    )
-    task = Task(typical, 0, range(-(-_SAMPLE_MEASUREMENTS // (size * sweeps))))
+    task = _typical(compiler, size)[0]
 
     def arranged(placement: Placement) -> Placement:
         if not placement.routed:
@@ -57,10 +66,52 @@ def _choose(compiler: Compiler, size: int) -> Placement:
         made = compiler.synthesize(task.trials()[0], compiler.recipe(task.point), placement)
         return arrange(made.ops, placement, device)
 
-    def harm(placement: Placement) -> float:
-        return sum(_harm(s) for each in compiler.compile(task, placement) for s in each.slots)
+    return list(map(arranged, found))
 
-    return min(map(arranged, candidates), key=harm)
+
+def _typical(compiler: Compiler, size: int, repeats: int = 1) -> list[Task]:
+    """Return fixed circuits, so that a choice depends on neither the seed nor the other points."""
+    given, p_x = compiler.experiment, (0.25, 0.75) if compiler.for_signal else (0.5,)
+    sweeps = min(max(given.sweeps), 4)
+    typical = Experiment(
+        size=size, sweeps=sweeps, p_x=p_x, seed=0, order=given.order, rate=given.rate[0]
+    )
+    measurements = _MEASUREMENTS_FOR_SIGNAL if compiler.for_signal else _SAMPLE_MEASUREMENTS
+    circuits = range(-(-measurements * repeats // (size * sweeps)))
+    return [Task(typical, index, circuits) for index in range(len(p_x))]
+
+
+def _choose(compiler: Compiler, size: int) -> Placement:
+    """Compile a few typical circuits on each finalist, and keep the one that loses least."""
+    candidates = _candidates(compiler, size)
+    if not compiler.for_signal:
+        (task,) = _typical(compiler, size)
+        return min(
+            candidates,
+            key=lambda p: sum(_harm(s) for each in compiler.compile(task, p) for s in each.slots),
+        )
+    # Errors on A do most of the harm, so it matters which qubits A gets.
+    candidates += [replace(p, data=p.data[1:] + p.data[:1]) for p in candidates if not p.routed]
+    loss = partial(_loss, compiler, Lister(compiler.device))
+    return min(sorted(candidates, key=loss)[:_CLOSE_LOOKS], key=partial(loss, repeats=4))
+
+
+def _loss(compiler: Compiler, lister: Lister, placement: Placement, repeats: int = 1) -> float:
+    return sum(
+        predicted_loss(lister, compiled, schedule)
+        for task in _typical(compiler, len(placement.data), repeats)
+        for compiled, schedule in zip(
+            compiler.compile(task, placement), task.schedules(), strict=True
+        )
+    )
+
+
+def _settle_resets(compiler: Compiler) -> None:
+    """Keep resets only if they lose less, on the largest ring."""
+    placement, lister = compiler.placements[max(compiler.placements)], Lister(compiler.device)
+    without = _loss(compiler, lister, placement)
+    compiler.reset_free = False
+    compiler.reset_free = without < _loss(compiler, lister, placement)
 
 
 def _harm(slot: Slot) -> float:

@@ -28,7 +28,7 @@ _WORST_ANCILLA = 0.02  # above the typical one, before a site does better to sha
 class Embedder:
     """Rough errors a sweep, by which candidates are ranked before any is compiled."""
 
-    def __init__(self, device: Device) -> None:
+    def __init__(self, device: Device, *, parked: bool = False) -> None:
         self.near = {
             a: {b: error + _GATE_FLOOR for b, error in links.items()}
             for a, links in device.neighbours.items()
@@ -37,6 +37,8 @@ class Embedder:
         self.reading = {q: 2 * _READING * device.error(*readings[q]) for q in self.near}
         sweep = 3 * median(device.seconds(*reading) for reading in readings.values())
         self.idle = {q: sweep * device.idle_rate(q) for q in self.near}
+        if parked:  # the shorter of T1 and T2 then does little harm
+            self.idle = {q: sweep * 0.5 / max(device.coherence(q)) for q in self.near}
         gate = median(error for links in self.near.values() for error in links.values())
         self.sharing = median(self.reading.values()) + 4 * gate
 

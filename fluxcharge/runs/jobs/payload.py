@@ -10,7 +10,7 @@ from fluxcharge.backends.hardware.queue import Queue
 from fluxcharge.calibration.shot_file import decode_results, encode_results
 from fluxcharge.calibration.suites import suite_task
 from fluxcharge.circuits.compiler.checks import (
-    checked_circuit,
+    circuit_to_send,
     known_answer_ops,
     known_answer_score,
 )
@@ -36,8 +36,9 @@ def pack(job: Job, manifest: Manifest, queue: Queue) -> tuple[list[QuantumCircui
     """
     compiler = queue.compiler
     compiled, layouts = _suite(job, manifest, queue) if job.suite else _circuits(job, compiler)
-    known = compiler.lower(known_answer_ops(next(iter(compiler.placements.values()))))
-    return [checked_circuit(each, compiler.device) for each in (*compiled, known)], layouts
+    placement = next(iter(compiler.placements.values()))
+    known = compiler.lower(known_answer_ops(placement, resets=not compiler.reset_free))
+    return [circuit_to_send(each, compiler.device) for each in (*compiled, known)], layouts
 
 
 def _circuits(job: Job, compiler: Compiler) -> tuple[list[Compiled], list[bytes]]:
@@ -48,7 +49,11 @@ def _circuits(job: Job, compiler: Compiler) -> tuple[list[Compiled], list[bytes]
         made = compiler.compile(task)
         compiled |= {(c, span.point): each for c, each in zip(span.circuits, made, strict=True)}
         blank = np.zeros((span.count, made[0].bits), np.uint8)
-        layouts.append(encode_samples(compiler.samples(task, blank, made)))
+        layout = compiler.samples(task, blank, made)
+        # A job of format 1 is known by the checksums of its layouts, which had no faults.
+        layouts.append(
+            encode_samples(layout if compiler.for_signal else replace(layout, faults=None))
+        )
     return [compiled[place] for place in interleaved(job.spans)], layouts
 
 

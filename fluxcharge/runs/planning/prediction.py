@@ -7,15 +7,16 @@ from typing import Any, cast
 
 import numpy as np
 
-from fluxcharge.analysis.decoders.noiseless import GaussianDecoder, moments_for_labels
+from fluxcharge.analysis.decoders.noiseless import (
+    label_products,
+)
 from fluxcharge.analysis.known_noise import KnownNoise
 from fluxcharge.analysis.options import Options
 from fluxcharge.backends.deviations import device_deviations
 from fluxcharge.backends.simulators.native import NativeBackend, sampling_seconds
-from fluxcharge.chains.sectors import labels
 from fluxcharge.circuits.compiler.pipeline import Compiler
 from fluxcharge.experiments.task import Task
-from fluxcharge.model.records import Batch, charge
+from fluxcharge.model.records import Batch
 from fluxcharge.noise.bound import NoiseBound, noise_bound
 from fluxcharge.runs.jobs.costing import qpu_seconds
 from fluxcharge.runs.planning.forecast import Signal, faults_in_a_shot, forecast
@@ -67,7 +68,7 @@ class Rehearsal:
 
     def products(self, depths: Integers) -> Floats:
         """Return chi D, by circuit, shot, depth and twist."""
-        return _products(self.batch, depths)
+        return label_products(self.batch, depths)
 
     def signals(self, depths: Integers) -> list[Signal]:
         """Return, at each depth, what the forecast of a denoised interval needs."""
@@ -78,7 +79,7 @@ class Rehearsal:
         def noiseless(circuits: range, shots: int) -> Floats:
             twin = Task(clean.replace(shots=shots), index, circuits)
             batch = NativeBackend(clean).sample(twin).batch(twin.condition)
-            return _products(batch, depths)
+            return label_products(batch, depths)
 
         shots = task.experiment.shots
         same = noiseless(task.circuits, shots).mean(axis=(0, 1))
@@ -93,13 +94,6 @@ class Rehearsal:
             faults = faults_in_a_shot(self.batch) * depths / task.point.measurements
         rows = np.column_stack((means, scatter.clip(0), kept, faults))
         return [Signal(*row) for row in rows.tolist()]
-
-
-def _products(batch: Batch, depths: Integers) -> Floats:
-    t = batch.trajectories
-    found = labels(moments_for_labels(GaussianDecoder(), t, depths))
-    signed = found * charge(batch.inputs)[:, None, None]
-    return signed.reshape(len(t.shots), -1, len(depths), 2).astype(float)
 
 
 def rehearse(point: Task, compiler: Compiler | None, turn: int = 0) -> Rehearsal | None:

@@ -6,7 +6,7 @@ from qiskit import QuantumCircuit, qasm3
 from qiskit.circuit.classical.types import Bool
 
 from fluxcharge.circuits.builder import task_circuits
-from fluxcharge.circuits.compiler.checks import checked_circuit
+from fluxcharge.circuits.compiler.checks import circuit_to_send
 from fluxcharge.circuits.compiler.pipeline import Compiler
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import Experiment
@@ -23,7 +23,7 @@ def write_qasm(folder: Path, experiment: Experiment, compiler: Compiler | None) 
         for number in range(experiment.circuits):
             task = Task(experiment, index, range(number, number + 1))
             if compiler:
-                circuit = checked_circuit(compiler.compile(task)[0], compiler.device)
+                circuit = circuit_to_send(compiler.compile(task)[0], compiler.device)
                 circuit.ensure_physical()
             else:
                 (circuit,) = task_circuits(task)

@@ -19,7 +19,7 @@ from fluxcharge.runs.storage.entries import CalibrationFile, Part, Span, StoredF
 from fluxcharge.runs.storage.job import Job
 from fluxcharge.support.settings import explain
 
-FORMAT = 2  # it only adds keys and arrays to format 1, which is read as it is
+FORMAT = 2  # it only adds keys and arrays to format 1
 _PACKAGES = ("fluxcharge", "qiskit", "qiskit-aer", "qiskit-ibm-runtime", "mthree", "numpy", "numba")
 
 
@@ -91,6 +91,12 @@ class Manifest(BaseModel):
                 f"{where} is in format {version}, but this fluxcharge reads up to format "
                 f"{FORMAT}. Upgrade fluxcharge to open it."
             )
+        if (
+            version == 1
+            and content.get("placements")
+            and isinstance(content.get("experiment"), dict)
+        ):
+            content["experiment"].setdefault("compile_for", "gate-count")  # as it was begun
         try:
             manifest = cls.model_validate(content)
         except ValidationError as error:

@@ -29,7 +29,7 @@ def _after_faults(law, masks, rates):
 def _noisy_case(name, settings):
     task = task_of(size=4, sweeps=1, p_x=0.2, order="shuffled", rate=0, circuits=1, **settings)
     task = replace(task, experiment=task.experiment.replace(shots=200_000))
-    chip = replace(device(name), factor=lambda *_: 15, asymmetry={})
+    chip = replace(device(name), factor=lambda *_: 20, asymmetry={})
     compiler = placed_compiler(
         chip, task.experiment, placed_compiler(device(name), task.experiment).placements
     )

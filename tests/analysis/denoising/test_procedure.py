@@ -87,7 +87,7 @@ def test_the_result_does_not_depend_on_how_the_run_was_split():
 def test_little_time_gives_an_extrapolation_that_is_labelled_and_wider():
     noise = {"dephasing": 0.008, "readout_error": 0.06}
     batch = born_batch(**RING, noise=noise, circuits=200, shots=100)
-    quick, slow = (denoised(batch, denoise_seconds=seconds) for seconds in (0.002, 0.5))
+    quick, slow = (denoised(batch, denoise_seconds=seconds) for seconds in (0.0005, 0.5))
     assert (quick.denoising.method, slow.denoising.method) == ("extrapolated", "exact")
     assert quick.denoised.high - quick.denoised.value > 2 * quick.denoised.stderr
     assert quick.denoised.low < slow.denoised.value < quick.denoised.high

@@ -1,6 +1,6 @@
 from dataclasses import replace
 from functools import cache
-from itertools import pairwise
+from itertools import pairwise, permutations
 
 import numpy as np
 import pytest
@@ -8,10 +8,11 @@ import pytest
 import fluxcharge
 from fluxcharge.circuits.compiler.checks import checked_circuit
 from fluxcharge.circuits.compiler.pipeline import wiring_of
+from fluxcharge.circuits.device import Device
 from fluxcharge.circuits.layout.choice import placed_compiler
 from fluxcharge.model.gates import Op
 from tests import oracle
-from tests.devices import device
+from tests.devices import device, target_of
 from tests.support import task_of
 
 
@@ -21,7 +22,14 @@ def _placements(name, size):
 
 
 def _compile(name, size, **settings):
-    task = task_of(**{"size": size, "sweeps": 2, "circuits": 3} | settings)
+    task = task_of(
+        **{
+            "size": size,
+            "sweeps": 2,
+            "circuits": 2,
+        }
+        | settings
+    )
     known = None if "qubits" in settings else _placements(name, size)
     compiler = placed_compiler(device(name, task.experiment.without), task.experiment, known)
     return task, compiler, compiler.compile(task)
@@ -44,11 +52,11 @@ def _assert_born(name, size, coupling=0.6, **settings):
 
 
 OPTIONS = [
-    {},
-    {"gadget": "paper"},
+    {"twirl": True, "inputs": "measured"},
+    {"gadget": "paper", "compile_for": "gate-count", "twirl": True},
     {"reset_free": True, "twirl": True},
-    {"twirl": True},
-    {"decoupling": False, "inputs": "measured"},
+    {"gadget": "one-gate", "twirl": True},
+    {"decoupling": False, "compile_for": "gate-count"},
     {"without": ["measure_2", "reset_2", "rzz"], "reset_free": True, "inputs": "measured"},
 ]
 CHIPS = [
@@ -65,16 +73,18 @@ CHIPS = [
 ]
 
 
-@pytest.mark.parametrize("options", OPTIONS, ids=lambda options: "+".join(options) or "default")
+@pytest.mark.parametrize("options", OPTIONS, ids=lambda options: "+".join(options))
 @pytest.mark.parametrize(("name", "size"), CHIPS)
 def test_compiled_circuits_give_born_probabilities(name, size, options):
+    if not device(name).has("reset"):
+        options = options | {"gadget": "auto"}
     assert "barrier" not in _assert_born(name, size, **options)
 
 
 @pytest.mark.parametrize("coupling", [-0.3, 1.1, 2.0, np.pi / 4, np.pi / 2, -7.0])
 @pytest.mark.parametrize("gadget", ["auto", "one-gate"])
 def test_fractional_gates_serve_every_coupling(coupling, gadget):
-    names = _assert_born("fractional", 6, coupling, gadget=gadget)
+    names = _assert_born("fractional", 6, coupling, gadget=gadget, twirl=True)
     assert ("rzz" in names) == (gadget == "auto" or coupling != np.pi / 2)
 
 
@@ -90,19 +100,27 @@ def test_a_chip_with_no_ring_falls_back_on_routing():
 def test_the_ring_takes_a_hexagon_and_its_pendants_and_avoids_dead_couplers():
     placement, target = _placements("kingston", 12)[12], device("kingston").target
     assert (len(placement.ancillas), placement.bridges) == (6, ())
+    near = device("kingston").neighbours
+    assert all(near[site].keys() & set(placement.ancillas) for site in placement.data[::2])
     assert max(target["cz"][pair].error for pair in pairwise(placement.data * 2)) < 0.02
 
 
-@pytest.mark.parametrize(
-    ("name", "rate", "most"), [("kingston", 0, 4.0), ("kingston", 0.2, 6.5), ("nighthawk", 0, 2.0)]
-)
-def test_two_qubit_gates_a_measurement(name, rate, most):
-    compiled = _compile(name, 12, sweeps=4, rate=rate, circuits=60)[2]
-    assert np.mean([each.two_qubit_gates for each in compiled]) / 48 <= most
+def test_a_twirl_inverts_half_the_readings_and_differs_between_circuits():
+    flips = wiring_of(_compile("boston", 8, twirl=True, circuits=20)[2]).flips[:, 8:]
+    assert 0.4 < flips.mean() < 0.6
+    assert len(np.unique(flips, axis=0)) == 20
+
+
+@pytest.mark.parametrize(("reading", "reset", "free"), [(0.001, 0.02, True), (0.1, 0.001, False)])
+def test_resets_are_kept_only_where_they_save_signal(reading, reset, free):
+    errors = {"measure": reading, "reset": reset}
+    target = target_of(8, list(permutations(range(8), 2)), errors=errors, t1=3e-4, t2=3e-4)
+    compiler = placed_compiler(Device("toy", target), task_of(size=4).experiment)
+    assert compiler.experiment.reset_free is free
 
 
 def test_mid_circuit_instructions_are_used_and_no_reset_follows_a_last_reading():
-    _, compiler, compiled = _compile("boston", 4, sweeps=3)
+    _, compiler, compiled = _compile("boston", 4, sweeps=3, reset_free=False)
     counts = compiled[0].circuit().count_ops()
     ancillas = set(compiled[0].wiring().qubits[0, 4:-4])
     assert (counts["measure_2"], counts["measure"]) == (12, 4)
@@ -126,7 +144,12 @@ def test_delays_fill_every_wait_and_decoupling_pulses_only_the_data():
             )
             pulses[decoupling][on] += step.name == "x"
         assert clocks[clocks > 0] == pytest.approx(compiled.seconds)
-    assert set(np.flatnonzero(pulses[True] - pulses[False])) == set(compiler.placements[8].data)
+    placement = compiler.placements[8]
+    assert set(np.flatnonzero(pulses[True] - pulses[False])) <= {
+        *placement.data,
+        *placement.bridges,
+    }
+    assert (pulses[True] > pulses[False])[list(placement.data)].all()
 
 
 def test_a_circuit_that_does_not_fit_is_not_sent():

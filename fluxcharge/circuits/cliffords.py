@@ -40,3 +40,8 @@ IMAGES = [
     tuple((abs(x) | abs(y), abs(z) | abs(y)) for x, y, z in (action[:3], action[6:]))
     for action in _KNOWN
 ]
+# PRODUCTS[a][b] is Clifford a and then b.
+PRODUCTS = [[_NUMBERS[_action(b @ a)] for b in MATRICES] for a in MATRICES]
+INVERSES = [row.index(0) for row in PRODUCTS]
+# TURNS[c][p] is what Pauli p becomes under Clifford c. A Pauli is numbered x + 2 z.
+TURNS = [(0, a + 2 * b, c + 2 * d, (a ^ c) + 2 * (b ^ d)) for (a, b), (c, d) in IMAGES]
