@@ -15,6 +15,7 @@ from fluxcharge.support.progress import Progress
 
 # Settings that change neither the law of a circuit's shots nor its weight in the mean.
 _FREE = {"seed", "circuits", "label", "max_qpu_seconds", "circuits_per_job", "calibration_shots"}
+_FREE |= {"account", "instance", "pilot"}
 
 
 def merge(

@@ -13,7 +13,8 @@ from fluxcharge.experiments.keywords import Keywords
 from fluxcharge.experiments.signatures import shows_settings
 from fluxcharge.experiments.task import Task
 from fluxcharge.report.chip import chip_text
-from fluxcharge.runs.jobs.costing import new_jobs, point_costs, set_limits
+from fluxcharge.runs.jobs.budget import planned_jobs, set_limits
+from fluxcharge.runs.jobs.costing import point_costs
 from fluxcharge.runs.planning.plan import Plan, PointPlan
 from fluxcharge.runs.planning.prediction import predict
 from fluxcharge.runs.planning.qasm import write_qasm
@@ -51,7 +52,7 @@ def plan(
     about: dict[str, Any] = {}
     warnings = list(manifest.backend.caveats)
     if compiler and isinstance(source, Compiling):
-        jobs, placements = new_jobs(manifest, source), compiler.placements
+        jobs, placements = planned_jobs(manifest, source), compiler.placements
         about = {"jobs": len(jobs), "qpu_seconds": sum(job.estimate for job in jobs)}
         chips = {size: chip_text(compiler.device, each) for size, each in placements.items()}
         about |= {"placements": placements, "chips": chips}

@@ -66,9 +66,9 @@ def run(
     if isinstance(source, Backend):
         circuit_seconds(experiment, source)
     else:
-        from fluxcharge.runs.jobs.ledger import agreed, needed_jobs
+        from fluxcharge.runs.jobs.budget import agreed, needed_jobs
 
-        manifest.jobs = needed_jobs(manifest, source)
+        manifest.jobs = needed_jobs(manifest, source, wait=wait)
         if not agreed(manifest.jobs, source, shown, yes=yes):
             raise InputError("Nothing was sent. To spend the QPU time, answer y or pass --yes.")
     compiler = compiler_of(source)
@@ -100,6 +100,8 @@ def resume(
     wait: bool = True,
     circuits: int | None = None,
     max_qpu_seconds: float | None = None,
+    account: str | None = None,
+    instance: str | None = None,
     scheduler: str | None = None,
     progress: bool = False,
     denoise: bool | None = None,
@@ -115,6 +117,8 @@ def resume(
         wait: Wait for a device's jobs. Otherwise fetch only what is finished.
         circuits: A larger number of circuits at each point, to extend the run.
         max_qpu_seconds: A new cap for the whole run.
+        account: The saved IBM account that sent the jobs, if the run does not name the right one.
+        instance: Likewise, its instance.
         scheduler: The address of a Dask scheduler to sample and decode on.
         progress: Show progress on stderr.
         denoise: Learn the noise from the records, and cancel it. With None, a noisy run is
@@ -146,8 +150,9 @@ def resume(
                     "already. Give a larger number."
                 )
             manifest.experiment = manifest.experiment.replace(circuits=circuits)
-        if max_qpu_seconds is not None:
-            manifest.experiment = manifest.experiment.replace(max_qpu_seconds=max_qpu_seconds)
+        given = {"max_qpu_seconds": max_qpu_seconds, "account": account, "instance": instance}
+        changes = {name: value for name, value in given.items() if value is not None}
+        manifest.experiment = manifest.experiment.replace(**changes)
         for name in store.drop_damaged():
             shown.say(f"{name} is damaged or missing, and will be replaced.")
         source = backend_of(store, backend)

@@ -18,6 +18,7 @@ from fluxcharge.experiments.keywords import Keywords
 from fluxcharge.experiments.signatures import OWN_DEFAULTS, shows_settings
 from fluxcharge.experiments.task import Task
 from fluxcharge.model.parameters import Order
+from fluxcharge.runs.jobs.budget import least_limit, safe_limit
 from fluxcharge.runs.jobs.costing import new_jobs, qpu_seconds
 from fluxcharge.runs.planning.forecast import forecast
 from fluxcharge.runs.planning.prediction import Rehearsal, circuit_tally, rehearse
@@ -29,7 +30,7 @@ from fluxcharge.support.progress import Progress
 from fluxcharge.support.tables import Table, Tabular
 
 _PHASES = ((0.25, 0.75), (0.1, 0.9))
-_SPENT = 0.7  # of the budget; a job that reaches the cap gives no data
+_FOR_A_PILOT = 10  # seconds of the cap, with the rounding of the limits
 _MOST_CIRCUITS = 2000  # a point; more take long to compile and send
 _SHOWN = 12
 _NEAR_ONE = 0.75  # a shallow circuit has a narrow interval, around a value that shows nothing
@@ -160,8 +161,8 @@ def search(
             "would mislead. Give --backend fake:NAME or ibm:NAME."
         )
     wide, compiler = manifest.experiment, source.compiler
-    calibration = sum(job.estimate for job in new_jobs(manifest, source) if job.suite)
-    budget = _SPENT * (wide.max_qpu_seconds or 0) - calibration
+    calibration = sum(safe_limit(job) for job in new_jobs(manifest, source) if job.suite)
+    budget = (wide.max_qpu_seconds or 0) - calibration
     orders = (wide.order,) if "order" in fixed else get_args(Order)
     grid = list(product(wide.size, orders, (wide.p_x,) if "p_x" in fixed else _PHASES))
     found: list[Candidate] = []
@@ -202,6 +203,13 @@ def _written(experiment: Experiment) -> dict[str, Any]:
     return experiment.model_dump(mode="json", exclude_unset=True, exclude_none=True)
 
 
+def _room(compiler: Compiler, circuits: int, shots: int, length: float) -> float:
+    """Return the part of the cap that some circuits need, with their pilot and safe limits."""
+    seconds = qpu_seconds(compiler, circuits, shots, length)
+    jobs = math.ceil(circuits / compiler.experiment.circuits_per_job)
+    return least_limit(seconds, jobs) + jobs + _FOR_A_PILOT * (seconds > 12)
+
+
 def _depths(
     experiment: Experiment, depths: list[int], compiler: Compiler, budget: float, denoise: bool
 ) -> Iterator[Candidate]:
@@ -214,7 +222,7 @@ def _depths(
     for column, sweeps in enumerate(depths if rehearsals else ()):
         length = max(each.seconds or 0 for each in rehearsals) * sweeps / depths[-1]
         circuits = _MOST_CIRCUITS
-        while circuits and qpu_seconds(compiler, circuits * points, shots, length) > budget:
+        while circuits and _room(compiler, circuits * points, shots, length) > budget:
             circuits -= 1 + circuits // 50
         controls, responses = (
             [circuit_tally(each[:, :, column, twist], shots) for each in products]

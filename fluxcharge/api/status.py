@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class JobStatus:
-    """A job. Its state is unsent, queued, running, done (and not fetched), stored or failed."""
+    """A job. Its state is unsent, queued, running, done (and not fetched), stored, failed, or
+    unknown to the account that was asked.
+    """
 
     tag: str
     ids: tuple[str, ...]
@@ -139,13 +141,13 @@ def _job_status(job: Job, queue: "Queue | None") -> JobStatus:
         from fluxcharge.runs.jobs.ledger import copies
 
         found = copies(job, queue) if queue and job.state != JobState.PLANNED else []
-        state, note = found[0][1] if found else ("unsent", "")
+        state, note = found[0][1][:2] if found else ("unsent", "")
         ids = [name for name, _ in found]
     return JobStatus(
         tag=job.tag,
         ids=tuple(ids),
         state=state,
-        circuits=sum(span.count for span in job.spans),
+        circuits=job.circuits,
         qpu_seconds=job.qpu_seconds,
         note=note,
     )

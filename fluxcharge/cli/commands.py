@@ -147,6 +147,10 @@ def resume(
     max_qpu_seconds: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="A new cap for the whole run.")
     ] = None,
+    account: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The IBM account that sent the jobs.")
+    ] = None,
+    instance: Annotated[str | None, typer.Option(metavar="NAME", help="Its instance.")] = None,
     denoise: Denoise = None,
     denoise_seconds: DenoiseSeconds = None,
     as_json: Json = False,
@@ -154,6 +158,7 @@ def resume(
     """Finish a run that was stopped, fetch its jobs, or extend it."""
     options: dict[str, Any] = {"yes": yes, "wait": wait, "max_qpu_seconds": max_qpu_seconds}
     options |= {"denoise": denoise, "denoise_seconds": denoise_seconds}
+    options |= {"account": account, "instance": instance}
     _show(
         fluxcharge.resume(
             directory, circuits=circuits, scheduler=scheduler, progress=True, **options

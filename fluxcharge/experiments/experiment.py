@@ -183,6 +183,17 @@ class Experiment(Settings):
     circuits_per_job: Annotated[Whole, Field(ge=1)] = _setting(
         299, "The largest number of circuits in a job."
     )
+    account: Annotated[str, Field(max_length=200), AfterValidator(str.strip)] = _setting(
+        "", "The name of a saved IBM account.", unset="the default one"
+    )
+    instance: Annotated[str, Field(max_length=300), AfterValidator(str.strip)] = _setting(
+        "", "The name or CRN of the IBM instance to charge.", unset="the account's, or a free one"
+    )
+    pilot: bool | None = _setting(
+        None,
+        "Try a few circuits on the device first, and stop if they are far worse than predicted.",
+        unset="if the run waits, and takes over 20 QPU seconds",
+    )
     rep_delay: Annotated[Real, Field(ge=0, le=1)] | None = _setting(
         None, "The wait between shots, which is most of the QPU time.", metavar="SECONDS"
     )

@@ -67,6 +67,12 @@ class Keywords(TypedDict, total=False):
     """The physical qubits to use as ancillas, if qubits is set."""
     circuits_per_job: int
     """The largest number of circuits in a job."""
+    account: str
+    """The name of a saved IBM account."""
+    instance: str
+    """The name or CRN of the IBM instance to charge."""
+    pilot: bool | None
+    """Try a few circuits on the device first, and stop if they are far worse than predicted."""
     rep_delay: float | None
     """The wait between shots, which is most of the QPU time."""
     max_qpu_seconds: float | None
@@ -104,6 +110,9 @@ SETTINGS: dict[str, tuple[str, Any, str, str, str]] = {
     'qubits': ('int | Iterable[int] | str', (), 'LIST', 'The physical qubit of each site.', 'the best'),
     'ancillas': ('int | Iterable[int] | str', (), 'LIST', 'The physical qubits to use as ancillas, if qubits is set.', ''),
     'circuits_per_job': ('int', 299, 'N', 'The largest number of circuits in a job.', ''),
+    'account': ('str', '', 'NAME', 'The name of a saved IBM account.', 'the default one'),
+    'instance': ('str', '', 'NAME', 'The name or CRN of the IBM instance to charge.', "the account's, or a free one"),
+    'pilot': ('bool | None', None, 'FLAG', 'Try a few circuits on the device first, and stop if they are far worse than predicted.', 'if the run waits, and takes over 20 QPU seconds'),
     'rep_delay': ('float | None', None, 'SECONDS', 'The wait between shots, which is most of the QPU time.', ''),
     'max_qpu_seconds': ('float | None', None, 'SECONDS', 'The cap on the QPU time of the whole run.', ''),
 }

@@ -105,6 +105,8 @@ def _describe(source: AnyBackend, experiment: Experiment) -> BackendInfo:
     caveats = source.caveats if isinstance(source, HasCaveats) else ()
     simulated = source.simulated if isinstance(source, SaysIfSimulated) else None
     caveats = (caveats,) if isinstance(caveats, str) else tuple(caveats)
+    if (experiment.account or experiment.instance) and not source.name.startswith("ibm:"):
+        caveats += (f"The account and the instance are IBM's, and play no part on {source.name}.",)
     if not isinstance(source, Simulator):
         return BackendInfo(name=source.name, simulated=simulated, caveats=caveats)
     return BackendInfo(

@@ -1,6 +1,7 @@
 """A stored run, as its user sees it."""
 
 import json
+from collections.abc import Iterator
 from functools import cached_property, partial
 from pathlib import Path
 
@@ -13,8 +14,11 @@ from fluxcharge.noise.learned import RATES_FILE
 from fluxcharge.runs.analyst import Analyst
 from fluxcharge.runs.point_options import OptionsByPoint
 from fluxcharge.runs.storage.job import JobState
+from fluxcharge.runs.storage.manifest import Manifest
 from fluxcharge.runs.storage.store import Store
 from fluxcharge.support.files.writing import write_whole
+
+_LONGER = 1.1
 
 
 class Run:
@@ -70,7 +74,7 @@ def analyze_store(store: Store, options: OptionsByPoint, analyst: Analyst) -> Re
     unfinished = f"This run is not finished. To go on: fluxcharge resume {store.path}"
     notes = [job.complaint for job in manifest.jobs if job.note and job.state != JobState.REPLACED]
     charges = [job.qpu_seconds for job in manifest.jobs if job.qpu_seconds is not None]
-    notes += manifest.backend.caveats
+    notes = [*dict.fromkeys(notes), *manifest.backend.caveats, *_device_doubts(manifest)]
     denoiser = analyst.denoiser(partial(store.batches, faults=True), options)
     points = analyze_batches(store.batches(), options, analyst.workers.map, denoiser)
     notes += options.warnings
@@ -87,6 +91,21 @@ def analyze_store(store: Store, options: OptionsByPoint, analyst: Analyst) -> Re
         qpu_seconds=sum(charges) if charges else None,
         warnings=tuple(notes) if manifest.complete else (*notes, unfinished),
     )
+
+
+def _device_doubts(manifest: Manifest) -> Iterator[str]:
+    if manifest.pilot and not manifest.pilot.passed:
+        yield str(manifest.pilot)
+    ratios = [
+        job.service_ticks / job.ticks
+        for job in manifest.jobs
+        if job.service_ticks and job.ticks and job.spans
+    ]
+    if ratios and max(ratios) > _LONGER:
+        yield (
+            f"By the service's own timing, the circuits lasted {max(ratios):.2f} times as long as "
+            "we scheduled them. Qubits then wait longer, and W is lower than was predicted."
+        )
 
 
 def write_report(store: Store, analyst: Analyst) -> Run:

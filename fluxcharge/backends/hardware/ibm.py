@@ -1,9 +1,12 @@
 """`ibm:NAME`: jobs through qiskit-ibm-runtime's Sampler, with the user's saved account."""
 
+import json
 import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cached_property
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -11,16 +14,33 @@ from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit.providers.exceptions import QiskitBackendNotFoundError
 from qiskit_ibm_runtime import Batch, QiskitRuntimeService, Sampler
-from qiskit_ibm_runtime.accounts import AccountNotFoundError
-from qiskit_ibm_runtime.exceptions import RuntimeInvalidStateError, RuntimeJobNotFound
+from qiskit_ibm_runtime.exceptions import (
+    IBMRuntimeError,
+    RuntimeInvalidStateError,
+    RuntimeJobNotFound,
+    RuntimeJobTimeoutError,
+)
 
-from fluxcharge.backends.hardware.queue import Queue, ServiceStatus
+from fluxcharge.backends.hardware.ibm_account import (
+    Instance,
+    instances,
+    least_busy,
+    named_device,
+    open_account,
+    saved_name,
+)
+from fluxcharge.backends.hardware.queue import Queue, ServiceStatus, TooSoonError
 from fluxcharge.circuits.builder import REGISTER
 from fluxcharge.circuits.device import Device
-from fluxcharge.errors import FluxchargeError, InputError, RunError, suggestion
+from fluxcharge.errors import FluxchargeError, InputError, RunError
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.model.placement import Placement
 from fluxcharge.support.arrays import Bits
+
+_MOST_TIMED = 60  # circuits of a job; the service's account of each one's timing is long
+_VALIDATION_SECONDS = 120
+_BATCH_ENDED = re.compile(r"(session|batch).*(clos|expir|time)", re.IGNORECASE)
+_TIMED_OUT = re.compile(r"1305|maximum execution time|ran too long", re.IGNORECASE)
 
 
 class IbmQueue(Queue):
@@ -28,6 +48,7 @@ class IbmQueue(Queue):
 
     simulated = False
     tags_jobs = True
+    jobs_a_minute = 5
 
     def __init__(
         self, device: str | BackendV2, experiment: Experiment, known: Mapping[int, Placement]
@@ -35,11 +56,18 @@ class IbmQueue(Queue):
         self._service: Any = None
         self._batch: Any = None
         self._jobs: dict[str, Any] = {}
+        self._ticks: dict[str, float] = {}
         backend = None if isinstance(device, str) else device
         with self._asking("open the account"):
-            self._service = _open_account() if backend is None else backend.service
-            if backend is None and not known:  # a run that has begun needs only the name
-                backend = self._look_up(device, max(experiment.size))
+            if backend is None:
+                self._service = open_account(experiment.account, experiment.instance)
+                if device.replace("_", "-") == "least-busy":
+                    backend = least_busy(self._service, experiment)
+                elif not known:  # a run that has begun needs only the name
+                    backend = named_device(self._service, device)
+            if backend is not None:
+                self._service = backend.service
+                experiment = _with_payer(experiment, backend)
         super().__init__(f"ibm:{backend.name if backend else device}", backend, experiment, known)
 
     @property
@@ -47,32 +75,33 @@ class IbmQueue(Queue):
         """The device, with its fractional gates if it has any."""
         if self._backend is None:
             with self._asking("reach the device"):
-                self._backend = self._look_up(self.name.removeprefix("ibm:"), 0)
+                self._backend = named_device(self._service, self.name.removeprefix("ibm:"))
         return self._backend
+
+    @property
+    def payer(self) -> str:
+        """The instance, and whether it is paid."""
+        with self._asking("list the instances"):
+            return f", instance {_instance_of(self.backend)}"
+
+    def _usage(self) -> dict[str, Any]:
+        with self._asking("read the quota"):
+            # The client answers for the instance that it used last.
+            self._service.jobs(limit=1, instance=_instance_of(self.backend).crn)
+            return dict(self._service.usage())
+
+    def seconds_left(self) -> float | None:
+        """Return what is left of the quota, unless that is counted in other units."""
+        usage = self._usage()
+        if usage.get("usage_limit_reached") or usage.get("usage_remaining_ru") == 0:
+            return 0.0
+        return usage.get("usage_remaining_seconds")
 
     @cached_property
     def device(self) -> Device:
         """The device as it is calibrated now."""
         with self._asking("read the device's calibration"):
             return self._read_device()
-
-    def _look_up(self, name: str, size: int) -> BackendV2:
-        service = self._service
-        if name.replace("_", "-") == "least-busy":
-            try:
-                return service.least_busy(min_num_qubits=size + 1, use_fractional_gates=None)
-            except QiskitBackendNotFoundError:
-                raise RunError(
-                    f"No device of your account is online with over {size} qubits. Try later, or "
-                    "use a smaller size."
-                ) from None
-        for spelling in (name, f"ibm_{name}"):
-            with suppress(QiskitBackendNotFoundError):
-                return service.backend(spelling, use_fractional_gates=None)
-        names = [backend.name for backend in service.backends()]
-        raise InputError(
-            f"Your IBM account has no device {name!r}. {suggestion(name, [*names, 'least-busy'])}"
-        )
 
     def check_online(self) -> None:
         """Refuse a device that takes no jobs."""
@@ -95,11 +124,35 @@ class IbmQueue(Queue):
             with suppress(RunError), self._asking("close the batch"):  # it also closes itself
                 self._batch.close()
 
+    def validate(self, circuits: list[QuantumCircuit], shots: int) -> None:
+        """Send a dry run, if the plan has a mock of the device."""
+        with self._asking("send a dry run"):
+            try:
+                job = Sampler(mode=self.backend).run(circuits, shots=shots, dry_run=True)
+                job.wait_for_final_state(timeout=_VALIDATION_SECONDS)
+            except (QiskitBackendNotFoundError, RuntimeJobTimeoutError):
+                return
+            if job.status() == "ERROR":
+                raise RunError(
+                    f"IBM's dry run refused the circuits: {self._plain(job.error_message())}. No "
+                    "QPU time was spent. Try `without`, other qubits, or another device."
+                )
+
     def submit(self, circuits: list[QuantumCircuit], shots: int, tag: str, limit: int) -> str:
-        """Send a job, which the service stops after `limit` seconds of QPU time."""
+        """Send a job, which the service stops at about `limit` seconds of QPU time."""
+        execution: dict[str, Any] = {"scheduler_timing": len(circuits) <= _MOST_TIMED}
+        if self._experiment.rep_delay is not None:
+            execution["rep_delay"] = self._experiment.rep_delay
         options = {"environment": {"job_tags": [tag]}, "max_execution_time": limit}
+        options["execution"] = execution
         with self._asking("submit a job"):
-            job = Sampler(mode=self._batch, options=options).run(circuits, shots=shots)
+            try:
+                job = Sampler(mode=self._batch, options=options).run(circuits, shots=shots)
+            except IBMRuntimeError as refusal:
+                if not _BATCH_ENDED.search(str(refusal)):
+                    raise
+                self._batch = Batch(self.backend)
+                job = Sampler(mode=self._batch, options=options).run(circuits, shots=shots)
         self._jobs[job.job_id()] = job
         return str(job.job_id())
 
@@ -117,19 +170,42 @@ class IbmQueue(Queue):
         """Ask how a job stands."""
         with self._asking(f"ask about job {job}"):
             try:
-                self._jobs[job] = self._service.job(job)
+                found = self._jobs[job] = self._service.job(job)
             except RuntimeJobNotFound:
-                return ServiceStatus("failed", "IBM does not know it; is this the same account?")
-            status = self._jobs[job].status()
-            if status == "ERROR":
-                return ServiceStatus("failed", self._plain(self._jobs[job].error_message()))
-        return ServiceStatus.of(status)
+                advice = "give the --account and --instance that sent it"
+                return ServiceStatus("unknown", f"this IBM account does not know it; {advice}")
+            status = ServiceStatus.of(name := found.status())
+            if status.stage != "failed":
+                return status
+            # The client has no public way to the reason for a cancellation.
+            given = found.error_message() if name == "ERROR" else getattr(found, "_reason", None)
+        reason = self._plain(given or "")
+        if name == "ERROR":
+            return ServiceStatus("failed", reason, "timed out" if _TIMED_OUT.search(reason) else "")
+        ending = _BATCH_ENDED.search(reason)
+        told = f"{status.reason} ({reason})" if reason else status.reason
+        return ServiceStatus("failed", told, "batch expired" if ending else "")
 
     def fetch(self, job: str) -> list[Bits]:
         """Return the shots of each circuit. An empty result has no circuits."""
         with self._asking(f"fetch job {job}"):
-            result = self._jobs[job].result() or ()
+            result = list(self._jobs[job].result() or ())
+            timings = [
+                pub.metadata.get("compilation", {}).get("scheduler_timing") for pub in result
+            ]
+            if timings[:-1] and all(timings):  # the last is the known answer
+                self._ticks[job] = fmean(each["circuit_duration"] for each in timings[:-1])
             return [pub.data[REGISTER].to_bool_array("little").astype(np.uint8) for pub in result]
+
+    def ticks(self, job: str) -> float | None:
+        """Return the mean length of a fetched job's circuits in dt, if it was asked for."""
+        return self._ticks.get(job)
+
+    def calibration(self, job: str) -> bytes | None:
+        """Return IBM's properties of the device. Their lack never holds up a result."""
+        with suppress(RunError), self._asking("read a job's calibration"):
+            return json.dumps(self._jobs[job].properties().to_dict(), default=str).encode()
+        return None
 
     def cancel(self, job: str) -> None:
         """Cancel a job, unless it has just ended."""
@@ -140,8 +216,13 @@ class IbmQueue(Queue):
         """Return the charge of a job. It may be settled some time after the job ends."""
         with suppress(RunError), self._asking("read a job's usage"):
             usage = self._jobs[job].metrics()["usage"]
-            if usage.get("status") != "pending":
-                return float(usage["qpu_charge_time_seconds"])
+            if usage.get("status") == "pending":
+                return None
+            if (seconds := usage.get("qpu_charge_time_seconds")) is not None:
+                return float(seconds)
+            # That field is due to go. The one that stays is in the units of the plan.
+            if "usage_remaining_ru" not in self._service.usage():
+                return float(usage["value"])
         return None
 
     @contextmanager
@@ -151,7 +232,7 @@ class IbmQueue(Queue):
         except FluxchargeError:
             raise
         except Exception as error:  # the client passes on the errors of several libraries
-            raise RunError(
+            raise (TooSoonError if "429 Client Error" in str(error) else RunError)(
                 f"Could not {what} at IBM: {self._plain(error)}. Check the network and the "
                 "account. Nothing is lost: a run that has begun goes on with `fluxcharge resume`."
             ) from None
@@ -165,12 +246,20 @@ class IbmQueue(Queue):
         return text[:400].strip("'\".")
 
 
-def _open_account() -> QiskitRuntimeService:
-    try:
-        return QiskitRuntimeService()
-    except AccountNotFoundError:
+def _instance_of(backend: Any) -> Instance:
+    crn = backend._instance  # the client has no public way to it
+    return next((i for i in instances(backend.service) if i.crn == crn), Instance(crn, crn, ""))
+
+
+def _with_payer(experiment: Experiment, backend: Any) -> Experiment:
+    """Write down the account and the instance, since only they can find the run's jobs again."""
+    instance, saved = _instance_of(backend), QiskitRuntimeService.saved_accounts()
+    token = backend.service.active_account().get("token")
+    other_account = experiment.account and saved.get(experiment.account, {}).get("token") != token
+    if other_account or experiment.instance not in ("", instance.crn, instance.name):
         raise InputError(
-            "No IBM account is saved here. Save one in Python with "
-            "qiskit_ibm_runtime.QiskitRuntimeService.save_account(token=..., instance=...), or "
-            "try a device model such as --backend fake:boston."
-        ) from None
+            f"The backend object is on instance {instance}, and not on the account and instance "
+            "of the settings. Pass a backend from those, or give the device by name."
+        )
+    account = experiment.account or saved_name(backend.service)
+    return experiment.replace(account=account, instance=instance.crn)

@@ -8,14 +8,16 @@ from typing import Literal, NamedTuple
 from qiskit import QuantumCircuit
 
 from fluxcharge.backends.on_device import OnDevice
+from fluxcharge.errors import RunError
 from fluxcharge.support.arrays import Bits
 
 
 class ServiceStatus(NamedTuple):
-    """How a job stands at its service."""
+    """How a job stands at its service. An "unknown" one may be another account's, and paid for."""
 
-    stage: Literal["done", "running", "queued", "failed"]
+    stage: Literal["done", "running", "queued", "failed", "unknown"]
     reason: str = ""
+    ending: Literal["", "timed out", "batch expired"] = ""
 
     @classmethod
     def of(cls, status: str) -> "ServiceStatus":
@@ -25,11 +27,37 @@ class ServiceStatus(NamedTuple):
         return cls("done" if status == "DONE" else "running" if status == "RUNNING" else "queued")
 
 
+class TooSoonError(RunError):
+    """The service took no job, because too many were sent in the last minute."""
+
+
 class Queue(OnDevice, ABC):
     """A device that takes jobs, charges for them and answers later. Errors are `RunError`s."""
 
     simulated: bool | None = None
     tags_jobs = False  # whether `find` sees every job that was ever sent
+
+    jobs_a_minute: int | None = None
+
+    @property
+    def payer(self) -> str:
+        """Who is charged, as a phrase that follows the device's name."""
+        return ""
+
+    def seconds_left(self) -> float | None:
+        """Return the QPU time that the account may still use, if it is known."""
+        return None
+
+    def validate(self, circuits: list[QuantumCircuit], shots: int) -> None:
+        """Have the service check a job at no cost, if it offers that."""
+
+    def ticks(self, job: str) -> float | None:
+        """Return the mean length of a fetched job's circuits in dt, as the service timed them."""
+        return None
+
+    def calibration(self, job: str) -> bytes | None:
+        """Return, as JSON, the device's calibration from the time that a job ran."""
+        return None
 
     @contextmanager
     def batch(self) -> Iterator[None]:

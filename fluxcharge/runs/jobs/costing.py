@@ -17,7 +17,9 @@ from fluxcharge.runs.storage.entries import Span
 from fluxcharge.runs.storage.job import Job
 from fluxcharge.runs.storage.manifest import Manifest
 
-_JOB_OVERHEAD = 2.0  # seconds, by IBM's rule of thumb
+# Seconds beside the repetition delay and the circuit, fitted to a user's public log of charges.
+_JOB_OVERHEAD, _SHOT_OVERHEAD = 3.0, 6.5e-6
+_PILOT_SECONDS, _PILOT_CIRCUITS = 2.0, (10, 40)
 _SAMPLE_MEASUREMENTS = 500
 _MOST_CIRCUITS = 1_000_000
 # For each job, well below IBM's limits and the sizes at which users report failures.
@@ -50,10 +52,14 @@ def point_costs(compiler: Compiler) -> list[Cost]:
     return costs
 
 
+def _shot_seconds(compiler: Compiler, length: float) -> float:
+    return compiler.device.repetition_delay + _SHOT_OVERHEAD + length
+
+
 def qpu_seconds(compiler: Compiler, circuits: int, shots: int, length: float) -> float:
     """Return the QPU time of circuits that each last `length` seconds."""
     jobs = math.ceil(circuits / compiler.experiment.circuits_per_job)
-    return jobs * _JOB_OVERHEAD + circuits * shots * (compiler.device.repetition_delay + length)
+    return jobs * _JOB_OVERHEAD + circuits * shots * _shot_seconds(compiler, length)
 
 
 def interleaved(spans: Iterable[Span]) -> list[tuple[int, int]]:
@@ -61,16 +67,22 @@ def interleaved(spans: Iterable[Span]) -> list[tuple[int, int]]:
     return sorted((circuit, span.point) for span in spans for circuit in span.circuits)
 
 
+def new_tag() -> str:
+    """Return a name that no other job has."""
+    return f"fluxcharge-{secrets.token_hex(6)}"
+
+
 def _new_job(seconds: float, **contents: Any) -> Job:
-    tag = f"fluxcharge-{secrets.token_hex(6)}"
-    return Job(tag=tag, estimate=_JOB_OVERHEAD + seconds, **contents)
+    estimate = _JOB_OVERHEAD + seconds
+    return Job(tag=new_tag(), estimate=estimate, modelled=estimate, **contents)
 
 
-def new_jobs(manifest: Manifest, source: Compiling) -> list[Job]:
-    """Return jobs for all that is neither stored nor under way: the calibration comes first."""
+def new_jobs(manifest: Manifest, source: Compiling, *, pilot: bool = False) -> list[Job]:
+    """Return jobs for all that is neither stored nor under way: pilot, calibration, the rest."""
     gaps, suites = manifest.unclaimed()
     jobs = [_suite_job(manifest, key, source) for key in suites]
-    return jobs + (_split(gaps, source.compiler, point_costs(source.compiler)) if gaps else [])
+    jobs += _split(gaps, source.compiler, point_costs(source.compiler), pilot) if gaps else []
+    return sorted(jobs, key=lambda job: not job.pilot)
 
 
 def _suite_job(manifest: Manifest, key: str, source: Compiling) -> Job:
@@ -88,12 +100,14 @@ def _suite_job(manifest: Manifest, key: str, source: Compiling) -> Job:
     lengths = [
         source.compiler.compile_probe(probe, point).seconds for probe in suite.probes.values()
     ]
-    seconds = suite.shots * (sum(lengths) + (len(lengths) + 1) * device.repetition_delay)
+    seconds = suite.shots * sum(_shot_seconds(source.compiler, length) for length in (*lengths, 0))
     return _new_job(seconds, shots=suite.shots, suite=key)
 
 
-def _split(gaps: Sequence[Span], compiler: Compiler, costs: Sequence[Cost]) -> list[Job]:
-    """Return equally large jobs for these circuits."""
+def _split(
+    gaps: Sequence[Span], compiler: Compiler, costs: Sequence[Cost], pilot: bool
+) -> list[Job]:
+    """Return equally large jobs for these circuits, after a small one if there is a pilot."""
     device, experiment, shots = compiler.device, compiler.experiment, compiler.experiment.shots
     if device.max_shots and shots > device.max_shots:
         raise InputError(
@@ -102,7 +116,7 @@ def _split(gaps: Sequence[Span], compiler: Compiler, costs: Sequence[Cost]) -> l
         )
     if sum(gap.count for gap in gaps) > _MOST_CIRCUITS:
         raise InputError(f"A run on a device takes at most {_MOST_CIRCUITS:,} circuits. Use fewer.")
-    seconds = [shots * (device.repetition_delay + cost.seconds) for cost in costs]
+    seconds = [shots * _shot_seconds(compiler, cost.seconds) for cost in costs]
     room = min(
         experiment.circuits_per_job,
         (device.max_circuits or math.inf) - 1,  # the known answer takes a place
@@ -111,13 +125,17 @@ def _split(gaps: Sequence[Span], compiler: Compiler, costs: Sequence[Cost]) -> l
         _MOST_BITS / (shots * max(cost.bits for cost in costs)),
         _MOST_SECONDS / max(seconds),
     )
-    order, jobs = interleaved(gaps), []
-    count = math.ceil(len(order) / max(1, int(room)))
-    for index in range(count):
-        share = order[len(order) * index // count : len(order) * (index + 1) // count]
-        total = sum(seconds[point] for _, point in share) + shots * device.repetition_delay
-        jobs.append(_new_job(total, shots=shots, spans=_spans(share)))
-    return jobs
+    order, (fewest, most) = interleaved(gaps), _PILOT_CIRCUITS
+    tried = pilot * int(min(max(_PILOT_SECONDS / max(seconds), fewest), most, max(room, 1)))
+    first, rest = order[:tried], order[tried:]
+    count = math.ceil(len(rest) / max(1, int(room)))
+    shares = [rest[len(rest) * n // count : len(rest) * (n + 1) // count] for n in range(count)]
+
+    def job(share: Sequence[tuple[int, int]]) -> Job:
+        total = sum(seconds[point] for _, point in share) + shots * _shot_seconds(compiler, 0)
+        return _new_job(total, shots=shots, spans=_spans(share), pilot=share is first)
+
+    return [job(share) for share in (first, *shares) if share]
 
 
 def _spans(share: Sequence[tuple[int, int]]) -> list[Span]:
@@ -128,19 +146,3 @@ def _spans(share: Sequence[tuple[int, int]]) -> list[Span]:
         else:
             spans.append(Span(point=point, first=circuit, count=1))
     return spans
-
-
-def set_limits(jobs: Sequence[Job], earlier: Iterable[Job], cap: float | None) -> None:
-    """Give each job a limit on QPU time, such that the whole run cannot pass `cap`."""
-    needs = [math.ceil(job.estimate) for job in jobs]
-    held = sum(job.most_seconds for job in earlier)
-    room = math.inf if cap is None else cap - held
-    if jobs and sum(needs) > room:
-        used = f", after the {held:.0f} s that earlier jobs used or may use" if held else ""
-        raise InputError(
-            f"This needs about {sum(needs)} s of QPU time{used}, but max_qpu_seconds is {cap:g}. "
-            "Nothing was sent. Raise --max-qpu-seconds, or ask for fewer circuits or shots."
-        )
-    for job, need in zip(jobs, needs, strict=True):
-        # A job that reaches its limit gives no data, so the limit is generous where it can be.
-        job.limit = int(min(5 * need + 60, room * need / sum(needs)))

@@ -4,11 +4,15 @@ from fluxcharge.backends.hardware.queue import Queue
 from fluxcharge.backends.registry import OWN
 from fluxcharge.errors import FluxchargeError, InputError, RunError
 from fluxcharge.runs.analyst import Analyst
-from fluxcharge.runs.jobs.ledger import Ledger, agreed, needed_jobs
+from fluxcharge.runs.jobs.budget import agreed, needed_jobs
+from fluxcharge.runs.jobs.ledger import Ledger
+from fluxcharge.runs.jobs.pilot import ADVICE, judge
 from fluxcharge.runs.storage.calibrations import write_calibrations
 from fluxcharge.runs.storage.job import JobState
 from fluxcharge.runs.storage.store import Store
 from fluxcharge.runs.stored_run import Run, write_report
+
+_MOST_IDLE_ROUNDS = 3
 
 
 def see_jobs_through(
@@ -27,17 +31,17 @@ def see_jobs_through(
     refusal: FluxchargeError | None = None
     try:
         ledger.catch_up()
+        ledger.renew_expired()
         try:
-            ledger.fit_cap()
-            refusal = _order_the_rest(
-                ledger, yes=yes, extending=manifest.experiment.circuits > before
-            )
+            stopped = _pilot_verdict(ledger)  # a verdict must be seen before it is overruled
+            extending = manifest.experiment.circuits > before
+            refusal = stopped or _order_the_rest(ledger, yes=yes, wait=wait, extending=extending)
             before = before if refusal else manifest.experiment.circuits
-            ledger.send()
+            _send_and_wait(ledger, yes=yes, wait=wait)
         except FluxchargeError as error:  # the jobs under way are still worth waiting for
             refusal = error
-        if wait:
-            ledger.wait()
+            if wait:
+                ledger.wait()
     finally:
         manifest.experiment = manifest.experiment.replace(
             circuits=min(before, manifest.experiment.circuits)
@@ -50,10 +54,62 @@ def see_jobs_through(
     return finished
 
 
-def _order_the_rest(ledger: Ledger, *, yes: bool, extending: bool) -> FluxchargeError | None:
+def _send_and_wait(ledger: Ledger, *, yes: bool, wait: bool) -> None:
+    """Send the pilot, then the rest, and then whatever an expired batch drops."""
+    manifest, idle_rounds = ledger.store.manifest, 0
+    while True:
+        stored = len(manifest.parts)
+        if (dearer := ledger.refit()) and not agreed(
+            dearer, ledger.queue, ledger.progress, yes=yes
+        ):
+            ledger.hold_back("it was not sent, as earlier jobs cost more than was agreed")
+        piloting = any(job.pilot and job.open for job in ledger.jobs)
+        ledger.send([job for job in ledger.unsent() if job.pilot or not piloting])
+        if not wait:
+            if piloting and ledger.unsent():
+                ledger.progress.say("The other jobs are sent by `resume`, once the pilot is in.")
+            return
+        ledger.wait()
+        idle_rounds = 0 if len(manifest.parts) > stored else idle_rounds + 1
+        if idle_rounds < _MOST_IDLE_ROUNDS and ledger.renew_expired():
+            ledger.progress.say("The batch expired. Its unpaid jobs go in a new one.")
+            continue
+        if stopped := _pilot_verdict(ledger):
+            raise stopped
+        if not ledger.unsent() or any(job.pilot and job.open for job in ledger.jobs):
+            return
+
+
+def _pilot_verdict(ledger: Ledger) -> RunError | None:
+    """Judge a pilot that has just ended. Unless it passed, the other jobs need new consent."""
+    manifest = ledger.store.manifest
+    job = next((job for job in reversed(ledger.jobs) if job.pilot), None)
+    if job is None or job.open or manifest.pilot or not ledger.unsent():
+        return None
+    if job.state != JobState.STORED:
+        ledger.hold_back("it was not sent, as the pilot gave no data")
+        return _shortfall(ledger.store)
+    manifest.pilot = judge(job, ledger.store, ledger.queue.compiler)
+    if manifest.pilot.passed:
+        ledger.progress.say(str(manifest.pilot))
+        return None
+    ledger.hold_back("it was not sent, as the pilot failed")
+    again = f"To go on regardless: {_resuming(ledger.store)}"
+    return RunError(f"{manifest.pilot} {ADVICE} The pilot's shots are kept. {again}")
+
+
+def _resuming(store: Store) -> str:
+    if store.manifest.experiment.backend.startswith(OWN):
+        return f"fluxcharge.resume({str(store.path)!r}, backend=..., yes=True)"
+    return f"fluxcharge resume {store.path} --yes"
+
+
+def _order_the_rest(
+    ledger: Ledger, *, yes: bool, wait: bool, extending: bool
+) -> FluxchargeError | None:
     """Enter jobs for what has failed or been added so far, if agreed. Return any refusal."""
     try:
-        jobs = needed_jobs(ledger.store.manifest, ledger.queue)
+        jobs = needed_jobs(ledger.store.manifest, ledger.queue, wait=wait)
         if jobs and agreed(jobs, ledger.queue, ledger.progress, yes=yes):
             ledger.add(jobs)
         elif extending:
@@ -72,9 +128,7 @@ def _shortfall(store: Store) -> RunError | None:
         )
     if any(store.manifest.unclaimed()):
         failed = [job.complaint for job in jobs if job.state == JobState.FAILED]
-        again = f"fluxcharge resume {path} --yes"
-        if store.manifest.experiment.backend.startswith(OWN):
-            again = f"fluxcharge.resume({str(path)!r}, backend=..., yes=True)"
+        again = _resuming(store)
         caution = "The same jobs may fail the same way, so first deal with the cause. " * bool(
             failed
         )

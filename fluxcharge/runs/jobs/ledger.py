@@ -1,44 +1,32 @@
 """A run's jobs. Every step is on disk before the next, so no job is lost or paid for twice."""
 
+import gzip
 import hashlib
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
+from typing import TypeVar
 
-from fluxcharge.backends.hardware.queue import Queue, ServiceStatus
+from fluxcharge.backends.hardware.queue import Queue, ServiceStatus, TooSoonError
 from fluxcharge.errors import FluxchargeError, InputError, RunError
-from fluxcharge.runs.jobs.costing import new_jobs, set_limits
+from fluxcharge.runs.jobs.budget import check_quota, refine, safe_limit, set_limits
+from fluxcharge.runs.jobs.costing import new_tag
 from fluxcharge.runs.jobs.payload import pack, unpack
 from fluxcharge.runs.storage.entries import StoredFile
 from fluxcharge.runs.storage.job import Job, JobState
-from fluxcharge.runs.storage.manifest import Manifest, now
+from fluxcharge.runs.storage.manifest import now
 from fluxcharge.runs.storage.store import Store
 from fluxcharge.support.progress import Progress
-from fluxcharge.support.tables import duration
 
-_BEST_FIRST = ("done", "running", "queued", "failed")
+T = TypeVar("T")
+_BEST_FIRST = ("done", "running", "queued", "failed", "unknown")
+_MINUTE = 61.0  # the window of the service's rate limit, and a little
+_MOST_REFUSALS = 20
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.2, 30.0
 _PATIENCE = 5  # failed polls in a row, or failed fetches of one job
-
-
-def needed_jobs(manifest: Manifest, queue: Queue) -> list[Job]:
-    """Return jobs for the circuits that are neither stored nor under way, within the cap."""
-    jobs = new_jobs(manifest, queue)
-    set_limits(jobs, manifest.jobs, manifest.experiment.max_qpu_seconds)
-    return jobs
-
-
-def agreed(jobs: Sequence[Job], queue: Queue, progress: Progress, *, yes: bool) -> bool:
-    """Show what some jobs will cost, and ask for consent unless it is given."""
-    queue.check_online()
-    estimate, limit = sum(job.estimate for job in jobs), sum(job.limit for job in jobs)
-    price = f"{len(jobs)} job(s) on {queue.name}: about {duration(estimate)} of QPU time"
-    price += f", and at most {duration(limit)}." if queue.tags_jobs else "."
-    if yes:
-        progress.say(price)
-    return yes or progress.confirm(f"{price} Submit?")
 
 
 def copies(job: Job, queue: Queue) -> list[tuple[str, ServiceStatus]]:
@@ -59,6 +47,7 @@ class Ledger:
     queue: Queue
     progress: Progress
     _failed_fetches: Counter[str] = field(default_factory=Counter)
+    _submissions: list[float] = field(default_factory=list)
 
     @property
     def jobs(self) -> list[Job]:
@@ -82,22 +71,50 @@ class Ledger:
                 self._follow(job)
         self.store.save()
 
-    def fit_cap(self) -> None:
-        """Hold the jobs that are still to be sent to the cap, which may have been lowered."""
-        unsent, cap = self._unsent(), self.store.manifest.experiment.max_qpu_seconds
-        if cap is not None and sum(job.most_seconds for job in self.jobs) > cap:
-            set_limits(unsent, [job for job in self.jobs if job not in unsent], cap)
+    def refit(self) -> list[Job]:
+        """Fit the unsent jobs to the cap and to the charges so far. Return them if they cost more."""
+        unsent, cap = self.unsent(), self.store.manifest.experiment.max_qpu_seconds
+        others = [job for job in self.jobs if not job.unsent]
+        refine(unsent, others)
+        dearer = any(job.limit < safe_limit(job) for job in unsent)
+        if dearer or (cap is not None and sum(job.most_seconds for job in self.jobs) > cap):
+            set_limits(unsent, others, cap)
+        return unsent if dearer and cap is None else []
 
-    def _unsent(self) -> list[Job]:
+    def unsent(self) -> list[Job]:
+        """Return the jobs that were agreed to, and that the service does not hold."""
         return [job for job in self.jobs if job.unsent]
 
-    def send(self) -> None:
-        """Submit the jobs that were agreed to and that the service does not hold."""
-        if not (unsent := self._unsent()):
+    def hold_back(self, reason: str) -> None:
+        """Withdraw the consent to the jobs that were never sent."""
+        for job in self.jobs:
+            if job.state == JobState.PLANNED:
+                job.move(JobState.FAILED)
+                job.note = reason
+        self.store.save()
+
+    def renew_expired(self) -> bool:
+        """Enter again, under the same consent, the jobs that an expired batch dropped unpaid."""
+        dropped = [
+            j for j in self.jobs if j.state == JobState.FAILED and j.ending == "batch expired"
+        ]
+        dropped = [job for job in dropped if not job.qpu_seconds]
+        kept = {"spans", "suite", "shots", "estimate", "modelled", "limit", "pilot"}
+        for job in dropped:
+            job.move(JobState.REPLACED)
+            job.qpu_seconds = 0
+            self.jobs.append(Job(tag=new_tag(), **job.model_dump(include=kept)))
+        self.store.save()
+        return bool(dropped)
+
+    def send(self, jobs: Sequence[Job]) -> None:
+        """Submit some of the unsent jobs, in one batch."""
+        if not jobs:
             return
         self.queue.check_online()
-        with self.queue.batch(), self.progress.bar("Submitting jobs", len(unsent)) as advance:
-            for job in unsent:
+        check_quota(self.jobs, self.queue)
+        with self.queue.batch(), self.progress.bar("Submitting jobs", len(jobs)) as advance:
+            for job in jobs:
                 self._send(job)
                 advance(1)
 
@@ -125,7 +142,9 @@ class Ledger:
         return [job for job in sent if self._failed_fetches[job.tag] < _PATIENCE]
 
     def _send(self, job: Job) -> None:
-        circuits, layouts = pack(job, self.store.manifest, self.queue)
+        circuits, layouts, job.ticks = pack(job, self.store.manifest, self.queue)
+        if not any(each.ids for each in self.jobs):
+            self._paced(partial(self.queue.validate, circuits, job.shots))
         if job.state == JobState.SENDING and not _same(layouts, job):
             # The first copy may yet turn up, and one tag must stand for one set of circuits.
             self._fail(job, "it never arrived, and the device has changed since")
@@ -135,7 +154,9 @@ class Ledger:
         job.sent = now()
         self.store.save()
         try:
-            job.ids.append(self.queue.submit(circuits, job.shots, job.tag, job.limit))
+            submit = partial(self.queue.submit, circuits, job.shots, job.tag, job.limit)
+            job.ids.append(self._paced(submit))
+            self._submissions.append(time.monotonic())
         except RunError:
             job.ids = self.queue.find(job.tag)  # the reply may have been lost, and not the job
             if not job.ids:
@@ -143,6 +164,23 @@ class Ledger:
         job.move(JobState.SENT)
         self.store.save()
         self._follow(job)
+
+    def _paced(self, request: Callable[[], T]) -> T:
+        """Keep to the service's rate limit, and wait if other programs have used it up."""
+        most = self.queue.jobs_a_minute
+        if most and len(self._submissions) >= most:
+            self._pause(self._submissions[-most] + _MINUTE - time.monotonic())
+        for _ in range(_MOST_REFUSALS):
+            try:
+                return request()
+            except TooSoonError:
+                self._pause(_MINUTE / 3)
+        return request()
+
+    def _pause(self, seconds: float) -> None:
+        if seconds > 0:
+            self.progress.say(f"Waiting {seconds:.0f} s for the service's rate limit.")
+            time.sleep(seconds)
 
     def _follow(self, job: Job) -> None:
         """Bring a job's entry up to date. Of a doubled job, one copy counts."""
@@ -152,13 +190,17 @@ class Ledger:
                 self._fail(job, "its id was never written; look for it at the provider")
             return
         before, (best, state) = job.model_copy(deep=True), found[0]
-        job.ids = list(dict.fromkeys(job.ids + [name for name, _ in found]))
+        if state.stage == "unknown":  # it may well have run, so this is no reason to pay again
+            if job.state == JobState.SENT:
+                job.note, self._failed_fetches[job.tag] = state.reason, _PATIENCE
+            return
+        job.ids, job.note = list(dict.fromkeys(job.ids + [name for name, _ in found])), ""
         job.move(JobState.SENT)
         for name, other in found[1:]:
             if other.stage in ("running", "queued"):
                 self.queue.cancel(name)
         if state.stage in ("done", "failed"):
-            job.note, job.qpu_seconds = "", self._charge(job)
+            job.ending, job.qpu_seconds = state.ending, self._charge(job)
             try:
                 problem = state.reason if state.stage == "failed" else self._fetch(job, best)
             except RunError as error:  # the data exists, so this is no reason to pay again
@@ -171,8 +213,15 @@ class Ledger:
                     self._fail(job, problem)
                 else:
                     job.move(JobState.STORED)
+                    self._keep_facts(job, best)
         if job != before:
             self.store.save()
+
+    def _keep_facts(self, job: Job, name: str) -> None:
+        job.service_ticks = self.queue.ticks(name)
+        if calibration := self.queue.calibration(name):
+            packed = gzip.compress(calibration, compresslevel=5, mtime=0)
+            job.calibration = self.store.put(f"jobs/{job.tag}-calibration.json.gz", packed)
 
     def _fetch(self, job: Job, name: str) -> str:
         results = self.queue.fetch(name)
@@ -181,7 +230,7 @@ class Ledger:
         except InputError as harm:
             # Compiling again gives the same layouts, unless the device has changed.
             with suppress(FluxchargeError):
-                layouts = pack(job, self.store.manifest, self.queue)[1]
+                layouts = pack(job, self.store.manifest, self.queue).layouts
                 if _same(layouts, job):
                     job.layouts = self._put(layouts, job)
                     return unpack(job, results, self.store)

@@ -2,6 +2,8 @@
 
 import io
 from dataclasses import replace
+from statistics import fmean
+from typing import NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -28,7 +30,15 @@ from fluxcharge.support.arrays import Bits
 _CLEARLY = 0.7  # of the known answer's bits; a working device gets nearly all of them
 
 
-def pack(job: Job, manifest: Manifest, queue: Queue) -> tuple[list[QuantumCircuit], list[bytes]]:
+class Payload(NamedTuple):
+    """A job's circuits, its layouts, and the mean length of a circuit in dt."""
+
+    circuits: list[QuantumCircuit]
+    layouts: list[bytes]
+    ticks: float | None
+
+
+def pack(job: Job, manifest: Manifest, queue: Queue) -> Payload:
     """Return a job's checked circuits, the known answer last, and a layout for each span.
 
     A layout is a shot file with one blank shot a circuit. It holds all that is needed to read the
@@ -38,7 +48,11 @@ def pack(job: Job, manifest: Manifest, queue: Queue) -> tuple[list[QuantumCircui
     compiled, layouts = _suite(job, manifest, queue) if job.suite else _circuits(job, compiler)
     placement = next(iter(compiler.placements.values()))
     known = compiler.lower(known_answer_ops(placement, resets=not compiler.reset_free))
-    return [circuit_to_send(each, compiler.device) for each in (*compiled, known)], layouts
+    circuits, dt = (
+        [circuit_to_send(c, compiler.device) for c in (*compiled, known)],
+        compiler.device.target.dt,
+    )
+    return Payload(circuits, layouts, dt and fmean(each.seconds for each in compiled) / dt)
 
 
 def _circuits(job: Job, compiler: Compiler) -> tuple[list[Compiled], list[bytes]]:

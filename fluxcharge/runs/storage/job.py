@@ -1,7 +1,7 @@
 """A job on a device, and the states that it passes through."""
 
 from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field
 
@@ -36,6 +36,12 @@ class Job(BaseModel):
     Attributes:
         ids: The service's ids. There are two if the service doubled the job.
         estimate: The expected QPU seconds. The service stops the job at `limit`.
+        modelled: That estimate before the run's finished jobs corrected it.
+        pilot: Whether the jobs that are still to be sent wait for this one's result.
+        ending: Why it gave no data, where that decides what to do next.
+        ticks: The mean length of its circuits as we scheduled them, in units of the device's dt.
+            `service_ticks` is the same by the service's own schedule.
+        calibration: The device's calibration from the time that it ran.
         suite: The calibration suite that it carries, if it has no spans.
         layouts: For each span, or for the suite, the file that says how to read its bits.
     """
@@ -52,6 +58,12 @@ class Job(BaseModel):
     qpu_seconds: float | None = None
     layouts: list[StoredFile] = []
     note: str = ""
+    modelled: float | None = None
+    pilot: bool = False
+    ending: Literal["", "timed out", "batch expired"] = ""
+    ticks: float | None = None
+    service_ticks: float | None = None
+    calibration: StoredFile | None = None
 
     def move(self, state: JobState) -> None:
         """Change state. A move that could lose a job, or pay for it twice, is refused."""
@@ -75,6 +87,11 @@ class Job(BaseModel):
         if self.qpu_seconds is not None:
             return self.qpu_seconds
         return self.limit * max(len(self.ids), self.open)
+
+    @property
+    def circuits(self) -> int:
+        """How many circuits of the experiment it carries."""
+        return sum(span.count for span in self.spans)
 
     @property
     def complaint(self) -> str:

@@ -47,6 +47,21 @@ class BackendInfo(BaseModel):
     identity: Identity | None = None
 
 
+class PilotResult(BaseModel):
+    """The mean W0 of a pilot's circuits, with its standard error, and what was predicted."""
+
+    control: float
+    stderr: float
+    predicted: float | None
+    passed: bool
+
+    def __str__(self) -> str:
+        seen = f"The pilot gave W0 = {self.control:.2f} +- {self.stderr:.2f}"
+        if self.predicted is None:
+            return f"{seen}. The ring is too large for a prediction to compare that with."
+        return f"{seen}, where {self.predicted:.2f} was predicted."
+
+
 class Manifest(BaseModel):
     """The contents of manifest.json.
 
@@ -66,6 +81,7 @@ class Manifest(BaseModel):
     device: StoredFile | None = None
     deviations: dict[int, Deviations] = {}
     jobs: list[Job] = []
+    pilot: PilotResult | None = None
     suites: dict[str, StoredFile | None] = {}
     calibrations: list[CalibrationFile] = []
     stops: dict[int, int] = {}

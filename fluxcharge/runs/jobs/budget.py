@@ -1,0 +1,105 @@
+"""What a run may spend: each job's limit, the run's cap, the account's quota, and consent."""
+
+import math
+from collections.abc import Sequence
+
+from fluxcharge.backends.hardware.queue import Queue
+from fluxcharge.backends.interfaces import Compiling
+from fluxcharge.errors import InputError
+from fluxcharge.runs.jobs.costing import new_jobs
+from fluxcharge.runs.storage.job import Job, JobState
+from fluxcharge.runs.storage.manifest import Manifest
+from fluxcharge.support.progress import Progress
+from fluxcharge.support.tables import duration
+
+_WORTH_A_PILOT = 20  # seconds of QPU time
+_QUOTA_MARGIN = 1.1
+
+
+def least_limit(estimate: float, jobs: int = 1) -> float:
+    """Return the limit that is safe. A job that reaches its limit is charged, and gives no data."""
+    return math.ceil(1.5 * estimate + 3 * jobs)
+
+
+def refine(jobs: Sequence[Job], earlier: Sequence[Job]) -> None:
+    """Correct the estimates of some jobs by what the run's earlier ones were charged."""
+
+    def modelled(job: Job) -> float:
+        return job.modelled or job.estimate
+
+    done = [j for j in earlier if j.state == JobState.STORED and j.qpu_seconds and not j.ids[1:]]
+    factor = sum(j.qpu_seconds or 0 for j in done) / sum(map(modelled, done)) if done else 1.0
+    # A job that timed out took at least its limit.
+    factor = max([factor, *(j.limit / modelled(j) for j in earlier if j.ending == "timed out")])
+    for job in jobs:
+        job.modelled = modelled(job)
+        job.estimate = job.modelled * factor
+
+
+def safe_limit(job: Job) -> float:
+    """Return the least limit of a job. Cheap earlier jobs are no reason to leave it less room."""
+    return least_limit(max(job.estimate, job.modelled or 0))
+
+
+def set_limits(jobs: Sequence[Job], earlier: Sequence[Job], cap: float | None) -> None:
+    """Give each job a safe limit on QPU time, such that the limits add up to no more than `cap`."""
+    needs, held = list(map(safe_limit, jobs)), sum(job.most_seconds for job in earlier)
+    room = math.inf if cap is None else cap - held
+    if jobs and sum(needs) > room:
+        used = f", after the {held:.0f} s that earlier jobs used or may use" if held else ""
+        raise InputError(
+            f"This should take {sum(job.estimate for job in jobs):.0f} s of QPU time, and needs "
+            f"{sum(needs)} s of room so that no job is stopped after it is paid for{used}. But "
+            f"max_qpu_seconds is {cap:g}, so nothing was sent. Raise --max-qpu-seconds to "
+            f"{math.ceil(sum(needs) + held)}, or ask for fewer circuits or shots."
+        )
+    for job, need in zip(jobs, needs, strict=True):
+        job.limit = int(min(3 * need + 50, room * need / sum(needs)))
+
+
+def planned_jobs(manifest: Manifest, source: Compiling, *, wait: bool = True) -> list[Job]:
+    """Return jobs for the circuits that are neither stored nor under way, with a pilot if due."""
+    jobs, wanted = new_jobs(manifest, source), manifest.experiment.pilot
+    if wanted is None:
+        wanted = wait and sum(job.estimate for job in jobs) > _WORTH_A_PILOT
+    begun = manifest.pilot or manifest.parts or any(job.open for job in manifest.jobs)
+    if wanted and not begun:
+        jobs = new_jobs(manifest, source, pilot=True)
+    refine(jobs, manifest.jobs)
+    return jobs
+
+
+def needed_jobs(manifest: Manifest, queue: Queue, *, wait: bool) -> list[Job]:
+    """Return those jobs with their limits, or refuse what the cap or the quota cannot cover."""
+    jobs = planned_jobs(manifest, queue, wait=wait)
+    set_limits(jobs, manifest.jobs, manifest.experiment.max_qpu_seconds)
+    if jobs:
+        check_quota([*jobs, *manifest.jobs], queue)
+    return jobs
+
+
+def check_quota(jobs: Sequence[Job], queue: Queue) -> None:
+    """Refuse if the account has too little time left for those of the jobs that are open."""
+    needed = math.ceil(_QUOTA_MARGIN * sum(job.estimate for job in jobs if job.open))
+    if (left := queue.seconds_left()) is not None and left < needed:
+        raise InputError(
+            f"This needs up to {needed} s of QPU time on {queue.name}{queue.payer}, but the quota "
+            f"has {left:.0f} s left. Nothing more was sent. Ask for fewer circuits or shots, lower "
+            "--rep-delay, or wait for the quota to renew."
+        )
+
+
+def agreed(jobs: Sequence[Job], queue: Queue, progress: Progress, *, yes: bool) -> bool:
+    """Show what some jobs will cost, and ask for consent unless it is given."""
+    queue.check_online()
+    estimate, limit = sum(job.estimate for job in jobs), sum(job.limit for job in jobs)
+    price = (
+        f"{len(jobs)} job(s) on {queue.name}{queue.payer}: about {duration(estimate)} of QPU time."
+    )
+    if queue.tags_jobs:
+        price += f" Their limits add up to {duration(limit)}; IBM can stop a job a little late."
+    if jobs[0].pilot:
+        price += f" The first is a pilot of {duration(jobs[0].estimate)}, and the rest wait for it."
+    if yes:
+        progress.say(price)
+    return yes or progress.confirm(f"{price} Submit?")
