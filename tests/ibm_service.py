@@ -1,9 +1,16 @@
-"""A stand-in for IBM's service on loopback. It runs the submitted circuits on Aer, noiselessly."""
+"""A stand-in for IBM's service on loopback, with its limits. It runs circuits on Aer, noiselessly.
+
+It keeps to the rate limit, the quota, each job's limit on time and the life of a batch. It fails
+a job that does not fit the device, and shows a job only to the instance that sent it.
+"""
 
 import json
+import math
 import re
 import threading
 import time
+from dataclasses import dataclass, field
+from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import parse_qs, urlparse
@@ -21,6 +28,53 @@ TOKEN = "made-up-token-0123456789"
 INSTANCE = "crn:v1:bluemix:public:quantum-computing:us-east:a/made-up:instance::"
 SNAPSHOTS = Path(qiskit_ibm_runtime.__file__).parent / "fake_provider" / "backends"
 CHARGE = 3
+WIDTH = 48  # the first rows of a chip, which the client reads far sooner than all of it
+JOBS_A_MINUTE = 5
+
+
+@dataclass
+class Instance:
+    name: str
+    pricing: str = "free"
+    quota: float = 600
+    queues: dict = field(default_factory=lambda: {"ibm_boston": 0, "ibm_miami": 0})
+
+
+@cache
+def _snapshot(chip, kind):
+    content = json.loads((SNAPSHOTS / chip / f"{kind}_{chip}.json").read_text())
+
+    def within(places):
+        return [qubits for qubits in places if max(qubits) < WIDTH]
+
+    if kind == "props":
+        gates = [gate for gate in content["gates"] if max(gate["qubits"]) < WIDTH]
+        return content | {"qubits": content["qubits"][:WIDTH], "gates": gates, "general": []}
+    pairs = within(content["coupling_map"])
+    gates = [gate | {"coupling_map": within(gate["coupling_map"])} for gate in content["gates"]]
+    content |= {"n_qubits": WIDTH, "coupling_map": pairs, "coords": content["coords"][:WIDTH]}
+    if any(gate["gate"] == "rzz" for gate in _snapshot(chip, "props")["gates"]):
+        gates.append(
+            {"name": "rzz", "parameters": ["theta"], "qasm_def": "", "coupling_map": pairs}
+        )
+        for key in ("basis_gates", "supported_instructions"):
+            content[key] = [*content[key], "rzz"]
+    return content | {"gates": gates}
+
+
+def _misfit(circuit, chip):
+    configuration = _snapshot(chip, "conf")
+    for step in circuit.data:
+        on = [circuit.find_bit(qubit).index for qubit in step.qubits]
+        if step.name not in configuration["supported_instructions"]:
+            return f"{step.name} is not supported"
+        if on[1:] and on not in configuration["coupling_map"]:
+            return f"{on} are not coupled"
+        if step.name == "delay" and step.params[0] < 2:
+            return "a delay is below the minimum length"
+        if step.name == "rzz" and not 0 < step.params[0] <= math.pi / 2:
+            return "an rzz angle is out of range"
+    return None
 
 
 def _simulate(circuit, shots, seed):
@@ -47,6 +101,11 @@ class Service:
     def __init__(self):
         self.jobs, self.fates, self.hooks = {}, {}, {}
         self.online, self.paused = {"ibm_boston": True, "ibm_miami": False}, False
+        self.instances = {INSTANCE: Instance("test")}
+        self.clock, self.arrivals, self.refusals = time.monotonic, [], 0
+        self.charge, self.usage_field = CHARGE, "qpu_charge_time_seconds"
+        self.batches, self.jobs_a_batch = [], math.inf  # that many run before a batch expires
+        self.dry_runs, self.ticks, self.cannot_measure = {}, 1000, set()
         handler = type("Handler", (_Handler,), {"service": self})
         self.server = ThreadingHTTPServer(("127.0.0.1", 0), handler)
         threading.Thread(target=self.server.serve_forever, args=(0.02,), daemon=True).start()
@@ -65,58 +124,111 @@ class Service:
             "HOME": str(home),
         }
 
-    def answer(self, method, path, query, body):
+    def answer(self, path, query, body, crn):
         if path.endswith("/identity/token"):
             now = int(time.time())
             token = jwt.encode({"iat": now, "exp": now + 3600}, "made-up" * 8)
             return {"access_token": token, "expires_in": 3600, "expiration": now + 3600}
         if path.endswith("/resources/search"):
-            item = {"crn": INSTANCE, "service_plan_unique_id": "plan", "name": "test", "tags": []}
-            return {"items": [item | {"doc": {"extensions": {"allocated": 1}}}]}
+            common = {"tags": [], "doc": {"extensions": {"allocated": 1}}}
+            items = [
+                common | {"crn": name, "service_plan_unique_id": each.pricing, "name": each.name}
+                for name, each in self.instances.items()
+            ]
+            return {"items": items}
+        if found := re.search(r"/catalog/(\w+)$", path):
+            return {"metadata": {"pricing": {"type": found[1]}}}
+        if path.endswith("/instances/usage"):
+            quota = self.instances[crn].quota
+            return {"usage_limit_seconds": quota, "usage_consumed_seconds": self.spent(crn)}
         if path.endswith("/backends"):
-            return {"devices": [self._listing(name) for name in self.online]}
-        if found := re.search(r"/backends/ibm_(\w+)/(\w+)$", path):
-            return self._device(*found.groups())
+            return {"devices": list(self._listing(self.instances[crn]))}
+        if found := re.search(r"/backends/(ibm|mock)_(\w+)/(\w+)$", path):
+            return self._device(*found.groups(), self.instances[crn])
+        if path.endswith("/sessions"):
+            self.batches.append(f"batch-{len(self.batches)}")
         if "/sessions" in path:
-            return {"id": "batch"}
+            return {"id": self.batches[-1]}
         if path.endswith("/jobs"):
-            return self._submit(json.loads(body)) if method == "POST" else self._list(query)
+            return self._submit(json.loads(body), crn) if body else self._list(query, crn)
         if found := re.search(r"/jobs/([\w-]+)/?(\w*)$", path):
-            return self._job(*found.groups())
+            return self._job(*found.groups(), crn)
         return {}
 
-    def _listing(self, name):
-        status = {"name": "online" if self.online[name] else "offline"}
-        return {"name": name, "status": status, "qubits": 120, "queue_length": 0}
+    def spent(self, crn=INSTANCE):
+        return sum(self._charge(job) for job in self.jobs.values() if job["crn"] == crn)
 
-    def _device(self, name, part):
+    def _charge(self, job):
+        return 0 if job["fate"] in ("cancelled", "expired", "invalid") else job["seconds"]
+
+    def _listing(self, instance):
+        for name, length in instance.queues.items():
+            status = {"name": "online" if self.online[name] else "offline"}
+            entry = {"name": name, "status": status, "qubits": WIDTH, "queue_length": length}
+            yield entry
+            if instance.pricing != "free":
+                yield entry | {"name": name.replace("ibm", "mock"), "class": "mock"}
+
+    def _device(self, kind, chip, part, instance):
+        name = f"ibm_{chip}"
         if part == "status":
-            online = self.online[f"ibm_{name}"]
-            return {"state": online, "status": "active" if online else "maintenance"}
-        kind = "conf" if part == "configuration" else "props"
-        content = json.loads((SNAPSHOTS / name / f"{kind}_{name}.json").read_text())
-        return content | {"backend_name": f"ibm_{name}"}
+            online, length = self.online[name], instance.queues[name]
+            status = "active" if online else "maintenance"
+            return {"state": online, "status": status, "length_queue": length}
+        content = _snapshot(chip, "conf" if part == "configuration" else "props")
+        if name in self.cannot_measure and part == "configuration":
+            content = content | {"supported_features": []}
+        return content | {"backend_name": f"{kind}_{chip}"}
 
     def _hook(self, moment):
         hook = self.hooks.pop((moment, len(self.jobs)), None)
         return hook and hook()
 
-    def _submit(self, request):
+    def _submit(self, request, crn):
+        kind, chip = request["backend"].split("_")
+        misfits = (_misfit(item.circuit, chip) for item in self.program(request).items)
+        job = request | {"crn": crn, "misfit": next(filter(None, misfits), None)}
+        if kind == "mock":
+            name, fate = f"dry-{len(self.dry_runs)}", self.fates.get("dry run", "done")
+            self.dry_runs[name] = job | {"id": name, "fate": fate, "tags": [], "seconds": 0}
+            return {"id": name, "backend": request["backend"]}
         if refusal := self._hook("before"):
             return refusal
-        name = f"job-{len(self.jobs)}"
-        self.jobs[name] = request | {"id": name, "fate": self.fates.get(len(self.jobs), "done")}
+        if sum(self.clock() - arrival < 60 for arrival in self.arrivals) >= JOBS_A_MINUTE:
+            self.refusals += 1
+            return 429
+        self.arrivals.append(self.clock())
+        name, seconds = f"job-{len(self.jobs)}", min(self.charge, request["cost"])
+        self.jobs[name] = job | {"id": name, "fate": self._fate(job), "seconds": seconds}
         return self._hook("accepted") or {"id": name, "backend": request["backend"]}
 
-    def _list(self, query):
-        self._hook("listed")
-        jobs = [job for job in self.jobs.values() if set(query["tags"]) <= set(job["tags"])]
+    def _fate(self, job):
+        if job["misfit"]:
+            return "invalid"
+        if (
+            sum(j["session_id"] == job["session_id"] for j in self.jobs.values())
+            >= self.jobs_a_batch
+        ):
+            return "expired"
+        if self.spent(job["crn"]) + self.charge > self.instances[job["crn"]].quota:
+            return "failed"
+        return "too long" if self.charge >= job["cost"] else self.fates.get(len(self.jobs), "done")
+
+    def _list(self, query, crn):
+        wanted = set(query.get("tags", ()))
+        if wanted:
+            self._hook("listed")
+        jobs = [j for j in self.jobs.values() if j["crn"] == crn and wanted <= set(j["tags"])]
+        jobs = jobs if wanted else []
         return {"jobs": [self._describe(job) for job in jobs], "count": len(jobs)}
 
     def _describe(self, job):
         states = {
             "failed": {"status": "Failed", "reason": f"hardware fault for {TOKEN}"},
+            "invalid": {"status": "Failed", "reason": job["misfit"]},
             "cancelled": {"status": "Cancelled"},
+            "withdrawn": {"status": "Cancelled", "reason": "Cancelled by the administrator"},
+            "expired": {"status": "Cancelled", "reason": "Session has been closed"},
             "too long": {"status": "Cancelled", "reason": "ran too long", "reason_code": 1305},
             "queued": {"status": "Queued"},
         }
@@ -124,19 +236,20 @@ class Service:
         about = {key: job[key] for key in ("id", "backend", "tags")}
         return about | {"program": {"id": "executor"}, "state": states.get(job["fate"], usual)}
 
-    def _job(self, name, part):
-        if name not in self.jobs:
+    def _job(self, name, part, crn):
+        job = (self.jobs | self.dry_runs).get(name)
+        if not job or job["crn"] != crn:
             return 404
-        job = self.jobs[name]
         if part == "cancel":
             job["fate"] = "cancelled"
         if part == "metrics":
-            seconds = 0 if job["fate"] == "cancelled" else CHARGE
-            return {"usage": {"status": "complete", "qpu_charge_time_seconds": seconds}}
+            usage = {"status": "complete", self.usage_field: self._charge(job)}
+            return {"usage": usage, "timestamps": {"running": "2026-01-01T00:00:00Z"}}
         if part == "results" and job["fate"] == "unfetchable":
             return 403
         if part == "results":
-            return self._results(job) if job["fate"] in ("done", "reversed", "zeros") else ""
+            answers = job["fate"] in ("done", "reversed", "zeros", "noise")
+            return self._results(job) if answers else ""
         return self._describe(job)
 
     def program(self, job):
@@ -148,10 +261,14 @@ class Service:
         job["bits"], data = [], []
         for index, item in enumerate(program.items):
             bits = _simulate(item.circuit, program.shots, first + 10**6 * index)
+            if job["fate"] == "noise" and item is not program.items[-1]:
+                bits = np.random.default_rng(index).random(bits.shape) < 0.5
             job["bits"].append(bits)
             sent = {"reversed": bits[:, ::-1], "zeros": bits & False}.get(job["fate"], bits)
             tensor = CompressedTensorModel.from_numpy(np.ascontiguousarray(sent))
-            data.append({"results": {item.circuit.cregs[0].name: tensor}, "metadata": {}})
+            timing = {"scheduler_timing": {"timing": "", "circuit_duration": self.ticks}}
+            metadata = timing if job["params"]["options"].get("scheduler_timing") else {}
+            data.append({"results": {item.circuit.cregs[0].name: tensor}, "metadata": metadata})
         sent = job["params"]["quantum_program"]
         echoed = {key: sent[key] for key in ("passthrough_data", "semantic_role")}
         result = models.QuantumProgramResultModel(
@@ -163,7 +280,9 @@ class Service:
 class _Handler(BaseHTTPRequestHandler):
     def _serve(self):
         url, body = urlparse(self.path), self.rfile.read(int(self.headers["Content-Length"] or 0))
-        answer = self.service.answer(self.command, url.path, parse_qs(url.query), body)
+        answer = self.service.answer(
+            url.path, parse_qs(url.query), body, self.headers["Service-CRN"]
+        )
         code, content = (answer, {"errors": []}) if isinstance(answer, int) else (200, answer)
         data = (content if isinstance(content, str) else json.dumps(content)).encode()
         try:

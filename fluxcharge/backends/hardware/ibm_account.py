@@ -37,7 +37,7 @@ def instances(service: Any) -> list[Instance]:
 
 
 def open_account(name: str, instance: str) -> Any:
-    """Return the service of a saved account, or of the default one, held to an instance if given."""
+    """Return the service of a saved account, or of the default one, held to any instance."""
     try:
         service = QiskitRuntimeService(name=name or None, instance="auto" if instance else None)
     except AccountNotFoundError:

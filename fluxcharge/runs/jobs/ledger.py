@@ -72,7 +72,7 @@ class Ledger:
         self.store.save()
 
     def refit(self) -> list[Job]:
-        """Fit the unsent jobs to the cap and to the charges so far. Return them if they cost more."""
+        """Fit the unsent jobs to the cap and the charges so far. Return them if they cost more."""
         unsent, cap = self.unsent(), self.store.manifest.experiment.max_qpu_seconds
         others = [job for job in self.jobs if not job.unsent]
         refine(unsent, others)
