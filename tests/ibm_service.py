@@ -51,7 +51,10 @@ def _snapshot(chip, kind):
         gates = [gate for gate in content["gates"] if max(gate["qubits"]) < WIDTH]
         return content | {"qubits": content["qubits"][:WIDTH], "gates": gates, "general": []}
     pairs = within(content["coupling_map"])
-    gates = [gate | {"coupling_map": within(gate["coupling_map"])} for gate in content["gates"]]
+    gates = content["gates"]
+    for gate in gates:
+        if gate.get("coupling_map"):
+            gate["coupling_map"] = within(gate["coupling_map"])
     content |= {"n_qubits": WIDTH, "coupling_map": pairs, "coords": content["coords"][:WIDTH]}
     if any(gate["gate"] == "rzz" for gate in _snapshot(chip, "props")["gates"]):
         gates.append(
