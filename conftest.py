@@ -10,4 +10,12 @@ def _own_directory(tmp_path, monkeypatch, doctest_namespace):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("FLUXCHARGE_THREADS", "1")  # the tests already run side by side
     monkeypatch.setenv("MPLBACKEND", "agg")
+    monkeypatch.delenv("COLUMNS", raising=False)
     doctest_namespace["fluxcharge"] = fluxcharge
+
+
+@pytest.fixture(autouse=True)
+def _quick_figures(request, monkeypatch):
+    """Every run draws its figures, but only the tests of figures wait for them to be laid out."""
+    if not request.node.get_closest_marker("figures"):
+        monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)

@@ -2,6 +2,7 @@ from . import theory as theory
 from .analysis.decoders.interface import Decoder as Decoder
 from .analysis.decoders.noiseless import GaussianDecoder as GaussianDecoder
 from .analysis.per_shot import Decoded as Decoded
+from .analysis.results.comparison import Comparison as Comparison
 from .analysis.results.point import PointResult as PointResult
 from .analysis.results.result import Result as Result
 from .api.analyze import analyze as analyze
@@ -9,6 +10,8 @@ from .api.calibrate import calibrate as calibrate
 from .api.init import init as init
 from .api.merge import merge as merge
 from .api.plan import plan as plan
+from .api.publishing.compare import compare as compare
+from .api.publishing.figures import figures as figures
 from .api.records import (
     decode as decode,
     export as export,
@@ -43,7 +46,7 @@ from .model.schedule import Schedule as Schedule
 from .noise.hidden import HiddenNoise as HiddenNoise
 from .noise.mechanisms import Noise as Noise
 from .paper.comparison import Reproduction as Reproduction
-from .report.plots import (
+from .report.figures.plots import (
     plot_depth as plot_depth,
     plot_leakage as plot_leakage,
     plot_response as plot_response,

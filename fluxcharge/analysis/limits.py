@@ -10,7 +10,7 @@ from fluxcharge.analysis.denoising.procedure import PairedControl
 from fluxcharge.analysis.ideal import Noiseless, simulate_noiseless
 from fluxcharge.analysis.results.point import Gap, Ideal, PointResult
 from fluxcharge.analysis.summary import Summary
-from fluxcharge.stats.intervals import Z95, Estimate, plus_minus
+from fluxcharge.stats.intervals import Estimate, normal, plus_minus
 from fluxcharge.stats.tally import Tally
 from fluxcharge.support.arrays import Floats
 
@@ -36,7 +36,7 @@ def with_limit(point: PointResult, summary: Summary, paired: PairedControl | Non
         if paired and options.name != "noise-aware" and _controls_differ(point, paired, found):
             point = replace(point, warnings=(*point.warnings, _CONTROLS_DIFFER))
     elif options.noise.absent:  # the records are their own noiseless twin
-        ideal, noise = Ideal(point.response, point.control), _normal(0, 0)
+        ideal, noise = Ideal(point.response, point.control), normal(0, 0)
         exact = options.name == "exact" or (options.name == "gaussian" and not summary.totals["J"])
         gains = np.zeros(0) if exact else None
     else:
@@ -62,15 +62,11 @@ def with_limit(point: PointResult, summary: Summary, paired: PairedControl | Non
 def _noiseless_losses(ideal: Estimate, gains: Floats | None) -> tuple[Estimate, Estimate | None]:
     """Return the parts of depth and of the decoder."""
     if gains is None:
-        return _normal(1 - abs(ideal.value), ideal.stderr), None
-    gain = Tally.of(gains, (-2, 2)).estimate() if len(gains) else _normal(0, 0)
+        return normal(1 - abs(ideal.value), ideal.stderr), None
+    gain = Tally.of(gains, (-2, 2)).estimate() if len(gains) else normal(0, 0)
     exact = min(abs(ideal.value + gain.value), 1)
-    depth = _normal(1 - exact, math.hypot(ideal.stderr, gain.stderr))
-    return depth, _normal(exact - abs(ideal.value), gain.stderr)
-
-
-def _normal(value: float, stderr: float) -> Estimate:
-    return Estimate(value + 0.0, stderr, value - Z95 * stderr, value + Z95 * stderr)
+    depth = normal(1 - exact, math.hypot(ideal.stderr, gain.stderr))
+    return depth, normal(exact - abs(ideal.value), gain.stderr)
 
 
 def _noise_loss(point: PointResult, summary: Summary, found: Noiseless) -> Estimate:
@@ -78,7 +74,7 @@ def _noise_loss(point: PointResult, summary: Summary, found: Noiseless) -> Estim
     error = math.hypot(ideal.stderr, point.response.stderr)
     if len(found.means) == point.circuits:  # the luck of the schedules then cancels
         error = Tally.of(found.means[:, 1] - summary.first.responses, (-2, 2)).estimate().stderr
-    return _normal(abs(ideal.value) - abs(point.response.value), error)
+    return normal(abs(ideal.value) - abs(point.response.value), error)
 
 
 def _controls_differ(point: PointResult, paired: PairedControl, found: Noiseless) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,11 +12,12 @@ from fluxcharge.chains.sectors import labels, moments
 from fluxcharge.errors import InputError
 from fluxcharge.model.records import Batch, Records, charge
 from fluxcharge.support.arrays import Floats, Integers
+from fluxcharge.support.tables import data_frame
 
 COLUMNS = ("circuit", "shot", "charge", "m_ordinary", "m_twisted", "label")
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Decoded:
     """What the decoder made of each shot, in file order. Each attribute is an array.
 
@@ -45,6 +47,13 @@ class Decoded:
 
     def __len__(self) -> int:
         return len(self.shot)
+
+    def __repr__(self) -> str:
+        return f"<Decoded: {len(self)} shots>"
+
+    def to_frame(self) -> Any:
+        """Return a pandas DataFrame with a row for each shot. It needs the extra `notebook`."""
+        return data_frame({name: getattr(self, name) for name in COLUMNS})
 
     def csv_lines(self) -> Iterator[str]:
         """Yield a line of `COLUMNS` for each shot, at full precision."""

@@ -8,6 +8,7 @@ from typing import Any
 from fluxcharge.analysis.decoders.interface import Decoder
 from fluxcharge.analysis.denoising.effort import Request
 from fluxcharge.analysis.pipeline import analyze_batches
+from fluxcharge.analysis.results.leakage_rate import leakage_rate
 from fluxcharge.analysis.results.point import PointResult
 from fluxcharge.analysis.results.result import Result
 from fluxcharge.analysis.screening.repeats import Grouping, ScatteredRepeats
@@ -17,8 +18,10 @@ from fluxcharge.formats.bit_order import reversal_of
 from fluxcharge.model.records import Batch, PoolKey, Records
 from fluxcharge.runs.analyst import Analyst
 from fluxcharge.runs.point_options import OptionsByPoint
+from fluxcharge.runs.reporting import report_place, write_result
 from fluxcharge.runs.sources import Source, batches_of, check_bit_order, store_of, stream
 from fluxcharge.runs.stored_run import analyze_store
+from fluxcharge.support.files.text import PathLike
 from fluxcharge.support.progress import Progress
 from fluxcharge.support.workers import cluster
 
@@ -38,6 +41,7 @@ def analyze(
     bit_order: str = "plain",
     denoise: bool | None = None,
     denoise_seconds: float | None = None,
+    report: PathLike | None = None,
     progress: bool = False,
 ) -> Result:
     """Estimate W and W0 at each point. Files are read a part at a time, and never changed.
@@ -64,6 +68,8 @@ def analyze(
             denoised if that is quick, and other records are not.
         denoise_seconds: About how long to resample at each point, on two cores. More time gives a
             narrower interval, and lets a noisier run be inverted exactly.
+        report: A directory for the report, its figures, results.json and results.csv, or an
+            .html file for the report alone. A run's own directory has its report replaced.
         progress: Show progress on stderr.
 
     Returns:
@@ -77,6 +83,7 @@ def analyze(
     """
     store, request = store_of(source), Request.of(denoise, denoise_seconds)
     check_bit_order(store, bit_order)
+    place = None if report is None else report_place(report, store)
     known = {"readout_error": readout_error, "calibration": calibration, "noise": noise}
     options = OptionsByPoint(
         store, decoder=decoder, truncate=truncate, delta=delta, sdp=sdp, **known
@@ -89,12 +96,19 @@ def analyze(
             result = analyze_store(store, options, analyst)
         else:
             result = _analyze(source, bit_order, options, analyst)
-    if not budget:
-        return result
+    if budget:
+        result = _with_budgets(result, batches_of(stream(source, bit_order)), grouped=bool(store))
+    if place:
+        if not result.points:
+            raise InputError("Nothing has been measured yet, so there is no report to write.")
+        analyst.progress.say(f"Report: {write_result(place, result, store)}")
+    return result
+
+
+def _with_budgets(result: Result, batches: Iterable[Batch], *, grouped: bool) -> Result:
     from fluxcharge.theory.budget import error_budgets
 
-    batches = batches_of(stream(source, bit_order))
-    if store:
+    if grouped:
         budgets = list(error_budgets(batches).values())
     else:
         grouping = Grouping()
@@ -128,6 +142,7 @@ def _analyze(source: Source, bit_order: str, options: OptionsByPoint, analyst: A
     return Result(
         points=tuple(points[key] for key in grouping.keys),
         decoder=options.base.name,
+        leakage_rate=leakage_rate(found),
         warnings=(*notes, *grouping.warnings, *few_repeats, *options.warnings),
     )
 

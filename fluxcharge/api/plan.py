@@ -1,6 +1,7 @@
 """`plan`: what an experiment will cost, before any shot is taken."""
 
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -12,15 +13,17 @@ from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.keywords import Keywords
 from fluxcharge.experiments.signatures import shows_settings
 from fluxcharge.experiments.task import Task
-from fluxcharge.report.chip import chip_text
+from fluxcharge.report.chip_text import chip_text
 from fluxcharge.runs.jobs.budget import planned_jobs, set_limits
 from fluxcharge.runs.jobs.costing import point_costs
 from fluxcharge.runs.planning.plan import Plan, PointPlan
 from fluxcharge.runs.planning.prediction import predict
 from fluxcharge.runs.planning.qasm import write_qasm
 from fluxcharge.runs.preparing import prepare
+from fluxcharge.runs.reporting import report_place, write_files
 from fluxcharge.runs.sampling import circuit_seconds
 from fluxcharge.support.files.text import PathLike
+from fluxcharge.support.tables import duration
 
 
 @shows_settings
@@ -29,6 +32,7 @@ def plan(
     *,
     backend: Any = None,
     qasm: PathLike | None = None,
+    report: PathLike | None = None,
     **settings: Unpack[Keywords],
 ) -> Plan:
     """Compile, cost and predict an experiment, given as to `run`. No shot is taken on a device.
@@ -37,6 +41,7 @@ def plan(
         experiment: An `Experiment` or its TOML file. The settings below replace what it says.
         backend: A name, a Qiskit BackendV2, or an object with the `Backend` protocol.
         qasm: A directory for an OpenQASM 3 file of each circuit, as a run with this seed sends it.
+        report: An .html file, or a directory, for a page with pictures of the chip and a circuit.
 
     Returns:
         The cost, and the predicted W and W0 of each point.
@@ -46,16 +51,20 @@ def plan(
         >>> found.points[0].prediction.response.value < -0.5
         True
     """
+    place = None if report is None else report_place(report)
     manifest, source = prepare(experiment, backend, settings)
     experiment = manifest.experiment
     compiler = compiler_of(source)
     about: dict[str, Any] = {}
     warnings = list(manifest.backend.caveats)
     if compiler and isinstance(source, Compiling):
-        jobs, placements = planned_jobs(manifest, source), compiler.placements
-        about = {"jobs": len(jobs), "qpu_seconds": sum(job.estimate for job in jobs)}
+        placements = compiler.placements
+        about = {"_snapshot": compiler.snapshot(), "_learned": experiment.rates}
         chips = {size: chip_text(compiler.device, each) for size, each in placements.items()}
         about |= {"placements": placements, "chips": chips}
+    if isinstance(source, Compiling) and source.has_a_bill:
+        jobs = planned_jobs(manifest, source)
+        about |= {"jobs": len(jobs), "qpu_seconds": sum(job.estimate for job in jobs)}
         try:
             set_limits(jobs, (), experiment.max_qpu_seconds)
         except InputError as refusal:
@@ -79,7 +88,24 @@ def plan(
     if not all(point.prediction for point in points):
         warnings.append("A point that is too large, or whose noise is unknown, has no prediction.")
     about |= {"backend": source.name, "seed": experiment.seed, "warnings": tuple(warnings)}
-    return Plan(points=points, **about)
+    found = Plan(points=points, **about)
+    if place:
+        write_files(place, _page_files(found, experiment))
+    return found
+
+
+def _page_files(found: Plan, experiment: Experiment) -> dict[str, bytes]:
+    from fluxcharge.report.html import Page, Section
+    from fluxcharge.report.machine import chip_section, circuit_section
+
+    answer = f"The experiment has {sum(point.shots for point in found.points):,} shots"
+    if found.qpu_seconds is not None:
+        answer += f", and takes about {duration(found.qpu_seconds)} of QPU time"
+    sections = [Section("Cost and prediction", tables=found._tables())]
+    if placements := found.placements:
+        sections.append(chip_section(found._snapshot, placements[max(placements)], found._learned))
+    sections.append(replace(circuit_section(experiment, placements, found._snapshot), folded=False))
+    return Page(experiment.label or "Plan", f"{answer}.", sections, origin=found.backend).files()
 
 
 def _point_plan(task: Task, compiler: Compiler | None, described: bool) -> PointPlan:

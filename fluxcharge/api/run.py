@@ -79,7 +79,7 @@ def run(
     with cluster(scheduler) as workers, Store.creating(out, manifest) as store:
         store.save()
         if compiler:
-            snapshot = json.dumps(compiler.reported.snapshot()).encode()
+            snapshot = json.dumps(compiler.snapshot()).encode()
             manifest.device = store.put("device.json", snapshot)
             store.save()
         analyst = Analyst(workers, shown, request)

@@ -139,6 +139,7 @@ class Compiling(ABC):
     """The base of the backends whose circuits are compiled for a chip."""
 
     hides_noise = False  # whether it can simulate an experiment's `hidden_noise`
+    has_a_bill = True  # whether IBM's model of QPU time says anything of it
 
     @property
     @abstractmethod

@@ -11,6 +11,7 @@ _INTERRUPTED = 130
 def main() -> None:
     """Run a command. Exit with 0, with 1 for a failed run, or with 2 for bad input."""
     from fluxcharge.cli.commands import app
+    from fluxcharge.support.tables import fitted
 
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -18,14 +19,12 @@ def main() -> None:
     try:
         app(prog_name="fluxcharge")
     except FluxchargeError as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(fitted(f"error: {error}"), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
     except MemoryError:
-        sys.exit(
-            "error: out of memory. What was stored is safe. Use a smaller size or fewer shots."
-        )
+        sys.exit("error: out of memory. Stored data is safe. Use a smaller size or fewer shots.")
     except OSError as error:
-        sys.exit(f"error: {error}")
+        sys.exit(fitted(f"error: {error}"))
     except SystemExit as stop:
         if stop.code != _INTERRUPTED:
             raise

@@ -22,12 +22,14 @@ from fluxcharge.cli.options import (
     NoiseFile,
     Out,
     ReadoutError,
+    Report,
     Scheduler,
     Source,
     Wait,
     Yes,
     with_settings,
 )
+from fluxcharge.support.tables import fitted
 
 app = typer.Typer(
     add_completion=False,
@@ -43,7 +45,7 @@ def _show(result: Any, as_json: bool) -> None:
 
 
 def _warn(message: object, *_: object) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    print(fitted(f"warning: {message}"), file=sys.stderr)
 
 
 def _write(lines: Iterable[str]) -> None:
@@ -98,6 +100,7 @@ def plan(
     qasm: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write each circuit as OpenQASM 3.")
     ] = None,
+    report: Report = None,
     search: Annotated[
         bool, typer.Option("--search", help="Rank size, depth, order and p_X for the QPU budget.")
     ] = False,
@@ -117,12 +120,12 @@ def plan(
     """Show what an experiment will cost and show. It takes no shots on a device."""
     if denoised_within is not None:
         search, settings["denoised_within"] = True, denoised_within
-    if search and qasm:
-        raise fluxcharge.InputError("--qasm does not go with --search. Plan the best file instead.")
+    if search and (qasm or report):
+        raise fluxcharge.InputError("--search takes no --qasm or --report. Plan the best file.")
     if search:
         _show(fluxcharge.search(experiment, out=out, progress=True, **settings), as_json)
     else:
-        _show(fluxcharge.plan(experiment, qasm=qasm, **settings), as_json)
+        _show(fluxcharge.plan(experiment, qasm=qasm, report=report, **settings), as_json)
 
 
 @app.command()
@@ -217,6 +220,7 @@ def analyze(
     bit_order: BitOrder = "plain",
     denoise: Denoise = None,
     denoise_seconds: DenoiseSeconds = None,
+    report: Report = None,
 ) -> None:
     """Estimate the response from stored records."""
     options = _decoding(decoder, readout_error, calibration, noise)
@@ -230,6 +234,7 @@ def analyze(
         bit_order=bit_order,
         denoise=denoise,
         denoise_seconds=denoise_seconds,
+        report=report,
         progress=True,
         **options,
     )
@@ -263,6 +268,36 @@ def _decoding(decoder: str, error: str | None, calibration: Any, noise: Any) -> 
 
 
 @app.command()
+def figures(
+    source: Source,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where they go.")] = Path("figures"),
+    against: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The parameter on the horizontal axis.")
+    ] = None,
+    by: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The parameter with a curve for each value.")
+    ] = None,
+    formats: Annotated[str, typer.Option(metavar="LIST")] = "pdf,svg,png",
+    width: Annotated[float, typer.Option(metavar="INCHES")] = 3.4,
+) -> None:
+    """Write figures for a paper, each with its data as CSV."""
+    files = fluxcharge.figures(source, out, against=against, by=by, formats=formats, width=width)
+    print(fitted(f"Wrote {', '.join(file.name for file in files)} to {out}."))
+
+
+@app.command()
+def compare(
+    sources: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Runs or records files.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For the report and its figure.")] = Path(
+        "comparison"
+    ),
+    as_json: Json = False,
+) -> None:
+    """Compare runs with the first, point by point."""
+    _show(fluxcharge.compare(sources, out=out, progress=True), as_json)
+
+
+@app.command()
 def init(
     file: Annotated[Path, typer.Argument(metavar="FILE")] = Path("experiment.toml"),
     example: Annotated[
@@ -270,7 +305,7 @@ def init(
     ] = "basic",
 ) -> None:
     """Write a commented experiment file."""
-    print(f"Wrote {fluxcharge.init(file, example=example)}. Try: fluxcharge plan {file}")
+    print(fitted(f"Wrote {fluxcharge.init(file, example=example)}. Try: fluxcharge plan {file}"))
 
 
 @app.command()

@@ -17,6 +17,9 @@ Directory = Annotated[Path, typer.Argument(metavar="DIR", help="A run directory.
 Source = Annotated[Path, typer.Argument(metavar="DIR|RECORDS.jsonl", help="A run or records file.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="A new run directory.")]
+Report = Annotated[
+    Path | None, typer.Option("--report", metavar="DIR|FILE.html", help="Also write a report.")
+]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Spend QPU time without asking.")]
 Wait = Annotated[bool, typer.Option("--wait/--no-wait", help="Wait for a device's jobs.")]
 Scheduler = Annotated[

@@ -11,7 +11,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Where a verb departs from the defaults of `Experiment`.
 OWN_DEFAULTS: dict[str, dict[str, Any]] = {
-    "calibrate": {"circuits": 50, "shots": 20, "p_x": (0.25,), "calibration": "full"},
+    "calibrate": {"circuits": 200, "shots": 25, "p_x": (0.25,), "calibration": "full"},
     "search": {"size": (4, 6, 8), "sweeps": (1, 2, 3, 4, 5), "shots": 25, "max_qpu_seconds": 60},
 }
 

@@ -71,6 +71,11 @@ class Task:
         frames = self.draws.frames() if self.experiment.twirl else none
         return list(map(Trial, self.schedules(), inputs, frames))
 
+    def short_trial(self) -> Trial:
+        """Return the first few steps of the first circuit, with no twirl, for a picture."""
+        schedule, inputs, _ = self.trials()[0]
+        return Trial(Schedule(schedule.size, schedule.steps[:3]), inputs)
+
     def wiring(self) -> Wiring:
         """Return the wiring of these circuits on a simulator with one ancilla."""
         if self.experiment.twirl:

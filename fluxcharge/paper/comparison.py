@@ -8,7 +8,7 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from fluxcharge.paper.claims import Chart, Topic
-from fluxcharge.report.html import Picture, Section, page_files
+from fluxcharge.report.html import Page, Picture, Section
 from fluxcharge.support.tables import Table, Tabular
 
 _INTRODUCTION = (
@@ -62,7 +62,9 @@ def report_files(found: Reproduction) -> dict[str, bytes]:
         pictures = [Picture.draw(c.name, c.caption, partial(_plot, c)) for c in topic.charts]
         sections.append(Section(topic.title, (), [replace(table, title="")], pictures))
     comparison = json.dumps(found.to_dict(), indent=1).encode()
-    return page_files("The paper, reproduced", sections) | {"comparison.json": comparison}
+    checked = [c.agrees for t in found.topics for c in t.claims if c.agrees is not None]
+    answer = f"{sum(checked)} of the {len(checked)} figures that can be compared agree with ours."
+    return Page("The paper, reproduced", answer, sections).files() | {"comparison.json": comparison}
 
 
 def _plot(chart: Chart, ax: Axes) -> None:

@@ -1,34 +1,40 @@
 """Self-contained HTML pages, made of sections."""
 
 import base64
-import io
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from jinja2 import Environment, PackageLoader
-from matplotlib import rc_context
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from fluxcharge.support.tables import Table
+from fluxcharge.report.figures import files
+from fluxcharge.report.figures.chart import Chart
+from fluxcharge.support.tables import Table, csv_text
+
+_WIDTH = 4.0  # inches, so that the text of a figure can still be read on a phone
 
 
 class Picture(NamedTuple):
-    """A figure as SVG, with the name of its file."""
+    """A figure as SVG, with the name of its file and any data as CSV."""
 
     name: str
     caption: str
     svg: bytes
+    data: str = ""
 
     @classmethod
-    def draw(cls, name: str, caption: str, plot: Callable[[Axes], object]) -> "Picture":
-        """Draw on fresh axes, leaving pyplot alone."""
-        figure, content = Figure((5.2, 3.6)), io.BytesIO()
-        plot(figure.add_subplot())
-        with rc_context({"svg.hashsalt": "fluxcharge"}):
-            figure.savefig(content, format="svg", bbox_inches="tight", metadata={"Date": None})
-        return cls(name, caption, content.getvalue())
+    def draw(
+        cls, name: str, caption: str, plot: Callable[[Axes], object], shape: float = 0.75
+    ) -> "Picture":
+        """Draw on fresh axes."""
+        return cls(name, caption, files.rendered(plot, ["svg"], _WIDTH, shape)["svg"])
+
+    @classmethod
+    def of(cls, chart: Chart) -> "Picture":
+        """Draw a chart, and keep its data."""
+        drawn = cls.draw(chart.name, chart.caption, chart.draw, files.shape_of(chart, _WIDTH))
+        return drawn._replace(data=csv_text(chart.rows()))
 
     @property
     def uri(self) -> str:
@@ -38,18 +44,31 @@ class Picture(NamedTuple):
 
 @dataclass(frozen=True)
 class Section:
-    """A heading and what stands under it, in this order. All text is escaped."""
+    """A heading and what stands under it: text, pictures and then tables. All text is escaped."""
 
     heading: str
     text: Sequence[str] = ()
     tables: Sequence[Table] = ()
     pictures: Sequence[Picture] = ()
-    code: str = ""
+    folded: bool = False
 
 
-def page_files(title: str, sections: Sequence[Section]) -> dict[str, bytes]:
-    """Return report.html and its figures, by their paths."""
-    environment = Environment(loader=PackageLoader("fluxcharge", "report"), autoescape=True)
-    page = environment.get_template("page.html").render(title=title, sections=sections)
-    figures = {f"figures/{p.name}.svg": p.svg for section in sections for p in section.pictures}
-    return figures | {"report.html": page.encode()}
+@dataclass(frozen=True)
+class Page:
+    """A page that opens with its answer: a sentence, and the pictures that show it."""
+
+    title: str
+    answer: str
+    sections: Sequence[Section]
+    pictures: Sequence[Picture] = ()
+    origin: str = ""
+    warnings: Sequence[str] = ()
+
+    def files(self) -> dict[str, bytes]:
+        """Return report.html, and its figures with their data, by their paths."""
+        environment = Environment(loader=PackageLoader("fluxcharge", "report"), autoescape=True)
+        pictures = [*self.pictures, *(p for section in self.sections for p in section.pictures)]
+        found = {f"figures/{p.name}.svg": p.svg for p in pictures}
+        found |= {f"figures/{p.name}.csv": p.data.encode() for p in pictures if p.data}
+        page = environment.get_template("page.html").render(page=self)
+        return found | {"report.html": page.encode()}

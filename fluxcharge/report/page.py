@@ -1,54 +1,133 @@
-"""The report of a run."""
+"""The report of a result: the answer, why it is so, and then the details."""
 
-from collections.abc import Mapping
-from functools import partial
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from fluxcharge.analysis.results.headings import point_cells, point_names, symbol, varying
-from fluxcharge.analysis.results.result import Result, result_tables
+from fluxcharge.analysis.results.fault_tables import fault_table, leak_causes, suspects
+from fluxcharge.analysis.results.headings import point_names, point_table, varying
+from fluxcharge.analysis.results.point import PointResult
+from fluxcharge.analysis.results.rates import learned_rates
+from fluxcharge.analysis.results.result import Result, is_calibration, origin, result_tables
+from fluxcharge.analysis.results.tables import remarks
 from fluxcharge.calibration.tables import calibration_tables
 from fluxcharge.experiments.experiment import Experiment
-from fluxcharge.experiments.task import Task
-from fluxcharge.model.schedule import Schedule
-from fluxcharge.report.html import Picture, Section, page_files
-from fluxcharge.report.plots import plot_depth, plot_leakage, plot_response, plot_sweep
+from fluxcharge.model.placement import Placement
+from fluxcharge.report.figures.chart import COLOURS, Chart
+from fluxcharge.report.figures.charts import depth_chart, flip_charts, leading_charts
+from fluxcharge.report.html import Page, Picture, Section
+from fluxcharge.report.machine import chip_section, circuit_section
 from fluxcharge.support.tables import Table
 
-_MOST_POINTS = 24  # in a figure that names each
-_STEPS_DRAWN = 4
-_WIDEST_DRAWN = 16
+_MOST_PANELS = 12
+_FEW_POINTS = 4
 _READING = (
     "W tends to -1 in the topological (SPT) phase and to +1 in the trivial one. The control W0 "
-    "tends to +1 in both. A verdict needs the 99.7% intervals of both to exclude zero, W0 to be "
-    "positive, and |W| to be at least half of W0. Intervals treat circuits as the samples."
+    "tends to +1 in both. Raw W is what was measured, and the verdict rests on it alone. Denoised "
+    "W has the learned faults cancelled, and noiseless W is simulated from the same schedules. A "
+    "verdict needs the 99.7% intervals of W and W0 to exclude zero, W0 to be positive, and |W| to "
+    "be at least half of W0."
 )
 
 
-def report_files(
-    result: Result, experiment: Experiment, facts: Mapping[str, str]
-) -> dict[str, bytes]:
-    """Return the report and its figures, by their paths in a run directory."""
-    settings = experiment.model_dump(mode="json", exclude_none=True)
+@dataclass(frozen=True)
+class Background:
+    """What a run knows beside its result. A records file knows none of it."""
+
+    experiment: Experiment | None = None
+    placements: Mapping[int, Placement] = field(default_factory=dict)
+    snapshot: Mapping[str, Any] = field(default_factory=dict)
+    facts: Mapping[str, str] = field(default_factory=dict)
+
+
+def result_charts(
+    result: Result, against: str | None = None, by: str | None = None
+) -> tuple[list[Chart], list[Chart]]:
+    """Return the charts that show the answer, and those that explain it."""
+    points = result.points
+    responses, others = leading_charts(points, against, by), []
+    if len(points) <= len(COLOURS):
+        others.append(depth_chart(points))
+    leaks = any(point.leakage and point.leakage.kept_fraction < 1 for point in points)
+    flips = flip_charts(points, against) if leaks and set(varying(points)) - {"p_x"} else []
+    if is_calibration(result):
+        return flips or flip_charts(points, against), responses
+    return responses, others + flips
+
+
+def result_page(result: Result, background: Background) -> Page:
+    """Return the report."""
+    points, (leading, others) = result.points, result_charts(result)
+    said = remarks(points, result.warnings)
+    warnings = [text for text in said if text.startswith("Warning")]
+    advice = [*_advice(points), *(text for text in said if text not in warnings)]
+    advice += suspects(points) + leak_causes(points)
+    faults = replace(fault_table(points), notes=())
+    # What is said above the tables is not said again under them.
+    tables = [
+        replace(table, notes=[n for n in table.notes if n not in (*said, *advice)])
+        for table in result_tables(result)
+        if table.title != faults.title
+    ]
+    if result.calibration and not is_calibration(result):
+        tables += calibration_tables(result.calibration)
+    tables = [replace(t, notes=()) if t.title.startswith("What takes") else t for t in tables]
+    shown = 1 if len(points) <= _FEW_POINTS else 0
+    why = [*tables[:shown], *[faults] * bool(faults.rows)]
+    pictures = [Picture.of(chart) for chart in others[:_MOST_PANELS]]
+    sections = [Section("Where the signal went, and what to try", advice, why, pictures[:2])]
+    if background.snapshot and background.placements:
+        placement = background.placements[max(background.placements)]
+        sections.append(chip_section(background.snapshot, placement, learned_rates(result)))
+    details = [*tables[shown:], _details(points)]
+    sections.append(Section("All the numbers", [_READING], details, pictures[2:], folded=True))
+    if experiment := background.experiment:
+        sections.append(circuit_section(experiment, background.placements, background.snapshot))
+        sections.append(_provenance(experiment, background.facts))
+    if left := len(leading[_MOST_PANELS:]):
+        warnings.append(f"{left} more panels are not shown. `fluxcharge figures` writes them all.")
+    default = "Leakage calibration" if is_calibration(result) else "Flux-charge response"
+    return Page(
+        title=result.label or default,
+        answer=result.answer,
+        sections=sections,
+        pictures=[Picture.of(chart) for chart in leading[:_MOST_PANELS]],
+        origin="PARTIAL: " * result.partial + origin(result),
+        warnings=warnings,
+    )
+
+
+def _advice(points: Sequence[PointResult]) -> list[str]:
+    """Return each limit and its remedy once, with the points that it holds for."""
+    places: dict[tuple[str, str], list[tuple[str, PointResult]]] = defaultdict(list)
+    for name, point in zip(point_names(points), points, strict=True):
+        key = (point.gap.cause, "") if point.gap else ("", point.limit)
+        places[key].append((name, point))
+    found = []
+    for (cause, limit), named in sorted(places.items(), key=lambda pair: -len(pair[1])):
+        where = f"{len(named)} of the {len(points)} points"
+        if len(named) <= 2:
+            where = " and ".join(name for name, _ in named)
+        if gaps := [point.gap for _, point in named if point.gap]:
+            worst = max(gaps, key=lambda gap: gap.noise.value + gap.depth.value)
+            parts = {"depth": worst.depth, "the decoder": worst.decoder, "noise": worst.noise}
+            sizes = [f"{name} takes {e.value:z.2f}" for name, e in parts.items() if e and e.low > 0]
+            split = f" At the worst, {' and '.join(sizes)} from |W|." if sizes else ""
+            found.append(f"At {where}, {cause} limits W most.{split} To do better, {worst.remedy}.")
+        elif limit != named[0][1].withheld:
+            found.append(f"At {where}: {limit}")
+    return found
+
+
+def _provenance(experiment: Experiment, facts: Mapping[str, str]) -> Section:
+    settings = experiment.model_dump(mode="json", exclude_none=True, exclude={"rates"})
     if experiment.noise:
         settings["noise"] = experiment.noise.model_dump(mode="json", exclude_defaults=True)
-    provenance = [
-        [name, _text(value)]
-        for name, value in (settings | dict(facts)).items()
-        if value not in ("", [])
+    rows = [
+        [n, _text(value)] for n, value in (settings | dict(facts)).items() if value not in ("", [])
     ]
-    headline, *others = result_tables(result)
-    if result.calibration and not result.calibration.strength:
-        others += calibration_tables(result.calibration)
-    names = point_names(result.points)[:_MOST_POINTS]
-    limits = [f"{name}: {point.limit}" for name, point in zip(names, result.points, strict=False)]
-    sections = [
-        Section("Result", [_READING], [headline], _pictures(result)),
-        Section("What limits it", limits, others, _leakage_pictures(result)),
-        Section("Details", tables=[_details(result)]),
-        _circuit_section(experiment),
-        Section("Provenance", tables=[Table("", ("item", "value"), provenance)]),
-    ]
-    return page_files(experiment.label or "Flux-charge response", sections)
+    return Section("Provenance", tables=[Table("", ("item", "value"), rows)], folded=True)
 
 
 def _text(value: Any) -> str:
@@ -57,73 +136,20 @@ def _text(value: Any) -> str:
     return ", ".join(map(str, value)) if isinstance(value, list) else str(value)
 
 
-def _pictures(result: Result) -> list[Picture]:
-    pictures = []
-    if 0 < len(result.points) <= _MOST_POINTS:
-        by_depth = (
-            "W (solid) and W0 (dashed) from prefixes of the same records. The headline is the "
-            "last depth, which was fixed before the data was seen."
-        )
-        pictures += [
-            Picture.draw(
-                "response", "W and W0, with 95% intervals.", partial(plot_response, result)
-            ),
-            Picture.draw("depth", by_depth, partial(plot_depth, result)),
-        ]
-    for name in varying(result.points):
-        caption = f"W (solid) and W0 (dashed) against {symbol(name)}."
-        plot = partial(plot_sweep, result, against=name)
-        pictures.append(Picture.draw(f"against-{name}", caption, plot))
-    return pictures
-
-
-def _leakage_pictures(result: Result) -> list[Picture]:
-    if not any(point.leakage and point.leakage.kept_fraction < 1 for point in result.points):
-        return []
-    return [
-        Picture.draw(
-            f"flips-against-{name}",
-            f"Charge flip rate of A (solid) and B (dashed) against {symbol(name)}.",
-            partial(plot_leakage, result, against=name),
-        )
-        for name in varying(result.points)
-        if name != "p_x"
-    ]
-
-
-def _details(result: Result) -> Table:
-    rows = [
-        cells
-        | {
-            "class in H^2(Z2 x Z2)": ""
-            if point.cohomology_class is None
-            else str(point.cohomology_class),
+def _details(points: Sequence[PointResult]) -> Table:
+    def row(point: PointResult) -> dict[str, str]:
+        element = point.cohomology_class
+        return {
+            "class in H^2(Z2 x Z2)": "" if element is None else str(element),
             "s.e. of W": f"{point.response.stderr:.2g}",
             "s.e. of W0": f"{point.control.stderr:.2g}",
-            "W / W0 [95%]": str(point.ratio or ""),
+            "W / W0 [95%]": point.ratio.compact if point.ratio else "",
             "ties, twisted": str(point.ties_twisted),
             "ties, ordinary": str(point.ties_ordinary),
         }
-        for cells, point in zip(point_cells(result.points), result.points, strict=True)
-    ]
+
     note = (
         "W / W0 is mostly fixed by the schedules, so the evidence that a device worked is W and "
         "W0. A tie is a shot whose record says nothing of the charge; it is labelled +1."
     )
-    return Table.of("", rows, [note])
-
-
-def _circuit_section(experiment: Experiment) -> Section:
-    task = Task(experiment, 0, range(1))
-    point, steps = task.point, task.schedules()[0].steps
-    head = Schedule(point.size, steps[:_STEPS_DRAWN])
-    text = f"The first circuit has {len(steps)} steps, and begins {head}."
-    if point.size > _WIDEST_DRAWN:
-        return Section("Circuit", [text])
-    from fluxcharge.circuits.builder import protocol_circuit
-
-    model: dict[str, Any] = {"beta": point.beta, "coupling": point.coupling}
-    model["gadget"] = experiment.recipe(point).gadget
-    circuit = protocol_circuit(head, inputs=task.trials()[0].inputs, **model)
-    text += " Here are its input, those steps and the final readout, before compilation."
-    return Section("Circuit", [text], code=str(circuit.draw("text", fold=-1)))
+    return point_table("Standard errors and ties", points, row, [note])

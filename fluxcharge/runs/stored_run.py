@@ -1,22 +1,20 @@
 """A stored run, as its user sees it."""
 
-import json
 from collections.abc import Iterator
 from functools import cached_property, partial
 from pathlib import Path
 
 from fluxcharge.analysis.pipeline import analyze_batches
-from fluxcharge.analysis.results.rates import learned_rates
+from fluxcharge.analysis.results.leakage_rate import leakage_rate
 from fluxcharge.analysis.results.result import Result
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.model.records import Records
-from fluxcharge.noise.learned import RATES_FILE
 from fluxcharge.runs.analyst import Analyst
 from fluxcharge.runs.point_options import OptionsByPoint
+from fluxcharge.runs.reporting import write_result
 from fluxcharge.runs.storage.job import JobState
 from fluxcharge.runs.storage.manifest import Manifest
 from fluxcharge.runs.storage.store import Store
-from fluxcharge.support.files.writing import write_whole
 
 _LONGER = 1.1
 
@@ -81,6 +79,7 @@ def analyze_store(store: Store, options: OptionsByPoint, analyst: Analyst) -> Re
     return Result(
         points=points,
         decoder=options.base.name,
+        leakage_rate=leakage_rate(points),
         calibration=next(iter(options.own.values())) if len(options.own) == 1 else None,
         partial=not manifest.complete,
         label=manifest.experiment.label,
@@ -110,24 +109,10 @@ def _device_doubts(manifest: Manifest) -> Iterator[str]:
 
 def write_report(store: Store, analyst: Analyst) -> Run:
     """Write the results of what a run has measured, as JSON, CSV and a page."""
-    manifest = store.manifest
-    if not manifest.parts:
+    if not store.manifest.parts:
         return Run(store)
-    from fluxcharge.report.page import report_files
-
-    progress, result = analyst.progress, analyze_store(store, OptionsByPoint(store), analyst)
-    if rates := learned_rates(result):
-        write_whole(store.path / RATES_FILE, rates.model_dump_json(indent=1) + "\n")
-    write_whole(store.path / "results.json", json.dumps(result.to_dict(), indent=1) + "\n")
-    write_whole(store.path / "results.csv", result.to_csv())
-    with progress.waiting("Writing the report"):
-        facts = {"started": manifest.created} | manifest.versions
-        facts |= {f"placement, L = {size}": str(p) for size, p in manifest.placements.items()}
-        if manifest.sources:
-            facts["seed"] = ", ".join(map(str, sorted({part.seed for part in manifest.parts})))
-        if manifest.jobs:
-            facts["jobs"] = ", ".join(name for job in manifest.jobs for name in job.ids)
-        for name, content in report_files(result, manifest.experiment, facts).items():
-            write_whole(store.path / name, content)
-    progress.say(f"Report: {store.path / 'report.html'}")
+    result = analyze_store(store, OptionsByPoint(store), analyst)
+    with analyst.progress.waiting("Writing the report"):
+        page = write_result(store.path, result, store)
+    analyst.progress.say(f"Report: {page}")
     return Run(store, result)

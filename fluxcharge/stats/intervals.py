@@ -212,3 +212,20 @@ def _upper_bound(values: Floats, counts: Integers, limit: float, tail: float) ->
 def unsigned(e: Estimate | None, digits: int = 3) -> str:
     """Return a rate or a probability with its interval, or nothing for None."""
     return f"{e.value:z.{digits}f} [{e.low:z.{digits}f}, {e.high:z.{digits}f}]" if e else ""
+
+
+def normal(value: float, stderr: float) -> Estimate:
+    """Return an estimate with a normal 95% interval."""
+    return Estimate(value + 0.0, stderr, value - Z95 * stderr, value + Z95 * stderr)
+
+
+def difference(one: Estimate, other: Estimate) -> Estimate:
+    """Return `one` less `other`, for independent estimates. Skewed intervals stay skewed.
+
+    >>> print(difference(Estimate(0.5, 0.01, 0.47, 0.5), Estimate(0.2, 0.01, 0.2, 0.24)))
+    +0.300 [+0.250, +0.300]
+    """
+    value = one.value - other.value
+    below = math.hypot(one.value - one.low, other.high - other.value)
+    above = math.hypot(one.high - one.value, other.value - other.low)
+    return Estimate(value, math.hypot(one.stderr, other.stderr), value - below, value + above)

@@ -1,13 +1,19 @@
 """Tables, for a terminal and for HTML."""
 
+import csv
 import html
+import io
+import os
 import shutil
+import sys
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from itertools import zip_longest
 from typing import Any, cast
+
+from fluxcharge.errors import InputError
 
 _NARROWEST, _LONGEST_NUMBER = 24, 30  # a longer last column is text, and may be folded
 
@@ -63,7 +69,9 @@ class Table:
         def line(tag: str, cells: Sequence[str]) -> str:
             return "<tr>" + "".join(f"<{tag}>{html.escape(c)}</{tag}>" for c in cells) + "</tr>"
 
-        rows = line("th", self.header) + "".join(line("td", row) for row in self.rows)
+        rows = line("th", self.header) * bool(self.header) + "".join(
+            line("td", row) for row in self.rows
+        )
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
         return f"<table><caption>{html.escape(self.title)}</caption>{rows}</table>{notes}"
 
@@ -74,6 +82,9 @@ class Tabular(ABC):
     @abstractmethod
     def _tables(self) -> list[Table]: ...
 
+    def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
+        printer.text(str(self._tables()[0]))
+
     def to_dict(self) -> dict[str, Any]:
         """Return what `--json` prints."""
         return asdict(cast(Any, self))
@@ -82,7 +93,9 @@ class Tabular(ABC):
         return "\n\n".join(map(str, self._tables()))
 
     def _repr_html_(self) -> str:
-        return "".join(table._repr_html_() for table in self._tables())
+        first, *others = (table._repr_html_() for table in self._tables())
+        folded = f"<details><summary>More</summary>{''.join(others)}</details>"
+        return first + folded * bool(others)
 
 
 def terminal_width() -> int:
@@ -96,8 +109,41 @@ def wrapped(text: str) -> str:
     return textwrap.fill(text, width, subsequent_indent="  ", break_on_hyphens=False)
 
 
+def fitted(message: str) -> str:
+    """Fold a message for a terminal. In a log, where the width is unknown, it stays one line."""
+    return wrapped(message) if "COLUMNS" in os.environ or sys.stderr.isatty() else message
+
+
 def _span(widths: dict[int, int]) -> int:
     return sum(widths.values()) + 2 * (len(widths) - 1)
+
+
+def csv_text(rows: Sequence[Mapping[str, Any]]) -> str:
+    """Return rows of cells by heading as CSV."""
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_inert, names))
+    writer.writerows([_inert(row.get(name)) for name in names] for row in rows)
+    return text.getvalue()
+
+
+def _inert(cell: Any) -> Any:
+    """Keep a spreadsheet from running a user's text as a formula."""
+    if isinstance(cell, str):
+        cell = " ".join(cell.splitlines())
+        if cell.lstrip().startswith(("=", "+", "-", "@")):
+            return "'" + cell
+    return cell
+
+
+def data_frame(data: Any) -> Any:
+    """Return rows, or columns by name, as a pandas DataFrame."""
+    try:
+        import pandas
+    except ImportError:
+        raise InputError('This needs pandas: pip install "fluxcharge[notebook]"') from None
+    return pandas.DataFrame(data)
 
 
 def duration(seconds: float) -> str:

@@ -81,6 +81,22 @@ def leak_causes(points: Sequence[PointResult]) -> list[str]:
     ]
 
 
+def leaky_places(points: Sequence[PointResult], most: int = 3) -> list[str]:
+    """Return the places that flip the charge most, each with its share of the flips.
+
+    A fault that the records cannot tell from another counts for no place.
+    """
+    if (point := most_telling(points)) is None or point.denoising is None:
+        return []
+    faults, shares = point.denoising.faults, dict[str, float]()
+    total = sum(fault.charge_flips for fault in faults)
+    for fault in faults:
+        if fault.rate.low > 0 and fault.charge_flips:
+            shares[fault.place] = shares.get(fault.place, 0) + fault.charge_flips / total
+    ranked = sorted(shares, key=shares.__getitem__, reverse=True)[:most]
+    return [f"{place} with {shares[place]:.0%}" for place in ranked]
+
+
 def _words(kind: str) -> str:
     return kind.replace("_", " ")
 

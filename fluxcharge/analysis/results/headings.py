@@ -61,6 +61,20 @@ def varying(points: Sequence[PointHeading]) -> list[str]:
     return [name for name in names if len({setting.get(name) for setting in settings}) > 1]
 
 
+def independent(points: Sequence[PointHeading], names: Sequence[str]) -> list[str]:
+    """Return the first name, and each later one whose value those before it do not fix."""
+    settings = [point.parameters for point in points]
+
+    def combinations(chosen: Sequence[str]) -> int:
+        return len({tuple(setting.get(name) for name in chosen) for setting in settings})
+
+    kept = list(names[:1])
+    for name in names[1:]:
+        if combinations([*kept, name]) > combinations(kept):
+            kept.append(name)
+    return kept
+
+
 def point_cells(points: Sequence[PointHeading]) -> list[dict[str, str]]:
     """Return the cells that name each point: L, T, p_X and whatever else varies."""
     names = dict.fromkeys([*_SYMBOLS, *varying(points)])

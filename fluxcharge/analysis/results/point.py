@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from fluxcharge.analysis.results.denoising import Denoising
-from fluxcharge.analysis.results.headings import PointHeading
+from fluxcharge.analysis.results.headings import PointHeading, point_names
 from fluxcharge.noise.bound import NoiseBound
 from fluxcharge.stats.intervals import Estimate
 
@@ -111,7 +111,7 @@ class Budget:
     shots_needed: int
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class PointResult(PointHeading):
     """The results of one point.
 
@@ -167,3 +167,7 @@ class PointResult(PointHeading):
     denoising: Denoising | None = None
     not_denoised: str = ""
     warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        (name,) = point_names([self])
+        return f"<PointResult: {name}, p_X = {self.p_x}: W = {self.response}, {self.verdict}>"

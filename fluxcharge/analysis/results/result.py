@@ -1,19 +1,21 @@
 """The results of a whole analysis, as an object, JSON and CSV."""
 
-import csv
-import io
-from dataclasses import dataclass
+import html
+from dataclasses import dataclass, replace
 from typing import Any
 
+from fluxcharge.analysis.results.answer import leakage_answer, response_answer
+from fluxcharge.analysis.results.leakage_rate import LeakageRate
 from fluxcharge.analysis.results.point import PointResult
-from fluxcharge.analysis.results.tables import headline_tables, noise_tables
+from fluxcharge.analysis.results.tables import headline_tables, leakage_table, noise_tables
 from fluxcharge.calibration.result import Calibration
 from fluxcharge.calibration.tables import calibration_tables
+from fluxcharge.errors import InputError, suggestion
 from fluxcharge.stats.intervals import Estimate
-from fluxcharge.support.tables import Table, Tabular
+from fluxcharge.support.tables import Table, Tabular, csv_text, data_frame, wrapped
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Result(Tabular):
     """The results of every point, with where they came from.
 
@@ -29,6 +31,7 @@ class Result(Tabular):
         qpu_seconds: The QPU time that was charged.
         calibration: The run's own calibration, if it has just one.
         warnings: What a reader of the result must know.
+        leakage_rate: The charge flips per sweep, if the points differ in depth alone.
 
     Example:
         >>> run = fluxcharge.run(backend="native", size=4, sweeps=4, circuits=60, seed=1)
@@ -47,16 +50,61 @@ class Result(Tabular):
     qpu_seconds: float | None = None
     calibration: Calibration | None = None
     warnings: tuple[str, ...] = ()
+    leakage_rate: LeakageRate | None = None
 
     def to_csv(self) -> str:
         """Return a tidy table, with a row for each point."""
-        rows = [self._row(point) for point in self.points]
-        names = list(dict.fromkeys(name for row in rows for name in row))
-        text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(map(_inert, names))
-        writer.writerows([_inert(row.get(name)) for name in names] for row in rows)
-        return text.getvalue()
+        return csv_text(self._point_rows())
+
+    def to_frame(self, table: str = "points") -> Any:
+        """Return a pandas DataFrame. It needs the extra `notebook`.
+
+        Args:
+            table: "points" has a row for each point, "depths" one for each depth of W(T), and
+                "faults" one for each learned fault. `Decoded.to_frame` has the shots.
+        """
+        rows = {"points": self._point_rows, "depths": self._depth_rows, "faults": self._fault_rows}
+        if table not in rows:
+            raise InputError(f"There is no table {table!r}. {suggestion(table, rows)}")
+        return data_frame(rows[table]())
+
+    @property
+    def answer(self) -> str:
+        """The result in a sentence."""
+        if self.points and is_calibration(self):
+            return leakage_answer(self.points, self.leakage_rate)
+        return response_answer(self.points)
+
+    def __repr__(self) -> str:
+        return f"<Result: {self.answer}>"
+
+    def __str__(self) -> str:
+        return f"{wrapped(self.answer)}\n\n{super().__str__()}"
+
+    def _repr_html_(self) -> str:
+        return f"<p><b>{html.escape(self.answer)}</b></p>{super()._repr_html_()}"
+
+    def _point_rows(self) -> list[dict[str, Any]]:
+        return [self._row(point) for point in self.points]
+
+    def _depth_rows(self) -> list[dict[str, Any]]:
+        return [
+            point.parameters
+            | {"depth": at.sweeps}
+            | estimate_columns({"response": at.response, "control": at.control})
+            for point in self.points
+            for at in point.curve
+        ]
+
+    def _fault_rows(self) -> list[dict[str, Any]]:
+        return [
+            point.parameters
+            | {"kind": fault.kind, "sites": fault.sites, "qubits": fault.qubits}
+            | estimate_columns({"rate": fault.rate})
+            | {"reported": fault.reported, "cost": fault.cost, "charge_flips": fault.charge_flips}
+            for point in self.points
+            for fault in (point.denoising.faults if point.denoising else ())
+        ]
 
     def _row(self, point: PointResult) -> dict[str, Any]:
         row: dict[str, Any] = {"label": self.label, **point.parameters, "variant": point.variant}
@@ -64,7 +112,7 @@ class Result(Tabular):
         estimates = {n: getattr(point, n) for n in ("response", "control", "ratio", "mitigated")}
         estimates |= {name: getattr(point.leakage, name, None) for name in ("flip_a", "flip_b")}
         ideal = {f"ideal_{n}": getattr(point.ideal, n, None) for n in ("response", "control")}
-        row |= _columns(estimates)
+        row |= estimate_columns(estimates)
         row["bias_bound"] = point.noise_bound and point.noise_bound.bias
         row |= {"backend": self.backend, "simulated": self.simulated, "partial": self.partial}
         denoising = point.denoising
@@ -72,7 +120,7 @@ class Result(Tabular):
             "denoised": point.denoised,
             "denoised_control": getattr(denoising, "control", None),
         }
-        row |= _columns(ideal) | _columns(denoised)
+        row |= estimate_columns(ideal) | estimate_columns(denoised)
         return row | {f"denoising_{n}": getattr(denoising, n, None) for n in ("method", "misfit")}
 
     def _tables(self) -> list[Table]:
@@ -81,14 +129,21 @@ class Result(Tabular):
 
 def result_tables(result: Result) -> list[Table]:
     """Return the tables of a result, the headline first."""
-    title = ("PARTIAL: " if result.partial else "") + "Flux-charge response: " + _origin(result)
+    title = ("PARTIAL: " if result.partial else "") + "Flux-charge response: " + origin(result)
     tables = headline_tables(title, result.points, result.warnings) + noise_tables(result.points)
-    if result.calibration and result.calibration.strength:
-        tables += calibration_tables(result.calibration)
-    return tables
+    if not (result.calibration and is_calibration(result)):
+        return tables
+    leaks = replace(leakage_table(result.points), title=f"Symmetry leakage: {origin(result)}")
+    others = [table for table in tables if table.header != leaks.header]
+    return [leaks, *calibration_tables(result.calibration), *others]
 
 
-def _origin(result: Result) -> str:
+def is_calibration(result: Result) -> bool:
+    """Tell whether the run was made by `calibrate`, whose question is the leakage."""
+    return bool(result.calibration and result.calibration.strength)
+
+
+def origin(result: Result) -> str:
     """Return where the records came from, and whether they are simulated."""
     kind = {True: " (simulated)", False: " (hardware)", None: ""}[result.simulated]
     parts = [f"backend {result.backend}{kind}"] if result.backend else []
@@ -97,19 +152,11 @@ def _origin(result: Result) -> str:
     return ", ".join([*parts, f"{result.decoder} decoder"])
 
 
-def _columns(estimates: dict[str, Estimate | None]) -> dict[str, float | None]:
+def estimate_columns(estimates: dict[str, Estimate | None]) -> dict[str, float | None]:
+    """Return the four cells of each estimate."""
     suffixes = {"value": "", "stderr": "_stderr", "low": "_low", "high": "_high"}
     return {
         name + suffix: getattr(estimate, part, None)
         for name, estimate in estimates.items()
         for part, suffix in suffixes.items()
     }
-
-
-def _inert(cell: Any) -> Any:
-    """Keep a spreadsheet from running a user's text as a formula."""
-    if isinstance(cell, str):
-        cell = " ".join(cell.splitlines())
-        if cell.lstrip().startswith(("=", "+", "-", "@")):
-            return "'" + cell
-    return cell

@@ -60,7 +60,7 @@ def noise_tables(points: Sequence[PointResult]) -> list[Table]:
     tables = [gap_table(points), *denoising_tables(points), _mitigation(points), _bound(points)]
     tables += _budgets(list(zip(point_cells(points), points, strict=True)))
     if any(p.noise_bound or (p.leakage and p.leakage.kept_fraction < 1) for p in points):
-        tables.append(_leakage(points))
+        tables.append(leakage_table(points))
     return [table for table in tables if table.rows]
 
 
@@ -106,7 +106,9 @@ def _bound(points: Sequence[PointResult]) -> Table:
     return point_table("Bound on the bias of raw W, and each step's delta", points, row, notes)
 
 
-def _leakage(points: Sequence[PointResult]) -> Table:
+def leakage_table(points: Sequence[PointResult]) -> Table:
+    """Return how often the charges flipped, and why."""
+
     def row(point: PointResult) -> dict[str, str] | None:
         if not (leak := point.leakage):
             return None

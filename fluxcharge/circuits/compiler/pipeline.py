@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
@@ -125,6 +126,16 @@ class Compiler:
         flips = np.zeros(probe.schedule.measurements + 2 * size, np.uint8)
         flips[twirl.flipped if twirl else []] = 1
         return Compiled(timeline, seconds, self.device.width, len(flips), made.previous, flips)
+
+    def snapshot(self) -> dict[str, Any]:
+        """Return the device's own calibration as plain data, with its map and a short circuit."""
+        task = Task(self.experiment, 0, range(1))
+        slots = self.compile_probe(task.short_trial(), task.point).slots
+        example = [(slot.op.name, slot.op.qubits) for slot in slots if slot.op.name != "delay"]
+        return self.reported.snapshot() | {
+            "coordinates": self.device.coordinates,
+            "example": example,
+        }
 
     def synthesize(self, trial: Trial, recipe: Recipe, placement: Placement) -> Synthesis:
         """Return the gates of a circuit before any routing."""

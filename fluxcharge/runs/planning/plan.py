@@ -1,14 +1,16 @@
 """What an experiment will cost and show, as objects and tables."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
 
 from fluxcharge.analysis.results.headings import PointHeading, point_cells
 from fluxcharge.model.placement import Placement
-from fluxcharge.report.chip import LEGEND
+from fluxcharge.noise.learned import LearnedRates
+from fluxcharge.report.chip_text import LEGEND
 from fluxcharge.runs.planning.prediction import Prediction
 from fluxcharge.stats.intervals import Estimate, plus_minus
-from fluxcharge.support.tables import Table, Tabular, duration
+from fluxcharge.support.tables import Table, Tabular, duration, wrapped
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,9 +52,11 @@ class Plan(Tabular):
     qpu_seconds: float | None = None
     simulation_seconds: float | None = None
     warnings: tuple[str, ...] = ()
+    _snapshot: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    _learned: LearnedRates | None = field(default=None, repr=False, compare=False)
 
     def _tables(self) -> list[Table]:
-        rows = []
+        rows, keys = [], len(point_cells(self.points)[0])
         for cells, point in zip(point_cells(self.points), self.points, strict=True):
             gates, seconds = point.gates_per_measurement, point.circuit_seconds
             cells |= {"circuits": str(point.circuits), "shots": str(point.shots)}
@@ -63,7 +67,7 @@ class Plan(Tabular):
             notes.append(f"{self.jobs} job(s), and about {duration(self.qpu_seconds)} of QPU time.")
         if self.simulation_seconds is not None:
             notes.append(f"Simulating it here takes roughly {duration(self.simulation_seconds)}.")
-        tables = [Table.of(f"Plan for {self.backend}, seed {self.seed}", rows, notes)]
+        tables = [Table.of(f"Plan for {self.backend}, seed {self.seed}", rows, notes, keys)]
         named = zip(point_cells(self.points), self.points, strict=True)
         rows = [cells | _predicted(point.prediction) for cells, point in named if point.prediction]
         note = (
@@ -71,19 +75,30 @@ class Plan(Tabular):
             "The last columns put W and W0 five sigma from zero, at about even odds, without "
             "calibration. The range allows for the error of this prediction."
         )
-        return tables + [Table.of("Prediction (simulated)", rows, [note])] * bool(rows)
+        return tables + [Table.of("Prediction (simulated)", rows, [note], keys)] * bool(rows)
 
     def _placements(self) -> Iterator[str]:
         for size, placement in self.placements.items():
-            picture = f"\n{self.chips[size]}\n{LEGEND}" if self.chips[size] else ""
-            yield f"Placement of L = {size}: {placement}{picture}"
+            picture = f"\n{self.chips[size]}\n{wrapped(LEGEND)}" if self.chips[size] else ""
+            yield wrapped(f"Placement of L = {size}: {placement}") + picture
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `--json` prints."""
+        found = replace(self, _snapshot={}, _learned=None)
+        return {name: value for name, value in asdict(found).items() if name[0] != "_"}
 
     def __str__(self) -> str:
-        return "\n\n".join([*self._placements(), super().__str__()])
+        return "\n\n".join([super().__str__(), *self._placements()])
 
     def _repr_html_(self) -> str:
-        pictures = "".join(f"<pre>{text}</pre>" for text in self._placements())
-        return pictures + super()._repr_html_()
+        shown = "".join(table._repr_html_() for table in self._tables())
+        if not self.placements:
+            return shown
+        from fluxcharge.report.machine import chip_pictures
+
+        placement = self.placements[max(self.placements)]
+        pictures = chip_pictures(self._snapshot, placement, self._learned)
+        return shown + "".join(f'<img src="{p.uri}" alt="{p.caption}">' for p in pictures)
 
 
 def _predicted(p: Prediction) -> dict[str, str]:

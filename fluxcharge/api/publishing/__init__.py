@@ -1,0 +1,1 @@
+"""What takes finished results to a paper: figures and comparisons."""

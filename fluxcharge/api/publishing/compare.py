@@ -1,0 +1,73 @@
+"""`compare`: several runs side by side."""
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from fluxcharge.analysis.results.comparison import Comparison, compare_results
+from fluxcharge.api.publishing.results import Analysed, result_of
+from fluxcharge.errors import InputError
+from fluxcharge.runs.reporting import report_place, write_files
+from fluxcharge.runs.stored_run import Run
+from fluxcharge.support.files.text import PathLike
+from fluxcharge.support.progress import Progress
+from fluxcharge.support.tables import csv_text
+
+
+def compare(
+    sources: Sequence[Analysed] | Mapping[str, Analysed],
+    *,
+    out: PathLike | None = None,
+    progress: bool = False,
+) -> Comparison:
+    """Compare runs with the first, point by point: a device with its rehearsal, say.
+
+    Args:
+        sources: Results, runs, directories with a results.json, or records files. A dictionary
+            gives each a name.
+        out: A directory for a report, its figure as PDF, SVG and PNG, and the differences as CSV.
+        progress: Say on stderr where the report is.
+
+    Returns:
+        The differences in W, denoised W, W0 and charge flips, with their intervals.
+
+    Example:
+        >>> small = {"backend": "native", "size": 4, "sweeps": 4, "circuits": 100, "seed": 1}
+        >>> noisy = fluxcharge.run(**small, noise={"dephasing": 0.05}, denoise=False)
+        >>> compare([fluxcharge.run(**small), noisy]).differences[0].clear
+        True
+    """
+    if isinstance(sources, str | os.PathLike | Run) or len(sources) < 2:
+        raise InputError("compare needs a list of at least two runs.")
+    place = None if out is None else report_place(out)
+    named = (
+        sources
+        if isinstance(sources, Mapping)
+        else dict(zip(_names(sources), sources, strict=True))
+    )
+    comparison = compare_results({str(name): result_of(each) for name, each in named.items()})
+    if place:
+        Progress(progress).say(f"Report: {write_files(place, _files(comparison))}")
+    return comparison
+
+
+def _names(sources: Sequence[Analysed]) -> list[str]:
+    places = (source.path if isinstance(source, Run) else source for source in sources)
+    names = [Path(p).resolve().name if isinstance(p, str | os.PathLike) else "run" for p in places]
+    return [n if names.count(n) == 1 else f"{n} {number}" for number, n in enumerate(names, 1)]
+
+
+def _files(comparison: Comparison) -> dict[str, bytes]:
+    from fluxcharge.report.figures.charts import comparison_chart
+    from fluxcharge.report.figures.files import chart_files
+    from fluxcharge.report.html import Page, Picture, Section
+
+    chart, (*tables, runs) = comparison_chart(comparison), comparison._tables()
+    sections = [Section("Differences", tables=[*tables, replace(runs, notes=runs.notes[:1])])]
+    pictures, origin = [Picture.of(chart)], ", ".join(comparison.runs)
+    page = Page("Comparison", comparison.answer, sections, pictures, origin, comparison.warnings)
+    files = page.files() | {f"figures/{name}": data for name, data in chart_files([chart]).items()}
+    files["comparison.csv"] = csv_text(comparison.rows()).encode()
+    return files | {"comparison.json": json.dumps(comparison.to_dict(), indent=1).encode()}

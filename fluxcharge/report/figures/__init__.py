@@ -1,0 +1,1 @@
+"""Figures: their data, their style, and their files."""

@@ -1,0 +1,174 @@
+"""A figure as plain data, which can be drawn on any axes or written as CSV.
+
+A group has a colour and a marker of its own, and a quantity has a fill and a line of its own. So
+nothing rests on colour alone.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from fluxcharge.analysis.results.result import estimate_columns
+from fluxcharge.stats.intervals import Estimate
+
+# Okabe and Ito's palette for colour-blind readers, less the yellow that vanishes on white.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
+MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+_OPEN: dict[str, Any] = {"markerfacecolor": "white"}
+_STYLES: dict[str, dict[str, Any]] = {
+    "denoised W": _OPEN | {"linestyle": "--"},
+    "noiseless W": {"linestyle": ":", "marker": "_", "markersize": 9, "markeredgewidth": 1.4},
+    "mitigated W": {"linestyle": "-.", "fillstyle": "left"},
+    "control W0": {"linestyle": (0, (4, 2)), "marker": "x", "alpha": 0.55},
+    "charge of B": _OPEN | {"linestyle": "--"},
+}
+_LEGEND_CHARACTERS_AN_INCH = 13
+
+
+class Series(NamedTuple):
+    """Estimates of one quantity along the horizontal axis. `line` tells apart those of a group."""
+
+    quantity: str
+    x: Sequence[float]
+    y: Sequence[Estimate | None]
+    group: str = ""
+    line: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Chart:
+    """Series with 95% intervals.
+
+    Attributes:
+        name: The stem of its files.
+        ticks: Names for the places 0, 1, 2 and so on. The series then stand side by side.
+        levels: Where a faint horizontal line is drawn. The axis reaches all of them.
+        mark: An estimate on the horizontal axis, which is drawn as a band.
+        groups: Every group of a family of charts, so that all give it the same colour.
+    """
+
+    name: str
+    caption: str
+    series: Sequence[Series]
+    x_label: str
+    y_label: str
+    title: str = ""
+    ticks: Sequence[str] = ()
+    levels: Sequence[float] = (-1, 0, 1)
+    joined: bool = True
+    mark: Estimate | None = None
+    groups: Sequence[str] = ()
+
+    def rows(self) -> list[dict[str, Any]]:
+        """Return the data, a row for each mark."""
+        return [
+            {"quantity": s.quantity, "group": s.group, "line": s.line}
+            | {self.x_label or "point": self.ticks[int(x)] if self.ticks else x}
+            | estimate_columns({"y": y})
+            for s in self.series
+            for x, y in zip(s.x, s.y, strict=True)
+            if y
+        ]
+
+    def draw(self, ax: Axes) -> Axes:
+        """Draw on some axes, with the legend above them."""
+        shown = [series for series in self.series if any(series.y)]
+        groups = list(self.groups or dict.fromkeys(series.group for series in shown))
+        quantities = list(dict.fromkeys(series.quantity for series in shown))
+        kinds = list(dict.fromkeys((series.group, series.quantity) for series in shown))
+
+        def style(group: str, quantity: str) -> dict[str, Any]:
+            turn = groups.index(group) if groups[1:] else quantities.index(quantity)
+            own = {"color": COLOURS[turn % 7], "marker": MARKERS[(turn + turn // 7) % 7]}
+            loose = {} if self.joined and not self.ticks else {"linestyle": "none"}
+            return own | {"markersize": 4.5, "linewidth": 1.2} | _STYLES.get(quantity, {}) | loose
+
+        for series in shown:
+            place = kinds.index((series.group, series.quantity)) - (len(kinds) - 1) / 2
+            shift = place * min(0.16, 0.7 / len(kinds)) if self.ticks else 0
+            _error_bars(ax, series, shift, style(series.group, series.quantity))
+        keys = []
+        if groups[1:]:
+            present = [group for group in groups if any(s.group == group for s in shown)]
+            keys = [Line2D([], [], label=plain(g), **style(g, "")) for g in present]
+        for quantity in quantities if quantities[1:] else ():
+            grey: dict[str, Any] = {"color": "0.35"} if groups[1:] else {}
+            keys.append(Line2D([], [], label=quantity, **style(groups[0], quantity) | grey))
+        self._frame(ax, shown)
+        _legend(ax, keys, self.title)
+        return ax
+
+    def _frame(self, ax: Axes, shown: Sequence[Series]) -> None:
+        for level in self.levels:
+            ax.axhline(level, color="0.85", linewidth=0.8, zorder=0)
+        if self.mark:
+            ax.axvspan(self.mark.low, self.mark.high, color="0.8", linewidth=0, zorder=0)
+        if self.ticks:
+            slant: Any = {"rotation": 35, "ha": "right"} if len(self.ticks) > 3 else {}
+            breaks = ", " if slant else "\n"
+            names = [plain(name).replace(", ", breaks) for name in self.ticks]
+            ax.set_xticks(range(len(names)), names, **slant)
+            ax.set_xlim(-0.5, len(names) - 0.5)
+        else:
+            whole = all(float(x).is_integer() for series in shown for x in series.x)
+            ax.xaxis.set_major_locator(MaxNLocator(5, integer=whole, steps=[1, 2, 5, 10]))
+        ax.set(xlabel=plain(self.x_label), ylabel=self.y_label)
+        ax.spines[["top", "right"]].set_visible(False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Map(Chart):
+    """W as a colour, with a row for each series. It stands in for curves too many to tell apart."""
+
+    heights: Sequence[float] = ()
+
+    def draw(self, ax: Axes) -> Axes:
+        """Draw on some axes, with a colour bar beside them."""
+        places = sorted({x for series in self.series for x in series.x})
+        grid = np.full((len(self.series), len(places)), np.nan)
+        for row, series in enumerate(self.series):
+            for x, y in zip(series.x, series.y, strict=True):
+                grid[row, places.index(x)] = y.value if y else np.nan
+        mesh = ax.pcolormesh(places, self.heights, grid, cmap="cividis", vmin=-1, vmax=1)
+        ax.figure.colorbar(mesh, ax=ax, label=self.series[0].quantity)
+        ax.set(xlabel=plain(self.x_label), ylabel=plain(self.y_label))
+        ax.set_title(plain(self.title), fontsize="medium")
+        return ax
+
+
+def plain(text: str) -> str:
+    """Keep Matplotlib from reading a user's text as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def _error_bars(ax: Axes, series: Series, shift: float, style: dict[str, Any]) -> None:
+    known = [(x + shift, y) for x, y in zip(series.x, series.y, strict=True) if y]
+    places, found = zip(*known, strict=True)
+    bars = [[max(e.value - e.low, 0) for e in found], [max(e.high - e.value, 0) for e in found]]
+    ax.errorbar(places, [e.value for e in found], bars, elinewidth=0.8, **style)
+
+
+def _legend(ax: Axes, keys: list[Line2D], title: str) -> None:
+    if not keys:
+        ax.set_title(plain(title), fontsize="medium")
+        return
+    inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+    widest = max(len(str(key.get_label())) for key in keys) + 6
+    most = max(1, int(inches * _LEGEND_CHARACTERS_AN_INCH * 1.15 / widest))
+    ax.legend(
+        handles=keys,
+        title=plain(title) or None,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=-(-len(keys) // -(-len(keys) // most)),
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0.2,
+        columnspacing=1.1,
+        handletextpad=0.4,
+    )

@@ -1,0 +1,48 @@
+"""A figure as a file."""
+
+import io
+from collections.abc import Callable, Iterable, Sequence
+
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fluxcharge.report.figures.chart import Chart
+from fluxcharge.support.tables import csv_text
+
+FORMATS = ("pdf", "svg", "png")
+COLUMN = 3.4  # inches: one column of a two-column journal
+_NO_DATE = {"pdf": {"CreationDate": None}, "svg": {"Date": None, "Creator": None, "Type": None}}
+
+
+def rendered(
+    plot: Callable[[Axes], object], formats: Iterable[str], width: float, shape: float = 0.8
+) -> dict[str, bytes]:
+    """Draw on fresh axes, leaving pyplot alone. The file is exactly `width` inches wide."""
+    # Journals ask for TrueType fonts. The salt makes the same figure give the same bytes.
+    with rc_context({"font.size": 9, "pdf.fonttype": 42, "svg.hashsalt": "fluxcharge"}):
+        figure, found = Figure((width, shape * width), layout="constrained"), {}
+        plot(figure.add_subplot())
+        for kind in formats:
+            content = io.BytesIO()
+            figure.savefig(content, format=kind, dpi=600, metadata=_NO_DATE.get(kind))
+            found[kind] = content.getvalue()
+    return found
+
+
+def chart_files(
+    charts: Iterable[Chart], formats: Sequence[str] = FORMATS, width: float = COLUMN
+) -> dict[str, bytes]:
+    """Return each chart in each format, and its data as CSV, by the names of their files."""
+    files: dict[str, bytes] = {}
+    for chart in charts:
+        found = rendered(chart.draw, formats, width, shape_of(chart, width))
+        found["csv"] = csv_text(chart.rows()).encode()
+        files |= {f"{chart.name}.{kind}": content for kind, content in found.items()}
+    return files
+
+
+def shape_of(chart: Chart, width: float) -> float:
+    """Return the height over the width, with room for a long legend."""
+    keys = len({s.group for s in chart.series}) + len({s.quantity for s in chart.series})
+    return 0.7 + min(keys, 12) * 0.25 / width**2
