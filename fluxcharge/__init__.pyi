@@ -34,8 +34,13 @@ from .errors import (
     InputError as InputError,
     RunError as RunError,
 )
+from .experiments.device_file import DeviceFile as DeviceFile
 from .experiments.experiment import Experiment as Experiment
 from .experiments.task import Samples as Samples, Task as Task
+from .formats.conversion import (
+    records_from_arrays as records_from_arrays,
+    records_from_counts as records_from_counts,
+)
 from .model.records import (
     Batch as Batch,
     Record as Record,

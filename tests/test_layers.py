@@ -14,11 +14,11 @@ ROOT = Path(fluxcharge.__file__).parent
 # A module belongs to the longest entry that its name begins with, and imports only earlier ones.
 LAYERS = """
     errors support.files support model noise stats experiments formats chains calibration
-    analysis.decoders analysis.mitigation analysis.results analysis.screening analysis theory
+    analysis.decoders analysis.mitigation analysis.results analysis analysis.screening theory
     circuits circuits.compiler circuits.layout
     backends.identity backends.interfaces backends.noise_models backends backends.hardware
     backends.simulators backends.registry report paper
-    runs.storage runs runs.jobs runs.planning api cli __main__
+    runs.storage runs runs.jobs runs.exchange runs.planning api cli __main__
 """.split()  # noqa: SIM905
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

@@ -5,6 +5,7 @@ from typing import Any, Unpack
 
 from fluxcharge.analysis.denoising.effort import Request
 from fluxcharge.backends.interfaces import Backend, Compiling, Simulator, compiler_of
+from fluxcharge.backends.registry import AnyBackend
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.keywords import Keywords
@@ -14,6 +15,7 @@ from fluxcharge.runs.analyst import Analyst
 from fluxcharge.runs.preparing import backend_of, prepare
 from fluxcharge.runs.sampling import circuit_seconds, fill, simulate_suites
 from fluxcharge.runs.storage.calibrations import write_calibrations
+from fluxcharge.runs.storage.manifest import Manifest
 from fluxcharge.runs.storage.store import Store, check_unused
 from fluxcharge.runs.stored_run import Run, write_report
 from fluxcharge.support.files.text import PathLike
@@ -66,11 +68,7 @@ def run(
     if isinstance(source, Backend):
         circuit_seconds(experiment, source)
     else:
-        from fluxcharge.runs.jobs.budget import agreed, needed_jobs
-
-        manifest.jobs = needed_jobs(manifest, source, wait=wait)
-        if not agreed(manifest.jobs, source, shown, yes=yes):
-            raise InputError("Nothing was sent. To spend the QPU time, answer y or pass --yes.")
+        _order_jobs(manifest, source, shown, yes=yes, wait=wait)
     compiler = compiler_of(source)
     for index in range(len(experiment.conditions)):
         task = Task(experiment, index, range(1))
@@ -83,13 +81,7 @@ def run(
             manifest.device = store.put("device.json", snapshot)
             store.save()
         analyst = Analyst(workers, shown, request)
-        if isinstance(source, Backend):
-            return _simulate(store, source, analyst)
-        from fluxcharge.runs.jobs.driver import see_jobs_through
-
-        return see_jobs_through(
-            store, source, analyst, yes=yes, wait=wait, before=experiment.circuits
-        )
+        return _go_on(store, source, analyst, yes=yes, wait=wait, before=experiment.circuits)
 
 
 def resume(
@@ -144,6 +136,7 @@ def resume(
         before = manifest.experiment.circuits
         if circuits is not None:
             spans = [*manifest.parts, *(s for job in manifest.jobs if job.open for s in job.spans)]
+            spans += manifest.outbox
             if circuits < (reached := max((span.circuits.stop for span in spans), default=0)):
                 raise InputError(
                     f"circuits is the new total for each point, and the run has {reached} "
@@ -157,11 +150,33 @@ def resume(
             shown.say(f"{name} is damaged or missing, and will be replaced.")
         source = backend_of(store, backend)
         analyst = Analyst(workers, shown, request)
-        if isinstance(source, Backend):
-            return _simulate(store, source, analyst)
-        from fluxcharge.runs.jobs.driver import see_jobs_through
+        return _go_on(store, source, analyst, yes=yes, wait=wait, before=before)
 
-        return see_jobs_through(store, source, analyst, yes=yes, wait=wait, before=before)
+
+def _order_jobs(
+    manifest: Manifest, source: Compiling, progress: Progress, *, yes: bool, wait: bool
+) -> None:
+    from fluxcharge.backends.hardware.queue import Queue
+    from fluxcharge.runs.jobs.budget import agreed, needed_jobs
+
+    if isinstance(source, Queue):
+        manifest.jobs = needed_jobs(manifest, source, wait=wait)
+        if not agreed(manifest.jobs, source, progress, yes=yes):
+            raise InputError("Nothing was sent. To spend the QPU time, answer y or pass --yes.")
+
+
+def _go_on(
+    store: Store, source: AnyBackend, analyst: Analyst, *, yes: bool, wait: bool, before: int
+) -> Run:
+    if isinstance(source, Backend):
+        return _simulate(store, source, analyst)
+    from fluxcharge.backends.hardware.files import FileExchange
+    from fluxcharge.runs.exchange.driver import exchange_files
+    from fluxcharge.runs.jobs.driver import see_jobs_through
+
+    if isinstance(source, FileExchange):
+        return exchange_files(store, source, analyst)
+    return see_jobs_through(store, source, analyst, yes=yes, wait=wait, before=before)
 
 
 def _simulate(store: Store, backend: Backend, analyst: Analyst) -> Run:

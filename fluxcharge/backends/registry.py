@@ -10,11 +10,12 @@ from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.model.placement import Placement
 
 if TYPE_CHECKING:
+    from fluxcharge.backends.hardware.files import FileExchange
     from fluxcharge.backends.hardware.queue import Queue
 
-AnyBackend: TypeAlias = "Backend | Queue"
+AnyBackend: TypeAlias = "Backend | Queue | FileExchange"
 OWN = "python:"  # marks a backend that was passed as an object, and has no name to find it by
-_NAMES = ("aer", "native", "native:boston", "fake:boston", "ibm:least-busy")
+_NAMES = ("aer", "native", "native:boston", "fake:boston", "ibm:least-busy", "files")
 
 
 def find_backend(
@@ -27,7 +28,7 @@ def find_backend(
         steered: Whether circuits are fitted to an Aer noise model.
     """
     if isinstance(wanted, str):
-        if experiment.qubits and ":" not in wanted:
+        if experiment.qubits and wanted.strip().lower() in ("aer", "native"):
             raise InputError(f"qubits are places on a chip, and {wanted} has none. Leave them out.")
         return _named(wanted, experiment, known)
     if isinstance(wanted, Simulator) and wanted.noisy:
@@ -77,6 +78,10 @@ def _named(name: str, experiment: Experiment, known: Mapping[int, Placement]) ->
 
         short, model = chip_name(device), DeviceModel if kind == "fake" else NativeDevice
         return model(f"{kind}:{short}", stored_backend(short), experiment, known)
+    if (kind, device) == ("files", ""):
+        from fluxcharge.backends.hardware.files import FileExchange
+
+        return FileExchange(experiment, known)
     if kind == "ibm" and device:
         from fluxcharge.backends.hardware.ibm import IbmQueue
 

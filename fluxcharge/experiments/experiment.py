@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple,
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from fluxcharge.errors import InputError
+from fluxcharge.experiments.device_file import DeviceFile
 from fluxcharge.experiments.keywords import Keywords
 from fluxcharge.model.gates import Gadget, Recipe
 from fluxcharge.model.parameters import Order, Parameters
@@ -68,11 +69,12 @@ def _from_file_or_table(kind: type[S], name: str, given: Any) -> S:
     if isinstance(given, kind):
         return given
     if not isinstance(given, Mapping):
-        raise InputError(f"{name} must be the path of a noise file, or a table of strengths.")
+        raise InputError(f"{name} must be the path of a file, or a table of its settings.")
     return kind(**given)
 
 
 _as_hidden_noise = partial(_from_file_or_table, HiddenNoise, "hidden_noise")
+_as_device = partial(_from_file_or_table, DeviceFile, "device")
 
 
 def _setting(default: object, meaning: str, **help_text: str) -> Any:
@@ -128,7 +130,11 @@ class Experiment(Settings):
         "", "The title of the report.", metavar="TEXT"
     )
     backend: Annotated[str, AfterValidator(str.strip)] = _setting(
-        "aer", "Where to run: aer, native, fake:NAME, native:NAME, ibm:NAME or ibm:least-busy."
+        "aer",
+        "Where to run: aer, native, fake:NAME, native:NAME, ibm:NAME, ibm:least-busy or files.",
+    )
+    device: Annotated[DeviceFile, BeforeValidator(_as_device)] | None = _setting(
+        None, "The coupling map and the gates, for the backend files.", metavar="DEVICE.toml"
     )
     inputs: Word[Literal["drawn", "measured"]] = _setting(
         "drawn", "Whether the input is drawn for each circuit, or measured in each shot."
@@ -227,7 +233,7 @@ class Experiment(Settings):
     def located(cls, settings: dict[str, Any], folder: Path) -> dict[str, Any]:
         """Look for the files that an experiment file names beside it."""
         found = cls.spelled(settings)
-        for name in ("noise", "hidden_noise", "rates"):
+        for name in ("noise", "hidden_noise", "rates", "device"):
             if isinstance(path := found.get(name), str):
                 found[name] = folder / os.path.expanduser(path.strip().replace("\0", ""))  # noqa: PTH111
         return found

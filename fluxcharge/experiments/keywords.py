@@ -33,6 +33,8 @@ class Keywords(TypedDict, total=False):
     """The number that fixes every random choice."""
     label: str
     """The title of the report."""
+    device: Any
+    """The coupling map and the gates, for the backend files."""
     inputs: str
     """Whether the input is drawn for each circuit, or measured in each shot."""
     gadget: str
@@ -92,7 +94,8 @@ SETTINGS: dict[str, tuple[str, Any, str, str, str]] = {
     'shots': ('int', 4, 'N', 'The number of shots of each circuit.', ''),
     'seed': ('int | None', None, 'N', 'The number that fixes every random choice.', 'a fresh one'),
     'label': ('str', '', 'TEXT', 'The title of the report.', ''),
-    'backend': ('str', 'aer', 'NAME', 'Where to run: aer, native, fake:NAME, native:NAME, ibm:NAME or ibm:least-busy.', ''),
+    'backend': ('str', 'aer', 'NAME', 'Where to run: aer, native, fake:NAME, native:NAME, ibm:NAME, ibm:least-busy or files.', ''),
+    'device': ('Any', None, 'DEVICE.toml', 'The coupling map and the gates, for the backend files.', ''),
     'inputs': ('str', 'drawn', 'NAME', 'Whether the input is drawn for each circuit, or measured in each shot.', ''),
     'gadget': ('str', 'auto', 'NAME', 'The circuit of a weak measurement: auto, one-gate or paper.', ''),
     'noise': ('Any', None, 'NOISE.toml', 'The noise file of a simulator.', ''),

@@ -5,6 +5,7 @@ import struct
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import chain
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from fluxcharge.errors import InputError
 from fluxcharge.formats.counts import weight_warning
 from fluxcharge.formats.record_line import WIRING, ParsedLine, plain_wiring
+from fluxcharge.formats.record_table import is_table, table_circuits
 from fluxcharge.model.records import Batch, Record, Records, Trajectories
 from fluxcharge.model.schedule import PAD
 from fluxcharge.model.wiring import Wiring
@@ -26,7 +28,11 @@ _MOST_WARNINGS = 10
 def stream_records(path: PathLike) -> Iterator[Records]:
     """Read a records file in consecutive parts of a few megabytes."""
     part = None
-    for part in _parts(json_objects(path), lambda line: f"{path}, line {line}"):
+    # A pipe can be read only once, so only a file is looked at first.
+    table = Path(path).expanduser().is_file() and is_table(path)
+    for part in _parts(
+        (table_circuits if table else json_objects)(path), lambda line: f"{path}, line {line}"
+    ):
         yield part
     if part is None:
         raise InputError(f"{path} has no records. It should hold one JSON object a line.")

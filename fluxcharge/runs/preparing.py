@@ -89,6 +89,8 @@ def _check_device_settings(experiment: Experiment, source: AnyBackend) -> None:
             f"hidden_noise is for a device model, and {source.name} is none. Leave it out, or use "
             "--backend fake:NAME or native:NAME."
         )
+    if experiment.device and source.name != "files":
+        raise InputError(f"device is for --backend files, and not for {source.name}. Leave it out.")
     usual = {"compile_for": "signal", "rep_delay": None}
     for name in (name for name in usual if getattr(experiment, name) != usual[name]):
         if not compiler_of(source):

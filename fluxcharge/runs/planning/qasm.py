@@ -2,15 +2,14 @@
 
 from pathlib import Path
 
-from qiskit import QuantumCircuit, qasm3
-from qiskit.circuit.classical.types import Bool
-
 from fluxcharge.circuits.builder import task_circuits
 from fluxcharge.circuits.compiler.checks import circuit_to_send
 from fluxcharge.circuits.compiler.pipeline import Compiler
+from fluxcharge.circuits.qasm import qasm_text
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.task import Task
+from fluxcharge.runs.storage.entries import circuit_name
 from fluxcharge.support.files.writing import write_whole
 
 
@@ -24,15 +23,7 @@ def write_qasm(folder: Path, experiment: Experiment, compiler: Compiler | None) 
             task = Task(experiment, index, range(number, number + 1))
             if compiler:
                 circuit = circuit_to_send(compiler.compile(task)[0], compiler.device)
-                circuit.ensure_physical()
             else:
                 (circuit,) = task_circuits(task)
-            write_whole(folder / f"p{index:03}-c{number:07}.qasm", _qasm(circuit))
-
-
-def _qasm(circuit: QuantumCircuit) -> str:
-    calibrated = {
-        "measure_2": qasm3.DefcalInstruction("measure_2", 0, 1, Bool()),
-        "reset_2": qasm3.DefcalInstruction("reset_2", 0, 1, None),
-    }
-    return str(qasm3.dumps(circuit, implicit_defcals=calibrated))
+            text = qasm_text(circuit, physical=bool(compiler))
+            write_whole(folder / f"{circuit_name(index, number)}.qasm", text)

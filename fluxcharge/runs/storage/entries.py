@@ -5,6 +5,11 @@ from typing import Annotated
 from pydantic import BaseModel, Field
 
 
+def circuit_name(point: int, circuit: int) -> str:
+    """Return the stem of the files of a circuit, or of the circuits that begin with it."""
+    return f"p{point:03}-c{circuit:07}"
+
+
 class StoredFile(BaseModel):
     """A file of the run, by its path within the directory."""
 

@@ -67,6 +67,8 @@ class Manifest(BaseModel):
 
     Attributes:
         placements: By size. `deviations` and `stops` are by the index of a point.
+        outbox: For the backend "files", how to read the circuits that were handed out.
+            `outbox_suites` is the same for the calibration circuits.
         suites: The raw shots of each calibration suite, or None until they are measured.
         stops: The circuits at which a point reached its precision.
         sources: The manifests of the runs that this one was merged from.
@@ -82,6 +84,8 @@ class Manifest(BaseModel):
     deviations: dict[int, Deviations] = {}
     jobs: list[Job] = []
     pilot: PilotResult | None = None
+    outbox: list[Part] = []
+    outbox_suites: dict[str, StoredFile] = {}
     suites: dict[str, StoredFile | None] = {}
     calibrations: list[CalibrationFile] = []
     stops: dict[int, int] = {}

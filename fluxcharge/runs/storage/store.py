@@ -14,7 +14,7 @@ from filelock import FileLock, Timeout
 from fluxcharge.errors import InputError, RunError
 from fluxcharge.experiments.task import Samples, Task
 from fluxcharge.model.records import Batch
-from fluxcharge.runs.storage.entries import Part, StoredFile
+from fluxcharge.runs.storage.entries import Part, StoredFile, circuit_name
 from fluxcharge.runs.storage.manifest import FORMAT, Manifest
 from fluxcharge.runs.storage.shot_files import decode_samples, encode_samples
 from fluxcharge.support.files.text import PathLike, read_text
@@ -82,7 +82,7 @@ class Store:
     def add(self, task: Task, samples: Samples) -> None:
         """Write a task's shot file, and list it in the manifest that `save` will write."""
         first, circuits = task.circuits.start, len(task.circuits)
-        entry = self.put(f"shots/p{task.index:03}-c{first:07}.npz", encode_samples(samples))
+        entry = self.put(f"shots/{circuit_name(task.index, first)}.npz", encode_samples(samples))
         place: dict[str, Any] = {"point": task.index, "first": first, "count": circuits}
         seed = task.experiment.seed or 0
         self.manifest.parts.append(

@@ -81,7 +81,8 @@ class _Reader:
         text = self._text[self._at : self._at + _CHUNK]
         wanted = 'Records are JSON Lines: one object, such as {"size": 4, ...}, for each circuit.'
         if kind := text_kind(text):
-            return f"this looks like {kind}. {wanted} Convert it, or give another file."
+            table = " A CSV table needs a header with size, beta, steps, inputs and outcomes."
+            return f"this looks like {kind}. {wanted}{table * ('CSV' in kind)} Convert it."
         return f"{text.splitlines()[0][:30]!r} is not a circuit. {wanted} Start a comment with #."
 
     def skip(self) -> None:

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from qiskit import qasm3
 from qiskit_ibm_runtime import QiskitRuntimeService
 
 import fluxcharge
@@ -260,8 +261,11 @@ def test_plan_sends_nothing_and_writes_the_circuits_that_run_sends(service, comm
     assert len(list(Path("qasm").glob("*.qasm"))) == 12
     command(f"{RUN} --yes --no-wait")
     sent = service.program(service.jobs["job-0"]).items[0].circuit
-    lines = Path("qasm/p000-c0000000.qasm").read_text().splitlines()[3:]
+    text = Path("qasm/p000-c0000000.qasm").read_text()
+    lines = text.partition("] bits;\n")[2].splitlines()
+    assert len(qasm3.loads(text).data) == len(sent.data)
+    assert "// measure_2" in text
     assert len(lines) == len(sent.data)
     for line, step in zip(lines, sent.data, strict=True):
         assert step.name in line
-        assert line.endswith(", ".join(f"${sent.find_bit(q).index}" for q in step.qubits) + ";")
+        assert ", ".join(f"${sent.find_bit(q).index}" for q in step.qubits) + ";" in line

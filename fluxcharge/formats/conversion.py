@@ -1,0 +1,140 @@
+"""Records from what is already in memory: NumPy arrays, or Qiskit's counts."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fluxcharge.errors import InputError
+from fluxcharge.formats.counts_file import counts_to_bits
+from fluxcharge.formats.record_file import parse_records
+from fluxcharge.model.records import Records
+from fluxcharge.model.schedule import Schedule
+
+
+def records_from_arrays(
+    steps: Sequence[str | Schedule],
+    inputs: ArrayLike,
+    outcomes: ArrayLike,
+    *,
+    beta: float,
+    coupling: float = 0.0,
+    p_x: float | None = None,
+    finals: ArrayLike | None = None,
+) -> Records:
+    """Make the records of one point from arrays of bits. Bit 0 stands for +1.
+
+    Args:
+        steps: Each circuit's schedule, such as "K1 X3 J0 K0".
+        inputs: Shape (circuits, L), or (circuits, shots, L) if each shot has its own.
+        outcomes: Shape (circuits, shots, M), with the measurements in time order.
+        beta: The strength of a measurement.
+        coupling: The angle of an interaction.
+        p_x: The probability of measuring X, as a label.
+        finals: The final X readout, of shape (circuits, shots, L). Denoising needs it.
+
+    Returns:
+        Records for `analyze`, `decode` and `export`.
+
+    Example:
+        >>> records_from_arrays(["K0 K2"], [[0, 1, 1, 0]], [[[0, 1], [0, 0]]], beta=2)
+        <Records: 1 circuits, 2 shots>
+    """
+    given = {"inputs": inputs, "outcomes": outcomes, "finals": finals}
+    arrays = {
+        name: _by_circuit(name, a, _listed(steps)) for name, a in given.items() if a is not None
+    }
+    if any(each.ndim != 2 for each in arrays["outcomes"]):
+        raise InputError("outcomes must have three axes: circuit, shot and measurement.")
+    lines = (
+        {"size": arrays["inputs"][row].shape[-1], "steps": str(schedule)}
+        | {"beta": beta, "coupling": coupling, "p_x": p_x}
+        | {name: each[row] for name, each in arrays.items()}
+        for row, schedule in enumerate(steps)
+    )
+    return _records(lines)
+
+
+def records_from_counts(
+    steps: Sequence[str | Schedule],
+    counts: Sequence[Mapping[str, int]],
+    inputs: ArrayLike | None,
+    *,
+    size: int,
+    beta: float,
+    coupling: float = 0.0,
+    p_x: float | None = None,
+) -> Records:
+    """Make the records of one point from Qiskit's counts of circuits like `protocol_circuit`'s.
+
+    A string has L + M + L bits, with the first on the right: input, outcomes and final readout.
+    With prepared inputs it may also have the M outcomes alone.
+
+    Args:
+        steps: Each circuit's schedule, such as "K1 X3 J0 K0".
+        counts: What `get_counts()` gave for each circuit.
+        inputs: The prepared inputs, of shape (circuits, L), or None if each shot measured its own.
+        size: The number of sites L.
+        beta: The strength of a measurement.
+        coupling: The angle of an interaction.
+        p_x: The probability of measuring X, as a label.
+
+    Returns:
+        Records for `analyze`, `decode` and `export`.
+
+    Example:
+        >>> records_from_counts(["K0 K2"], [{"10": 3, "00": 1}], [[0, 1, 1, 0]], size=4, beta=2)
+        <Records: 1 circuits, 4 shots>
+    """
+    counts = [counts] if isinstance(counts, Mapping) else counts
+    if len(counts) != len(_listed(steps)):
+        raise InputError(f"steps has {len(steps)} circuits, but counts has {len(counts)}.")
+    prepared = None if inputs is None else _by_circuit("inputs", inputs, steps)
+    lines = []
+    for row, (schedule, table) in enumerate(zip(steps, counts, strict=True)):
+        length = Schedule.parse(str(schedule), size=size).measurements
+        bare = prepared is not None and any(
+            len("".join(str(key).split())) == length for key in table
+        )
+        try:
+            bits = counts_to_bits(table, length if bare else length + 2 * size)
+        except InputError as error:
+            raise InputError(f"The counts of circuit {row}: {error}") from None
+        line: dict[str, Any] = {"size": size, "beta": beta, "coupling": coupling, "p_x": p_x}
+        line |= {"steps": str(schedule), "outcomes": bits if bare else bits[:, size:-size]}
+        if not bare:
+            line |= {"finals": bits[:, -size:], "inputs": bits[:, :size]}
+        if prepared is not None:
+            if not bare and bits[:, :size].any():
+                raise InputError(
+                    f"The counts of circuit {row} have a 1 among the first {size} bits, which a "
+                    "circuit with a prepared input never writes. Check their order, or give None."
+                )
+            line["inputs"] = prepared[row]
+        lines.append(line)
+    return _records(lines)
+
+
+def _listed(steps: Sequence[str | Schedule]) -> Sequence[str | Schedule]:
+    if isinstance(steps, str | Schedule):
+        raise InputError("steps must be a list, with a schedule for each circuit.")
+    return steps
+
+
+def _by_circuit(name: str, given: Any, steps: Sequence[object]) -> list[Any]:
+    try:
+        rows = [np.asarray(each) for each in given]
+    except (TypeError, ValueError):
+        rows = []
+    if len(rows) != len(steps) or any(
+        row.ndim == 0 or row.dtype.kind not in "biuf" for row in rows
+    ):
+        raise InputError(f"{name} must have an array of bits for each of {len(steps)} circuits.")
+    if not all(np.isin(row, (0, 1)).all() for row in rows):
+        raise InputError(f"{name} must hold only 0 and 1. For values r = +1, -1, give (1 - r) / 2.")
+    return [row.astype(np.uint8) for row in rows]
+
+
+def _records(lines: Iterable[Mapping[str, Any]]) -> Records:
+    return Records(batch for part in parse_records(lines) for batch in part.batches)

@@ -1,0 +1,1 @@
+"""A run on a machine that is reached through files."""
