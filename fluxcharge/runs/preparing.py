@@ -104,9 +104,9 @@ def _check_device_settings(experiment: Experiment, source: AnyBackend) -> None:
 
 
 def _describe(source: AnyBackend, experiment: Experiment) -> BackendInfo:
-    caveats = source.caveats if isinstance(source, HasCaveats) else ()
+    said = source.caveats if isinstance(source, HasCaveats) else ()
     simulated = source.simulated if isinstance(source, SaysIfSimulated) else None
-    caveats = (caveats,) if isinstance(caveats, str) else tuple(caveats)
+    caveats: tuple[str, ...] = (said,) if isinstance(said, str) else tuple(said)
     if (experiment.account or experiment.instance) and not source.name.startswith("ibm:"):
         caveats += (f"The account and the instance are IBM's, and play no part on {source.name}.",)
     if not isinstance(source, Simulator):

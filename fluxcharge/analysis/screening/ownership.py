@@ -12,9 +12,9 @@ from fluxcharge.model.schedule import measured_codes
 from fluxcharge.model.wiring import NONE
 from fluxcharge.support.arrays import Bits, Floats
 
-_FIDELITY = 0.7  # of a check on a fair machine; a worse one is then never taken for a swap
-_SHOTS_SEEN, _SHOTS_WORTH = 64, 6  # shots share a circuit's luck, so many count as few
-CLEARLY = 8.0  # in the log of a likelihood ratio
+_SHOTS_SEEN = 64
+MARGIN = 0.25  # by which another circuit must agree better, beside standing clear of chance
+_CLEAR, _LEAST_VARIANCE = 4.5, 0.1
 
 
 class Signature(NamedTuple):
@@ -42,13 +42,18 @@ class Signatures:
 
     def __init__(self, each: Sequence[Signature]) -> None:
         self._columns = np.concatenate([s.columns for s in each]).astype(np.float32)
-        means = _FIDELITY * np.concatenate([s.means for s in each])
-        self._even, self._odd = np.log1p(means), np.log1p(-means)
+        self._weights = np.concatenate([s.means / max(s.means @ s.means, 1e-9) for s in each])
         self._starts = np.cumsum([0, *(len(s.means) for s in each[:-1])])
 
-    def evidence(self, bits: Bits) -> Floats:
-        """Return, for each circuit, the log of how much better than coin flips it fits the bits."""
+    def agreement(self, bits: Bits) -> Floats:
+        """Return `[circuit, shot]`, with a mean of 1 for its own noiseless shots and 0 for others."""
         some = bits[np.linspace(0, len(bits) - 1, min(len(bits), _SHOTS_SEEN)).astype(int)]
-        odd = (self._columns @ some.T.astype(np.float32) % 2).mean(axis=1)
-        each = odd * self._odd + (1 - odd) * self._even
-        return min(len(bits), _SHOTS_WORTH) * np.add.reduceat(each, self._starts)
+        signs = 1 - 2 * (self._columns @ some.T.astype(np.float32) % 2)
+        return np.add.reduceat(self._weights[:, None] * signs, self._starts)
+
+
+def clearly_better(other: Floats, own: Floats) -> bool:
+    """Tell whether shots agree better with another reading of them than chance would allow."""
+    gain = other - own
+    stderr = ((gain.var() + _LEAST_VARIANCE) / len(gain)) ** 0.5
+    return bool(other.mean() > 0.5 and gain.mean() > max(MARGIN, _CLEAR * stderr))

@@ -26,6 +26,7 @@ class FileExchange(OnDevice):
     """Compiles for the experiment's `device`, which reports no errors and no durations."""
 
     has_a_bill = False
+    caveats: tuple[str, ...] = ()
 
     def __init__(self, experiment: Experiment, known: Mapping[int, Placement]) -> None:
         if experiment.pilot or experiment.max_qpu_seconds or experiment.rep_delay is not None:

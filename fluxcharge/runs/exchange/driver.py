@@ -34,6 +34,7 @@ def exchange_files(store: Store, source: FileExchange, analyst: Analyst) -> Run:
         analyst.progress.say(
             f"{waiting} circuits{' and the calibration' * bool(manifest.missing_suites())} have no "
             f"counts yet. Run each file in {path / 'outbox'} with the shots that its last line "
-            f"gives, save its counts as {path / 'inbox'}/NAME.json, and then: fluxcharge resume {path}"
+            f"gives, save its counts as {path / 'inbox'}/NAME.json, and then: "
+            f"fluxcharge resume {path}"
         )
     return finished

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from fluxcharge.analysis.denoising.checks import LARGEST_SIZE
-from fluxcharge.analysis.screening.ownership import CLEARLY, Signature, Signatures
+from fluxcharge.analysis.screening.ownership import MARGIN, Signature, Signatures, clearly_better
 from fluxcharge.calibration.shot_file import decode_results
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.task import Samples, Task
@@ -142,16 +142,17 @@ class Inbox:
                 f"its last {circuit.prepared.sum()} characters should be 0, as the circuit never "
                 "writes those bits. Check the order of the bits."
             )
-        if (own := self._signature(circuit)) is None:
+        if (signature := self._signature(circuit)) is None:
             return ""
-        if (fit := Signatures([own]).evidence(raw)[0]) > 0:
+        own, turned = (Signatures([signature]).agreement(bits)[0] for bits in (raw, raw[:, ::-1]))
+        if own.mean() > 1 - MARGIN:
             return ""
-        if Signatures([own]).evidence(raw[:, ::-1])[0] > 2 * CLEARLY and not circuit.prepared.any():
+        if not circuit.prepared.any() and clearly_better(turned, own):
             return _REVERSED
         names, others = self._of_width(raw.shape[1])
-        fits = others.evidence(raw)
-        if fits.max() > CLEARLY + np.log(len(names)) and fit < -CLEARLY:
-            return f"it holds the counts of another circuit, likely {names[fits.argmax()]}. Are files swapped?"
+        each = others.agreement(raw)
+        if clearly_better(each[best := each.mean(axis=1).argmax()], own):
+            return f"it holds another circuit's counts, likely {names[best]}. Are files swapped?"
         return ""
 
     def _signature(self, circuit: _Circuit) -> Signature | None:

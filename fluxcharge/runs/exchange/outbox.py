@@ -1,5 +1,7 @@
 """Handing circuits out as OpenQASM files, and keeping what is needed to read their counts."""
 
+from typing import Any
+
 import numpy as np
 
 from fluxcharge.backends.hardware.files import FileExchange
@@ -64,6 +66,6 @@ def _keep_layout(store: Store, task: Task, compiled: list[Compiled]) -> None:
     blank = task.samples(np.zeros((len(compiled), compiled[0].bits), np.uint8), wiring_of(compiled))
     first = task.circuits.start
     entry = store.put(f"jobs/{circuit_name(task.index, first)}.npz", encode_samples(blank))
-    place = {"point": task.index, "first": first, "count": len(compiled)}
+    place: dict[str, Any] = {"point": task.index, "first": first, "count": len(compiled)}
     store.manifest.outbox.append(Part(**dict(entry) | place, seed=task.experiment.seed or 0))
     store.save()
