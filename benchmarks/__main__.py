@@ -6,7 +6,7 @@ import sys
 
 from fluxcharge.support.machine import thread_count
 
-NAMES = ("decoder", "commands", "compiler", "sampler", "denoising")
+NAMES = ("decoder", "commands", "compiler", "sampler", "denoising", "beam", "scaling")
 ON_REQUEST = ("coverage", "large_ring")
 
 

@@ -22,7 +22,7 @@ from fluxcharge.model.gates import Op, coupling_ops, final_ops, input_ops
 from fluxcharge.noise.noisy_circuit import Trial
 from fluxcharge.support.tables import Table
 
-RING = {"sweeps": 6, "order": "shuffled", "circuits": 60, "shots": 300}
+RING = {"sweeps": 6, "order": "shuffled", "circuits": 100, "shots": 300}
 CHIPS = (("boston", 12), ("kingston", 12), ("boston", 20), ("miami", 12))
 WAYS = {
     "default": {},

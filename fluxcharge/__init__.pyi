@@ -5,6 +5,7 @@ from .analysis.per_shot import Decoded as Decoded
 from .analysis.results.comparison import Comparison as Comparison
 from .analysis.results.point import PointResult as PointResult
 from .analysis.results.result import Result as Result
+from .analysis.scaling.result import Scaling as Scaling
 from .api.analyze import analyze as analyze
 from .api.calibrate import calibrate as calibrate
 from .api.init import init as init
@@ -12,6 +13,7 @@ from .api.merge import merge as merge
 from .api.plan import plan as plan
 from .api.publishing.compare import compare as compare
 from .api.publishing.figures import figures as figures
+from .api.publishing.scaling import scaling as scaling
 from .api.records import (
     decode as decode,
     export as export,

@@ -40,7 +40,7 @@ def accepted(annotation: Any) -> str:
         return accepted(inner[0])
     if origin in (Union, UnionType):
         kind = accepted(next(each for each in inner if each is not NoneType))
-        return kind if kind == "Any" else f"{kind} | None"
+        return kind if kind == "Any" or NoneType not in inner else f"{kind} | None"
     if origin is tuple:
         item = accepted(inner[0])
         return " | ".join(dict.fromkeys([item, f"Iterable[{item}]", "str"]))

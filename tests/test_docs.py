@@ -44,7 +44,9 @@ def test_links_between_pages_lead_somewhere():
         assert not anchor or f"# {anchor.replace('-', ' ')}\n" in text.lower().replace("-", " ")
 
 
-@pytest.mark.parametrize("example", ["basic", "hardware", "noise-study", "phase-diagram"])
+@pytest.mark.parametrize(
+    "example", ["basic", "hardware", "noise-study", "phase-diagram", "scaling"]
+)
 def test_init_writes_a_valid_experiment_and_overwrites_nothing(command, example):
     assert command(f"init --example {example}").code == 0
     assert fluxcharge.Experiment.read("experiment.toml").label

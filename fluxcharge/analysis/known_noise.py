@@ -1,6 +1,6 @@
 """All that is known of the noise at a point, and what the bound and the decoder make of it."""
 
-from dataclasses import astuple, dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from fluxcharge.model.records import Batch
 from fluxcharge.model.wiring import NONE
 from fluxcharge.noise.bound import Deviations, model_deltas
 from fluxcharge.noise.channels import confusion_matrix
-from fluxcharge.noise.mechanisms import Strengths
+from fluxcharge.noise.mechanisms import MECHANISMS, Strengths
 from fluxcharge.support.arrays import Floats
 
 
@@ -89,14 +89,14 @@ class KnownNoise:
 
     def outcome_confusion(self, batch: Batch) -> Floats:
         """Return each outcome's confusion. Reset-free errors come in pairs, which this ignores."""
-        size, wiring, errors = batch.key.size, batch.wired, self._reading_errors(batch)
+        size, wiring, errors = batch.key.size, batch.wired, self.reading_errors(batch)
         own = errors.mean(axis=2)
         earlier = np.take_along_axis(own, wiring.previous, axis=1)
         either = (own + earlier - 2 * own * earlier)[..., None]
         errors = np.where(wiring.flips[..., None], errors[..., ::-1], errors)
         return np.where((wiring.previous != NONE)[..., None], either, errors)[:, size:-size]
 
-    def _reading_errors(self, batch: Batch) -> Floats:
+    def reading_errors(self, batch: Batch) -> Floats:
         """Return the (P10, P01) of each raw bit, less what `decoder_strengths` already holds."""
         strengths, known = self.strengths or Strengths(), self.calibration
         if known is None or (self.applied and not self.calibration_stated):
@@ -114,8 +114,14 @@ class KnownNoise:
 
 def _worst(*noises: Strengths) -> Strengths:
     """Return the largest strength that any of several descriptions gives each mechanism."""
-    columns = zip(fields(Strengths), zip(*map(astuple, noises), strict=True), strict=True)
+    largest = {
+        name: max((getattr(n, name) for n in noises), key=abs)
+        for name in MECHANISMS
+        if name != "readout_error"
+    }
+    sites = sorted({site for noise in noises for site, _ in noise.sites})
     return Strengths(
         readout_error=tuple(np.max([n.readout_error for n in noises], axis=0).tolist()),
-        **{f.name: max(each, key=abs) for f, each in columns if f.name != "readout_error"},
+        sites=tuple((site, _worst(*(noise.at(site) for noise in noises))) for site in sites),
+        **largest,
     )

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from fluxcharge.analysis.decoders.noise_aware import LARGEST_SIZE
 from fluxcharge.analysis.denoising.procedure import PairedControl
 from fluxcharge.analysis.ideal import Noiseless, simulate_noiseless
 from fluxcharge.analysis.results.point import Gap, Ideal, PointResult
@@ -28,7 +27,8 @@ _NOT_MEASURED = (
 def with_limit(point: PointResult, summary: Summary, paired: PairedControl | None) -> PointResult:
     """Add a point's noiseless values, the parts of its gap, and the sentence on the largest."""
     options = summary.options
-    found = simulate_noiseless(summary.key, summary.first, options.noiseless_decoder, point.shots)
+    twin = options.noiseless_decoder(point.size)
+    found = simulate_noiseless(summary.key, summary.first, twin, point.shots)
     if found is not None:
         control, response = (Tally.of(means).estimate() for means in found.means.T)
         ideal, gains = Ideal(response, control), found.gains
@@ -152,7 +152,7 @@ def _noise_cause(point: PointResult, summary: Summary, noise: Estimate) -> tuple
     elif point.leakage and max(point.leakage.flip_a.low, point.leakage.flip_b.low) > 0:
         cause = "noise that flips the charge"
     remedies = [f"use {peak:g} sweeps, where |W| peaks"] if (peak := _peak(point)) else []
-    if point.size <= LARGEST_SIZE and options.name != "noise-aware" and not options.noise.nothing:
+    if options.name != "noise-aware" and not options.noise.nothing:
         remedies.append("analyse with --decoder noise-aware")
     return cause, ", or ".join([*remedies, "lower the noise"])
 

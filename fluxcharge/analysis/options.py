@@ -2,15 +2,19 @@
 
 from dataclasses import dataclass, field
 
+from fluxcharge.analysis.decoders.assumed_faults import AssumedFaults, Scales
+from fluxcharge.analysis.decoders.beam import USUAL_WIDTH, WIDEST, BeamDecoder
 from fluxcharge.analysis.decoders.interface import CheckedDecoder, Decoder
 from fluxcharge.analysis.decoders.noiseless import ExactDecoder, GaussianDecoder
 from fluxcharge.analysis.known_noise import KnownNoise
 from fluxcharge.calibration.result import Calibration
+from fluxcharge.chains.products import LARGEST_DENSE
 from fluxcharge.errors import InputError, suggestion
 from fluxcharge.model.gates import Gadget, Recipe
 from fluxcharge.model.records import Batch
 from fluxcharge.model.wiring import NONE
 from fluxcharge.noise.bound import Deviations
+from fluxcharge.noise.learned import LearnedRates
 
 # By name, the decoder for records with no noise. There the noise-aware one is the exact one.
 DECODERS: dict[str, Decoder] = {
@@ -19,6 +23,7 @@ DECODERS: dict[str, Decoder] = {
     "noise-aware": ExactDecoder(),
 }
 _HIGHEST_ORDER = 8
+_LARGEST_POSTERIOR = 8  # the exact one holds 4^L numbers
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +32,7 @@ class Options:
 
     Attributes:
         looks: At how many counts of circuits the point could have stopped.
+        learned: The rates that the noise-aware decoder is to assume.
     """
 
     decoder: str | Decoder = "gaussian"
@@ -37,6 +43,8 @@ class Options:
     gadget: Gadget = "one-gate"
     twirled: bool = False
     looks: int = 1
+    beam_width: int | None = None
+    learned: Scales | LearnedRates | None = None
 
     def __post_init__(self) -> None:
         if self.name not in DECODERS and not isinstance(self.decoder, Decoder):
@@ -45,6 +53,10 @@ class Options:
             raise InputError(
                 f"truncate is {self.truncate}. Give an order from 1 to {_HIGHEST_ORDER}."
             )
+        if self.beam_width is not None and self.beam_width not in range(1, WIDEST + 1):
+            raise InputError(f"beam_width is {self.beam_width!r}. Give a width from 1 to {WIDEST}.")
+        if self.beam_width and self.name != "noise-aware":
+            raise InputError("beam_width is for --decoder noise-aware. Add that, or leave it out.")
         if self.delta is not None and not 0 <= self.delta <= 1:
             raise InputError(f"delta is {self.delta}, but half a diamond distance is from 0 to 1.")
 
@@ -55,12 +67,18 @@ class Options:
             return self.decoder.name
         return str(self.decoder).strip().lower().replace("_", "-")
 
-    @property
-    def noiseless_decoder(self) -> Decoder:
-        """The decoder for records with no noise."""
+    def noiseless_decoder(self, size: int) -> Decoder:
+        """Return the decoder for records with no noise."""
         if isinstance(self.decoder, Decoder):
             return CheckedDecoder(self.decoder)
-        return DECODERS[self.name]
+        return DECODERS["gaussian" if self.uses_beam(size) else self.name]
+
+    def uses_beam(self, size: int) -> bool:
+        """Tell whether the noise-aware decoder is the beam, and not the exact posterior."""
+        largest = LARGEST_DENSE if self.noise.nothing else _LARGEST_POSTERIOR
+        return self.name == "noise-aware" and bool(
+            self.beam_width or self.learned or size > largest
+        )
 
     @property
     def readout_to_balance(self) -> Calibration | None:
@@ -69,8 +87,13 @@ class Options:
 
     def decoder_for(self, batch: Batch) -> Decoder:
         """Return the decoder. Of the batch, it is told only which qubits were read."""
-        if isinstance(self.decoder, Decoder) or self.name != "noise-aware" or self.noise.nothing:
-            return self.noiseless_decoder
+        unknown = self.noise.nothing and not self.learned and not batch.faults
+        if isinstance(self.decoder, Decoder) or self.name != "noise-aware" or unknown:
+            return self.noiseless_decoder(batch.key.size)
+        if self.uses_beam(batch.key.size):
+            return BeamDecoder(
+                self._faults(batch), batch.wired.previous, self.beam_width or USUAL_WIDTH
+            )
         from fluxcharge.analysis.decoders.noise_aware import NoiseAwareDecoder
 
         strengths, confusion = (
@@ -78,6 +101,13 @@ class Options:
             self.noise.outcome_confusion(batch),
         )
         return NoiseAwareDecoder(strengths, confusion, self._recipe(batch).gadget, self.twirled)
+
+    def _faults(self, batch: Batch) -> AssumedFaults:
+        noise, listed = self.noise, bool(self.learned or (batch.faults and not self.noise.stated))
+        strengths = None if listed else noise.decoder_strengths(batch.key.beta)
+        stated = not listed or noise.calibration_stated
+        misread = noise.reading_errors(batch).mean(axis=2) if stated else None
+        return AssumedFaults(batch, self._recipe(batch).gadget, strengths, misread, self.learned)
 
     def _recipe(self, batch: Batch) -> Recipe:
         key, reset_free = batch.key, bool(batch.wired.previous.max() != NONE)

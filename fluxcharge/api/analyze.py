@@ -7,6 +7,7 @@ from typing import Any
 
 from fluxcharge.analysis.decoders.interface import Decoder
 from fluxcharge.analysis.denoising.effort import Request
+from fluxcharge.analysis.denoising.procedure import learned_scales
 from fluxcharge.analysis.pipeline import analyze_batches
 from fluxcharge.analysis.results.leakage_rate import leakage_rate
 from fluxcharge.analysis.results.point import PointResult
@@ -33,6 +34,8 @@ def analyze(
     readout_error: Any = None,
     calibration: Any = None,
     noise: Any = None,
+    beam_width: int | None = None,
+    rates: Any = None,
     truncate: int | None = None,
     delta: float | None = None,
     sdp: bool = False,
@@ -56,6 +59,10 @@ def analyze(
         readout_error: (P10, P01) of every reading, taken as exact, to mitigate with.
         calibration: A calibration file or run directory, or an mthree `M3Mitigation`.
         noise: A `Noise` or its file, for the bound and the noise-aware decoder.
+        beam_width: How many fault histories the noise-aware decoder follows. The default is the
+            exact posterior up to size 8, and 32 above.
+        rates: For the noise-aware decoder, "learn" to fit the faults to these records first, or
+            the rates.json or the directory of a run on the same device.
         truncate: Cut the readout inverse at this order, for less variance and a bounded bias.
         delta: Your own bound on half the diamond distance of each measurement step.
         sdp: Tighten the bound by a semidefinite program. It needs the extra `sdp`.
@@ -85,6 +92,7 @@ def analyze(
     check_bit_order(store, bit_order)
     place = None if report is None else report_place(report, store)
     known = {"readout_error": readout_error, "calibration": calibration, "noise": noise}
+    known |= {"beam_width": beam_width, "rates": rates}
     options = OptionsByPoint(
         store, decoder=decoder, truncate=truncate, delta=delta, sdp=sdp, **known
     )
@@ -92,6 +100,11 @@ def analyze(
         source = Records(batches_of(stream(source)))  # it is read twice for a budget
     with cluster(scheduler) as workers:
         analyst = Analyst(workers, Progress(progress), request)
+        if options.learns:
+            batches = batches_of(stream(source, bit_order, faults=True))
+            options.scales = learned_scales(
+                batches if store else Grouping().group(batches), workers
+            )
         if store:
             result = analyze_store(store, options, analyst)
         else:

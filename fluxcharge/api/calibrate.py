@@ -55,7 +55,7 @@ def calibrate(
     copy = Path(out).expanduser() if out and Path(out).suffix.lower() == ".json" else None
     if copy and (copy.exists() or not wait):
         raise InputError(f"{copy} exists, or --no-wait leaves nothing to write. Change --out.")
-    deepest = max(chosen.sweeps)
+    deepest = max(chosen.depths(chosen.size[0]))
     depths = [*(2**power for power in range((deepest - 1).bit_length())), deepest]
     changes: dict[str, Any] = {
         k: v for k, v in OWN_DEFAULTS["calibrate"].items() if k not in chosen.model_fields_set

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from fluxcharge.analysis.decoders.interface import Decoder
+from fluxcharge.analysis.denoising.procedure import learned_scales
 from fluxcharge.analysis.per_shot import COLUMNS, Decoded, decode_records
 from fluxcharge.formats.record_file import format_record
 from fluxcharge.model.records import Records
@@ -12,6 +13,7 @@ from fluxcharge.runs.sources import Source, batches_of, store_of, stream, with_w
 from fluxcharge.runs.storage.store import Store
 from fluxcharge.runs.stored_run import Run
 from fluxcharge.support.files.text import PathLike
+from fluxcharge.support.workers import Workers
 
 
 def read_records(path: PathLike, *, bit_order: str = "plain") -> Records:
@@ -43,6 +45,8 @@ def decode(
     readout_error: Any = None,
     calibration: Any = None,
     noise: Any = None,
+    beam_width: int | None = None,
+    rates: Any = None,
     bit_order: str = "plain",
 ) -> Decoded:
     """Return each shot's input charge, ordinary and twisted moments, label and sector weights.
@@ -55,6 +59,8 @@ def decode(
         readout_error: (P10, P01) of every reading, for the noise-aware decoder.
         calibration: A calibration file or run directory, for the noise-aware decoder.
         noise: A `Noise` or its file, for the noise-aware decoder.
+        beam_width: As in `analyze`.
+        rates: As in `analyze`.
         bit_order: How the records write their strings, as in `analyze`.
 
     Returns:
@@ -67,15 +73,23 @@ def decode(
         ([0.929], [-0.929])
     """
     known = {"readout_error": readout_error, "calibration": calibration, "noise": noise}
+    known |= {"beam_width": beam_width, "rates": rates}
     options = OptionsByPoint(store_of(records), decoder=decoder, **known)
-    held = Records(batches_of(with_warnings(stream(records, bit_order))))
+    held = Records(
+        batches_of(with_warnings(stream(records, bit_order, faults=options.needs_faults)))
+    )
+    if options.learns:
+        options.scales = learned_scales(held.batches, Workers())
     return decode_records(held, options, readout=readout, depth=depth)
 
 
 def decode_csv(source: Source, *, bit_order: str = "plain", **choices: Any) -> Iterator[str]:
     """Yield the lines that the `decode` command prints, decoding a part at a time."""
     options, header = OptionsByPoint(store_of(source), **choices), [",".join(COLUMNS) + "\n"]
-    for part in with_warnings(stream(source, bit_order)):
+    if options.learns:
+        batches = batches_of(stream(source, bit_order, faults=True))
+        options.scales = learned_scales(batches, Workers())
+    for part in with_warnings(stream(source, bit_order, faults=options.needs_faults)):
         decoded = decode_records(part, options)
         yield from header  # only now, so that a refused file prints nothing
         yield from decoded.csv_lines()

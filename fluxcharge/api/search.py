@@ -168,8 +168,9 @@ def search(
     found: list[Candidate] = []
     with Progress(progress).bar("Searching", len(grid)) as advance:
         for size, order, p_x in grid:
-            deepest = wide.replace(size=size, order=order, p_x=p_x, sweeps=max(wide.sweeps))
-            found += _depths(deepest, sorted(wide.sweeps), compiler, budget, bool(denoised_within))
+            depths = sorted(wide.depths(size))
+            deepest = wide.replace(size=size, order=order, p_x=p_x, sweeps=depths[-1])
+            found += _depths(deepest, depths, compiler, budget, bool(denoised_within))
             advance(1)
     if not found:
         raise InputError(

@@ -14,7 +14,7 @@ from fluxcharge.support.jit import kernel
 from fluxcharge.support.machine import for_slices
 
 TOLERANCE = 1e-8  # on the estimated error of a moment, which overstates the true one
-_ROUNDING = {1: 2.0**-52, 2: 2.0**-101}  # by the number of doubles in a number
+ROUNDING = {1: 2.0**-52, 2: 2.0**-101}  # by the number of doubles in a number
 _CLEAN_TIE = 1e-14
 _SIGN_MARGIN = 4  # a sign stands if the moment is this many times its estimated error
 
@@ -34,7 +34,7 @@ def gaussian_weights(
     shots: Integers = np.arange(len(weights))
     for words in (1, 2):
         _run_kernel(t, shots, depths, words, weights, errors)
-        shots = _unsure(weights, errors, shots, signs_only)
+        shots = unsure_shots(weights, errors, shots, signs_only)
         if not len(shots):
             return weights, precision
         precision[shots] = words
@@ -48,7 +48,7 @@ def gaussian_weights(
 
 
 @kernel
-def _unsure(weights: Floats, errors: Floats, shots: Integers, signs_only: bool) -> Integers:
+def unsure_shots(weights: Floats, errors: Floats, shots: Integers, signs_only: bool) -> Integers:
     """Return the shots with an inexact moment, or with a label that rounding may have chosen."""
     unsure = np.zeros(len(shots), np.bool_)
     for index, shot in enumerate(shots):
@@ -68,20 +68,20 @@ def _run_kernel(
     t: Trajectories, shots: Integers, depths: Integers, words: int, weights: Floats, errors: Floats
 ) -> None:
     half = t.size // 2
-    strengths = _strengths(t.beta, int(depths[-1]))
+    strengths = strength_table(t.beta, int(depths[-1]))
     circuit_of_shot = t.circuit_of_shot
 
     def run(part: slice) -> None:
         g, scratch = (lanes.allocate(half * (half + 1), words=words) for _ in range(2))
         probes = lanes.allocate(2 * half)
         record = (t.steps, t.outcomes, circuit_of_shot, shots[part], depths, strengths)
-        decode_shots(*record, _ROUNDING[words], g, scratch, probes, weights, errors)
+        decode_shots(*record, ROUNDING[words], g, scratch, probes, weights, errors)
 
     for_slices(run, len(shots), work_each=2 * words**3 * depths[-1] * (half + 3) ** 2)
 
 
 @lru_cache(maxsize=16)
-def _strengths(beta: float, most: int) -> Floats:
+def strength_table(beta: float, most: int) -> Floats:
     """Tabulate tanh(k beta) and sech(k beta) for k up to `most`, each as high and low doubles."""
     table = np.zeros((most + 1, 2, 2))
     table[:, 0, 0] = 1

@@ -30,8 +30,8 @@ from fluxcharge.support.arrays import Bits, Floats, Integers
 from fluxcharge.support.jit import helper, kernel
 
 SHOTS = WIDTH // 2
-_COLUMN_LANES = np.tile(np.eye(SHOTS), 2)
-_GOLDEN = 0.6180339887498949
+COLUMN_LANES = np.tile(np.eye(SHOTS), 2)
+GOLDEN = 0.6180339887498949
 _LINEAR_LIMIT = 1e-3  # past this relative error, the first-order estimate means nothing
 
 
@@ -105,7 +105,7 @@ def _measure(
 
 
 @helper
-def _measure_lone(
+def measure_lone(
     g: Floats, probes: Floats, only: Lanes, m: int, n: int, tau: Lanes, sech: Lanes, kick: float
 ) -> tuple[Lanes, Lanes]:
     """Do the same sums as `_measure`, on rows and a probe v that are packed four to a value.
@@ -144,7 +144,7 @@ def _measure_lone(
 
 
 @helper
-def _copy_out(g: Floats, probes: Floats, lone: bool, matrix: Floats, vectors: Floats) -> None:
+def copy_out(g: Floats, probes: Floats, lone: bool, matrix: Floats, vectors: Floats) -> None:
     """Copy G and the probes, one entry to a value."""
     half = len(probes) // 2
     width = (half + SHOTS - 1) // SHOTS
@@ -161,7 +161,7 @@ def _copy_out(g: Floats, probes: Floats, lone: bool, matrix: Floats, vectors: Fl
 
 
 @helper
-def _determinant(a: Floats, half: int) -> Lanes:
+def determinant(a: Floats, half: int) -> Lanes:
     """Return the determinant by elimination in place. Each lane picks its own pivots."""
     top = half * half  # a spare row, for the pivot row
     store(a, top, 1.0)
@@ -191,7 +191,7 @@ def _determinant(a: Floats, half: int) -> Lanes:
 
 
 @helper
-def _store_traces(
+def store_traces(
     traces: Floats, at: int, det: Lanes, weight: Lanes, drift: Lanes, probes: Floats, unit: float
 ) -> None:
     """Store w (1 + parity det G) for each parity, and then the error of each."""
@@ -260,7 +260,7 @@ def decode_shots(
     factors = np.empty((2 * count, *g.shape[1:]))
     words = factors.reshape(2 * count, -1, WIDTH)
     traces, vectors = np.empty((8 * len(depths), WIDTH)), np.empty(probes.shape)
-    column_lanes = _COLUMN_LANES.copy()
+    column_lanes = COLUMN_LANES.copy()
     circuit, first = -1, 0
     while first < len(shots):
         if circuit != circuit_of_shot[shots[first]]:
@@ -298,12 +298,12 @@ def decode_shots(
             weight, drift, kick, depth = narrow(1.0), narrow(0.0), 1.0, 0
             for s in range(ends[-1]):
                 if merged[s, 0] == chain:
-                    kick += _GOLDEN if kick + _GOLDEN < 2 else _GOLDEN - 1
+                    kick += GOLDEN if kick + GOLDEN < 2 else GOLDEN - 1
                     tau_s, sech_s = load(factors, 2 * s), load(factors, 2 * s + 1)
                     m, n = merged[s, 1], merged[s, 2]
                     if lone:
                         only = load(column_lanes, n & 3)
-                        d, error = _measure_lone(g, probes, only, m, n, tau_s, sech_s, kick)
+                        d, error = measure_lone(g, probes, only, m, n, tau_s, sech_s, kick)
                     else:
                         d, error = _measure(g, probes, half, m, n, tau_s, sech_s, kick)
                     # Only the ratio between the two boundary signs matters.
@@ -311,9 +311,9 @@ def decode_shots(
                     weight = weight / (weight + swap_halves(weight))
                     drift = drift + error
                 if s + 1 == ends[depth]:
-                    _copy_out(g, probes, lone, scratch, vectors)
-                    det = _determinant(scratch, half)
-                    _store_traces(traces, 8 * depth + 4 * chain, det, weight, drift, vectors, unit)
+                    copy_out(g, probes, lone, scratch, vectors)
+                    det = determinant(scratch, half)
+                    store_traces(traces, 8 * depth + 4 * chain, det, weight, drift, vectors, unit)
                     depth += 1
 
         for lane in range(group):

@@ -11,6 +11,7 @@ import typer
 
 import fluxcharge
 from fluxcharge.cli.options import (
+    BeamWidth,
     BitOrder,
     CalibrationFile,
     DecoderName,
@@ -21,6 +22,7 @@ from fluxcharge.cli.options import (
     Json,
     NoiseFile,
     Out,
+    Rates,
     ReadoutError,
     Report,
     Scheduler,
@@ -206,6 +208,8 @@ def analyze(
     readout_error: ReadoutError = None,
     calibration: CalibrationFile = None,
     noise: NoiseFile = None,
+    beam_width: BeamWidth = None,
+    rates: Rates = None,
     truncate: Annotated[
         int | None, typer.Option(metavar="ORDER", help="Cut the readout inverse at this order.")
     ] = None,
@@ -224,6 +228,7 @@ def analyze(
 ) -> None:
     """Estimate the response from stored records."""
     options = _decoding(decoder, readout_error, calibration, noise)
+    options |= {"beam_width": beam_width, "rates": rates}
     result = fluxcharge.analyze(
         source,
         truncate=truncate,
@@ -254,12 +259,15 @@ def decode(
     readout_error: ReadoutError = None,
     calibration: CalibrationFile = None,
     noise: NoiseFile = None,
+    beam_width: BeamWidth = None,
+    rates: Rates = None,
     bit_order: BitOrder = "plain",
 ) -> None:
     """Print each shot's charge, moments and label as CSV."""
     from fluxcharge.api.records import decode_csv
 
     options = _decoding(decoder, readout_error, calibration, noise)
+    options |= {"beam_width": beam_width, "rates": rates}
     _write(decode_csv(source, bit_order=bit_order, **options))
 
 
@@ -298,10 +306,28 @@ def compare(
 
 
 @app.command()
+def scaling(
+    sources: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Runs or records files.")],
+    quantity: Annotated[
+        str, typer.Option(metavar="NAME", help="response, denoised, mitigated or ratio.")
+    ] = "response",
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="For the report and its figures.")
+    ] = Path("scaling"),
+    as_json: Json = False,
+) -> None:
+    """Find where W(p_X) crosses between sizes, and the exponent."""
+    _show(fluxcharge.scaling(*sources, quantity=quantity, out=out, progress=True), as_json)
+
+
+@app.command()
 def init(
     file: Annotated[Path, typer.Argument(metavar="FILE")] = Path("experiment.toml"),
     example: Annotated[
-        str, typer.Option(metavar="NAME", help="basic, hardware, noise-study or phase-diagram.")
+        str,
+        typer.Option(
+            metavar="NAME", help="basic, hardware, noise-study, phase-diagram or scaling."
+        ),
     ] = "basic",
 ) -> None:
     """Write a commented experiment file."""

@@ -40,6 +40,14 @@ DenoiseSeconds = Annotated[
 DecoderName = Annotated[
     str, typer.Option("--decoder", metavar="NAME", help="gaussian, exact or noise-aware.")
 ]
+BeamWidth = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="Of the noise-aware decoder.  [default: 32; exact to size 8]"),
+]
+Rates = Annotated[
+    str | None,
+    typer.Option(metavar="learn|DIR", help="Learned rates, for the noise-aware decoder."),
+]
 ReadoutError = Annotated[
     str | None, typer.Option("--readout-error", metavar="P10,P01", help="Of every reading.")
 ]

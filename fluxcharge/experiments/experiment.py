@@ -6,11 +6,22 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Self, Unpack
+from typing import (
+    TYPE_CHECKING,
+    Annotated,
+    Any,
+    ClassVar,
+    Literal,
+    NamedTuple,
+    Self,
+    TypeAlias,
+    Unpack,
+)
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from fluxcharge.errors import InputError
+from fluxcharge.experiments.depths import checked_depth, joined_rules, sweeps_at
 from fluxcharge.experiments.device_file import DeviceFile
 from fluxcharge.experiments.keywords import Keywords
 from fluxcharge.model.gates import Gadget, Recipe
@@ -37,6 +48,7 @@ from fluxcharge.support.settings import (
 MAX_POINTS = 10_000
 MAX_BITS_PER_CIRCUIT = 50_000_000
 _AXES = ("size", "sweeps", "beta", "coupling", "rate", "p_x")
+_Depth: TypeAlias = Annotated[int | str, BeforeValidator(checked_depth)]
 
 
 class GridPoint(NamedTuple):
@@ -86,7 +98,8 @@ def _setting(default: object, meaning: str, **help_text: str) -> Any:
 class Experiment(Settings):
     """What to measure: the contents of an experiment file.
 
-    The first six settings take a value or a list, and the experiment is their grid of points.
+    The first six settings take a value, a list or a range "first:last:step", and the experiment is
+    their grid of points.
 
     Example:
         >>> len(Experiment(size=[4, 6], p_x=[0.25, 0.5, 0.75]).conditions)
@@ -99,8 +112,8 @@ class Experiment(Settings):
     size: Axis[Annotated[Whole, AfterValidator(check_size)]] = _setting(
         (8,), "The number of sites L, even and at least 4."
     )
-    sweeps: Axis[Annotated[Whole, Field(ge=1)]] = _setting(
-        (8,), "The depth T: a sweep is L measurements."
+    sweeps: Annotated[Axis[_Depth], BeforeValidator(joined_rules)] = _setting(
+        (8,), "The depth T: a sweep is L measurements. It may grow with the size, as in 2L-8."
     )
     p_x: Axis[Probability] = _setting(
         (0.25, 0.75), "The probability, from 0 to 1, of measuring X and not K."
@@ -214,7 +227,8 @@ class Experiment(Settings):
     @cached_property
     def conditions(self) -> tuple[GridPoint, ...]:
         """The grid, in the order of results."""
-        grid = product(*(getattr(self, axis) for axis in _AXES))
+        others = [getattr(self, axis) for axis in _AXES[2:]]
+        grid = (row for size in self.size for row in product([size], self.depths(size), *others))
         points = [
             Parameters(**dict(zip(_AXES, row, strict=True)), order=self.order) for row in grid
         ]
@@ -228,6 +242,14 @@ class Experiment(Settings):
             for index, (name, strengths) in enumerate(noises)
             for p in points
         )
+
+    def depths(self, size: int) -> list[int]:
+        """Return the sweeps of a ring, with any rule worked out.
+
+        Args:
+            size: The number of sites L.
+        """
+        return [sweeps_at(depth, size) for depth in self.sweeps]
 
     @classmethod
     def located(cls, settings: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -270,12 +292,19 @@ class Experiment(Settings):
     @model_validator(mode="after")
     def _check_limits(self) -> Self:
         points = math.prod(len(getattr(self, axis)) for axis in _AXES)
-        points *= math.prod(len(values) for _, values in self.noise or ())
+        points *= math.prod(map(len, self.noise.axes.values() if self.noise else ()))
         if points > MAX_POINTS:
             raise InputError(
                 f"The grid has {points:,} points, over the limit of {MAX_POINTS:,}. Split it."
             )
-        measurements = max(self.size) * max(self.sweeps)
+        for size in self.size:
+            if len(set(self.depths(size))) < len(self.sweeps):
+                raise InputError(f"sweeps gives size {size} the same depth twice. Leave one out.")
+            if self.noise:
+                self.noise.check_sites(size)
+        if self.noise:
+            self.noise.grid()  # it refuses a T2 that its T1 does not allow
+        measurements = max(size * max(self.depths(size)) for size in self.size)
         if measurements > MAX_MEASUREMENTS:
             raise InputError(
                 f"size times sweeps is {measurements:,} measurements a shot, over the limit of "

@@ -12,7 +12,7 @@ class Keywords(TypedDict, total=False):
     size: int | Iterable[int] | str
     """The number of sites L, even and at least 4."""
     sweeps: int | Iterable[int] | str
-    """The depth T: a sweep is L measurements."""
+    """The depth T: a sweep is L measurements. It may grow with the size, as in 2L-8."""
     p_x: float | Iterable[float] | str
     """The probability, from 0 to 1, of measuring X and not K."""
     px: float | Iterable[float] | str
@@ -84,7 +84,7 @@ class Keywords(TypedDict, total=False):
 # By name: the type, the default, the metavar and meaning for --help, and what no value stands for.
 SETTINGS: dict[str, tuple[str, Any, str, str, str]] = {
     'size': ('int | Iterable[int] | str', (8,), 'LIST', 'The number of sites L, even and at least 4.', ''),
-    'sweeps': ('int | Iterable[int] | str', (8,), 'LIST', 'The depth T: a sweep is L measurements.', ''),
+    'sweeps': ('int | Iterable[int] | str', (8,), 'LIST', 'The depth T: a sweep is L measurements. It may grow with the size, as in 2L-8.', ''),
     'p_x': ('float | Iterable[float] | str', (0.25, 0.75), 'LIST', 'The probability, from 0 to 1, of measuring X and not K.', ''),
     'beta': ('float | Iterable[float] | str', (2.0,), 'LIST', 'The strength of a measurement.', ''),
     'coupling': ('float | Iterable[float] | str', (0.1,), 'LIST', 'The angle of an XX interaction, in radians.', ''),

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -113,11 +113,13 @@ def model_deltas(
 ) -> dict[str, float]:
     """Return rigorous deltas under a noise file."""
 
-    def on_one_qubit(place: Place) -> float:
-        ops = [Channel((0,), kraus) for kraus in channels_at(place, noise)]
+    @cache
+    def on_one_qubit(place: Place, own: Strengths = noise) -> float:
+        ops = [Channel((0,), kraus) for kraus in channels_at(place, own)]
         return half_diamond(transfer_matrix(ops, [0]) - np.eye(4), solve=solve)
 
-    background = size * (on_one_qubit("idle") + abs(math.sin(noise.zz_coupling / 2)))
+    background = sum(on_one_qubit("idle", noise.at(site)) for site in range(size))
+    background += size * abs(math.sin(noise.zz_coupling / 2))
     # An input takes at most two gates, and a measured one is misread at the mean rate.
     prepared = 2 * on_one_qubit("gate 1q") + measured_inputs * sum(noise.readout_error) / 2
     deltas = {"preparation": min(size * prepared, 1.0)}

@@ -84,3 +84,9 @@ def step_instrument(kind: str, recipe: Recipe, noise: Strengths) -> Floats:
     images = pull_back(ends, ops, [*sites, _SAMPLE_RING], noise.readout_error)
     images = images.reshape(2, 2, len(basis), d, 2, d, 2)
     return _in_basis(np.array([images[..., before, :, before] for before in (0, 1)]), basis)
+
+
+def pauli_chances(kraus: Complexes) -> Floats:
+    """Return the chance of each Pauli string in the twirl of a channel."""
+    basis = pauli_basis(kraus.shape[1].bit_length() - 1)
+    return (np.abs(np.einsum("pij,kji->pk", basis, kraus) / kraus.shape[1]) ** 2).sum(axis=1)

@@ -1,14 +1,15 @@
 """The noise mechanisms, each described once, and the noise files that give their strengths."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, TypeAlias, TypeVar
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from fluxcharge.errors import InputError
+from fluxcharge.model.site_noise import Angle, SiteNoise, relaxed
 from fluxcharge.noise.channels import (
     crosstalk,
     damping,
@@ -18,7 +19,14 @@ from fluxcharge.noise.channels import (
     pauli_channel,
 )
 from fluxcharge.support.arrays import Complexes
-from fluxcharge.support.settings import Axis, Probability, Real, Settings, with_described_fields
+from fluxcharge.support.settings import (
+    Axis,
+    Probability,
+    Real,
+    Settings,
+    Time,
+    with_described_fields,
+)
 
 T = TypeVar("T")
 Confusion: TypeAlias = tuple[float, float]  # P(read 1 | true 0), P(read 0 | true 1)
@@ -44,7 +52,7 @@ def _pairs(value: Any) -> Any:
 
 
 _Pair: TypeAlias = Annotated[tuple[Probability, Probability], AfterValidator(_informative)]
-_Angle: TypeAlias = Annotated[Real, Field(ge=-7, le=7)]
+_DURATIONS = ("gate_time", "readout_time", "reset_time")
 
 
 Place: TypeAlias = Literal["idle", "reading", "gate 1q", "gate 2q"]
@@ -73,6 +81,10 @@ def _mechanism(meaning: str, acts: Mechanism, default: object = 0.0) -> Any:
     field: Any = Field(default=(default,), description=meaning)
     field.metadata.append(acts)
     return field
+
+
+def _time(meaning: str) -> Any:
+    return Field(default=(None,), description=meaning)
 
 
 @with_described_fields
@@ -118,11 +130,11 @@ class Noise(Settings):
         "The probability of decay from |1> to |0> on each data qubit before each measurement.",
         Mechanism("idle", damping, pauli=False, turn=1),
     )
-    z_rotation: Axis[_Angle] = _mechanism(
+    z_rotation: Axis[Angle] = _mechanism(
         "The angle of exp(-i angle Z / 2) on each data qubit before each measurement.",
         Mechanism("idle", lambda angle: gate_matrix("rz", angle)[None], pauli=False),
     )
-    zz_coupling: Axis[_Angle] = _mechanism(
+    zz_coupling: Axis[Angle] = _mechanism(
         "The angle of exp(-i angle Z Z / 2) on each bond before each measurement.",
         Mechanism(pauli=False),
     )
@@ -134,6 +146,16 @@ class Noise(Settings):
         "The probability of a random Pauli error after each two-qubit gate.",
         Mechanism("gate 2q", lambda p: depolarizing(p, 2)),
     )
+    t1: Axis[Time | None] = _time("The T1 of the data qubits, in seconds or as in '150 us'.")
+    t2: Axis[Time | None] = _time("The T2 of the data qubits. The default is twice T1.")
+    gate_time: Axis[Time | None] = _time("The time of all the gates of one measurement.")
+    readout_time: Axis[Time | None] = _time("The time of an ancilla's reading.")
+    reset_time: Axis[Time | None] = _time("The time of an ancilla's reset.")
+    sites: SiteNoise | None = Field(
+        default=None,
+        description="The dephasing, bit_flip, amplitude_damping, z_rotation, t1 or t2 of single "
+        "sites: a list with a value for each site, or a table by site.",
+    )
 
     if TYPE_CHECKING:  # a setting takes more types than it holds
 
@@ -141,7 +163,7 @@ class Noise(Settings):
 
     def grid(self) -> list[tuple[str, "Strengths"]]:
         """Return every combination of strengths, each named by those that are swept."""
-        axes, found = dict(self), []
+        axes, found = self.axes, []
         for row in product(*axes.values()):
             strengths = dict(zip(axes, row, strict=True))
             swept = {name: value for name, value in strengths.items() if axes[name][1:]}
@@ -149,8 +171,50 @@ class Noise(Settings):
                 symmetric = all(p10 == p01 for p10, p01 in self.readout_error)
                 names = ("readout_error",) * 2 if symmetric else ("readout_p10", "readout_p01")
                 swept |= dict(zip(names, pair, strict=True))
-            found.append((" ".join(f"{n}={v!r}" for n, v in swept.items()), Strengths(**strengths)))
+            found.append(
+                (" ".join(f"{n}={v!r}" for n, v in swept.items()), self._strengths(strengths))
+            )
         return found
+
+    @property
+    def axes(self) -> dict[str, tuple[Any, ...]]:
+        """The values of each setting that can be swept."""
+        return {name: values for name, values in self if name != "sites"}
+
+    def has(self, name: str) -> bool:
+        """Tell whether the ring, or any site, has a setting.
+
+        Args:
+            name: The setting, such as "t1".
+        """
+        return any(getattr(self, name)) or bool(getattr(self.sites, name, None))
+
+    def check_sites(self, size: int) -> None:
+        """Refuse strengths for sites that a ring does not have.
+
+        Args:
+            size: The number of sites L.
+        """
+        if self.sites:
+            self.sites.check(size)
+
+    def _strengths(self, values: dict[str, Any]) -> "Strengths":
+        step = sum(values[name] or 0 for name in _DURATIONS)
+
+        def of(own: dict[str, Any]) -> Strengths:
+            return Strengths(**{name: own[name] for name in MECHANISMS} | relaxed(own, step))
+
+        changes = self.sites.changes() if self.sites else {}
+        return of(values).but(sites=tuple((s, of(values | own)) for s, own in changes.items()))
+
+    @model_validator(mode="after")
+    def _check_times(self) -> Self:
+        if (self.has("t1") or self.has("t2")) != any(map(self.has, _DURATIONS)):
+            raise InputError(
+                "t1 and t2 act only during gate_time, readout_time and reset_time. Give at least "
+                "one of each kind, or none."
+            )
+        return self
 
     def single(self, purpose: str) -> "Strengths":
         """Return the strengths, where a sweep would make no sense.
@@ -158,21 +222,23 @@ class Noise(Settings):
         Args:
             purpose: What needs them, for the error that a list raises.
         """
-        if swept := [name for name, values in self if values[1:]]:
+        if swept := [name for name, values in self.axes.items() if values[1:]]:
             raise InputError(f"{swept[0]} is a list, but {purpose} takes one strength. Give one.")
         return self.grid()[0][1]
 
 
 MECHANISMS: dict[str, Mechanism] = {
-    name: next(entry for entry in field.metadata if isinstance(entry, Mechanism))
+    name: entry
     for name, field in Noise.model_fields.items()
+    for entry in field.metadata
+    if isinstance(entry, Mechanism)
 }
 
 
 def _with_a_field_for_each_mechanism(kind: type[T]) -> type[T]:
-    for name, field in Noise.model_fields.items():
+    for name in MECHANISMS:
         kind.__annotations__.setdefault(name, float)
-        setattr(kind, name, field.default[0])
+        setattr(kind, name, Noise.model_fields[name].default[0])
     return kind
 
 
@@ -182,6 +248,7 @@ class Strengths:
     """One point of a noise file's grid: a single strength under the name of each mechanism."""
 
     readout_error: Confusion = (0.0, 0.0)
+    sites: tuple[tuple[int, "Strengths"], ...] = ()  # those that differ from the rest
 
     if TYPE_CHECKING:  # the other fields come from `Noise`
 
@@ -191,7 +258,12 @@ class Strengths:
     @property
     def active(self) -> list[str]:
         """The mechanisms that are not zero."""
-        return [name for name, strength in asdict(self).items() if np.any(strength)]
+        everywhere = [self, *(own for _, own in self.sites)]
+        return [name for name in MECHANISMS if np.any([getattr(s, name) for s in everywhere])]
+
+    def at(self, site: int) -> "Strengths":
+        """Return the strengths of a ring whose sites are all like this one."""
+        return dict(self.sites).get(site) or self.but(sites=()) if self.sites else self
 
     @property
     def not_pauli(self) -> list[str]:
@@ -204,7 +276,7 @@ class Strengths:
 
     def channels(self, place: Place) -> list[Complexes]:
         """Return the Kraus matrices of each active mechanism of a place, in turn."""
-        strengths = asdict(self)
+        strengths = vars(self)
         in_turn = sorted(MECHANISMS.items(), key=lambda pair: pair[1].turn)
         return [
             acts.kraus(strengths[name])

@@ -58,8 +58,8 @@ def channels_at(place: Place, noise: Strengths) -> list[Complexes]:
 
 def background_ops(size: int, noise: Strengths) -> NoisyOps:
     """Return the noise on the whole ring before a measurement."""
-    idle = channels_at("idle", noise)
-    ops: NoisyOps = [Channel((site,), kraus) for site in range(size) for kraus in idle]
+    idle = [channels_at("idle", noise.at(site)) for site in range(size)]
+    ops: NoisyOps = [Channel((site,), kraus) for site in range(size) for kraus in idle[site]]
     if noise.zz_coupling:
         ops += [Op("rzz", (site, (site + 1) % size), noise.zz_coupling) for site in range(size)]
     return ops

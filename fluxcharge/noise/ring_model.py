@@ -4,12 +4,17 @@ Each site has Z and X errors before each measurement, and any Pauli error after 
 acts on it, which may also flip the outcome. The wiring adds readout and reset errors.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from fluxcharge.model import fault_list as f
+from fluxcharge.model.gates import Gadget
 from fluxcharge.model.schedule import K
 from fluxcharge.model.wiring import NONE
-from fluxcharge.support.arrays import Integers
+from fluxcharge.noise.instruments import pauli_chances
+from fluxcharge.noise.mechanisms import Strengths
+from fluxcharge.support.arrays import Floats, Integers
 from fluxcharge.support.jit import kernel, wide
 
 # Where a fit starts. Its prior is so wide that only the order of magnitude matters.
@@ -24,6 +29,43 @@ def ring_faults(size: int, measured: Integers, qubits: Integers, previous: Integ
     rates = np.zeros((len(rows), 2), np.float32)
     rates[:, 0] = _START[rows[:, 4]] * (rows[:, 4] >= 0)
     return f.FaultList(rows, rates, np.array([len(rows)]))
+
+
+def stated_rates(
+    rows: Integers, size: int, noise: Strengths, misread: Floats, gadget: Gadget
+) -> Floats:
+    """Return the rate of each row under a noise file, whose channels are taken as Pauli errors.
+
+    `misread` is the chance of a wrong reading of each raw bit.
+    """
+    source, place = rows[:, 4], rows[:, 5].clip(0, size - 1)
+    pairs = noise.depolarizing_2q * (2 if gadget == "paper" else 1)
+    wrong = 4 / 3 * noise.depolarizing_1q + noise.readout_crosstalk / 2 + 4 / 15 * pairs
+    by_source = np.zeros(len(f.SOURCES) + 1)  # the last is for rows that are no fault
+    by_source[f.SITE_GATE : f.SITE_GATE + 3] = 2 / 15 * pairs + noise.leakage / 16
+    by_source[f.SITE_GATE + 3] = 6 / 15 * pairs + 3 * noise.leakage / 16
+    by_source[f.PREPARATION], by_source[f.BIT_FLIP] = noise.depolarizing_1q, wrong
+    by_source[f.FAILED_RESET] = noise.reset_error * (gadget != "paper")
+    chances, idle = by_source[source], _idle_flips(noise, size)
+    for column, kind in enumerate((f.SITE_BIT_FLIP, f.SITE_DEPHASING)):
+        chances[source == kind] = idle[place[source == kind], column]
+    read = np.flatnonzero(rows[:, 0] == f.MISREAD)
+    chances[read] = misread[rows[read, 3]]
+    after_reset = read[source[read - 2] == f.FAILED_RESET]
+    chances[after_reset] += wrong + noise.reset_error * (gadget == "paper")
+    return -np.log1p(-2 * chances.clip(0, 0.499)) / 2
+
+
+@lru_cache(maxsize=16)
+def _idle_flips(noise: Strengths, size: int) -> Floats:
+    """Return, for each site, the chances of an X and of a Z before a measurement."""
+    found = np.zeros((size, 2))
+    found[:, 1] = 2 * np.sin(noise.zz_coupling / 2) ** 2
+    for site in range(size):
+        for kraus in noise.at(site).channels("idle"):
+            _, x, y, z = pauli_chances(kraus)
+            found[site] += x + y, z + y
+    return found
 
 
 @kernel

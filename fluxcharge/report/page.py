@@ -11,6 +11,7 @@ from fluxcharge.analysis.results.point import PointResult
 from fluxcharge.analysis.results.rates import learned_rates
 from fluxcharge.analysis.results.result import Result, is_calibration, origin, result_tables
 from fluxcharge.analysis.results.tables import remarks
+from fluxcharge.analysis.scaling.crossings import FEWEST_VALUES
 from fluxcharge.calibration.tables import calibration_tables
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.model.placement import Placement
@@ -77,6 +78,8 @@ def result_page(result: Result, background: Background) -> Page:
     why = [*tables[:shown], *[faults] * bool(faults.rows)]
     pictures = [Picture.of(chart) for chart in others[:_MOST_PANELS]]
     sections = [Section("Where the signal went, and what to try", advice, why, pictures[:2])]
+    if len({p.size for p in points}) > 1 and len({p.p_x for p in points}) >= FEWEST_VALUES:
+        advice.append("To find where the curves cross, and the exponent: fluxcharge scaling DIR")
     if background.snapshot and background.placements:
         placement = background.placements[max(background.placements)]
         sections.append(chip_section(background.snapshot, placement, learned_rates(result)))

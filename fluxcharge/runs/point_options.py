@@ -5,15 +5,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from fluxcharge.analysis.decoders.assumed_faults import Scales
 from fluxcharge.analysis.known_noise import KnownNoise
 from fluxcharge.analysis.options import Options
+from fluxcharge.backends.identity import chip_name
 from fluxcharge.backends.registry import OWN
 from fluxcharge.calibration.file import from_mitigator, parse_calibration, read_calibration
 from fluxcharge.calibration.result import Calibration
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import as_noise
 from fluxcharge.experiments.stopping import look_count
-from fluxcharge.model.records import Batch
+from fluxcharge.model.records import Batch, PoolKey
+from fluxcharge.noise.learned import LearnedRates, as_rates
 from fluxcharge.noise.mechanisms import Noise
 from fluxcharge.runs.storage.job import JobState
 from fluxcharge.runs.storage.store import Store
@@ -40,6 +43,12 @@ def _as_calibration(given: Any) -> Calibration:
     return read_calibration(path / "calibration.json" if path.is_dir() else path)
 
 
+def _is_listed(store: Store, rates: LearnedRates) -> bool:
+    manifest = store.manifest
+    same = chip_name(rates.device) == chip_name(manifest.backend.name)
+    return same and all(part.faults for part in manifest.parts)
+
+
 class OptionsByPoint:
     """Called with a batch, it gives the options. `warnings` then holds its doubts."""
 
@@ -50,11 +59,13 @@ class OptionsByPoint:
         readout_error: Any = None,
         calibration: Any = None,
         noise: Any = None,
+        rates: Any = None,
         **choices: Any,
     ) -> None:
         if readout_error is not None and calibration is not None:
             raise InputError("Give a readout error or a calibration, not both.")
-        strengths = None if noise is None else as_noise(noise).single("an analysis")
+        self._noise = None if noise is None else as_noise(noise)
+        strengths = self._noise.single("an analysis") if self._noise else None
         known = None if calibration is None else _as_calibration(calibration)
         if readout_error is not None:
             stated = Noise(readout_error=readout_error).single("an analysis")
@@ -65,18 +76,40 @@ class OptionsByPoint:
             stated=strengths, calibration=known, calibration_stated=bool(known)
         )
         self.base = Options(noise=stated_noise, **choices)
+        if rates is not None and (self.base.name != "noise-aware" or noise is not None):
+            raise InputError("rates are for --decoder noise-aware, in place of a noise file.")
+        self.learns = isinstance(rates, str) and rates.strip().lower() == "learn"
+        self._rates = None if rates is None or self.learns else as_rates(rates)
+        self.scales: dict[PoolKey, Scales] = {}
+        if self._rates and not (store and _is_listed(store, self._rates)):
+            raise InputError(
+                f"The rates were learned on {self._rates.device}, and need a run that holds its "
+                "circuits for that device. Use --rates learn for other records."
+            )
         self.warnings: dict[str, None] = {}
         self._store, self._from_file = store, calibration is not None
         self.own = stored_calibrations(store) if store and not known else {}
         conditions = store.manifest.experiment.conditions if store else ()
         self._places = {condition.key: index for index, condition in enumerate(conditions)}
 
+    @property
+    def needs_faults(self) -> bool:
+        """Whether the decoder would use the fault lists of compiled circuits."""
+        return self.base.name == "noise-aware"
+
     def __call__(self, batch: Batch) -> Options:
         options = self._for_run(self._store, batch) if self._store else self._for_file(batch)
         if options.truncate and not options.noise.calibration:
             self.warnings["No readout error is known, so --truncate does nothing."] = None
-        if options.name == "noise-aware" and options.noise.nothing:
-            self.warnings["No noise is known, so the noise-aware decoder is the exact one."] = None
+        if self._noise:
+            self._noise.check_sites(batch.key.size)
+        if learned := self._rates or self.scales.get(batch.key):
+            return replace(options, learned=learned)
+        if options.name == "noise-aware" and options.noise.nothing and not batch.faults:
+            twin = options.noiseless_decoder(batch.key.size).name
+            self.warnings[f"No noise is known, so the noise-aware decoder is the {twin} one."] = (
+                None
+            )
         return options
 
     def _for_run(self, store: Store, batch: Batch) -> Options:

@@ -18,12 +18,12 @@ from fluxcharge.support.files.text import PathLike
 Source: TypeAlias = Run | PathLike | Iterable[Record] | Iterable[Mapping[str, Any] | str]
 
 
-def stream(source: Source, bit_order: str = "plain") -> Iterator[Records]:
-    """Yield the records in order, a few megabytes at a time."""
+def stream(source: Source, bit_order: str = "plain", *, faults: bool = False) -> Iterator[Records]:
+    """Yield the records in order, a few megabytes at a time, and a run's `faults` if asked."""
     store = store_of(source)
     check_bit_order(store, bit_order)
     if store:
-        return (Records([batch]) for batch in store.batches())
+        return (Records([batch]) for batch in store.batches(faults=faults))
     parts = stream_records(source) if isinstance(source, str | os.PathLike) else _in_memory(source)
     reversal = reversal_of(bit_order)
     return (Records(map(reversal.apply, part.batches)) for part in parts)

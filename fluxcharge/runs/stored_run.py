@@ -74,7 +74,9 @@ def analyze_store(store: Store, options: OptionsByPoint, analyst: Analyst) -> Re
     charges = [job.qpu_seconds for job in manifest.jobs if job.qpu_seconds is not None]
     notes = [*dict.fromkeys(notes), *manifest.backend.caveats, *_device_doubts(manifest)]
     denoiser = analyst.denoiser(partial(store.batches, faults=True), options)
-    points = analyze_batches(store.batches(), options, analyst.workers.map, denoiser)
+    points = analyze_batches(
+        store.batches(faults=options.needs_faults), options, analyst.workers.map, denoiser
+    )
     notes += options.warnings
     return Result(
         points=points,

@@ -1,5 +1,6 @@
 """The base of every settings file: lenient about spelling, strict about meaning."""
 
+import re
 import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
@@ -19,6 +20,7 @@ from pydantic import (
 from fluxcharge.errors import InputError, suggestion
 from fluxcharge.support.docstrings import with_entries
 from fluxcharge.support.files.text import PathLike, parse_toml, read_text
+from fluxcharge.support.quantities import seconds, spread_range, without_unit_gaps
 
 T = TypeVar("T")
 
@@ -35,6 +37,12 @@ def _listed(value: Any) -> Any:
     if isinstance(value, str):
         value = value.replace(",", " ").split()
     return tuple(value) if isinstance(value, list | tuple | range) else (value,)
+
+
+def _swept(value: Any) -> Any:
+    if isinstance(value, str):
+        value = re.sub(r"\s*:\s*", ":", without_unit_gaps(value))
+    return tuple(each for item in _listed(value) for each in spread_range(item))
 
 
 def _distinct(values: tuple[T, ...]) -> tuple[T, ...]:
@@ -62,10 +70,11 @@ Real: TypeAlias = Annotated[
     float, Field(allow_inf_nan=False), BeforeValidator(_number), AfterValidator(lambda x: x + 0.0)
 ]
 Probability: TypeAlias = Annotated[Real, Field(ge=0, le=1)]
+Time: TypeAlias = Annotated[Real, Field(gt=0), BeforeValidator(seconds)]
 Word: TypeAlias = Annotated[T, BeforeValidator(_word)]
 Name: TypeAlias = Annotated[T, BeforeValidator(_name)]
 Listed: TypeAlias = Annotated[tuple[T, ...], BeforeValidator(_listed)]
-Axis: TypeAlias = Annotated[tuple[T, ...], BeforeValidator(_listed), AfterValidator(_distinct)]
+Axis: TypeAlias = Annotated[tuple[T, ...], BeforeValidator(_swept), AfterValidator(_distinct)]
 
 
 class Settings(BaseModel):

@@ -76,6 +76,7 @@ def exact_noise(
         (-0.929, -0.875, 0.16)
     """
     size, count, levels = schedule.size, schedule.measurements, noise.single("exact_noise")
+    noise.check_sites(size)
     if count + 2 * size + 2 > _MOST_BITS or (twirl and reset_free):
         raise InputError(
             f"exact_noise takes M + 2 L up to {_MOST_BITS - 2}, and not both twirl and reset_free. "

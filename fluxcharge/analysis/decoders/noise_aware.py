@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fluxcharge.errors import InputError
 from fluxcharge.model.gates import Gadget, Recipe
 from fluxcharge.model.records import Trajectories
 from fluxcharge.model.schedule import Step
@@ -22,7 +21,6 @@ from fluxcharge.noise.noisy_circuit import background_ops
 from fluxcharge.support.arrays import Bits, Floats, Integers
 from fluxcharge.support.machine import for_slices
 
-LARGEST_SIZE = 8
 _ENTRIES_AT_ONCE = 1 << 17
 _SECTORS = np.array([[1, 1, 1, 1], [1, -1, 1, -1], [1, 1, -1, -1], [1, -1, -1, 1]])
 
@@ -40,11 +38,6 @@ class NoiseAwareDecoder:
     def weights(self, trajectories: Trajectories, depths: Integers) -> Floats:
         """Return the sector weights."""
         t = trajectories
-        if t.size > LARGEST_SIZE:
-            raise InputError(
-                f"The noise-aware decoder holds 4^L numbers, and stops at size {LARGEST_SIZE}. "
-                f"For size {t.size}, use --decoder gaussian, with readout mitigation."
-            )
         recipe = Recipe(beta=t.beta, coupling=t.coupling, gadget=self.gadget)
         maps = _maps(t.size, recipe, self.noise.but(readout_error=(0, 0)), self.twirled)
         weights = np.empty((len(t.outcomes), len(depths), 2, 2, 2))

@@ -1,5 +1,8 @@
 """The decoders that take a record at its word."""
 
+from dataclasses import replace
+
+from fluxcharge.analysis.decoders.beam import BeamDecoder
 from fluxcharge.analysis.decoders.interface import Decoder
 from fluxcharge.chains.gaussian import gaussian_weights
 from fluxcharge.chains.products import interacting_weights
@@ -46,6 +49,8 @@ def moments_for_labels(decoder: Decoder, trajectories: Trajectories, depths: Int
     """Return `moments[shot, depth, twist]`, of which only the signs and the ties are certain."""
     if type(decoder) is GaussianDecoder:  # a subclass may have weights of its own
         return moments(gaussian_weights(trajectories, depths, signs_only=True)[0])
+    if isinstance(decoder, BeamDecoder):
+        decoder = replace(decoder, signs_only=True)
     return moments(decoder.weights(trajectories, depths))
 
 

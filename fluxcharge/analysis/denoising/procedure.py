@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fluxcharge.analysis.decoders.assumed_faults import Scales
 from fluxcharge.analysis.decoders.interface import Decoder
 from fluxcharge.analysis.decoders.noiseless import GaussianDecoder
 from fluxcharge.analysis.denoising import effort as costs
@@ -20,6 +21,7 @@ from fluxcharge.analysis.denoising.fit import Fit, fit_rates, sources_of
 from fluxcharge.analysis.options import Options
 from fluxcharge.analysis.results.denoising import Denoising
 from fluxcharge.analysis.summary import FLIPS, Summary
+from fluxcharge.errors import InputError
 from fluxcharge.model.fault_list import SITE_DEPHASING
 from fluxcharge.model.records import Batch, PoolKey
 from fluxcharge.stats.intervals import Estimate
@@ -134,6 +136,26 @@ class Denoiser:
         return costs.choose_effort(self.request, fit.total_rate, each, summary.circuits, *raw)
 
 
+def learned_scales(batches: Iterable[Batch], workers: Workers) -> dict[PoolKey, Scales]:
+    """Fit each point's fault rates to its first circuits, for the noise-aware decoder."""
+
+    def checked(batch: Batch) -> Batch:
+        if batch.finals is None or batch.key.size > LARGEST_SIZE:
+            raise InputError(
+                f'Learning rates needs the final readout, "finals", and L up to {LARGEST_SIZE}. '
+                "Give a noise file instead."
+            )
+        return batch
+
+    every = chunks(map(checked, batches), lambda _: None)
+    used = (chunk for chunk in every if chunk.first < costs.fitted_circuits(chunk.batch.key))
+    parts: dict[PoolKey, list[Evidence]] = {}
+    for key, part in workers.map(_gather, used):
+        parts.setdefault(key, []).append(part)
+    fits = ((key, fit_rates(Evidence.join(each))) for key, each in parts.items())
+    return {key: Scales(fit.evidence.groups, fit.scales) for key, fit in fits}
+
+
 def _gather(chunk: Chunk) -> tuple[PoolKey, Evidence]:
     return chunk.batch.key, gather(chunk)
 
@@ -144,7 +166,11 @@ def _cancel(work: tuple[Any, ...]) -> tuple[PoolKey, Cancelled]:
 
 def _decoder(summary: Summary) -> Decoder:
     options = summary.options
-    return GaussianDecoder() if options.name == "noise-aware" else options.noiseless_decoder
+    return (
+        GaussianDecoder()
+        if options.name == "noise-aware"
+        else options.noiseless_decoder(summary.key.size)
+    )
 
 
 def _seconds(summary: Summary) -> float:

@@ -42,11 +42,11 @@ class Signatures:
 
     def __init__(self, each: Sequence[Signature]) -> None:
         self._columns = np.concatenate([s.columns for s in each]).astype(np.float32)
-        self._weights = np.concatenate([s.means / max(s.means @ s.means, 1e-9) for s in each])
+        self._weights = np.concatenate([s.means / (s.means @ s.means + 1e-9) for s in each])
         self._starts = np.cumsum([0, *(len(s.means) for s in each[:-1])])
 
     def agreement(self, bits: Bits) -> Floats:
-        """Return `[circuit, shot]`, with a mean of 1 for its own noiseless shots and 0 for others."""
+        """Return `[circuit, shot]`, with a mean of 1 for its own noiseless shots, and else 0."""
         some = bits[np.linspace(0, len(bits) - 1, min(len(bits), _SHOTS_SEEN)).astype(int)]
         signs = 1 - 2 * (self._columns @ some.T.astype(np.float32) % 2)
         return np.add.reduceat(self._weights[:, None] * signs, self._starts)

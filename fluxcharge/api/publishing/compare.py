@@ -4,10 +4,9 @@ import json
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 from fluxcharge.analysis.results.comparison import Comparison, compare_results
-from fluxcharge.api.publishing.results import Analysed, result_of
+from fluxcharge.api.publishing.results import Analysed, named_results
 from fluxcharge.errors import InputError
 from fluxcharge.runs.reporting import report_place, write_files
 from fluxcharge.runs.stored_run import Run
@@ -42,21 +41,10 @@ def compare(
     if isinstance(sources, str | os.PathLike | Run) or len(sources) < 2:
         raise InputError("compare needs a list of at least two runs.")
     place = None if out is None else report_place(out)
-    named = (
-        sources
-        if isinstance(sources, Mapping)
-        else dict(zip(_names(sources), sources, strict=True))
-    )
-    comparison = compare_results({str(name): result_of(each) for name, each in named.items()})
+    comparison = compare_results(named_results(sources))
     if place:
         Progress(progress).say(f"Report: {write_files(place, _files(comparison))}")
     return comparison
-
-
-def _names(sources: Sequence[Analysed]) -> list[str]:
-    places = (source.path if isinstance(source, Run) else source for source in sources)
-    names = [Path(p).resolve().name if isinstance(p, str | os.PathLike) else "run" for p in places]
-    return [n if names.count(n) == 1 else f"{n} {number}" for number, n in enumerate(names, 1)]
 
 
 def _files(comparison: Comparison) -> dict[str, bytes]:

@@ -1,6 +1,7 @@
 """Finding the result that a user means."""
 
 import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
@@ -36,3 +37,16 @@ def _stored(path: Path) -> Result | None:
         held = sum(part.count for part in Store.open(path).manifest.parts)
         return found if held == sum(point.circuits for point in found.points) else None
     return found
+
+
+def named_results(sources: Sequence[Analysed] | Mapping[str, Analysed]) -> dict[str, Result]:
+    """Return each source's result, under the name that it was given or that of its directory."""
+    if not isinstance(sources, Mapping):
+        sources = dict(zip(_names(sources), sources, strict=True))
+    return {str(name): result_of(source) for name, source in sources.items()}
+
+
+def _names(sources: Sequence[Analysed]) -> list[str]:
+    places = (source.path if isinstance(source, Run) else source for source in sources)
+    names = [Path(p).resolve().name if isinstance(p, str | os.PathLike) else "run" for p in places]
+    return [n if names.count(n) == 1 else f"{n} {number}" for number, n in enumerate(names, 1)]

@@ -16,7 +16,7 @@ from fluxcharge.model.schedule import PAD, J, Step
 from fluxcharge.model.wiring import Wiring
 from fluxcharge.noise.channels import gate_matrix
 from fluxcharge.noise.frames import HADAMARD, NEXT, ROOT_X, Program, misread
-from fluxcharge.noise.instruments import pauli_basis, pull_back
+from fluxcharge.noise.instruments import pauli_basis, pauli_chances, pull_back
 from fluxcharge.noise.mechanisms import Strengths
 from fluxcharge.noise.noisy_circuit import Channel, NoisyOps, background_ops, with_faults
 from fluxcharge.support.arrays import Bits, Floats, Integers
@@ -84,9 +84,10 @@ class NativeBackend(RingSimulator):
         noises = [c.noise for c in experiment.conditions if c.noise]
         twirled = sorted({name for noise in noises for name in noise.not_pauli})
         if twirled and not experiment.approximate_noise:
+            decay = " (which t1 gives)" * bool(experiment.noise and experiment.noise.has("t1"))
             raise InputError(
-                f"The native sampler cannot represent {', '.join(twirled)}. Use --backend aer, or "
-                "--approximate-noise for the Pauli-twirled approximation."
+                f"The native sampler cannot represent {', '.join(twirled)}{decay}. Use --backend "
+                "aer, or --approximate-noise for the Pauli-twirled approximation."
             )
         turn = max((noise.over_rotation for noise in noises), default=0)
         if turn > 0 and (1 + turn) * ancilla_angle(max(experiment.beta)) >= math.pi / 4:
@@ -125,9 +126,9 @@ class NativeBackend(RingSimulator):
 
 
 def _pauli_chances(op: Op | Channel) -> Floats:
-    kraus = op.kraus if isinstance(op, Channel) else gate_matrix(op.name, op.angle)[None]
-    overlaps = np.einsum("pij,kji->pk", pauli_basis(len(op.qubits)), kraus) / kraus.shape[1]
-    return (np.abs(overlaps) ** 2).sum(axis=1)
+    return pauli_chances(
+        op.kraus if isinstance(op, Channel) else gate_matrix(op.name, op.angle)[None]
+    )
 
 
 def _twirled(op: Op | Channel) -> Op | Channel:

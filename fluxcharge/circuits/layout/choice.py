@@ -72,7 +72,7 @@ def _candidates(compiler: Compiler, size: int) -> list[Placement]:
 def _typical(compiler: Compiler, size: int, repeats: int = 1) -> list[Task]:
     """Return fixed circuits, so that a choice depends on neither the seed nor the other points."""
     given, p_x = compiler.experiment, (0.25, 0.75) if compiler.for_signal else (0.5,)
-    sweeps = min(max(given.sweeps), 4)
+    sweeps = min(max(given.depths(size)), 4)
     typical = Experiment(
         size=size, sweeps=sweeps, p_x=p_x, seed=0, order=given.order, rate=given.rate[0]
     )

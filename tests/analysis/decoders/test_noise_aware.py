@@ -57,8 +57,11 @@ def test_the_twist_flips_an_asymmetric_confusion_with_its_bit():
 def test_it_beats_the_gaussian_decoder_under_dephasing():
     """0.05 Z errors a step, over the four sites."""
     settings = {"size": 4, "sweeps": 16, "order": "shuffled", "p_x": 0.25, "seed": 1}
-    run = fluxcharge.run(**settings, circuits=120, shots=20, noise={"dephasing": 0.0125})
-    aware = fluxcharge.analyze(run, decoder="noise-aware").points[0].response.value
+    settings |= {"backend": "native", "calibration": "none"}
+    run = fluxcharge.run(
+        **settings, circuits=120, shots=20, noise={"dephasing": 0.0125}, denoise=False
+    )
+    aware = fluxcharge.analyze(run, decoder="noise-aware", denoise=False).points[0].response.value
     assert aware < run.result.points[0].response.value - 0.2 < -0.2
 
 
@@ -70,9 +73,3 @@ def test_leakage_that_the_calibration_also_saw_is_counted_once():
     assert fluxcharge.decode(run, decoder="noise-aware").m_twisted == pytest.approx(exact)
     given = fluxcharge.decode(run, decoder="noise-aware", calibration=run.path)
     assert given.m_twisted == pytest.approx(exact, abs=0.03)
-
-
-def test_above_its_limit_it_says_what_to_use():
-    records = fluxcharge.Records([born_batch(size=10, circuits=1)])
-    with pytest.raises(fluxcharge.InputError, match="use --decoder gaussian"):
-        fluxcharge.decode(records, decoder="noise-aware", readout_error=0.01)
