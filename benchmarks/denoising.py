@@ -79,7 +79,7 @@ def tables() -> Iterator[Table]:
         *rows(backend="fake:boston", size=4, sweeps=4, circuits=100, shots=100),
         *rows(backend="fake:boston", size=6, sweeps=3, circuits=40, shots=40),
         *rows(**WORSE, size=12, sweeps=3, circuits=300, shots=250),
-        *rows(**WORSE, size=12, sweeps=6, circuits=299, shots=300),
+        *rows(**WORSE, size=12, sweeps=6, circuits=299, shots=270),
     ]
     yield Table.of("Denoised W at p_X = 0.25 and 0.75, shuffled", found, keys=3)
     yield Table.of("Time of a decode, at T = 6", [_rate(12), _rate(20)])

@@ -45,11 +45,13 @@ def branches(masks: Words, rates: Floats, count: int) -> tuple[Words, Floats, In
     firsts, odds = np.full(n, count), np.tanh(totals[:n])
     for index in range(n):
         for word in range(masks.shape[1] - 1, -1, -1):
-            if bits := masks[rows[index], word]:
+            bits = masks[rows[index], word]
+            if bits != 0:
                 below = wide(count_bits(~bits & (bits - np.uint64(1))))
                 firsts[index] = min(64 * word + below, count)
     order = np.argsort(firsts - odds / 2)
-    return masks[rows[order]], odds[order], np.searchsorted(firsts[order], np.arange(count + 1))
+    starts = np.searchsorted(firsts[order], np.arange(count + 1))
+    return masks[rows[order], :], odds[order], starts
 
 
 @helper
