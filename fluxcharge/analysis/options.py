@@ -90,7 +90,7 @@ class Options:
         unknown = self.noise.nothing and not self.learned and not batch.faults
         if isinstance(self.decoder, Decoder) or self.name != "noise-aware" or unknown:
             return self.noiseless_decoder(batch.key.size)
-        if self.uses_beam(batch.key.size):
+        if self.uses_beam(batch.key.size) or batch.key.size > _LARGEST_POSTERIOR:
             return BeamDecoder(
                 self._faults(batch), batch.wired.previous, self.beam_width or USUAL_WIDTH
             )

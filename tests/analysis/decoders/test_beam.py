@@ -79,7 +79,7 @@ def test_it_wins_back_signal_under_a_noise_file_and_under_rates_that_it_learns()
 
 
 def test_it_wins_back_signal_from_a_devices_own_faults():
-    task = task_of(size=10, sweeps=6, order="shuffled", circuits=10, shots=400, qubits=range(10))
+    task = task_of(size=10, sweeps=6, order="shuffled", circuits=10, shots=400)
     batch = find_backend("native:kingston", task.experiment, {}).sample(task).batch(task.condition)
     assert _gain(Records([batch])) > 4
 
