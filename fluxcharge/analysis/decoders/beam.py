@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fluxcharge.chains.beam import beam_weights
+from fluxcharge.chains.beam.weights import beam_weights
 from fluxcharge.model.fault_list import FaultList
 from fluxcharge.model.records import Trajectories
 from fluxcharge.noise.masks import fault_masks, packed

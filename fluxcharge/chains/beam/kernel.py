@@ -3,7 +3,8 @@
 A history is the mask of bits that its faults have flipped or will flip. Bits 0 to M - 1 are the
 outcomes, and the next two are the input's charges. A history is ranked by a weight that sums over
 each chain's boundary sign. The twist does not change that weight, so one beam serves both labels.
-The states use the lone layout of gaussian_kernel.py, with its estimate of the rounding error.
+At most one new fault begins at each outcome. The states use the lone layout of
+gaussian_kernel.py, with its estimate of the rounding error.
 """
 
 import math

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fluxcharge.chains import lanes
-from fluxcharge.chains.beam_kernel import beam_shot, branches
+from fluxcharge.chains.beam.kernel import beam_shot, branches
 from fluxcharge.chains.gaussian import ROUNDING, gaussian_weights, strength_table, unsure_shots
 from fluxcharge.chains.gaussian_kernel import SHOTS
 from fluxcharge.model.records import Trajectories
