@@ -3,8 +3,8 @@
 import math
 from dataclasses import replace
 
-from fluxcharge.analysis.denoising.procedure import PairedControl
 from fluxcharge.analysis.limits import with_limit
+from fluxcharge.analysis.results.denoising import PairedControl
 from fluxcharge.analysis.results.point import Leakage, Mitigation, PointResult
 from fluxcharge.analysis.summary import FLIPS, Summary
 from fluxcharge.noise.bound import noise_bound

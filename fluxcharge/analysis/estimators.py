@@ -1,7 +1,7 @@
 """From a point's summary to its estimates and verdict."""
 
-from fluxcharge.analysis.denoising.procedure import Outcome
 from fluxcharge.analysis.diagnosis import diagnose
+from fluxcharge.analysis.results.denoising import Outcome
 from fluxcharge.analysis.results.point import Depth, PointResult, Verdict
 from fluxcharge.analysis.summary import Summary, curve_depths
 from fluxcharge.stats.tally import Tally

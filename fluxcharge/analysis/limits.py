@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fluxcharge.analysis.denoising.procedure import PairedControl
 from fluxcharge.analysis.ideal import Noiseless, simulate_noiseless
+from fluxcharge.analysis.results.denoising import PairedControl
 from fluxcharge.analysis.results.point import Gap, Ideal, PointResult
 from fluxcharge.analysis.summary import Summary
 from fluxcharge.stats.intervals import Estimate, normal, plus_minus

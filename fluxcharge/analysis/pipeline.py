@@ -5,9 +5,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from fluxcharge.analysis.denoising.procedure import Denoiser, Outcome
 from fluxcharge.analysis.estimators import estimate_point
 from fluxcharge.analysis.options import Options
+from fluxcharge.analysis.results.denoising import Outcome
 from fluxcharge.analysis.results.point import PointResult
 from fluxcharge.analysis.seeds import SeedChain
 from fluxcharge.analysis.summary import Summary, summarize
@@ -18,6 +18,7 @@ _SHOTS_AT_ONCE = 32_768
 
 
 Mapper: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+Denoise: TypeAlias = Callable[[dict[PoolKey, Summary]], dict[PoolKey, Outcome]]
 
 
 def summarize_batches(
@@ -42,11 +43,11 @@ def analyze_batches(
     batches: Iterable[Batch],
     options_for: Callable[[Batch], Options],
     mapper: Mapper,
-    denoiser: Denoiser | None = None,
+    denoise: Denoise | None = None,
 ) -> tuple[PointResult, ...]:
     """Return the result of every point."""
     summaries = summarize_batches(batches, options_for, mapper)
-    outcomes = denoiser.outcomes(summaries) if denoiser else {}
+    outcomes = denoise(summaries) if denoise else {}
     work = ((summary, outcomes.get(key, Outcome())) for key, summary in summaries.items())
     return tuple(mapper(_estimate, work))
 

@@ -7,7 +7,6 @@ from typing import Any
 
 from fluxcharge.analysis.decoders.interface import Decoder
 from fluxcharge.analysis.denoising.effort import Request
-from fluxcharge.analysis.denoising.procedure import learned_scales
 from fluxcharge.analysis.pipeline import analyze_batches
 from fluxcharge.analysis.results.leakage_rate import leakage_rate
 from fluxcharge.analysis.results.point import PointResult
@@ -102,9 +101,7 @@ def analyze(
         analyst = Analyst(workers, Progress(progress), request)
         if options.learns:
             batches = batches_of(stream(source, bit_order, faults=True))
-            options.scales = learned_scales(
-                batches if store else Grouping().group(batches), workers
-            )
+            options.learn(batches if store else Grouping().group(batches), workers)
         if store:
             result = analyze_store(store, options, analyst)
         else:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import Any
 
 from fluxcharge.analysis.decoders.interface import Decoder
-from fluxcharge.analysis.denoising.procedure import learned_scales
 from fluxcharge.analysis.per_shot import COLUMNS, Decoded, decode_records
 from fluxcharge.formats.record_file import format_record
 from fluxcharge.model.records import Records
@@ -79,7 +78,7 @@ def decode(
         batches_of(with_warnings(stream(records, bit_order, faults=options.needs_faults)))
     )
     if options.learns:
-        options.scales = learned_scales(held.batches, Workers())
+        options.learn(held.batches, Workers())
     return decode_records(held, options, readout=readout, depth=depth)
 
 
@@ -88,7 +87,7 @@ def decode_csv(source: Source, *, bit_order: str = "plain", **choices: Any) -> I
     options, header = OptionsByPoint(store_of(source), **choices), [",".join(COLUMNS) + "\n"]
     if options.learns:
         batches = batches_of(stream(source, bit_order, faults=True))
-        options.scales = learned_scales(batches, Workers())
+        options.learn(batches, Workers())
     for part in with_warnings(stream(source, bit_order, faults=options.needs_faults)):
         decoded = decode_records(part, options)
         yield from header  # only now, so that a refused file prints nothing

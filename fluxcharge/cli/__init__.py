@@ -1,5 +1,7 @@
 """The `fluxcharge` command: a few lines over the API for each subcommand."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -10,6 +12,10 @@ _INTERRUPTED = 130
 
 def main() -> None:
     """Run a command. Exit with 0, with 1 for a failed run, or with 2 for bad input."""
+    # Imports and the compiler make many small objects, and searching them for cycles would take a
+    # quarter of a short command's time, at the start and again at the exit.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     from fluxcharge.cli.commands import app
     from fluxcharge.support.tables import fitted
 

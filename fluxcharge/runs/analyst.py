@@ -4,8 +4,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from fluxcharge.analysis.denoising.effort import Request
-from fluxcharge.analysis.denoising.procedure import Denoiser
-from fluxcharge.model.records import Batch
+from fluxcharge.analysis.pipeline import Denoise
+from fluxcharge.analysis.results.denoising import Outcome
+from fluxcharge.analysis.summary import Summary
+from fluxcharge.model.records import Batch, PoolKey
 from fluxcharge.runs.point_options import OptionsByPoint
 from fluxcharge.support.progress import Progress
 from fluxcharge.support.workers import Workers
@@ -19,6 +21,18 @@ class Analyst:
     progress: Progress = field(default_factory=Progress)
     denoise: Request = field(default_factory=Request)
 
-    def denoiser(self, read: Callable[[], Iterable[Batch]], options: OptionsByPoint) -> Denoiser:
-        """Return the denoiser of the records that `read` gives."""
-        return Denoiser(read, options, self.denoise, self.workers, self.progress)
+    def denoiser(self, read: Callable[[], Iterable[Batch]], options: OptionsByPoint) -> Denoise:
+        """Return what denoises the records that `read` gives. It loads SciPy only if it must."""
+
+        def denoise(summaries: dict[PoolKey, Summary]) -> dict[PoolKey, Outcome]:
+            wanted = self.denoise.wanted
+            noisy = {k: s for k, s in summaries.items() if wanted or not s.options.noise.absent}
+            if wanted is False or not noisy:
+                return {}
+            from fluxcharge.analysis.denoising.procedure import Denoiser
+
+            return Denoiser(read, options, self.denoise, self.workers, self.progress).outcomes(
+                noisy
+            )
+
+        return denoise

@@ -1,6 +1,7 @@
 """The options of each point: a user's choices, laid over what a run knows of its noise."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from fluxcharge.noise.learned import LearnedRates, as_rates
 from fluxcharge.noise.mechanisms import Noise
 from fluxcharge.runs.storage.job import JobState
 from fluxcharge.runs.storage.store import Store
+from fluxcharge.support.workers import Workers
 
 _NO_CHIP = (None, "aer", "native")
 
@@ -80,7 +82,7 @@ class OptionsByPoint:
             raise InputError("rates are for --decoder noise-aware, in place of a noise file.")
         self.learns = isinstance(rates, str) and rates.strip().lower() == "learn"
         self._rates = None if rates is None or self.learns else as_rates(rates)
-        self.scales: dict[PoolKey, Scales] = {}
+        self._scales: dict[PoolKey, Scales] = {}
         if self._rates and not (store and _is_listed(store, self._rates)):
             raise InputError(
                 f"The rates were learned on {self._rates.device}, and need a run that holds its "
@@ -97,13 +99,19 @@ class OptionsByPoint:
         """Whether the decoder would use the fault lists of compiled circuits."""
         return self.base.name == "noise-aware"
 
+    def learn(self, batches: Iterable[Batch], workers: Workers) -> None:
+        """Fit the rates that the decoder is to assume."""
+        from fluxcharge.analysis.denoising.procedure import learned_scales
+
+        self._scales = learned_scales(batches, workers)
+
     def __call__(self, batch: Batch) -> Options:
         options = self._for_run(self._store, batch) if self._store else self._for_file(batch)
         if options.truncate and not options.noise.calibration:
             self.warnings["No readout error is known, so --truncate does nothing."] = None
         if self._noise:
             self._noise.check_sites(batch.key.size)
-        if learned := self._rates or self.scales.get(batch.key):
+        if learned := self._rates or self._scales.get(batch.key):
             return replace(options, learned=learned)
         if options.name == "noise-aware" and options.noise.nothing and not batch.faults:
             twin = options.noiseless_decoder(batch.key.size).name

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import betaincinv
 
 from fluxcharge.errors import InputError
+from fluxcharge.stats.roots import root
 from fluxcharge.support.arrays import Floats, Integers
 
 Z95 = 1.959964
@@ -60,6 +59,12 @@ def _tail(confidence: float) -> float:
     return (1 - confidence) / 2
 
 
+def _beta_quantile(a: float, b: float, share: float) -> float:
+    from scipy.special import betaincinv  # it is slow to import, and seldom needed
+
+    return float(betaincinv(a, b, share))
+
+
 def clopper_pearson(successes: int, trials: int, confidence: float = 0.95) -> tuple[float, float]:
     """Return the exact interval for a probability. For W, it holds at one shot per circuit.
 
@@ -78,8 +83,8 @@ def clopper_pearson(successes: int, trials: int, confidence: float = 0.95) -> tu
     if not 0 <= successes <= trials or trials < 1:
         raise InputError(f"{successes} successes in {trials} trials is not a possible count.")
     tail, failures = _tail(confidence), trials - successes
-    low = float(betaincinv(successes, failures + 1, tail)) if successes else 0.0
-    high = float(betaincinv(successes + 1, failures, 1 - tail)) if failures else 1.0
+    low = float(_beta_quantile(successes, failures + 1, tail)) if successes else 0.0
+    high = float(_beta_quantile(successes + 1, failures, 1 - tail)) if failures else 1.0
     return low, high
 
 
@@ -170,10 +175,10 @@ def ratio_interval(
         if excess(start) <= 0:
             return start
         if nested:
-            return brentq(excess, start, 1 - 1e-9, xtol=1e-7) if excess(1 - 1e-9) < 0 else 1.0
+            return root(excess, start, 1 - 1e-9, xtol=1e-7) if excess(1 - 1e-9) < 0 else 1.0
         while excess(start + reach) > 0:
             reach *= 4
-        return brentq(excess, start, start + reach, xtol=1e-7)
+        return root(excess, start, start + reach, xtol=1e-7)
 
     return -upper_end(-numerators), upper_end(numerators)
 
@@ -185,7 +190,7 @@ def _upper_bound(values: Floats, counts: Integers, limit: float, tail: float) ->
     gaps, weights = limit - values[below], counts[below].astype(float)
     at_limit = float(counts[~below].sum()) + 1
     if gaps.min() == gaps.max():
-        return limit - float(gaps[0] * betaincinv(weights.sum(), at_limit, tail))
+        return limit - float(gaps[0] * _beta_quantile(weights.sum(), at_limit, tail))
     gaps, weights = np.append(gaps, 0.0), np.append(weights, at_limit)
 
     # The quantile comes from the saddlepoint formula r* for a sum of gamma variables. Every
@@ -206,7 +211,7 @@ def _upper_bound(values: Floats, counts: Integers, limit: float, tail: float) ->
     target, scale = -NormalDist().inv_cdf(tail), math.log(gaps.max())
     if score(scale - 34) < target:
         return limit
-    return limit - tilted(brentq(lambda x: score(x) - target, scale - 34, scale + 20, xtol=1e-9))[0]
+    return limit - tilted(root(lambda x: score(x) - target, scale - 34, scale + 20, xtol=1e-9))[0]
 
 
 def unsigned(e: Estimate | None, digits: int = 3) -> str:

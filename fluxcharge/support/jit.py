@@ -5,19 +5,37 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 from numba.core.extending import intrinsic
+from numba.core.runtime import rtsys
 
 from fluxcharge.support.arrays import Integers
 
 F = TypeVar("F", bound=Callable[..., Any])
+_QUICK_CACHE_TESTED = "0.68."
+
+
+class _QuickCache(FunctionCache):
+    """Loads a cached kernel without setting up Numba's compiler, which takes half a second.
+
+    It rests on Numba's internals, so any other version of Numba gets the usual cache.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
 
 def kernel(function: F) -> F:
     """Compile `function` on first use, cache it between runs, and let threads run it at once."""
     try:
-        return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+        compiled: Any = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
     except RuntimeError:  # no writable cache folder: compile in each process instead
         return cast(F, numba.njit(nogil=True, error_model="numpy")(function))
+    if numba.__version__.startswith(_QUICK_CACHE_TESTED):
+        compiled._cache = _QuickCache(function)
+    return cast(F, compiled)
 
 
 def helper(function: F, **options: Any) -> F:

@@ -12,7 +12,6 @@ sign would cost exp(2 lambda). A cube's faces give the lower orders for free.
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import comb, factorial, pdtrc
@@ -20,6 +19,7 @@ from scipy.special import comb, factorial, pdtrc
 from fluxcharge.analysis.decoders.interface import Decoder
 from fluxcharge.analysis.decoders.noiseless import moments_for_labels
 from fluxcharge.analysis.denoising.chunks import Chunk, Circuit
+from fluxcharge.analysis.denoising.effort import Effort
 from fluxcharge.chains.sectors import TIE
 from fluxcharge.model.records import Trajectories, charge
 from fluxcharge.noise.masks import fault_masks, own_bits
@@ -34,13 +34,6 @@ _DECODES_AT_ONCE = 1 << 14
 _ORDERS = np.arange(HIGHEST_ORDER + 1)
 _FACES: Floats = comb(_ORDERS[:, None], _ORDERS).astype(float)  # at one corner of a cube
 _WORTH = np.sqrt(_FACES)  # the faces of a cube share their faults, and so count for less
-
-
-class Effort(NamedTuple):
-    """The decodes for each circuit, spent so as to serve best the share `reach`."""
-
-    decodes: float
-    reach: float
 
 
 @dataclass(frozen=True, eq=False)

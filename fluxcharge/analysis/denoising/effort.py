@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from fluxcharge.analysis.decoders.interface import Decoder
 from fluxcharge.analysis.decoders.noiseless import ExactDecoder, GaussianDecoder
-from fluxcharge.analysis.denoising.cancellation import Effort
 from fluxcharge.analysis.ideal import exact_seconds
 from fluxcharge.errors import InputError
 from fluxcharge.model.records import PoolKey
@@ -19,6 +18,13 @@ _MOST_CHECKS = 100_000
 _LARGEST_EXACT = 6.0  # faults in a shot; past it the series would need larger cubes
 _USUAL_CONTROL = 0.8  # with no noise
 _SPREAD = 0.6  # of a difference of any order
+
+
+class Effort(NamedTuple):
+    """The decodes for each circuit, spent so as to serve best the share `reach`."""
+
+    decodes: float
+    reach: float
 
 
 class Request(NamedTuple):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -19,13 +19,12 @@ from fluxcharge.analysis.denoising.evidence import Evidence, gather
 from fluxcharge.analysis.denoising.findings import findings
 from fluxcharge.analysis.denoising.fit import Fit, fit_rates, sources_of
 from fluxcharge.analysis.options import Options
-from fluxcharge.analysis.results.denoising import Denoising
+from fluxcharge.analysis.results.denoising import Denoising, Outcome, PairedControl
 from fluxcharge.analysis.summary import FLIPS, Summary
 from fluxcharge.errors import InputError
 from fluxcharge.model.fault_list import SITE_DEPHASING
 from fluxcharge.model.records import Batch, PoolKey
 from fluxcharge.stats.intervals import Estimate
-from fluxcharge.support.arrays import Floats
 from fluxcharge.support.progress import Progress
 from fluxcharge.support.tables import duration
 from fluxcharge.support.workers import Workers
@@ -43,24 +42,6 @@ _REVERSED = (
 )
 
 
-class PairedControl(NamedTuple):
-    """The denoised W0 of a point's first circuits, less their mean, and the errors beside it."""
-
-    deviations: Floats
-    fit_error: float
-    systematic: float
-
-
-class Outcome(NamedTuple):
-    """What denoising gives a point. `missing` says why there is no value, if there is none."""
-
-    denoised: Estimate | None = None
-    denoising: Denoising | None = None
-    missing: str = ""
-    warnings: tuple[str, ...] = ()
-    paired: PairedControl | None = None
-
-
 @dataclass(frozen=True)
 class Denoiser:
     """`read` gives the records afresh, with their fault lists if they have any."""
@@ -71,12 +52,9 @@ class Denoiser:
     workers: Workers
     progress: Progress
 
-    def outcomes(self, summaries: Mapping[PoolKey, Summary]) -> dict[PoolKey, Outcome]:
+    def outcomes(self, noisy: Mapping[PoolKey, Summary]) -> dict[PoolKey, Outcome]:
         """Denoise the points that can be, and say of the others why not."""
         wanted, found = self.request.wanted, {}
-        if wanted is False:
-            return {}
-        noisy = {k: s for k, s in summaries.items() if wanted or not s.options.noise.absent}
         for key, summary in noisy.items():
             if missing := _obstacle(summary):
                 found[key] = Outcome(missing=missing)

@@ -1,9 +1,10 @@
 """What denoising found at one point."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from fluxcharge.stats.intervals import Estimate
+from fluxcharge.support.arrays import Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,3 +91,21 @@ class Denoising:
         kinds = {fault.kind for fault in self.faults}
         totals = {kind: sum(f.cost for f in self.faults if f.kind == kind) for kind in kinds}
         return dict(sorted(totals.items(), key=lambda pair: (-pair[1], pair[0])))
+
+
+class PairedControl(NamedTuple):
+    """The denoised W0 of a point's first circuits, less their mean, and the errors beside it."""
+
+    deviations: Floats
+    fit_error: float
+    systematic: float
+
+
+class Outcome(NamedTuple):
+    """What denoising gives a point. `missing` says why there is no value, if there is none."""
+
+    denoised: Estimate | None = None
+    denoising: Denoising | None = None
+    missing: str = ""
+    warnings: tuple[str, ...] = ()
+    paired: PairedControl | None = None
