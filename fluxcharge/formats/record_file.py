@@ -12,6 +12,7 @@ import numpy as np
 
 from fluxcharge.errors import InputError
 from fluxcharge.formats.counts import weight_warning
+from fluxcharge.formats.plain_lines import plain_records
 from fluxcharge.formats.record_line import WIRING, ParsedLine, plain_wiring
 from fluxcharge.formats.record_table import is_table, table_circuits
 from fluxcharge.model.records import Batch, Record, Records, Trajectories
@@ -19,7 +20,7 @@ from fluxcharge.model.schedule import PAD
 from fluxcharge.model.wiring import Wiring
 from fluxcharge.support.arrays import Bits
 from fluxcharge.support.files.json_stream import json_objects
-from fluxcharge.support.files.text import PathLike, parse_json
+from fluxcharge.support.files.text import PathLike, open_text, parse_json
 
 _BITS_PER_READ = 1 << 21
 _MOST_WARNINGS = 10
@@ -28,14 +29,28 @@ _MOST_WARNINGS = 10
 def stream_records(path: PathLike) -> Iterator[Records]:
     """Read a records file in consecutive parts of a few megabytes."""
     part = None
-    # A pipe can be read only once, so only a file is looked at first.
-    table = Path(path).expanduser().is_file() and is_table(path)
-    for part in _parts(
-        (table_circuits if table else json_objects)(path), lambda line: f"{path}, line {line}"
-    ):
+    for part in _read(path):
         yield part
     if part is None:
         raise InputError(f"{path} has no records. It should hold one JSON object a line.")
+
+
+def _read(path: PathLike) -> Iterator[Records]:
+    def where(line: int) -> str:
+        return f"{path}, line {line}"
+
+    # A pipe can be read only once, so only a file is looked at first.
+    if Path(path).expanduser().is_file() and is_table(path):
+        yield from _parts(table_circuits(path), where)
+        return
+    with open_text(path) as stream:
+        lines = 0
+        while block := stream.read(_BITS_PER_READ) + stream.readline(_BITS_PER_READ):
+            if (part := plain_records(block, lines)) is None:
+                yield from _parts(json_objects(path, stream, block, lines + 1), where, lines)
+                return
+            yield part
+            lines += len(part)
 
 
 def parse_records(lines: Iterable[object]) -> Iterator[Records]:
@@ -64,10 +79,12 @@ def _plain(value: Any) -> Any:
     return dict(value) if isinstance(value, Mapping) else str(value)
 
 
-def _parts(entries: Iterable[tuple[int, Any]], where: Callable[[int], str]) -> Iterator[Records]:
+def _parts(
+    entries: Iterable[tuple[int, Any]], where: Callable[[int], str], first: int = 0
+) -> Iterator[Records]:
     groups: dict[object, _Group] = {}
     held = 0
-    for number, (place, entry) in enumerate(entries):
+    for number, (place, entry) in enumerate(entries, first):
         try:
             circuit = ParsedLine.parse(entry)
         except InputError as error:

@@ -8,7 +8,7 @@ from typing import Any, TextIO
 from fluxcharge.errors import InputError
 from fluxcharge.support.files.json_repair import cause, may_be_repaired, repaired
 from fluxcharge.support.files.kinds import text_kind
-from fluxcharge.support.files.text import PathLike, open_text, unique_keys
+from fluxcharge.support.files.text import PathLike, unique_keys
 
 MAX_CHARACTERS = 64_000_000  # of one object
 _MOST_BRACKETS, _MOST_COMMAS = 3_000_000, 16_000_000  # each costs memory once parsed
@@ -19,28 +19,30 @@ _LINE_COMMENTS = ("#", "//", "```")
 _DECODER = json.JSONDecoder(object_pairs_hook=unique_keys, strict=False)
 
 
-def json_objects(path: PathLike) -> Iterator[tuple[int, Any]]:
-    """Yield each value at the top of a file, or of an array there, with its line number."""
-    with open_text(path) as stream:
-        reader, inside = _Reader(stream), False
-        try:
-            while character := reader.peek():
-                if character == "[]"[inside]:
-                    reader.skip()
-                    inside = not inside
-                elif character != "{" and not inside:
-                    raise InputError(reader.not_an_object())
-                else:
-                    yield reader.line, reader.value()
-            if inside:
-                raise InputError('the array has no closing "]". Is the file cut short?')
-        except InputError as error:
-            raise InputError(f"{path}, line {reader.line}: {error}") from None
+def json_objects(path: PathLike, stream: TextIO, held: str, line: int) -> Iterator[tuple[int, Any]]:
+    """Yield each value at the top of a file, or of an array there, with its line number.
+
+    `held` is what was last read from the stream, and begins on `line`.
+    """
+    reader, inside = _Reader(stream, held, line), False
+    try:
+        while character := reader.peek():
+            if character == "[]"[inside]:
+                reader.skip()
+                inside = not inside
+            elif character != "{" and not inside:
+                raise InputError(reader.not_an_object())
+            else:
+                yield reader.line, reader.value()
+        if inside:
+            raise InputError('the array has no closing "]". Is the file cut short?')
+    except InputError as error:
+        raise InputError(f"{path}, line {reader.line}: {error}") from None
 
 
 class _Reader:
-    def __init__(self, stream: TextIO) -> None:
-        self._stream, self._text, self._at, self.line = stream, "", 0, 1
+    def __init__(self, stream: TextIO, held: str, line: int) -> None:
+        self._stream, self._text, self._at, self.line = stream, held, 0, line
 
     def _advance(self, to: int) -> None:
         self.line += self._text.count("\n", self._at, to)
