@@ -16,8 +16,8 @@ from fluxcharge import Task
 from fluxcharge.analysis.decoders.noiseless import label_products
 from fluxcharge.backends.registry import find_backend
 from fluxcharge.backends.simulators.native_device import predicted_bits
-from fluxcharge.circuits.compiler.checks import circuit_to_send
 from fluxcharge.circuits.compiler.pipeline import Compiled, Compiler, wiring_of
+from fluxcharge.circuits.sending import circuit_to_send
 from fluxcharge.model.gates import Op, coupling_ops, final_ops, input_ops
 from fluxcharge.noise.noisy_circuit import Trial
 from fluxcharge.support.tables import Table

@@ -15,7 +15,7 @@ ROOT = Path(fluxcharge.__file__).parent
 LAYERS = """
     errors support.files support model noise stats experiments formats chains calibration
     analysis.decoders analysis.mitigation analysis.results analysis analysis.screening theory
-    circuits circuits.compiler circuits.layout
+    circuits circuits.compiler circuits.sending circuits.layout
     backends.identity backends.interfaces backends.noise_models backends backends.hardware
     backends.simulators backends.registry report paper
     runs.storage runs runs.jobs runs.exchange runs.planning api cli __main__

@@ -7,7 +7,7 @@ import numba
 import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.extending import intrinsic
-from numba.core.runtime import rtsys
+from numba.core.runtime.nrt import rtsys
 
 from fluxcharge.support.arrays import Integers
 
@@ -24,7 +24,7 @@ class _QuickCache(FunctionCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         rtsys.initialize(target_context)
         with self._guard_against_spurious_io_errors():
-            return self._load_overload(sig, target_context)
+            return cast(Any, self)._load_overload(sig, target_context)
 
 
 def kernel(function: F) -> F:
@@ -34,7 +34,7 @@ def kernel(function: F) -> F:
     except RuntimeError:  # no writable cache folder: compile in each process instead
         return cast(F, numba.njit(nogil=True, error_model="numpy")(function))
     if numba.__version__.startswith(_QUICK_CACHE_TESTED):
-        compiled._cache = _QuickCache(function)
+        compiled._cache = cast(Any, _QuickCache)(function)
     return cast(F, compiled)
 
 

@@ -11,9 +11,10 @@ from fluxcharge.analysis.decoders.assumed_faults import Scales
 from fluxcharge.analysis.decoders.interface import Decoder
 from fluxcharge.analysis.decoders.noiseless import GaussianDecoder
 from fluxcharge.analysis.denoising import effort as costs
-from fluxcharge.analysis.denoising.cancellation import Cancelled, Effort, cancel
+from fluxcharge.analysis.denoising.cancellation import Cancelled, cancel
 from fluxcharge.analysis.denoising.checks import LARGEST_SIZE
 from fluxcharge.analysis.denoising.chunks import Chunk, chunks
+from fluxcharge.analysis.denoising.effort import Effort
 from fluxcharge.analysis.denoising.estimate import Sums, best_estimates, group_costs
 from fluxcharge.analysis.denoising.evidence import Evidence, gather
 from fluxcharge.analysis.denoising.findings import findings

@@ -16,9 +16,9 @@ from fluxcharge.backends.identity import Identity, calibration_digest, chip_name
 from fluxcharge.backends.simulators.disturbances import disturbed
 from fluxcharge.backends.simulators.emulation import Emulator
 from fluxcharge.backends.simulators.on_chip import DeviceSimulator
-from fluxcharge.circuits.compiler.checks import checked_circuit
 from fluxcharge.circuits.compiler.pipeline import Compiled
 from fluxcharge.circuits.device import Device
+from fluxcharge.circuits.sending import checked_circuit
 from fluxcharge.errors import InputError, suggestion
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.task import Task

@@ -11,9 +11,10 @@ from fluxcharge.circuits.builder import REGISTER, append_instructions
 from fluxcharge.circuits.compiler.folding import Folder
 from fluxcharge.circuits.compiler.listing import Lister
 from fluxcharge.circuits.compiler.lowering import Lowering, Slot
+from fluxcharge.circuits.compiler.ordering import FOR_GATE_COUNT, FOR_SIGNAL
 from fluxcharge.circuits.compiler.parking import Parker, harmless_axes
 from fluxcharge.circuits.compiler.routing import route
-from fluxcharge.circuits.compiler.synthesis import FOR_GATE_COUNT, FOR_SIGNAL, Synthesis
+from fluxcharge.circuits.compiler.synthesis import Synthesis
 from fluxcharge.circuits.compiler.timing import Timer
 from fluxcharge.circuits.compiler.twirling import Twirl
 from fluxcharge.circuits.device import Device

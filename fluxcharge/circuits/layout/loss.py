@@ -8,8 +8,8 @@ charge, half of them a coin flip, and one of many hardly anything.
 import numpy as np
 
 from fluxcharge.circuits.compiler.listing import Lister
+from fluxcharge.circuits.compiler.ordering import telling_kind
 from fluxcharge.circuits.compiler.pipeline import Compiled
-from fluxcharge.circuits.compiler.synthesis import telling_kind
 from fluxcharge.model.records import charge
 from fluxcharge.model.schedule import Schedule
 from fluxcharge.noise.masks import fault_masks, own_bits

@@ -7,9 +7,9 @@ import numpy as np
 from fluxcharge.backends.hardware.files import FileExchange
 from fluxcharge.calibration.shot_file import encode_results
 from fluxcharge.calibration.suites import suite_task
-from fluxcharge.circuits.compiler.checks import circuit_to_send
 from fluxcharge.circuits.compiler.pipeline import Compiled, wiring_of
 from fluxcharge.circuits.qasm import qasm_text
+from fluxcharge.circuits.sending import circuit_to_send
 from fluxcharge.experiments.task import Task
 from fluxcharge.model.wiring import ProbeShots
 from fluxcharge.runs.storage.calibrations import suite_of

@@ -11,12 +11,12 @@ from qiskit import QuantumCircuit
 from fluxcharge.backends.hardware.queue import Queue
 from fluxcharge.calibration.shot_file import decode_results, encode_results
 from fluxcharge.calibration.suites import suite_task
-from fluxcharge.circuits.compiler.checks import (
+from fluxcharge.circuits.compiler.pipeline import Compiled, Compiler
+from fluxcharge.circuits.sending import (
     circuit_to_send,
     known_answer_ops,
     known_answer_score,
 )
-from fluxcharge.circuits.compiler.pipeline import Compiled, Compiler
 from fluxcharge.experiments.task import Task
 from fluxcharge.model.wiring import NONE, ProbeShots
 from fluxcharge.runs.jobs.costing import interleaved

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from fluxcharge.circuits.builder import task_circuits
-from fluxcharge.circuits.compiler.checks import circuit_to_send
 from fluxcharge.circuits.compiler.pipeline import Compiler
 from fluxcharge.circuits.qasm import qasm_text
+from fluxcharge.circuits.sending import circuit_to_send
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.task import Task

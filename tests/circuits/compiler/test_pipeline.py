@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import fluxcharge
-from fluxcharge.circuits.compiler.checks import checked_circuit
 from fluxcharge.circuits.compiler.pipeline import wiring_of
 from fluxcharge.circuits.device import Device
 from fluxcharge.circuits.layout.choice import placed_compiler
+from fluxcharge.circuits.sending import checked_circuit
 from fluxcharge.model.gates import Op
 from tests import oracle
 from tests.devices import device, target_of
