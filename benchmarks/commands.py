@@ -1,52 +1,57 @@
-"""Time and peak memory of whole commands, and how they grow at ten times the shots."""
+"""Time and peak memory of whole commands, beside release 0.1.0, and at ten times the records."""
 
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import fluxcharge
-from benchmarks.tools import whole_command
+from benchmarks.tools import ROOT, whole_command
 from fluxcharge.support.tables import Table
 
-HARDWARE = Path(fluxcharge.__file__).parent / "examples" / "hardware.toml"
+HARDWARE = ROOT / "fluxcharge" / "examples" / "hardware.toml"
+LARGE_PLAN = "plan --backend=fake:boston --size=20 --sweeps=4 --order=shuffled --seed=1"
 
 
-def _costs(folder: Path, records: int, shots: int) -> dict[str, tuple[float, float]]:
-    run, file = folder / f"{records}-{shots}", folder / "records.jsonl"
-    options = [f"--circuits={records // shots}", f"--shots={shots}", f"--out={run}"]
-    found = {
-        "run --backend native": whole_command("run", "--backend=native", "--px=0.25", *options)
-    }
+def _both(name: str, words: list[object], turns: int, out: Path | None = None) -> dict[str, str]:
+    """Take the best of some turns, so that the one that compiles the kernels does not count."""
+    costs = [
+        [
+            whole_command(*words, *[f"--out={out}-{turn}-{old}"] * bool(out), released=old)
+            for old in (False, True)
+        ]
+        for turn in range(turns)
+    ]
+    (now, megabytes), (then, _) = (min(each) for each in zip(*costs, strict=True))
+    cells = {"command": name, "seconds": f"{now:.2f}", "peak MB": f"{megabytes:.0f}"}
+    return cells | {"0.1.0": f"{then:.2f}", "times as fast": f"{then / now:.1f}"}
+
+
+def _records(folder: Path, count: int) -> tuple[Path, Path]:
+    run, file = folder / str(count), folder / f"{count}.jsonl"
+    fluxcharge.run(backend="native", p_x=0.25, circuits=count, shots=1, seed=1, out=run)
     with file.open("w") as stream:
         stream.writelines(fluxcharge.export(run))
-    found["analyze DIR"] = whole_command("analyze", run)
-    return found | {"analyze RECORDS.jsonl": whole_command("analyze", file)}
-
-
-def _growth(folder: Path, shots: int) -> Iterator[dict[str, str]]:
-    small, large = (_costs(folder, records, shots) for records in (100_000, 1_000_000))
-    for name, (seconds, megabytes) in large.items():
-        cells = {"command": name, "shots a circuit": str(shots)}
-        cells |= {"seconds": f"{seconds:.1f}", "peak MB": f"{megabytes:.0f}"}
-        ratios = (
-            f"{big / little:.1f}" for big, little in zip(large[name], small[name], strict=True)
-        )
-        yield cells | dict(zip(("time ratio", "memory ratio"), ratios, strict=True))
+    return run, file
 
 
 def tables() -> Iterator[Table]:
     with tempfile.TemporaryDirectory() as temporary:
-        folder, rows = Path(temporary), []
-        commands = {
-            "--help": ["--help"],
-            "run": ["run", "--seed=1"],
-            "run hardware.toml --backend fake:boston": ["run", HARDWARE, "--backend=fake:boston"],
-        }
-        for number, (name, words) in enumerate(commands.items()):
-            # The first of two runs compiles the kernels.
-            outs = [[f"--out={folder}/{number}-{turn}"] if number else [] for turn in range(2)]
-            costs = [whole_command(*words, *out) for out in outs]
-            rows.append([name, f"{costs[1][0]:.2f}", f"{costs[1][1]:.0f}"])
-        yield Table("Whole commands", ("command", "seconds", "peak MB"), rows)
-        growth = [row for shots in (100, 1) for row in _growth(folder, shots)]
-        yield Table.of("A million L = 8 records; ratios are to a tenth as many", growth)
+        folder = Path(temporary)
+        whole_command("run", "--backend=native", "--seed=1", f"--out={folder}/small", released=True)
+        tenth, million = (_records(folder, count) for count in (100_000, 1_000_000))
+        whole_command("analyze", tenth[1])
+        rehearsal = ["run", HARDWARE, "--backend=fake:boston"]
+        rows = [
+            _both("--help", ["--help"], 3),
+            _both("analyze, a small run", ["analyze", folder / "small"], 6),
+            _both("analyze, a million one-shot lines", ["analyze", million[1]], 1),
+            _both("plan, L = 20", [*LARGE_PLAN.split()], 3),
+            _both("run", ["run", "--seed=1"], 2, folder / "run"),
+            _both("run, the hardware example", rehearsal, 2, folder / "rehearsal"),
+        ]
+        yield Table.of("Whole commands", rows)
+        rows = []
+        for name, small, large in zip(("a run", "a records file"), tenth, million, strict=True):
+            peaks = [f"{whole_command('analyze', each)[1]:.0f}" for each in (small, large)]
+            rows.append([name, *peaks])
+        yield Table("Peak MB of analyze", ("source", "100,000 records", "1,000,000"), rows)

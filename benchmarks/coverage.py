@@ -17,7 +17,7 @@ from fluxcharge.support.workers import local_processes
 
 RUNS = int(os.environ.get("RUNS", "200"))
 RING = {"sweeps": 4, "order": "shuffled"}
-WORSE = {"scale": 5, "scatter": 2}
+WORSE = {"scale": 3, "scatter": 2}
 MISFIT = "not trust the denoised"
 
 
@@ -45,8 +45,11 @@ def _trial(settings: dict[str, Any], ways: tuple[str, ...], seed: int) -> list[t
     for way in ways:
         records = fluxcharge.Records([replace(batch, faults=None) if "ring" in way else batch])
         reach = 0.5 if way == "extrapolated" else 1.0
-        with mock.patch("fluxcharge.analysis.denoising.effort.best_reach", return_value=reach):
-            point = fluxcharge.analyze(records, denoise_seconds=0.1).points[0]
+        with (
+            mock.patch("fluxcharge.analysis.denoising.effort.best_reach", return_value=reach),
+            mock.patch("fluxcharge.analysis.denoising.estimate._NARROW", 1.0),  # keeps it exact
+        ):
+            point = fluxcharge.analyze(records, denoise_seconds=0.05).points[0]
         warned = any(MISFIT in warning for warning in point.warnings)
         if (e := point.denoised) is None:
             found.append((np.nan,) * 5)
@@ -75,14 +78,14 @@ def _rows(name: str, runs: int, ways: tuple[str, ...], **settings: Any) -> Itera
 
 
 def tables() -> Iterator[Table]:
-    boston = {"backend": "native:boston", "size": 6, "circuits": 60, "shots": 150}
+    boston = {"backend": "native:boston", "size": 6, "circuits": 50, "shots": 150}
     ways = ("exact", "extrapolated", "exact, ring model")
-    rows = [*_rows("Boston x5, scatter 2", RUNS, ways, **boston, hidden_noise=WORSE)]
+    rows = [*_rows("Boston x3, scatter 2", RUNS, ways, **boston, hidden_noise=WORSE)]
     yield Table.of("Coverage within the model, L = 6, T = 4, both phases", rows, keys=2)
-    rotated = {"backend": "aer", "size": 4, "circuits": 60, "shots": 40}
+    rotated = {"backend": "aer", "size": 4, "circuits": 40, "shots": 25}
     detuned = boston | {"decoupling": False, "hidden_noise": {"detuning": 25e3}}
     rows = [
-        *_rows("z_rotation 0.08", RUNS // 2, ways[2:], **rotated, noise={"z_rotation": 0.08}),
-        *_rows("detuning 25 kHz", RUNS // 2, ways[:1], **detuned),
+        *_rows("z_rotation 0.08", RUNS // 4, ways[2:], **rotated, noise={"z_rotation": 0.08}),
+        *_rows("detuning 25 kHz", RUNS // 4, ways[:1], **detuned),
     ]
     yield Table.of("Coverage with noise outside the model", rows, keys=2)

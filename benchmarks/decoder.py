@@ -1,38 +1,60 @@
-"""`decode`, with its precision check and fallbacks, against the NumPy twin."""
+"""Labels and `decode`, with their precision checks and fallbacks, against the NumPy twin."""
 
 from collections.abc import Iterator
+from functools import partial
+from unittest import mock
 
 import numpy as np
 
 import fluxcharge
 from benchmarks.tools import best_seconds, born_batch
 from fluxcharge.analysis.decoders.numpy_twin import paper_moment
-from fluxcharge.chains.gaussian import gaussian_weights
+from fluxcharge.chains.gaussian import ROUNDING, gaussian_weights
+from fluxcharge.chains.sectors import labels, moments
 from fluxcharge.support.tables import Table
 
-RECORDS = {8: 32_768, 16: 8192, 32: 256, 64: 128}
+RECORDS = {8: 32_768, 16: 8192, 32: 512, 64: 128}
 TWIN_RECORDS = 3
 
 
-def _row(size: int, noisy: bool) -> dict[str, str]:
+def _noisy_batch(size: int, circuits: int, shots: int) -> fluxcharge.Batch:
     # No sampler reaches L = 64 with interactions.
     settings = {"size": size, "sweeps": 2 * size - 8, "coupling": 0.1 if size < 64 else 0}
-    noise = {"readout_error": 0.01, "dephasing": 0.01 / size} if noisy else None
-    cells, count = {"L": str(size), "noise": "yes" if noisy else "no"}, RECORDS[size]
+    noise = {"readout_error": 0.01, "dephasing": 0.01 / size}
+    return born_batch(**settings, noise=noise, circuits=circuits, shots=shots)
+
+
+def _rows(size: int) -> Iterator[dict[str, str]]:
     for shots in (64, 1):
-        batch = born_batch(**settings, noise=noise, circuits=count // shots, shots=shots)
-        records, t = fluxcharge.Records([batch]), batch.trajectories
+        count = RECORDS[size] // (1 if shots > 1 else 4)
+        batch = _noisy_batch(size, count // shots, shots)
+        t, depth = batch.trajectories, np.array([batch.key.measurements])
         few = [(t.schedule(t.circuit_of_shot[i]), t.outcomes[i]) for i in range(TWIN_RECORDS)]
         with np.errstate(all="ignore"):
             twin = best_seconds(lambda few=few: [_twin(*record) for record in few]) / TWIN_RECORDS
-        ours = best_seconds(lambda records=records: fluxcharge.decode(records)) / count
-        cells |= {
-            f"us, {shots} shots": f"{1e6 * ours:.2f}",
-            f"ratio, {shots}": f"{twin / ours:.0f}",
+        signs = partial(gaussian_weights, t, depth, signs_only=True)
+        labels = best_seconds(signs, 5) / count
+        whole = best_seconds(partial(fluxcharge.decode, fluxcharge.Records([batch]))) / count
+        yield {
+            "L": str(size),
+            "shots": str(shots),
+            "label, us": f"{1e6 * labels:.3g}",
+            "label, ratio": f"{twin / labels:.0f}",
+            "redone": f"{np.mean(signs()[1] > 0):.0%}",
+            "decode, us": f"{1e6 * whole:.3g}",
+            "decode, ratio": f"{twin / whole:.0f}",
         }
-    precision = gaussian_weights(t, np.array([t.measurements]))[1]
-    redone = {"double-double": np.mean(precision > 0), "arbitrary": np.mean(precision > 1)}
-    return cells | {name: f"{share:.1%}" for name, share in redone.items()}
+
+
+def _agreement(size: int, records: int) -> list[str]:
+    """Compare labels with those of a pass that is all in extended precision."""
+    t = _noisy_batch(size, records // 20, 20).trajectories
+    depth = np.array([t.measurements])
+    quick = labels(moments(gaussian_weights(t, depth, signs_only=True)[0]))
+    with mock.patch.dict(ROUNDING, {1: 1.0}):  # so no result in double precision is trusted
+        weights, precision = gaussian_weights(t, depth)
+    wrong = (quick != labels(moments(weights))).sum()
+    return [str(size), str(records), f"{np.mean(precision > 0):.0%}", str(wrong)]
 
 
 def _twin(schedule: fluxcharge.Schedule, outcomes: np.ndarray) -> float:
@@ -40,5 +62,7 @@ def _twin(schedule: fluxcharge.Schedule, outcomes: np.ndarray) -> float:
 
 
 def tables() -> Iterator[Table]:
-    rows = [_row(size, noisy) for noisy in (False, True) for size in RECORDS]
-    yield Table.of("Decoder: time a record and ratio to the twin, T = 2L - 8, p_X = 0.25", rows)
+    rows = [row for size in RECORDS for row in _rows(size)]
+    yield Table.of("Noisy records: time, and ratio to NumPy, T = 2L - 8, p_X = 0.25", rows, keys=2)
+    rows = [_agreement(*each) for each in ((8, 50_000), (16, 45_000), (24, 5_000), (32, 200))]
+    yield Table("Labels against extended precision", ("L", "records", "extended", "differ"), rows)

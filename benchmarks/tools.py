@@ -1,15 +1,22 @@
 """What the benchmarks share."""
 
+import atexit
+import os
+import shutil
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 from fluxcharge import Experiment, Task
 from fluxcharge.backends.simulators.native import NativeBackend
 from fluxcharge.model.records import Batch
 
+ROOT, RELEASE = Path(__file__).parents[1], "d95fa1b"
 # A child inherits its parent's peak memory, so a small process stands in between.
 _MEASURE = """
 import resource, subprocess, sys, time
@@ -29,10 +36,29 @@ def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return min(timings)
 
 
-def whole_command(*words: object) -> tuple[float, float]:
+@cache
+def released_tree() -> str:
+    """Return a folder with the package as release 0.1.0 had it, from the repository's history."""
+    folder = tempfile.mkdtemp()
+    atexit.register(shutil.rmtree, folder)
+    archive = subprocess.check_output(["git", "archive", RELEASE, "fluxcharge"], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return folder
+
+
+def python_output(*words: object, released: bool = False) -> bytes:
+    """Run Python on today's package or the released one, with bytecode kept as in an install."""
+    tree = released_tree() if released else str(ROOT)
+    own = {"PYTHONPATH": tree, "PYTHONDONTWRITEBYTECODE": ""}
+    return subprocess.check_output(
+        [sys.executable, *map(str, words)], env=os.environ | own, cwd=tree
+    )
+
+
+def whole_command(*words: object, released: bool = False) -> tuple[float, float]:
     """Return the seconds and the peak megabytes of a `fluxcharge` command."""
-    command = [sys.executable, "-c", _MEASURE, sys.executable, "-m", "fluxcharge", *map(str, words)]
-    seconds, peak = map(float, subprocess.check_output(command).split())
+    command = ["-c", _MEASURE, sys.executable, "-m", "fluxcharge", *words]
+    seconds, peak = map(float, python_output(*command, released=released).split())
     return seconds, peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 

@@ -23,7 +23,7 @@ from fluxcharge.runs.sources import Source, batches_of, check_bit_order, store_o
 from fluxcharge.runs.stored_run import analyze_store
 from fluxcharge.support.files.text import PathLike
 from fluxcharge.support.progress import Progress
-from fluxcharge.support.workers import cluster
+from fluxcharge.support.workers import cluster, read_ahead
 
 
 def analyze(
@@ -134,7 +134,7 @@ def _analyze(source: Source, bit_order: str, options: OptionsByPoint, analyst: A
     grouping, repeats = Grouping(), ScatteredRepeats()
     order = BitOrderCheck(reversal_of(bit_order))
     batches = _noting(batches_of(stream(source, bit_order)), notes)
-    batches = order.watch(repeats.watch(grouping.group(batches)))
+    batches = read_ahead(order.watch(repeats.watch(grouping.group(batches))))
 
     def again() -> Iterable[Batch]:
         return Grouping().group(batches_of(stream(source, bit_order)))

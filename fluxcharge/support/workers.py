@@ -7,9 +7,11 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from typing import Any, TypeVar
 
 from fluxcharge.errors import FluxchargeError, InputError, RunError
@@ -40,6 +42,19 @@ class Workers:
                 yield _result(pending.popleft())
         while pending:
             yield _result(pending.popleft())
+
+
+def read_ahead(items: Iterable[T]) -> Iterator[T]:
+    """Yield the items, while a thread makes the next. Reading then overlaps the kernels' work."""
+    if thread_count() == 1:
+        yield from items
+        return
+    source = iter(items)
+    with ThreadPoolExecutor(1) as pool:
+        coming: Any = pool.submit(list, islice(source, 1))
+        while found := coming.result():
+            coming = pool.submit(list, islice(source, 1))
+            yield found[0]
 
 
 def _result(future: Any) -> Any:
