@@ -16,6 +16,9 @@ def _own_directory(tmp_path, monkeypatch, doctest_namespace):
 
 @pytest.fixture(autouse=True)
 def _quick_figures(request, monkeypatch):
-    """Every run draws its figures, but only the tests of figures wait for them to be laid out."""
+    """Drawing takes longer than most runs here, so only the tests of figures wait for it."""
     if not request.node.get_closest_marker("figures"):
-        monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+        monkeypatch.setattr(
+            "fluxcharge.report.figures.files.rendered",
+            lambda _plot, formats, *_: dict.fromkeys(formats, b""),
+        )

@@ -125,6 +125,7 @@ class Service:
             "QISKIT_IBM_INSTANCE": INSTANCE,
             "IBM_CREDENTIALS_FILE": str(home / "credentials"),
             "HOME": str(home),
+            "USAGE_DATA_OPT_OUT": "True",  # else each request inspects the whole stack
         }
 
     def answer(self, path, query, body, crn):

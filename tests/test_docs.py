@@ -4,7 +4,9 @@ import re
 import shlex
 from pathlib import Path
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
 import fluxcharge
 
@@ -64,3 +66,16 @@ def test_the_files_that_the_architecture_page_names_exist():
     assert [
         p for p in paths if not any((top / p).exists() for top in (ROOT, ROOT / "fluxcharge"))
     ] == []
+
+
+def test_the_tutorial_runs_to_a_denoised_result_with_bars_and_figures(monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
+    notebook = nbformat.read(ROOT / "docs/tutorial.ipynb", as_version=4)
+    NotebookClient(notebook, timeout=300).execute()
+    shown = [
+        output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", ())
+    ]
+    pages = "".join(each.get("text/html", "") for each in shown)
+    assert '<progress value="800" max="800">' in pages
+    assert "denoised W [95%]" in pages
+    assert sum("image/png" in each for each in shown) == 2

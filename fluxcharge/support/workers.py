@@ -50,10 +50,14 @@ def read_ahead(items: Iterable[T]) -> Iterator[T]:
         yield from items
         return
     source = iter(items)
+
+    def take() -> list[T]:
+        return list(islice(source, 1))
+
     with ThreadPoolExecutor(1) as pool:
-        coming: Any = pool.submit(list, islice(source, 1))
+        coming = pool.submit(take)
         while found := coming.result():
-            coming = pool.submit(list, islice(source, 1))
+            coming = pool.submit(take)
             yield found[0]
 
 

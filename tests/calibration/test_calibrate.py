@@ -123,3 +123,13 @@ def test_a_foreign_or_stale_calibration_gets_a_warning(analyse_with):
     assert "another device: ibm_boston, not aer" in foreign
     assert "stale" in stale
     assert "not an ISO date" in analyse_with(cals=[GOOD] * 5, timestamp="1/2/2020").out
+
+
+def test_the_default_design_pins_the_leakage_rate_and_the_result_opens_with_it():
+    """Two sites of A, each with a Z error of chance p before each of 4 measurements a sweep."""
+    noise = {"dephasing": 0.0005, "readout_error": 0.01}
+    result = fluxcharge.calibrate(backend="native", size=4, noise=noise, seed=1).result
+    rate = result.leakage_rate.flip_a
+    assert abs(rate.value - 8 * 0.0005) < 4 * rate.stderr
+    assert rate.high - rate.value < 0.4 * rate.value
+    assert str(result).startswith("The charge flips per sweep are")

@@ -8,7 +8,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 
 
-def run_outbox(directory, *, noisy=False):
+def run_outbox(directory, *, noisy=False, load=qasm3.loads):
     noise = NoiseModel()
     if noisy:
         noise.add_all_qubit_quantum_error(depolarizing_error(0.01, 2), "cz")
@@ -17,7 +17,5 @@ def run_outbox(directory, *, noisy=False):
         text = file.read_text()
         shots = int(text.rpartition("// Take ")[2].split()[0])
         options = {"shots": shots, "seed_simulator": 10**6 * (number + 1)}
-        counts = (
-            AerSimulator(noise_model=noise).run(qasm3.loads(text), **options).result().get_counts()
-        )
+        counts = AerSimulator(noise_model=noise).run(load(text), **options).result().get_counts()
         Path(directory, "inbox", f"{file.stem}.json").write_text(json.dumps(counts))

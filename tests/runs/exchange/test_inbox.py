@@ -16,7 +16,7 @@ FIRST, SECOND = (Path(f"run/inbox/p000-c000000{n}.json") for n in (0, 1))
 def answered(tmp_path_factory):
     path = tmp_path_factory.mktemp("files") / "run"
     fluxcharge.run(**SMALL, circuits=20, out=path)
-    run_outbox(path, noisy=True)
+    run_outbox(path, noisy=True, load=qasm3.loads_experimental)  # `loads` takes a second a file
     return path
 
 
@@ -94,7 +94,7 @@ def test_a_changed_or_stray_file_is_not_silently_ignored(run, command):
 def test_circuits_keep_to_the_users_couplers_and_gates(gates):
     pairs = [(q, q + 1) for q in range(6)]
     device = {"coupling_map": pairs, "gates": gates}
-    done = fluxcharge.run(**SMALL | {"sweeps": 1}, p_x=0.25, circuits=2, device=device, out="run")
+    done = fluxcharge.run(**SMALL | {"sweeps": 1}, p_x=0.25, circuits=1, device=device, out="run")
     circuit = qasm3.loads(min(done.path.glob("outbox/*")).read_text())
     assert set(circuit.count_ops()) <= {*gates, "measure"}
     used = {tuple(circuit.find_bit(q).index for q in step.qubits) for step in circuit.data}
@@ -106,7 +106,7 @@ def test_circuits_keep_to_the_users_couplers_and_gates(gates):
 def test_readout_can_be_calibrated_through_files():
     settings = SMALL | {"sweeps": 1, "p_x": 0.25, "circuits": 2}
     fluxcharge.run(**settings, calibration="readout", calibration_shots=3000, out="run")
-    run_outbox("run", noisy=True)
+    run_outbox("run", noisy=True, load=qasm3.loads_experimental)
     (reading,) = fluxcharge.resume("run").result.calibration.mid_circuit.values()
     assert abs(reading.p10.value - 0.01) < 4 * reading.p10.stderr
 
