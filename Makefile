@@ -2,17 +2,20 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test check-install bench
+.PHONY: demo test studies check-install bench
 
 demo: .venv/installed
+	$(BIN)/fluxcharge run fluxcharge/examples/denoising.toml --denoise
 	$(BIN)/fluxcharge run --seed 1
-	$(BIN)/fluxcharge run fluxcharge/examples/hardware.toml --backend fake:boston --label "Rehearsal"
 
 test: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2 -m "not study"
+
+studies: .venv/installed-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2 -m study
 
 check-install: .venv/installed-dev
 	$(BIN)/python scripts/check_install.py

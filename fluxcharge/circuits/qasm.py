@@ -19,5 +19,5 @@ def qasm_text(circuit: QuantumCircuit, *, physical: bool) -> str:
     """
     if physical:
         circuit.ensure_physical()
-    text = str(qasm3.dumps(circuit, implicit_defcals=_CALIBRATED))
+    text = str(qasm3.dumps(circuit, implicit_defcals=_CALIBRATED, disable_constants=True))
     return _OWN_INSTRUCTION.sub(r"\1 \2;  // \1_2", text)

@@ -326,7 +326,7 @@ def init(
     example: Annotated[
         str,
         typer.Option(
-            metavar="NAME", help="basic, hardware, noise-study, phase-diagram or scaling."
+            metavar="NAME", help="basic, denoising, hardware, noise-study, phase-diagram, scaling."
         ),
     ] = "basic",
 ) -> None:

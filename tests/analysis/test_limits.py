@@ -33,6 +33,7 @@ def test_strong_interactions_are_limited_by_the_decoder():
     assert exact.gap.decoder.value == 0
 
 
+@pytest.mark.study
 def test_dephasing_is_named_and_each_remedy_helps():
     noisy = {"size": 4, "shots": 10, "noise": {"dephasing": 0.0125, "readout_error": 0.002}}
     run = fluxcharge.run(**BASE, **noisy, sweeps=12)

@@ -9,6 +9,7 @@ NOISY = {"size": 4, "sweeps": 3, "p_x": 0.25, "shots": 5, "backend": "native", "
 NOISY |= {"noise": {"dephasing": 0.01, "readout_error": [0.01, 0.02]}}
 
 
+@pytest.mark.study
 def test_the_prediction_is_what_a_run_gives():
     predicted = fluxcharge.plan(**NOISY).points[0].prediction
     (point,) = fluxcharge.run(**NOISY | {"seed": 2}, circuits=5000).result.points
@@ -44,23 +45,24 @@ def test_a_weak_signal_is_sampled_until_it_is_firm(monkeypatch):
 def test_a_device_plan_shows_the_chip_and_the_cost(command):
     out = command("plan --backend fake:miami --size 4 --sweeps 2 --px 0.25 --qubits 2,3,13,12").out
     assert " 0 - 1 " in out
-    assert "2 job(s), and about 47.2 s of QPU time" in out  # 4 ms for each of 10,804 shots
+    assert "3 job(s), and about 52.3 s of QPU time" in out  # 3 s a job, and 4 ms a shot
     assert "five sigma" in out
 
 
 def test_search_writes_the_best_as_an_experiment_within_the_budget(command):
     words = "plan --search --backend fake:boston --size 4 --px 0.25,0.75 --sweeps 1,3 --seed 1"
-    found = json.loads(command(f"{words} --max-qpu-seconds 15 --json").out)
+    found = json.loads(command(f"{words} --max-qpu-seconds 35 --json").out)
     sigmas = [candidate["sigma"] for candidate in found["candidates"]]
     assert len(sigmas) == 6
     assert sigmas == sorted(sigmas, reverse=True)
     best = fluxcharge.Experiment.read("best.toml")
     assert (best.sweeps, best.order) == ((3,), found["candidates"][0]["order"])
     assert best.order != "random"
-    assert 8 < fluxcharge.plan(best).qpu_seconds < 15
+    assert 8 < fluxcharge.plan(best).qpu_seconds < 35 / 1.5
     assert "exists" in command(words).err
 
 
+@pytest.mark.study
 def test_the_forecast_of_the_denoised_interval_is_right_to_a_factor_of_two():
     settings = {"backend": "native:kingston", "size": 8, "sweeps": 4, "order": "shuffled"}
     settings |= {"p_x": 0.25, "circuits": 60, "shots": 100, "seed": 1, "calibration": "none"}

@@ -19,7 +19,7 @@ def test_help_shows_every_setting(verb):
     assert set(parameters) >= set(fluxcharge.Experiment.model_fields)
 
 
-@pytest.mark.parametrize(("verb", "circuits"), [("run", 200), ("calibrate", 50)])
+@pytest.mark.parametrize(("verb", "circuits"), [("run", 200), ("calibrate", 200)])
 def test_a_command_shows_its_own_defaults(command, verb, circuits):
     text = " ".join(command(f"{verb} --help").out.split())
     assert f"circuits at each point. [default: {circuits}]" in text

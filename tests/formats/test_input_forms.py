@@ -160,7 +160,7 @@ def _saved(save):
     ("kind", "content", "message"),
     [
         *((kind, _saved(np.savez), "NPZ") for kind in FILES),
-        *((kind, "size,beta,steps\n4,2.0,K1 X3\n", "CSV table") for kind in FILES),
+        *((kind, "size,beta,sites\n4,2.0,K1 X3\n", "CSV table") for kind in FILES),
         ("records", _saved(np.save), "NPY"),
         ("records", '"size";"beta"\n4;2,0\n', "CSV table"),
         ("records", "size = 4\n", "TOML"),

@@ -19,8 +19,8 @@ FLAGS = """
 """
 # The policy turns any request but for the page's own data into a violation, which is listed.
 WATCH = """
-<meta http-equiv="Content-Security-Policy"
-      content="default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:;
+      style-src 'unsafe-inline'; script-src 'unsafe-inline'">
 <script>
   var faults = [];
   addEventListener("error", e => faults.push("error in " + e.target.tagName), true);
@@ -35,12 +35,12 @@ FRAMES = """
     ({contentWindow: view, contentDocument: page}) => ({
       faults: view.faults,
       drawn: [...page.images].every(image => image.naturalWidth > 0),
-      answerShown: page.querySelector("#lead img").getBoundingClientRect().bottom <= view.innerHeight,
+      shown: page.querySelector("#lead img").getBoundingClientRect().bottom <= view.innerHeight,
       fits: page.documentElement.scrollWidth <= view.innerWidth,
     })));
 </script>
 """
-SOUND = {"faults": [], "drawn": True, "answerShown": True, "fits": True}
+SOUND = {"faults": [], "drawn": True, "shown": True, "fits": True}
 
 
 def _opened(page):
@@ -57,7 +57,9 @@ def _opened(page):
 @pytest.mark.figures
 @pytest.mark.skipif(not BROWSER and not os.environ.get("CI"), reason="Chromium is not installed")
 def test_a_report_opens_with_its_answer_and_with_no_error_or_request():
-    run = fluxcharge.run(backend="native:manila", size=4, sweeps=2, circuits=20, shots=50, seed=1)
+    run = fluxcharge.run(
+        backend="native:boston", size=4, sweeps=3, circuits=20, shots=50, seed=1, order="shuffled"
+    )
     page = (run.path / "report.html").read_text()
     assert "with the learned errors" in page
     assert _opened(page) == [SOUND, SOUND]

@@ -17,11 +17,6 @@ from tests.support import exported
 SMALL = {"size": 4, "sweeps": 1, "p_x": 0.25, "circuits": 1, "shots": 10, "calibration": "none"}
 
 
-@pytest.fixture(autouse=True)
-def _no_figures(monkeypatch):
-    monkeypatch.setattr("fluxcharge.report.page.report_files", lambda *_: {})
-
-
 def _run(backend, seed=1, **settings):
     return fluxcharge.run(backend=backend, seed=seed, **SMALL | settings).path
 

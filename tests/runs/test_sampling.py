@@ -26,7 +26,10 @@ def test_the_grid_extends_to_every_parameter_and_to_noise(command, tmp_path):
     rows = list(csv.DictReader(command("analyze run --csv").out.splitlines()))
     names = ("beta", "rate", "dephasing", "readout_p01")
     assert len({tuple(row[name] for name in names) for row in rows}) == len(rows) == 16
-    assert all((tmp_path / f"run/figures/against-{name}.svg").exists() for name in names)
+    for name in names:
+        assert any(
+            f"against-{name}" in file.name for file in fluxcharge.figures("run", against=name)
+        )
 
 
 def test_each_point_stops_at_the_precision_and_resumes_to_the_same_place():

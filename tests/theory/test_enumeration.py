@@ -5,6 +5,7 @@ import fluxcharge
 from fluxcharge import Noise, Schedule
 from fluxcharge.backends.simulators.aer import AerBackend
 from fluxcharge.model.gates import Recipe
+from fluxcharge.noise import mechanisms
 from fluxcharge.noise.noisy_circuit import Trial
 from fluxcharge.theory import exact_noise
 from fluxcharge.theory.enumeration import record_effects
@@ -31,7 +32,7 @@ SYMMETRIC_OR_PAULI |= {"depolarizing_1q", "depolarizing_2q"}
 
 
 def test_every_mechanism_is_tried():
-    assert set(MECHANISMS) == set(Noise.model_fields)
+    assert set(MECHANISMS) == set(mechanisms.MECHANISMS)
 
 
 @pytest.mark.parametrize("options", [{}, {"gadget": "paper"}, {"reset_free": True}], ids=str)

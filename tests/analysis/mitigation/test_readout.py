@@ -46,6 +46,7 @@ def test_mitigation_acts_on_the_raw_bits(options):
     assert abs(mitigated.value - ideal) < 4 * mitigated.stderr
 
 
+@pytest.mark.study
 def test_the_error_of_mitigation_averages_out_over_runs():
     small = {"size": 4, "sweeps": 4, "p_x": 0.9, "order": "shuffled"}
     ideal = _point(born_batch(**small, circuits=50_000))
@@ -139,6 +140,7 @@ def test_readout_errors_that_do_not_fit_the_records_get_a_warning():
     assert "do not fit" in _point(batch, readout_error=0.1).warnings[-1]
 
 
+@pytest.mark.study
 def test_the_interval_covers_the_truth_when_the_calibration_dominates():
     settings, errors = (
         {"size": 4, "sweeps": 2, "order": "shuffled", "circuits": 2000, "shots": 4},

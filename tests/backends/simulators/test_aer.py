@@ -47,6 +47,7 @@ def test_shots_do_not_depend_on_the_number_of_threads(monkeypatch):
     assert len(np.unique(alone, axis=0)) > 50
 
 
+@pytest.mark.study
 def test_the_default_points_agree_with_their_reference_values():
     """The references are means of 100,000 independent records."""
     spt, trivial = fluxcharge.run(seed=11, circuits=250, shots=2).result.points

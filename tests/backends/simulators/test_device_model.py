@@ -56,6 +56,7 @@ def test_an_ancilla_that_is_not_reset_keeps_its_state():
 
 
 @pytest.mark.parametrize(("name", "kept"), [("fake:boston", 0.85), ("fake:miami", 0.75)])
+@pytest.mark.study
 def test_a_device_model_shows_both_phases(name, kept):
     result, ideal = (fluxcharge.run(backend=b, **SHORT).result for b in (name, "aer"))
     assert result.simulated
@@ -65,7 +66,7 @@ def test_a_device_model_shows_both_phases(name, kept):
 
 
 def test_a_ring_too_large_for_aer_is_refused_with_the_time(command):
-    code, _, err = command("run --backend fake:miami --size 12")
+    code, _, err = command("run --backend fake:miami --size 20")
     assert code == 2
     assert "qubits in play" in err
     assert " a point and " in err
