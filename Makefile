@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 .PHONY: demo test studies check-install bench
 
 demo: .venv/installed
-	$(BIN)/fluxcharge run fluxcharge/examples/denoising.toml --denoise
+	$(BIN)/fluxcharge run fluxcharge/examples/denoising.toml
 	$(BIN)/fluxcharge run --seed 1
 
 test: .venv/installed-dev

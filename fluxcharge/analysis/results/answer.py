@@ -7,6 +7,7 @@ from fluxcharge.analysis.results.fault_tables import leaky_places
 from fluxcharge.analysis.results.headings import point_names
 from fluxcharge.analysis.results.leakage_rate import LeakageRate
 from fluxcharge.analysis.results.point import PointResult
+from fluxcharge.calibration.result import Calibration
 from fluxcharge.stats.intervals import Estimate
 
 _PHASES = {"spt": "topological", "trivial": "trivial", "inconclusive": "inconclusive"}
@@ -32,7 +33,9 @@ def response_answer(points: Sequence[PointResult]) -> str:
     return f"The result is {' and '.join(clauses)}."
 
 
-def leakage_answer(points: Sequence[PointResult], rate: LeakageRate | None) -> str:
+def leakage_answer(
+    points: Sequence[PointResult], rate: LeakageRate | None, calibration: Calibration
+) -> str:
     """Return how fast the charges leak, and through which qubits."""
     deepest = max(points, key=lambda point: point.sweeps)
     if rate:
@@ -44,7 +47,14 @@ def leakage_answer(points: Sequence[PointResult], rate: LeakageRate | None) -> s
         return response_answer(points)
     text = f"The charge flips {unit} are {_percent(flips[0])} on A and {_percent(flips[1])} on B."
     worst = leaky_places(points) if max(each.low for each in flips) > 0 else []
-    return text + (f" The worst places are {', '.join(worst)}." if worst else "")
+    if worst:
+        return f"{text} The worst places are {', '.join(worst)}."
+    readings = calibration.terminal | calibration.mid_circuit
+    errors = {qubit: (r.p10.value + r.p01.value) / 2 for qubit, r in readings.items()}
+    qubit = max(errors, key=errors.__getitem__)
+    return (
+        f"{text} No qubit stands out as a cause; qubit {qubit} reads worst, at {errors[qubit]:.2%}."
+    )
 
 
 def _percent(rate: Estimate) -> str:

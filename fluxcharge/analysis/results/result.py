@@ -71,8 +71,8 @@ class Result(Tabular):
     @property
     def answer(self) -> str:
         """The result in a sentence."""
-        if self.points and is_calibration(self):
-            return leakage_answer(self.points, self.leakage_rate)
+        if self.points and self.calibration and is_calibration(self):
+            return leakage_answer(self.points, self.leakage_rate, self.calibration)
         return response_answer(self.points)
 
     def __repr__(self) -> str:
