@@ -62,7 +62,8 @@ def result_page(result: Result, background: Background) -> Page:
     points, (leading, others) = result.points, result_charts(result)
     said = remarks(points, result.warnings)
     warnings = [text for text in said if text.startswith("Warning")]
-    advice = [*_advice(points), *(text for text in said if text not in warnings)]
+    limits = [] if is_calibration(result) else _advice(points)
+    advice = [*limits, *(text for text in said if text not in warnings)]
     advice += suspects(points) + leak_causes(points)
     faults = replace(fault_table(points), notes=())
     # What is said above the tables is not said again under them.
@@ -77,14 +78,17 @@ def result_page(result: Result, background: Background) -> Page:
     shown = 1 if len(points) <= _FEW_POINTS else 0
     why = [*tables[:shown], *[faults] * bool(faults.rows)]
     pictures = [Picture.of(chart) for chart in others[:_MOST_PANELS]]
-    sections = [Section("Where the signal went, and what to try", advice, why, pictures[:2])]
+    heading, near = "Where the signal went, and what to try", 2
+    if is_calibration(result):
+        heading, near, why, shown = "Where the charge leaks", 0, [*tables[:2], *why[shown:]], 2
+    sections = [Section(heading, advice, why, pictures[:near])]
     if len({p.size for p in points}) > 1 and len({p.p_x for p in points}) >= FEWEST_VALUES:
         advice.append("To find where the curves cross, and the exponent: fluxcharge scaling DIR")
     if background.snapshot and background.placements:
         placement = background.placements[max(background.placements)]
         sections.append(chip_section(background.snapshot, placement, learned_rates(result)))
     details = [*tables[shown:], _details(points)]
-    sections.append(Section("All the numbers", [_READING], details, pictures[2:], folded=True))
+    sections.append(Section("All the numbers", [_READING], details, pictures[near:], folded=True))
     if experiment := background.experiment:
         sections.append(circuit_section(experiment, background.placements, background.snapshot))
         sections.append(_provenance(experiment, background.facts))
@@ -110,13 +114,16 @@ def _advice(points: Sequence[PointResult]) -> list[str]:
     found = []
     for (cause, limit), named in sorted(places.items(), key=lambda pair: -len(pair[1])):
         where = f"{len(named)} of the {len(points)} points"
-        if len(named) <= 2:
+        if len(named) == len(points) > 1:
+            where = "every point"
+        elif len(named) <= 2:
             where = " and ".join(name for name, _ in named)
         if gaps := [point.gap for _, point in named if point.gap]:
             worst = max(gaps, key=lambda gap: gap.noise.value + gap.depth.value)
             parts = {"depth": worst.depth, "the decoder": worst.decoder, "noise": worst.noise}
             sizes = [f"{name} takes {e.value:z.2f}" for name, e in parts.items() if e and e.low > 0]
-            split = f" At the worst, {' and '.join(sizes)} from |W|." if sizes else ""
+            lead = "At the worst" if gaps[1:] else "There"
+            split = f" {lead}, {' and '.join(sizes)} from |W|." if sizes else ""
             found.append(f"At {where}, {cause} limits W most.{split} To do better, {worst.remedy}.")
         elif limit != named[0][1].withheld:
             found.append(f"At {where}: {limit}")

@@ -27,7 +27,8 @@ _STYLES: dict[str, dict[str, Any]] = {
     "control W0": {"linestyle": (0, (4, 2)), "marker": "x", "alpha": 0.55},
     "charge of B": _OPEN | {"linestyle": "--"},
 }
-_LEGEND_CHARACTERS_AN_INCH = 13
+_LEGEND_CHARACTERS_AN_INCH = 18
+_SYMBOLS = {"p_X": "$p_X$", "p_c": "$p_c$", "W0": "$W_0$", "L^(1/nu)": r"$L^{1/\nu}$"}
 
 
 class Series(NamedTuple):
@@ -95,10 +96,12 @@ class Chart:
         keys = []
         if groups[1:]:
             present = [group for group in groups if any(s.group == group for s in shown)]
-            keys = [Line2D([], [], label=plain(g), **style(g, "")) for g in present]
+            keys = [Line2D([], [], label=typeset(g), **style(g, "")) for g in present]
         for quantity in quantities if quantities[1:] else ():
             grey: dict[str, Any] = {"color": "0.35"} if groups[1:] else {}
-            keys.append(Line2D([], [], label=quantity, **style(groups[0], quantity) | grey))
+            keys.append(
+                Line2D([], [], label=typeset(quantity), **style(groups[0], quantity) | grey)
+            )
         self._frame(ax, shown)
         _legend(ax, keys, self.title)
         return ax
@@ -111,13 +114,13 @@ class Chart:
         if self.ticks:
             slant: Any = {"rotation": 35, "ha": "right"} if len(self.ticks) > 3 else {}
             breaks = ", " if slant else "\n"
-            names = [plain(name).replace(", ", breaks) for name in self.ticks]
+            names = [typeset(name).replace(", ", breaks) for name in self.ticks]
             ax.set_xticks(range(len(names)), names, **slant)
             ax.set_xlim(-0.5, len(names) - 0.5)
         else:
             whole = all(float(x).is_integer() for series in shown for x in series.x)
             ax.xaxis.set_major_locator(MaxNLocator(5, integer=whole, steps=[1, 2, 5, 10]))
-        ax.set(xlabel=plain(self.x_label), ylabel=self.y_label)
+        ax.set(xlabel=typeset(self.x_label), ylabel=typeset(self.y_label))
         ax.spines[["top", "right"]].set_visible(False)
 
 
@@ -136,14 +139,18 @@ class Map(Chart):
                 grid[row, places.index(x)] = y.value if y else np.nan
         mesh = ax.pcolormesh(places, self.heights, grid, cmap="cividis", vmin=-1, vmax=1)
         ax.figure.colorbar(mesh, ax=ax, label=self.series[0].quantity)
-        ax.set(xlabel=plain(self.x_label), ylabel=plain(self.y_label))
-        ax.set_title(plain(self.title), fontsize="medium")
+        ax.set(xlabel=typeset(self.x_label), ylabel=typeset(self.y_label))
+        ax.set_title(typeset(self.title), fontsize="medium")
         return ax
 
 
-def plain(text: str) -> str:
-    """Keep Matplotlib from reading a user's text as mathematics."""
-    return text.replace("$", r"\$")
+def typeset(text: str) -> str:
+    """Typeset our symbols, and keep Matplotlib from reading a user's text as mathematics."""
+    if "$" in text:
+        return text.replace("$", r"\$")
+    for symbol, formula in _SYMBOLS.items():
+        text = text.replace(symbol, formula)
+    return text
 
 
 def _error_bars(ax: Axes, series: Series, shift: float, style: dict[str, Any]) -> None:
@@ -155,14 +162,14 @@ def _error_bars(ax: Axes, series: Series, shift: float, style: dict[str, Any]) -
 
 def _legend(ax: Axes, keys: list[Line2D], title: str) -> None:
     if not keys:
-        ax.set_title(plain(title), fontsize="medium")
+        ax.set_title(typeset(title), fontsize="medium")
         return
     inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
     widest = max(len(str(key.get_label())) for key in keys) + 6
-    most = max(1, int(inches * _LEGEND_CHARACTERS_AN_INCH * 1.15 / widest))
+    most = max(1, int(inches * _LEGEND_CHARACTERS_AN_INCH / widest))
     ax.legend(
         handles=keys,
-        title=plain(title) or None,
+        title=typeset(title) or None,
         loc="lower center",
         bbox_to_anchor=(0.5, 1),
         ncols=-(-len(keys) // -(-len(keys) // most)),

@@ -144,7 +144,7 @@ def sweep_charts(
                 for labels, line in panel.items()
                 for name in quantities
             ],
-            x_label=symbol(against),
+            x_label={"sweeps": "sweeps T", "size": "size L"}.get(against, symbol(against)),
             y_label="response W",
             title=title,
             groups=groups,

@@ -29,7 +29,7 @@ def plot_response(result: Result, ax: Axes | None = None) -> Axes:
     Example:
         >>> run = fluxcharge.run(backend="native", size=4, p_x=0.1, circuits=1, seed=1)
         >>> plot_response(run.result).get_ylabel()
-        'response W, control W0'
+        'response W, control $W_0$'
     """
     chart = points_chart(result.points, (*RESPONSES, "mitigated W", "control W0"))
     return replace(chart, y_label=_BOTH).draw(_axes(ax))
@@ -67,7 +67,7 @@ def plot_sweep(result: Result, ax: Axes | None = None, *, against: str = "p_x") 
     Example:
         >>> run = fluxcharge.run(backend="native", size=4, p_x=0.1, circuits=1, seed=1)
         >>> plot_sweep(run.result).get_xlabel()
-        'p_X'
+        '$p_X$'
     """
     (chart,) = sweep_charts(result.points, ("raw W", "control W0"), against, panels=False)
     return replace(chart, y_label=_BOTH).draw(_axes(ax))
