@@ -32,7 +32,9 @@ def stream_records(path: PathLike) -> Iterator[Records]:
     for part in _read(path):
         yield part
     if part is None:
-        raise InputError(f"{path} has no records. It should hold one JSON object a line.")
+        raise InputError(
+            f"{path} has no records. It should hold one JSON object a line, or CSV rows."
+        )
 
 
 def _read(path: PathLike) -> Iterator[Records]:

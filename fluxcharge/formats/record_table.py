@@ -1,6 +1,7 @@
 """Records as a CSV table, with a row for each shot or for each string and its count."""
 
 import csv
+import unicodedata
 from collections.abc import Iterator
 from itertools import groupby
 from typing import Any
@@ -72,7 +73,7 @@ def _row(names: list[str], cells: list[str]) -> dict[str, str]:
         raise InputError(
             f"the row has {len(cells)} cells, but the header has {len(names)}. Is it cut short?"
         )
-    row = {name: cell for name, cell in zip(names, cells, strict=False) if name}
+    row = {n: unicodedata.normalize("NFKC", c) for n, c in zip(names, cells, strict=False) if n}
     row |= {name: row[name].replace(",", ".") for name in _NUMBERS if name in row}
     # Spreadsheets keep bits as text behind a mark, and otherwise turn them into numbers.
     row |= {name: row[name].lstrip("='").strip('"') for name in _BITS if name in row}
