@@ -51,7 +51,8 @@ def leakage_answer(
         return f"{text} The worst places are {', '.join(worst)}."
     readings = calibration.terminal | calibration.mid_circuit
     errors = {qubit: (r.p10.value + r.p01.value) / 2 for qubit, r in readings.items()}
-    qubit = max(errors, key=errors.__getitem__)
+    if not errors[qubit := max(errors, key=errors.__getitem__)]:
+        return text
     return (
         f"{text} No qubit stands out as a cause; qubit {qubit} reads worst, at {errors[qubit]:.2%}."
     )

@@ -8,6 +8,7 @@ from qiskit import qasm3
 import fluxcharge
 from tests.runs.exchange.machine import run_outbox
 
+pytestmark = pytest.mark.filterwarnings("ignore:This is an experimental native version")
 SMALL = {"backend": "files", "size": 4, "sweeps": 3, "order": "shuffled", "seed": 1, "shots": 30}
 FIRST, SECOND = (Path(f"run/inbox/p000-c000000{n}.json") for n in (0, 1))
 
@@ -15,8 +16,9 @@ FIRST, SECOND = (Path(f"run/inbox/p000-c000000{n}.json") for n in (0, 1))
 @pytest.fixture(scope="module")
 def answered(tmp_path_factory):
     path = tmp_path_factory.mktemp("files") / "run"
-    fluxcharge.run(**SMALL, circuits=20, out=path)
-    run_outbox(path, noisy=True, load=qasm3.loads_experimental)  # `loads` takes a second a file
+    fluxcharge.run(**SMALL, circuits=20, reset_free=True, out=path)
+    # `loads` takes a second a file. This loader is quick, but cannot read a reset.
+    run_outbox(path, noisy=True, load=qasm3.loads_experimental)
     return path
 
 
