@@ -21,7 +21,18 @@ def diagnose(point: PointResult, summary: Summary, paired: PairedControl | None)
     if summary.deviations:
         steps = {kind: summary.totals[kind] / point.circuits for kind in "XKJ"}
         point = replace(point, noise_bound=noise_bound(summary.deviations, steps, point.sweeps))
-    return with_limit(replace(point, warnings=point.warnings + _misfit(point)), summary, paired)
+    warnings = point.warnings + _misfit(point) + _poor_beam(summary)
+    return with_limit(replace(point, warnings=warnings), summary, paired)
+
+
+def _poor_beam(summary: Summary) -> tuple[str, ...]:
+    gain = summary.tallies["beam gain"].estimate() if "beam gain" in summary.tallies else None
+    if gain is None or gain.value >= -max(3 * gain.stderr, 0.005):
+        return ()
+    return (
+        "The beam gives a lower W0 than the Gaussian decoder does. It is too narrow for so many "
+        "faults, or it assumes the wrong ones. Raise --beam-width, or try --rates learn.",
+    )
 
 
 def _misfit(point: PointResult) -> tuple[str, ...]:

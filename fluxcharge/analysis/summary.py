@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fluxcharge.analysis.decoders.beam import BeamDecoder
 from fluxcharge.analysis.decoders.interface import Decoder
-from fluxcharge.analysis.decoders.noiseless import moments_for_labels
+from fluxcharge.analysis.decoders.noiseless import GaussianDecoder, moments_for_labels
 from fluxcharge.analysis.ideal import FirstCircuits
 from fluxcharge.analysis.mitigation.readout import FIXED_POINT, LARGEST_OVERHEAD, Inverse
 from fluxcharge.analysis.options import Options
@@ -85,6 +86,9 @@ def summarize(batch: Batch, options: Options, seeds: Integers) -> Summary:
     for column, depth in enumerate(depths[:-1]):
         tallies[f"control {depth}"] = Tally.of(means[:, column, 0])
         tallies[f"response {depth}"] = Tally.of(means[:, column, 1])
+    if isinstance(decoder, BeamDecoder):
+        plain = labels(moments_for_labels(GaussianDecoder(), t, depths[-1:]))[:, 0, 0] * chi
+        tallies["beam gain"] = Tally.of(means[:, -1, 0] - circuit_means(plain, t), (-2, 2))
     ties = (np.abs(moment[:, -1]) <= TIE).sum(axis=0)
     totals = Counter(shots=len(chi), ties_ordinary=int(ties[0]), ties_twisted=int(ties[1]))
     totals.update(

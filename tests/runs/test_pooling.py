@@ -93,7 +93,7 @@ def test_a_run_that_was_not_steered_is_extended_as_it_began(model):
     extended = fluxcharge.resume(old, backend=AerBackend(model), circuits=3)
     assert exported(extended) == exported(_run(Unsteered(model), circuits=3))
     assert "have no effect" in " ".join(extended.result.warnings)
-    with pytest.raises(InputError, match="differ in (how they were compiled|compile_for)"):
+    with pytest.raises(InputError, match=r"differ in (how they were compiled|compile_for)"):
         fluxcharge.merge([old, _run(AerBackend(model), seed=2)])
 
 

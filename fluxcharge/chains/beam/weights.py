@@ -1,5 +1,6 @@
 """Sector weights summed over the likeliest fault histories, with the Gaussian decoder's guard."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +22,7 @@ def beam_weights(
     A doubtful shot is redone in double-double. If that is not enough either, its best history
     alone is decoded, in as much precision as that takes.
     """
+    t, masks, rates = _without_crowding(t, masks, rates, width)
     if not len(masks):
         return gaussian_weights(t, depths, signs_only=signs_only)[0]
     half, measured = t.size // 2, measured_codes(t.steps)[0].astype(np.int64)
@@ -46,6 +48,23 @@ def beam_weights(
         for column, history in enumerate(best[shot]):
             weights[shot, column] = _one_history(t, shot, history, depths[column : column + 1])
     return weights
+
+
+def _without_crowding(
+    t: Trajectories, masks: Words, rates: Floats, width: int
+) -> tuple[Trajectories, Words, Floats]:
+    """Take lone wrong outcomes as weaker measurements, if a shot has more than a beam can hold.
+
+    A crowded beam explains away every outcome that opposes its first guess.
+    """
+    alone = np.bitwise_count(masks).sum(axis=1) == 1
+    for bit in (t.measurements, t.measurements + 1):  # the charges of the input
+        alone &= masks[:, bit >> 6] != np.uint64(1 << (bit & 63))
+    if (total := float(rates[alone].sum())) <= 1 + math.log2(width):
+        return t, masks, rates
+    kept = round(math.exp(-2 * total / t.measurements), 3)
+    weaker = math.atanh(min(max(kept, 1e-3), 0.999) * math.tanh(t.beta))
+    return replace(t, beta=weaker), masks[~alone], rates[~alone]
 
 
 def _one_history(t: Trajectories, shot: int, history: Words, depth: Integers) -> Floats:

@@ -79,6 +79,20 @@ def test_it_wins_back_signal_under_a_noise_file_and_under_rates_that_it_learns()
     assert _gain(records, rates="learn", beam_width=8) > 4
 
 
+def test_dozens_of_wrong_readings_do_not_put_it_below_the_gaussian_decoder():
+    noise = {"readout_error": 0.1}
+    records = Records([born_batch(size=16, sweeps=16, circuits=100, shots=8, noise=noise)])
+    assert _gain(records, noise=noise, beam_width=8) > -3
+
+
+def test_a_beam_that_does_worse_than_the_gaussian_decoder_says_so():
+    records = Records([born_batch(size=10, sweeps=8, circuits=100, shots=4)])
+    wrong = AWARE | {"noise": {"dephasing": 0.1}, "beam_width": 2}
+    assert "lower W0 than the Gaussian" in " ".join(
+        fluxcharge.analyze(records, **wrong).points[0].warnings
+    )
+
+
 def test_it_wins_back_signal_from_a_devices_own_faults():
     task = task_of(size=10, sweeps=6, order="shuffled", circuits=10, shots=400)
     batch = find_backend("native:kingston", task.experiment, {}).sample(task).batch(task.condition)
