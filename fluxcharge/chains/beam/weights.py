@@ -22,7 +22,8 @@ def beam_weights(
     A doubtful shot is redone in double-double. If that is not enough either, its best history
     alone is decoded, in as much precision as that takes.
     """
-    t, masks, rates = _without_crowding(t, masks, rates, width)
+    kept = _worth_following(masks, rates, t.measurements, width)
+    masks, rates = masks[kept], rates[kept]
     if not len(masks):
         return gaussian_weights(t, depths, signs_only=signs_only)[0]
     half, measured = t.size // 2, measured_codes(t.steps)[0].astype(np.int64)
@@ -50,21 +51,16 @@ def beam_weights(
     return weights
 
 
-def _without_crowding(
-    t: Trajectories, masks: Words, rates: Floats, width: int
-) -> tuple[Trajectories, Words, Floats]:
-    """Take lone wrong outcomes as weaker measurements, if a shot has more than a beam can hold.
+def _worth_following(masks: Words, rates: Floats, count: int, width: int) -> Integers:
+    """Leave out lone wrong outcomes, if a shot has more of them than the beam can hold.
 
-    A crowded beam explains away every outcome that opposes its first guess.
+    A crowded beam explains away every outcome that opposes its first guess, while a Gaussian state
+    gets over a lone one by itself.
     """
     alone = np.bitwise_count(masks).sum(axis=1) == 1
-    for bit in (t.measurements, t.measurements + 1):  # the charges of the input
+    for bit in (count, count + 1):  # the charges of the input
         alone &= masks[:, bit >> 6] != np.uint64(1 << (bit & 63))
-    if (total := float(rates[alone].sum())) <= 1 + math.log2(width):
-        return t, masks, rates
-    kept = round(math.exp(-2 * total / t.measurements), 3)
-    weaker = math.atanh(min(max(kept, 1e-3), 0.999) * math.tanh(t.beta))
-    return replace(t, beta=weaker), masks[~alone], rates[~alone]
+    return np.flatnonzero(~alone | (rates[alone].sum() <= 1 + math.log2(width)))
 
 
 def _one_history(t: Trajectories, shot: int, history: Words, depth: Integers) -> Floats:

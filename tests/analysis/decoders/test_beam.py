@@ -82,7 +82,8 @@ def test_it_wins_back_signal_under_a_noise_file_and_under_rates_that_it_learns()
 def test_dozens_of_wrong_readings_do_not_put_it_below_the_gaussian_decoder():
     noise = {"readout_error": 0.1}
     records = Records([born_batch(size=16, sweeps=16, circuits=100, shots=8, noise=noise)])
-    assert _gain(records, noise=noise, beam_width=8) > -3
+    plain, aware = (fluxcharge.decode(records, **o) for o in ({}, AWARE | {"noise": noise}))
+    assert (plain.charge * (plain.label - aware.label)).mean() > -0.02  # following them gave -0.13
 
 
 def test_a_beam_that_does_worse_than_the_gaussian_decoder_says_so():
