@@ -34,6 +34,15 @@ def test_moments_match_extended_precision_references(name, tolerance):
     assert np.abs(found - expected_moments(name)).max() < tolerance
 
 
+@pytest.mark.parametrize("name", ["gaussian.jsonl", "hard.jsonl"])
+def test_checking_only_signs_gives_the_labels_of_the_references(name):
+    lines = fluxcharge.read_records(DATA / name)
+    shots = [line.batch.select(np.array([line.row])).trajectories for line in lines]
+    weights = [gaussian_weights(t, np.array([t.measurements]), signs_only=True)[0] for t in shots]
+    found = moments(np.concatenate(weights))[:, 0].T
+    assert (labels(found) == labels(expected_moments(name))).all()
+
+
 @given(records())
 def test_sector_weights_match_dense_matrices(record):
     assert np.abs(_weights(*record) - oracle.sector_weights(*record)).max() < 1e-9
@@ -77,7 +86,8 @@ def test_noisy_records_match_ball_arithmetic(size, sweeps, p_x, beta):
     exact = np.array([exact_weights(size, beta, *row, depths) for row in rows])
     assert precision.any()
     assert np.abs(found - exact).max() < 1e-8
-    assert (labels(moments(found)) == labels(moments(exact))).all()
+    for weights in (found, gaussian_weights(t, depths, signs_only=True)[0]):
+        assert (labels(moments(weights)) == labels(moments(exact))).all()
 
 
 def test_ball_arithmetic_ends_on_a_singular_covariance():
