@@ -7,8 +7,8 @@ from fluxcharge.support.tables import Table
 
 
 def tables() -> Iterator[Table]:
-    found = list(rows(100, **WORSE, size=20, sweeps=6, circuits=299, shots=3400))
+    found = list(rows(100, **WORSE, size=20, sweeps=6, circuits=299, shots=3380))
     yield Table.of("Denoised W at L = 20, within 600 QPU seconds", found, keys=3)
-    for sweeps in (10, 16):
-        found = list(rows(20, **WORSE, size=12, sweeps=sweeps, circuits=149, shots=480))
+    for sweeps, shots in ((10, 480), (16, 450)):
+        found = list(rows(20, **WORSE, size=12, sweeps=sweeps, circuits=149, shots=shots))
         yield Table.of(f"Denoised W at T = {sweeps}, within 60 QPU seconds", found, keys=3)
