@@ -19,9 +19,10 @@ def test_help_shows_every_setting(verb):
     assert set(parameters) >= set(fluxcharge.Experiment.model_fields)
 
 
-@pytest.mark.parametrize(("verb", "circuits"), [("run", 200), ("calibrate", 200)])
-def test_a_command_shows_its_own_defaults(command, verb, circuits):
+@pytest.mark.parametrize(("verb", "shots"), [("run", 4), ("calibrate", 25)])
+def test_a_command_shows_its_own_defaults(command, verb, shots):
     text = " ".join(command(f"{verb} --help").out.split())
-    assert f"circuits at each point. [default: {circuits}]" in text
+    assert "circuits at each point. [default: 200]" in text
+    assert f"shots of each circuit. [default: {shots}]" in text
     flags = {f"--{name.replace('_', '-')}" for name in fluxcharge.Experiment.model_fields}
     assert flags - set(text.split()) == {"--p-x"}

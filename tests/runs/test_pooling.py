@@ -84,8 +84,12 @@ def test_runs_with_no_identity_are_compared_by_what_they_store(kind):
     assert fluxcharge.merge([first, _run(make(one), seed=3)]).complete
 
 
-@pytest.mark.parametrize("model", [model_of("ecr"), line_model()], ids=["ecr", "chip"])
-def test_a_run_that_was_not_steered_is_extended_as_it_began(model):
+@pytest.mark.parametrize(
+    ("model", "difference"),
+    [(model_of("ecr"), "how they were compiled"), (line_model(), "compile_for")],
+    ids=["ecr", "chip"],
+)
+def test_a_run_that_was_not_steered_is_extended_as_it_began(model, difference):
     class Unsteered(AerBackend):
         steered = False
 
@@ -93,7 +97,7 @@ def test_a_run_that_was_not_steered_is_extended_as_it_began(model):
     extended = fluxcharge.resume(old, backend=AerBackend(model), circuits=3)
     assert exported(extended) == exported(_run(Unsteered(model), circuits=3))
     assert "have no effect" in " ".join(extended.result.warnings)
-    with pytest.raises(InputError, match=r"differ in (how they were compiled|compile_for)"):
+    with pytest.raises(InputError, match=f"differ in {difference}"):
         fluxcharge.merge([old, _run(AerBackend(model), seed=2)])
 
 

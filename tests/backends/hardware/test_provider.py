@@ -63,11 +63,11 @@ def test_an_all_to_all_provider_is_asked_once_and_fetched_later():
 @pytest.mark.parametrize("make", [lambda: GenericBackendV2(6, seed=1), AerSimulator])
 def test_qiskits_simulators_are_seeded_and_called_simulated(make):
     first, second = (
-        fluxcharge.run(backend=make(), **SMALL | {"circuits": 3}, p_x=0.25, calibration_shots=50)
-        for _ in range(2)
+        fluxcharge.run(backend=make(), **SMALL, p_x=0.25, calibration_shots=50) for _ in range(2)
     )
     assert first.result.simulated
     assert first.result.points == second.result.points
+    assert first.result.points[0].verdict == "spt"
     assert first.result.points[0].leakage.kept_fraction > 0.5  # coin flips would keep a quarter
 
 

@@ -263,7 +263,9 @@ def test_plan_sends_nothing_and_writes_the_circuits_that_run_sends(service, comm
     sent = service.program(service.jobs["job-0"]).items[0].circuit
     text = Path("qasm/p000-c0000000.qasm").read_text()
     lines = text.partition("] bits;\n")[2].splitlines()
-    assert qasm3.loads(text).count_ops()["measure"] == 12
+    loaded = qasm3.loads(text)
+    assert len(loaded.data) == len(sent.data)
+    assert loaded.count_ops()["measure"] == 12
     assert "// measure_2" in text
     assert len(lines) == len(sent.data)
     for line, step in zip(lines, sent.data, strict=True):
