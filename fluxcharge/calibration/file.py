@@ -22,7 +22,7 @@ _ROUNDING = 2e-3  # of matrices that were typed in
 
 def format_calibration(calibration: Calibration) -> str:
     """Return a file that mthree can load, with each qubit's matrix for its job in the run."""
-    readings = calibration.terminal | calibration.mid_circuit
+    readings = calibration.readings
     cals: list[Any] = [None] * (max(readings) + 1)
     for qubit, reading in readings.items():
         cals[qubit] = confusion_matrix(reading.p10.value, reading.p01.value).tolist()
@@ -76,7 +76,7 @@ def _calibration(content: Any) -> Calibration:
         first = error.errors()[0]
         place = ".".join(map(str, first["loc"]))
         raise InputError(f"{place} is not valid: {first['msg']}. Calibrate again.") from None
-    ours = found.terminal | found.mid_circuit
+    ours = found.readings
     if ours.keys() != listed.keys() or not np.allclose(_values(ours), _values(listed)):
         raise InputError(
             f'"cals" is incomplete or was changed: it disagrees with "{_OURS}". To use it as it '

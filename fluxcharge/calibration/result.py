@@ -69,6 +69,11 @@ class Calibration:
         known = {ANY_QUBIT: Reading(*(Estimate(p, 0.0, p, p) for p in confusion))}
         return cls(mid_circuit=known, terminal=known)
 
+    @property
+    def readings(self) -> dict[int, Reading]:
+        """Each qubit's confusion: the mid-circuit one, if it has both."""
+        return self.terminal | self.mid_circuit
+
     def rates(self, qubits: Integers, size: int) -> "Rates":
         """Return the confusion of each raw bit.
 
@@ -99,7 +104,7 @@ class Calibration:
             elif is_final:
                 complete = False
             else:
-                held = ", ".join(map(str, sorted(self.mid_circuit | self.terminal)[:20]))
+                held = ", ".join(map(str, sorted(self.readings)[:20]))
                 raise InputError(
                     f"The calibration is incomplete, or for other qubits: it has {held}, but the "
                     f"records were read from qubit {qubit}. Calibrate the qubits in use."

@@ -75,20 +75,23 @@ def result_page(result: Result, background: Background) -> Page:
     if result.calibration and not is_calibration(result):
         tables += calibration_tables(result.calibration)
     tables = [replace(t, notes=()) if t.title.startswith("What takes") else t for t in tables]
-    shown = 1 if len(points) <= _FEW_POINTS else 0
-    why = [*tables[:shown], *[faults] * bool(faults.rows)]
-    pictures = [Picture.of(chart) for chart in others[:_MOST_PANELS]]
-    heading, near = "Where the signal went, and what to try", 2
-    if is_calibration(result):
-        heading, near, why, shown = "Where the charge leaks", 0, [*tables[:2], *why[shown:]], 2
-    sections = [Section(heading, advice, why, pictures[:near])]
     if len({p.size for p in points}) > 1 and len({p.p_x for p in points}) >= FEWEST_VALUES:
         advice.append("To find where the curves cross, and the exponent: fluxcharge scaling DIR")
+    if is_calibration(result):
+        heading, open_tables, open_pictures = "Where the charge leaks", 2, 0
+    else:
+        heading = "Where the signal went, and what to try"
+        open_tables, open_pictures = int(len(points) <= _FEW_POINTS), 2
+    why = [*tables[:open_tables], *[faults] * bool(faults.rows)]
+    pictures = [Picture.of(chart) for chart in others[:_MOST_PANELS]]
+    sections = [Section(heading, advice, why, pictures[:open_pictures])]
     if background.snapshot and background.placements:
         placement = background.placements[max(background.placements)]
         sections.append(chip_section(background.snapshot, placement, learned_rates(result)))
-    details = [*tables[shown:], _details(points)]
-    sections.append(Section("All the numbers", [_READING], details, pictures[near:], folded=True))
+    details = [*tables[open_tables:], _details(points)]
+    sections.append(
+        Section("All the numbers", [_READING], details, pictures[open_pictures:], folded=True)
+    )
     if experiment := background.experiment:
         sections.append(circuit_section(experiment, background.placements, background.snapshot))
         sections.append(_provenance(experiment, background.facts))

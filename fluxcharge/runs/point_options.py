@@ -164,7 +164,7 @@ class OptionsByPoint:
         known, size = self.base.noise.calibration, batch.key.size
         if not known or not self._from_file or batch.wiring:
             return self.base
-        readings = set((known.terminal | known.mid_circuit).values())
+        readings = set(known.readings.values())
         if len(readings) == 1:
             every = dict.fromkeys(range(size + 1), readings.pop())
             known = replace(known, mid_circuit=every, terminal={})

@@ -49,13 +49,11 @@ def leakage_answer(
     worst = leaky_places(points) if max(each.low for each in flips) > 0 else []
     if worst:
         return f"{text} The worst places are {', '.join(worst)}."
-    readings = calibration.terminal | calibration.mid_circuit
-    errors = {qubit: (r.p10.value + r.p01.value) / 2 for qubit, r in readings.items()}
-    if not errors[qubit := max(errors, key=errors.__getitem__)]:
+    errors = {qubit: (r.p10.value + r.p01.value) / 2 for qubit, r in calibration.readings.items()}
+    qubit, error = max(errors.items(), key=lambda pair: pair[1])
+    if not error:
         return text
-    return (
-        f"{text} No qubit stands out as a cause; qubit {qubit} reads worst, at {errors[qubit]:.2%}."
-    )
+    return f"{text} No qubit stands out as a cause; qubit {qubit} reads worst, at {error:.2%}."
 
 
 def _percent(rate: Estimate) -> str:

@@ -131,8 +131,10 @@ def result_tables(result: Result) -> list[Table]:
     """Return the tables of a result, the headline first."""
     title = ("PARTIAL: " if result.partial else "") + "Flux-charge response: " + origin(result)
     tables = headline_tables(title, result.points, result.warnings) + noise_tables(result.points)
-    if not (result.points and result.calibration and is_calibration(result)):
-        return tables if result.points else tables[:1]
+    if not result.points:
+        return tables[:1]
+    if not (result.calibration and is_calibration(result)):
+        return tables
     leaks = replace(leakage_table(result.points), title=f"Symmetry leakage: {origin(result)}")
     others = [table for table in tables if table.header != leaks.header]
     return [leaks, *calibration_tables(result.calibration), *others]

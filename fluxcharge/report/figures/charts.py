@@ -23,6 +23,7 @@ QUANTITIES: dict[str, Callable[[PointResult], Estimate | None]] = {
 RESPONSES = ("raw W", "denoised W", "noiseless W")
 FLIPS = ("charge of A", "charge of B")
 _MOST_SIDE_BY_SIDE = 4
+_AXES = {"sweeps": "sweeps T", "size": "size L"}
 
 
 def points_chart(points: Sequence[PointResult], quantities: Sequence[str] = RESPONSES) -> Chart:
@@ -50,7 +51,9 @@ def depth_chart(points: Sequence[PointResult]) -> Chart:
         "depth, which was fixed before the data was seen."
     )
     y_label = "response W, control W0"
-    return Chart(name="depth", caption=caption, series=series, x_label="sweeps T", y_label=y_label)
+    return Chart(
+        name="depth", caption=caption, series=series, x_label=_AXES["sweeps"], y_label=y_label
+    )
 
 
 def comparison_chart(comparison: Comparison) -> Chart:
@@ -144,7 +147,7 @@ def sweep_charts(
                 for labels, line in panel.items()
                 for name in quantities
             ],
-            x_label={"sweeps": "sweeps T", "size": "size L"}.get(against, symbol(against)),
+            x_label=_AXES.get(against, symbol(against)),
             y_label="response W",
             title=title,
             groups=groups,
