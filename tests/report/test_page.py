@@ -88,6 +88,8 @@ def test_compare_finds_a_planted_difference_and_no_other(command):
     same, worse = (each["difference"] for each in found if each["quantity"] == "W")
     assert same["low"] < 0 < same["high"] < worse["low"]
     assert Path("comparison/comparison.csv").exists()
+    opening = Path("comparison/report.html").read_text().partition("<img")[0]
+    assert "noisy: backend native (simulated)" in opening
     fluxcharge.run(**SMALL, out="other")
     assert "they differ in T, p_X" in command("compare clean other").err
 

@@ -54,7 +54,8 @@ def _files(comparison: Comparison) -> dict[str, bytes]:
 
     chart, (*tables, runs) = comparison_chart(comparison), comparison._tables()
     sections = [Section("Differences", tables=[*tables, replace(runs, notes=runs.notes[:1])])]
-    pictures, origin = [Picture.of(chart)], ", ".join(comparison.runs)
+    pictures = [Picture.of(chart)]
+    origin = "; ".join(f"{name}: {source}" for name, source in comparison.runs.items())
     page = Page("Comparison", comparison.answer, sections, pictures, origin, comparison.warnings)
     files = page.files() | {f"figures/{name}": data for name, data in chart_files([chart]).items()}
     files["comparison.csv"] = csv_text(comparison.rows()).encode()
