@@ -7,7 +7,6 @@ from typing import Any
 
 from fluxcharge.analysis.decoders.interface import Decoder
 from fluxcharge.analysis.denoising.effort import Request
-from fluxcharge.analysis.pipeline import analyze_batches
 from fluxcharge.analysis.results.leakage_rate import leakage_rate
 from fluxcharge.analysis.results.point import PointResult
 from fluxcharge.analysis.results.result import Result
@@ -139,8 +138,7 @@ def _analyze(source: Source, bit_order: str, options: OptionsByPoint, analyst: A
     def again() -> Iterable[Batch]:
         return Grouping().group(batches_of(stream(source, bit_order)))
 
-    denoiser = analyst.denoiser(again, options) if analyst.denoise.wanted else None
-    found = analyze_batches(batches, options, analyst.workers.map, denoiser)
+    found = analyst.points(batches, again, options, denoise_unasked=False)
     if not found:
         raise InputError("There are no records to analyse.")
     points: dict[PoolKey, PointResult] = dict(zip(repeats.keys, found, strict=True))

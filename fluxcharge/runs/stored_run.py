@@ -1,22 +1,17 @@
 """A stored run, as its user sees it."""
 
-from collections.abc import Iterator
 from functools import cached_property, partial
 from pathlib import Path
 
-from fluxcharge.analysis.pipeline import analyze_batches
 from fluxcharge.analysis.results.leakage_rate import leakage_rate
 from fluxcharge.analysis.results.result import Result
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.model.records import Records
 from fluxcharge.runs.analyst import Analyst
+from fluxcharge.runs.device_warnings import device_warnings
 from fluxcharge.runs.point_options import OptionsByPoint
 from fluxcharge.runs.reporting import write_result
-from fluxcharge.runs.storage.job import JobState
-from fluxcharge.runs.storage.manifest import Manifest
 from fluxcharge.runs.storage.store import Store
-
-_LONGER = 1.1
 
 
 class Run:
@@ -70,14 +65,14 @@ def analyze_store(store: Store, options: OptionsByPoint, analyst: Analyst) -> Re
     """Analyse what a run has measured so far."""
     manifest = store.manifest
     unfinished = f"This run is not finished. To go on: fluxcharge resume {store.path}"
-    notes = [job.complaint for job in manifest.jobs if job.note and job.state != JobState.REPLACED]
     charges = [job.qpu_seconds for job in manifest.jobs if job.qpu_seconds is not None]
-    notes = [*dict.fromkeys(notes), *manifest.backend.caveats, *_device_doubts(manifest)]
-    denoiser = analyst.denoiser(partial(store.batches, faults=True), options)
-    points = analyze_batches(
-        store.batches(faults=options.needs_faults), options, analyst.workers.map, denoiser
+    points = analyst.points(
+        store.batches(faults=options.needs_faults),
+        partial(store.batches, faults=True),
+        options,
+        circuits=sum(part.count for part in manifest.parts),
     )
-    notes += options.warnings
+    notes = [*device_warnings(manifest), *options.warnings]
     return Result(
         points=points,
         decoder=options.base.name,
@@ -92,21 +87,6 @@ def analyze_store(store: Store, options: OptionsByPoint, analyst: Analyst) -> Re
         qpu_seconds=sum(charges) if charges else None,
         warnings=tuple(notes) if manifest.complete else (*notes, unfinished),
     )
-
-
-def _device_doubts(manifest: Manifest) -> Iterator[str]:
-    if manifest.pilot and not manifest.pilot.passed:
-        yield str(manifest.pilot)
-    ratios = [
-        job.service_ticks / job.ticks
-        for job in manifest.jobs
-        if job.service_ticks and job.ticks and job.spans
-    ]
-    if ratios and max(ratios) > _LONGER:
-        yield (
-            f"By the service's own timing, the circuits lasted {max(ratios):.2f} times as long as "
-            "we scheduled them. Qubits then wait longer, and W is lower than was predicted."
-        )
 
 
 def write_report(store: Store, analyst: Analyst) -> Run:

@@ -3,6 +3,7 @@
 import json
 import platform
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import UTC, datetime
 from importlib import metadata
 from itertools import pairwise
@@ -30,7 +31,11 @@ def now() -> str:
 
 def versions() -> dict[str, str]:
     """Return the versions of the software that decides what is measured."""
-    return {"python": platform.python_version()} | {p: metadata.version(p) for p in _PACKAGES}
+    found = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):  # mthree is not there on every Python
+            found[package] = metadata.version(package)
+    return found
 
 
 class BackendInfo(BaseModel):
