@@ -1,16 +1,18 @@
 """Records from what is already in memory: NumPy arrays, or Qiskit's counts."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fluxcharge.errors import InputError
-from fluxcharge.formats.counts_file import counts_to_bits
+from fluxcharge.formats.counts import as_number
+from fluxcharge.formats.counts_file import distinct_rows, has_width
 from fluxcharge.formats.record_file import parse_records
 from fluxcharge.model.records import Records
-from fluxcharge.model.schedule import Schedule
+from fluxcharge.model.schedule import Schedule, check_size
+from fluxcharge.support.arrays import Bits
 
 
 def records_from_arrays(
@@ -45,6 +47,8 @@ def records_from_arrays(
     arrays = {
         name: _by_circuit(name, a, _listed(steps)) for name, a in given.items() if a is not None
     }
+    if missing := [name for name in ("inputs", "outcomes") if name not in arrays]:
+        raise InputError(f"{missing[0]} is None, but must have an array of bits for each circuit.")
     if any(each.ndim != 2 for each in arrays["outcomes"]):
         raise InputError("outcomes must have three axes: circuit, shot and measurement.")
     lines = (
@@ -69,7 +73,8 @@ def records_from_counts(
     """Make the records of one point from Qiskit's counts of circuits like `protocol_circuit`'s.
 
     A string has L + M + L bits, with the first on the right: input, outcomes and final readout.
-    With prepared inputs it may also have the M outcomes alone.
+    With prepared inputs it may also have the M outcomes alone. A circuit may have up to 1,000,000
+    shots, and 64 million bits.
 
     Args:
         steps: Each circuit's schedule, such as "K1 X3 J0 K0".
@@ -88,36 +93,57 @@ def records_from_counts(
         <Records: 1 circuits, 4 shots>
     """
     counts = [counts] if isinstance(counts, Mapping) else counts
+    if not isinstance(counts, Sized):
+        raise InputError("counts must be a list, with what get_counts() gave for each circuit.")
     if len(counts) != len(_listed(steps)):
         raise InputError(f"steps has {len(steps)} circuits, but counts has {len(counts)}.")
-    prepared = None if inputs is None else _by_circuit("inputs", inputs, steps)
+    if not (sites := as_number(size)).is_integer():
+        raise InputError(f"size is {size!r:.40}, but must be a whole number of sites.")
+    size = check_size(int(sites))
+    prepared = [None] * len(steps) if inputs is None else _by_circuit("inputs", inputs, steps)
     lines = []
-    for row, (schedule, table) in enumerate(zip(steps, counts, strict=True)):
-        length = Schedule.parse(str(schedule), size=size).measurements
-        bare = prepared is not None and any(
-            len("".join(str(key).split())) == length for key in table
-        )
+    for row, (schedule, table, bits) in enumerate(zip(steps, counts, prepared, strict=True)):
+        line = {"size": size, "beta": beta, "coupling": coupling, "p_x": p_x}
         try:
-            bits = counts_to_bits(table, length if bare else length + 2 * size)
+            lines.append(line | _counted_circuit(str(schedule), table, bits, size))
         except InputError as error:
             raise InputError(f"The counts of circuit {row}: {error}") from None
-        line: dict[str, Any] = {"size": size, "beta": beta, "coupling": coupling, "p_x": p_x}
-        line |= {"steps": str(schedule), "outcomes": bits if bare else bits[:, size:-size]}
-        if not bare:
-            line |= {"finals": bits[:, -size:], "inputs": bits[:, :size]}
-        if prepared is not None:
-            if not bare and bits[:, :size].any():
-                raise InputError(
-                    f"The counts of circuit {row} have a 1 among the first {size} bits, which a "
-                    "circuit with a prepared input never writes. Check their order, or give None."
-                )
-            line["inputs"] = prepared[row]
-        lines.append(line)
     return _records(lines)
 
 
+def _counted_circuit(steps: str, table: Any, prepared: Bits | None, size: int) -> dict[str, Any]:
+    """Return a records line with counts. Its reader checks the limits before it writes them out."""
+    measurements = Schedule.parse(steps, size=size).measurements
+    if prepared is not None and has_width(table, measurements):
+        outcomes, shots = distinct_rows(table, measurements)
+        return {"steps": steps, "counts": shots, "inputs": _one(prepared), "outcomes": outcomes}
+
+    rows, shots = distinct_rows(table, measurements + 2 * size)
+    inputs, outcomes, finals = np.hsplit(rows, [size, size + measurements])
+    if prepared is not None:
+        if inputs.any():
+            raise InputError(
+                f"they have a 1 among the first {size} bits, which a circuit with a prepared input "
+                "never writes. Check their order, or give None."
+            )
+        inputs = _one(prepared)
+    bits = {"inputs": inputs, "outcomes": outcomes, "finals": finals}
+    return {"steps": steps, "counts": shots} | bits
+
+
+def _one(prepared: Bits) -> Bits:
+    """Return a circuit's prepared input, which may be given again for each shot."""
+    rows = np.unique(np.atleast_2d(prepared), axis=0)
+    if len(rows) != 1:
+        raise InputError(
+            "counts do not say which shot had which input. Give one input for the circuit, or "
+            "use records_from_arrays."
+        )
+    return rows
+
+
 def _listed(steps: Sequence[str | Schedule]) -> Sequence[str | Schedule]:
-    if isinstance(steps, str | Schedule):
+    if isinstance(steps, str) or not isinstance(steps, Sized):
         raise InputError("steps must be a list, with a schedule for each circuit.")
     return steps
 

@@ -1,5 +1,6 @@
 """A file with the counts of one circuit, as Qiskit's `get_counts` gives them."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +10,8 @@ from fluxcharge.errors import InputError
 from fluxcharge.formats.counts import MAX_BITS, as_number
 from fluxcharge.support.arrays import Bits
 from fluxcharge.support.files.text import PathLike, parse_json, read_text
+
+_HEXADECIMAL = re.compile(r"0x[0-9a-f]+")
 
 
 def read_counts(path: PathLike, width: int) -> Bits:
@@ -26,14 +29,34 @@ def counts_to_bits(counts: Any, width: int) -> Bits:
     >>> counts_to_bits({"0 01": 2, "0x6": 1}, 3).tolist()
     [[1, 0, 0], [1, 0, 0], [0, 1, 1]]
     """
+    rows, shots = distinct_rows(counts, width)
+    if sum(shots) * width > MAX_BITS:
+        raise InputError(f"it has {sum(shots):.3g} shots. Is it the right file?")
+    return np.repeat(rows, shots, axis=0)
+
+
+def has_width(counts: Any, width: int) -> bool:
+    """Tell whether some counts have strings of `width` characters that fit in as many bits."""
+    keys = [_tidied(key) for key in _table(counts)]
+    too_large = any(_HEXADECIMAL.fullmatch(key) and int(key, 16) >> width for key in keys)
+    return not too_large and any(len(key.removeprefix("0b")) == width for key in keys)
+
+
+def _table(counts: Any) -> Mapping[Any, Any]:
+    """Return the counts of one circuit, from inside any list or table of one."""
     if isinstance(counts, list) and len(counts) == 1:
         (counts,) = counts
     if isinstance(counts, Mapping) and len(counts) == 1:
         counts = next((inner for inner in counts.values() if isinstance(inner, Mapping)), counts)
     if not isinstance(counts, Mapping) or not counts:
         raise InputError('it must hold the counts of one circuit, such as {"0101": 7, "1100": 3}.')
+    return counts
+
+
+def distinct_rows(counts: Any, width: int) -> tuple[Bits, list[int]]:
+    """Return each string that was seen as a row of bits, in a fixed order, and its shots."""
     tally: dict[str, int] = {}
-    for key, given in counts.items():
+    for key, given in _table(counts).items():
         if not ((number := as_number(given)) >= 0 and number.is_integer()):
             raise InputError(
                 f"{key!r:.40} has the count {given!r:.40}. Give whole numbers of shots, before any "
@@ -41,16 +64,20 @@ def counts_to_bits(counts: Any, width: int) -> Bits:
             )
         string = _string(key, width)
         tally[string] = tally.get(string, 0) + int(number)
-    if not 0 < sum(tally.values()) * width <= MAX_BITS:
-        raise InputError(f"it has {sum(tally.values()):.3g} shots. Is it the right file?")
-    strings = sorted(tally)
+    strings = sorted(string for string, shots in tally.items() if shots)
+    if not strings:
+        raise InputError("it has 0 shots. Is it the right file?")
     rows = np.frombuffer("".join(strings).encode(), np.uint8).reshape(-1, width)[:, ::-1] & 1
-    return np.repeat(rows, [tally[string] for string in strings], axis=0).astype(np.uint8)
+    return rows.astype(np.uint8), [tally[string] for string in strings]
+
+
+def _tidied(key: Any) -> str:
+    return "".join(key.lower().split()) if isinstance(key, str) else ""
 
 
 def _string(key: Any, width: int) -> str:
-    text = "".join(key.lower().split()) if isinstance(key, str) else ""
-    if text[2:] and text.startswith("0x") and not text[2:].strip("0123456789abcdef"):
+    text = _tidied(key)
+    if _HEXADECIMAL.fullmatch(text):
         text = f"{int(text, 16):0{width}b}"
     text = text.removeprefix("0b")
     if not text or text.strip("01"):

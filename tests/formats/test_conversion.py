@@ -67,3 +67,32 @@ def test_a_spoilt_table_is_refused_with_its_cause(text, message):
     Path("records.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         fluxcharge.read_records("records.csv")
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"counts": [{"0": 1_000_001}]}, "1,000,001 shots, over the limit"),
+        ({"counts": [{"0": 70_000}], "size": 1000, "inputs": [[0] * 1000]}, "64,000,000 bits"),
+        ({"counts": [None]}, "circuit 0: it must hold the counts of one circuit"),
+        ({"counts": None}, "counts must be a list"),
+        ({"steps": None}, "steps must be a list"),
+        ({"size": None}, "size is None"),
+        ({"inputs": [[[0, 1, 1, 0], [1, 1, 1, 1]]]}, "which shot had which input"),
+    ],
+    ids=["shots", "bits", "no table", "no counts", "no steps", "no size", "two inputs"],
+)
+def test_counts_that_cannot_be_records_are_refused(changes, message):
+    given = {"steps": ["K1"], "counts": [{"0": 1, "1": 1}], "inputs": [[0, 1, 1, 0]], "size": 4}
+    with pytest.raises(InputError, match=message):
+        records_from_counts(**given | changes, beta=2)
+
+
+def test_arrays_need_their_inputs():
+    with pytest.raises(InputError, match="inputs is None"):
+        records_from_arrays(["K1"], None, [[[0]]], beta=2)
+
+
+def test_a_hexadecimal_string_is_not_taken_for_outcomes_of_as_many_characters():
+    (record,) = records_from_counts(["K0 K1 K2 K3"], [{"0x10": 2}], [[0, 1, 1, 0]], size=4, beta=2)
+    assert record.outcomes.tolist() == [[1, 0, 0, 0]] * 2
