@@ -10,6 +10,7 @@ from fluxcharge.errors import InputError
 from fluxcharge.support.settings import Whole
 
 _RULE = re.compile(r"(\d{1,4}(?:\.\d{1,4})?)?L(?:/([1-9]\d{0,3}))?([+-]\d{1,6})?")
+_FACTOR = r"(?<![^\s,])([\d.]+)"  # a number that opens a rule
 _WHOLE = TypeAdapter[int](Whole)
 
 
@@ -17,7 +18,17 @@ def joined_rules(value: Any) -> Any:
     """Take the spaces out of "2 L - 8", so that a list can be split at its spaces."""
     if not isinstance(value, str) or "L" not in value.upper():
         return value
-    return re.sub(r"\s*([-+/])\s*|\s*\*\s*|(?<=\d)\s+(?=L)", r"\1", value.upper())
+    text = re.sub(r"\s*([-+/*])\s*", r"\1", value.upper())
+    text = re.sub(rf"{_FACTOR}\*L", r"\1L", text)
+    return ",".join(map(_joined_factors, text.split(",")))
+
+
+def _joined_factors(text: str) -> str:
+    """Read "2 L" as 2L, unless spaces also part the depths: "4 8 L" could be 4, 8 and L."""
+    joined, gaps = re.subn(rf"{_FACTOR}\s+L", r"\1L", text)
+    if 0 < gaps < len(joined.split()):
+        raise ValueError('must have commas between its depths, as in "4, 8, L" or "4, 8L"')
+    return joined
 
 
 def checked_depth(value: Any) -> int | str:

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from fluxcharge.errors import InputError
+from fluxcharge.support.quantities import check_units
 from fluxcharge.support.settings import Probability, Real, Settings, Time, Whole
 
 T = TypeVar("T")
@@ -21,9 +22,13 @@ def _by_site(given: Any) -> Any:
     if isinstance(given, Mapping):
         if any(str(site).strip().startswith("-") for site in given):
             raise ValueError("must name sites from 0 up")
+        if len({str(site).strip().lstrip("+0") for site in given}) < len(given):
+            raise ValueError("must name each site once")
+        check_units(given.values())
         return list(given.items())
     if not isinstance(given, list | tuple):
         raise ValueError("must be a list with a value for each site, or a table such as {3 = 0.01}")
+    check_units(given)
     return [item if isinstance(item, list | tuple) else (_WHOLE_RING, item) for item in given]
 
 

@@ -19,6 +19,7 @@ from fluxcharge.noise.channels import (
     pauli_channel,
 )
 from fluxcharge.support.arrays import Complexes
+from fluxcharge.support.quantities import split_numbers
 from fluxcharge.support.settings import (
     Axis,
     Probability,
@@ -41,7 +42,7 @@ def _informative(pair: Confusion) -> Confusion:
 def _pairs(value: Any) -> Any:
     """Read a number as a symmetric error, a flat list as one pair, and a nested one as a sweep."""
     value = value.tolist() if isinstance(value, np.ndarray) else value
-    value = value.replace(",", " ").split() if isinstance(value, str) else value
+    value = split_numbers(value) if isinstance(value, str) else value
     if not isinstance(value, list | tuple):
         return [(value, value)]
     if value and all(isinstance(entry, list | tuple) for entry in value):

@@ -1,7 +1,7 @@
 """The base of every settings file: lenient about spelling, strict about meaning."""
 
-import re
 import unicodedata
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self, TypeAlias, TypeVar
@@ -14,13 +14,23 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationError,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    field_validator,
     model_validator,
 )
 
 from fluxcharge.errors import InputError, suggestion
 from fluxcharge.support.docstrings import with_entries
 from fluxcharge.support.files.text import PathLike, parse_toml, read_text
-from fluxcharge.support.quantities import seconds, spread_range, without_unit_gaps
+from fluxcharge.support.quantities import (
+    THOUSANDS,
+    check_units,
+    doubtful_comma,
+    seconds,
+    split_numbers,
+    spread_range,
+)
 
 T = TypeVar("T")
 
@@ -40,9 +50,9 @@ def _listed(value: Any) -> Any:
 
 
 def _swept(value: Any) -> Any:
-    if isinstance(value, str):
-        value = re.sub(r"\s*:\s*", ":", without_unit_gaps(value))
-    return tuple(each for item in _listed(value) for each in spread_range(item))
+    items = split_numbers(value) if isinstance(value, str) else _listed(value)
+    check_units(items)
+    return tuple(each for item in items for each in spread_range(item))
 
 
 def _distinct(values: tuple[T, ...]) -> tuple[T, ...]:
@@ -160,6 +170,27 @@ class Settings(BaseModel):
     @classmethod
     def _spell(cls, settings: Any) -> Any:
         return cls.spelled(settings) if isinstance(settings, Mapping) else settings
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _check_separators(
+        cls, given: Any, validate: ValidatorFunctionWrapHandler, about: ValidationInfo
+    ) -> Any:
+        """Catch text that is valid, but that a user in another country would mean otherwise."""
+        value = validate(given)
+        if not isinstance(given, str):
+            return value
+        if isinstance(value, int) and THOUSANDS.fullmatch(given.strip()):
+            raise ValueError(f"must be written as {value} or as {given.replace('.', '').strip()}")
+        takes_fractions = isinstance(value, tuple) and any(type(item) is not int for item in value)
+        if takes_fractions and (pair := doubtful_comma(given.upper())):
+            first, second = pair.split(",")
+            warnings.warn(
+                f"{about.field_name} has {pair}, which is read as the two values {first} and "
+                f'{second}. Write {first}.{second} for one value, or "{first}, {second}" for two.',
+                stacklevel=1,
+            )
+        return value
 
 
 S = TypeVar("S", bound=Settings)

@@ -87,12 +87,17 @@ def parse_toml(text: str, where: str) -> dict[str, Any]:
     attempts = [text, _BOOLEAN.sub(lambda word: word[0].lower(), tidied)]
     while True:
         try:
-            return tomllib.loads(attempts.pop(0))
+            return tomllib.loads(attempts.pop(0), parse_float=_toml_float)
         except RecursionError:
             raise InputError(f"{where} nests too deeply to be a settings file.") from None
         except ValueError as error:
             if not attempts:
                 raise InputError(_toml_fault(tidied, where, str(error))) from None
+
+
+def _toml_float(text: str) -> float | str:
+    """Keep 1.000 as it was written, so that a setting that counts things can refuse it."""
+    return text if re.fullmatch(r"[1-9]\d{0,2}\.000", text) else float(text)
 
 
 def _toml_fault(text: str, where: str, complaint: str) -> str:
