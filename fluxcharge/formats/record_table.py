@@ -18,6 +18,7 @@ _NUMBERS = ("size", "beta", "coupling", "p_x")
 _COUNTS = ("counts", "shots")
 _OF_A_CIRCUIT = ("circuit", *_NUMBERS, "variant", "steps")
 _LINES_TO_A_HEADER = 30
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|(DIV/0|NAME|NULL|NUM|REF|VALUE|WERT|BEZUG)[!?])")
 _STRING_OF_BITS = re.compile(r"""[='"]*[01][01 ,]*"?""")
 
 
@@ -81,10 +82,11 @@ def _is_comment(names: list[str], cells: list[str]) -> bool:
         return first.startswith("```")
     row = dict(zip(names, cells, strict=False))
     has_bits = any(_STRING_OF_BITS.fullmatch(row.get(name, "")) for name in _BITS)
+    like_data = has_bits or _SPREADSHEET_ERROR.fullmatch(first)
     # A label may open with # itself, but a size, a schedule or a string of bits cannot.
     opens_with_label = names[0] not in (*_NUMBERS, *_BITS, *_COUNTS, "steps")
     struck_out = not opens_with_label and re.match(r"""#+['"=]*[XKJxkj]?\d""", first)
-    if not has_bits or struck_out or re.match(r"#+\s", first):
+    if not like_data or struck_out or re.match(r"#+\s", first):
         return True
     raise InputError(
         f"the row opens with {first[:20]!r}, so it could be data or a comment. To use it, give "

@@ -22,9 +22,10 @@ def test_a_row_whose_label_opens_with_a_hash_is_not_dropped(label):
         shots(HEADER, FIRST, f"{label};4;1,5;K2 X1 K0;0110;010;3")
 
 
-def test_a_spreadsheets_error_in_a_setting_is_not_a_comment():
+@pytest.mark.parametrize("row", ["#N/A,2,K1,0110,1", "#N/A,#N/A,#N/A,#N/A,#N/A"])
+def test_a_spreadsheets_error_is_not_a_comment(row):
     with pytest.raises(InputError, match="line 3: the row opens with '#N/A'"):
-        shots("size,beta,steps,inputs,outcomes", "4,2,K0,0110,1", "#N/A,2,K1,0110,1")
+        shots("size,beta,steps,inputs,outcomes", "4,2,K0,0110,1", row)
 
 
 def test_comments_and_rows_that_were_struck_out_are_skipped():
