@@ -18,8 +18,8 @@ from fluxcharge.model.records import Batch, PoolKey, Records
 from fluxcharge.runs.analyst import Analyst
 from fluxcharge.runs.point_options import OptionsByPoint
 from fluxcharge.runs.reporting import report_place, write_result
+from fluxcharge.runs.run_result import analyze_store
 from fluxcharge.runs.sources import Source, batches_of, check_bit_order, store_of, stream
-from fluxcharge.runs.stored_run import analyze_store
 from fluxcharge.support.files.text import PathLike
 from fluxcharge.support.progress import Progress
 from fluxcharge.support.workers import cluster, read_ahead
@@ -78,7 +78,8 @@ def analyze(
         progress: Show progress on stderr.
 
     Returns:
-        W, W0 and the verdict of each point. It prints as tables.
+        W, W0 and the verdict of each point. It prints as tables, and its `provenance` holds
+        these options.
 
     Example:
         >>> run = fluxcharge.run(backend="native", size=4, sweeps=4, circuits=60, seed=1)
@@ -98,15 +99,10 @@ def analyze(
         source = Records(batches_of(stream(source)))  # it is read twice for a budget
     with cluster(scheduler) as workers:
         analyst = Analyst(workers, Progress(progress), request)
-        if options.learns:
-            batches = batches_of(stream(source, bit_order, faults=True))
-            options.learn(batches if store else Grouping().group(batches), workers)
         if store:
-            result = analyze_store(store, options, analyst)
+            result = analyze_store(store, options, analyst, budget=budget)
         else:
-            result = _analyze(source, bit_order, options, analyst)
-    if budget:
-        result = _with_budgets(result, batches_of(stream(source, bit_order)), grouped=bool(store))
+            result = _analyze(source, bit_order, options, analyst, budget=budget)
     if place:
         if not result.points:
             raise InputError("Nothing has been measured yet, so there is no report to write.")
@@ -114,30 +110,31 @@ def analyze(
     return result
 
 
-def _with_budgets(result: Result, batches: Iterable[Batch], *, grouped: bool) -> Result:
+def _with_budgets(result: Result, batches: Iterable[Batch]) -> Result:
     from fluxcharge.theory.budget import error_budgets
 
-    if grouped:
-        budgets = list(error_budgets(batches).values())
-    else:
-        grouping = Grouping()
-        by_point = error_budgets(grouping.group(batches))
-        budgets = [by_point[key] for key in grouping.keys]
+    grouping = Grouping()
+    by_point = error_budgets(grouping.group(batches))
+    budgets = [by_point[key] for key in grouping.keys]
     points = (replace(p, budget=b) for p, b in zip(result.points, budgets, strict=True))
     return replace(result, points=tuple(points))
 
 
-def _analyze(source: Source, bit_order: str, options: OptionsByPoint, analyst: Analyst) -> Result:
+def _analyze(
+    source: Source, bit_order: str, options: OptionsByPoint, analyst: Analyst, *, budget: bool
+) -> Result:
     """Analyse records that no run vouches for, with the checks that they need."""
+
+    def again() -> Iterable[Batch]:
+        return Grouping().group(batches_of(stream(source, bit_order)))
+
+    if options.learns:
+        options.learn(again(), analyst.workers)
     notes: dict[str, None] = {}
     grouping, repeats = Grouping(), ScatteredRepeats()
     order = BitOrderCheck(reversal_of(bit_order))
     batches = _noting(batches_of(stream(source, bit_order)), notes)
     batches = read_ahead(order.watch(repeats.watch(grouping.group(batches))))
-
-    def again() -> Iterable[Batch]:
-        return Grouping().group(batches_of(stream(source, bit_order)))
-
     found = analyst.points(batches, again, options, denoise_unasked=False)
     if not found:
         raise InputError("There are no records to analyse.")
@@ -147,12 +144,17 @@ def _analyze(source: Source, bit_order: str, options: OptionsByPoint, analyst: A
     for key, reason in (*repeated.items(), *misordered.items()):
         points[key] = _withhold_verdict(points[key], reason)
         notes[reason] = None
-    return Result(
+    provenance = options.provenance(analyst.denoise, budget=budget, bit_order=bit_order)
+    if isinstance(source, str | os.PathLike):
+        provenance = replace(provenance, files={"records": str(source)} | provenance.files)
+    result = Result(
         points=tuple(points[key] for key in grouping.keys),
         decoder=options.base.name,
         leakage_rate=leakage_rate(found),
         warnings=(*notes, *grouping.warnings, *few_repeats, *options.warnings),
+        provenance=provenance,
     )
+    return _with_budgets(result, batches_of(stream(source, bit_order))) if budget else result
 
 
 def _withhold_verdict(point: PointResult, reason: str) -> PointResult:

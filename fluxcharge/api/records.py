@@ -122,7 +122,7 @@ def load(directory: PathLike) -> Run:
         directory: What `run` wrote.
 
     Returns:
-        The run. Its result is worked out when it is first asked for.
+        The run. Its result is that of its report, and is read when it is first asked for.
 
     Example:
         >>> run = fluxcharge.run(backend="native", size=4, p_x=0.1, circuits=1, seed=1)

@@ -17,7 +17,7 @@ from fluxcharge.runs.sampling import circuit_seconds, fill, simulate_suites
 from fluxcharge.runs.storage.calibrations import write_calibrations
 from fluxcharge.runs.storage.manifest import Manifest
 from fluxcharge.runs.storage.store import Store, check_unused
-from fluxcharge.runs.stored_run import Run, write_report
+from fluxcharge.runs.stored_run import Run, remember_request, write_report
 from fluxcharge.support.files.text import PathLike
 from fluxcharge.support.progress import Progress
 from fluxcharge.support.workers import cluster
@@ -101,6 +101,8 @@ def resume(
 ) -> Run:
     """Finish a run, with the result that it would have had unbroken.
 
+    The analysis keeps the options of the stored result, and is not done again if nothing changed.
+
     Args:
         directory: A run directory.
         backend: Needed only if the run was started with a backend object. Its noise must be the
@@ -113,8 +115,7 @@ def resume(
         instance: Likewise, its instance.
         scheduler: The address of a Dask scheduler to sample and decode on.
         progress: Show progress on stderr.
-        denoise: Learn the noise from the records, and cancel it. With None, a noisy run is
-            denoised if that is quick.
+        denoise: Learn the noise from the records, and cancel it. None keeps the run's choice.
         denoise_seconds: About how long to resample at each point, on two cores. More time gives a
             narrower interval, and lets a noisier run be inverted exactly.
 
@@ -168,6 +169,7 @@ def _order_jobs(
 def _go_on(
     store: Store, source: AnyBackend, analyst: Analyst, *, yes: bool, wait: bool, before: int
 ) -> Run:
+    remember_request(store, analyst.denoise)
     if isinstance(source, Backend):
         return _simulate(store, source, analyst)
     from fluxcharge.backends.hardware.files import FileExchange

@@ -4,6 +4,7 @@ import atexit
 import gc
 import os
 import sys
+import warnings
 
 from fluxcharge.errors import FluxchargeError, InputError
 
@@ -16,14 +17,17 @@ def main() -> None:
     # quarter of a short command's time, at the start and again at the exit.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
-    from fluxcharge.cli.commands import app
+    from fluxcharge.cli.commands import app, show_warning
     from fluxcharge.support.tables import fitted
 
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="fluxcharge")
+        with warnings.catch_warnings():
+            warnings.filterwarnings("always", category=UserWarning, module="fluxcharge")
+            warnings.showwarning = show_warning  # type: ignore[assignment]
+            app(prog_name="fluxcharge")
     except FluxchargeError as error:
         print(fitted(f"error: {error}"), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

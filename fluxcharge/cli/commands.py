@@ -2,8 +2,6 @@
 
 import json
 import sys
-import warnings
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -46,16 +44,9 @@ def _show(result: Any, as_json: bool) -> None:
     print(json.dumps(result.to_dict(), indent=1, allow_nan=False) if as_json else result)
 
 
-def _warn(message: object, *_: object) -> None:
+def show_warning(message: object, *_: object) -> None:
+    """Print a warning on stderr, without Python's file and line."""
     print(fitted(f"warning: {message}"), file=sys.stderr)
-
-
-def _write(lines: Iterable[str]) -> None:
-    """Print lines as they come, and any warning on stderr without Python's file and line."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("always", category=UserWarning, module="fluxcharge")
-        warnings.showwarning = _warn  # type: ignore[assignment]
-        sys.stdout.writelines(lines)
 
 
 def _print_version(wanted: bool) -> None:
@@ -244,10 +235,11 @@ def analyze(
         **options,
     )
     if as_csv:
+        from fluxcharge.analysis.results.result import doubts
+
         sys.stdout.write(result.to_csv())
-        of_points = (warning for point in result.points for warning in point.warnings)
-        for warning in dict.fromkeys((*result.warnings, *of_points)):  # CSV has no place for them
-            _warn(warning)
+        for warning in doubts(result):  # CSV has no place for them
+            show_warning(warning)
     else:
         _show(result, as_json)
 
@@ -268,7 +260,7 @@ def decode(
 
     options = _decoding(decoder, readout_error, calibration, noise)
     options |= {"beam_width": beam_width, "rates": rates}
-    _write(decode_csv(source, bit_order=bit_order, **options))
+    sys.stdout.writelines(decode_csv(source, bit_order=bit_order, **options))
 
 
 def _decoding(decoder: str, error: str | None, calibration: Any, noise: Any) -> dict[str, Any]:
@@ -337,7 +329,7 @@ def init(
 @app.command()
 def export(directory: Directory) -> None:
     """Print a run's records as JSON Lines."""
-    _write(fluxcharge.export(directory))
+    sys.stdout.writelines(fluxcharge.export(directory))
 
 
 @app.command()

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from fluxcharge.paper.claims import Chart, Topic
 from fluxcharge.report.html import Page, Picture, Section
+from fluxcharge.report.plain import drawn_or_plain
 from fluxcharge.support.tables import Table, Tabular
 
 _INTRODUCTION = (
@@ -56,15 +57,19 @@ class Reproduction(Tabular):
 
 
 def report_files(found: Reproduction) -> dict[str, bytes]:
-    """Return the page, its figures and the comparison as JSON."""
+    """Return the comparison as JSON, and then the page and its figures."""
+    numbers = {"comparison.json": json.dumps(found.to_dict(), indent=1).encode()}
+    return numbers | dict(drawn_or_plain(found, lambda: _page_files(found)))
+
+
+def _page_files(found: Reproduction) -> dict[str, bytes]:
     sections = [Section("Method", [_INTRODUCTION, f"The seed is {found.seed}."])]
     for topic, table in zip(found.topics, found._tables(), strict=True):
         pictures = [Picture.draw(c.name, c.caption, partial(_plot, c)) for c in topic.charts]
         sections.append(Section(topic.title, (), [replace(table, title="")], pictures))
-    comparison = json.dumps(found.to_dict(), indent=1).encode()
     checked = [c.agrees for t in found.topics for c in t.claims if c.agrees is not None]
     answer = f"{sum(checked)} of the {len(checked)} figures that can be compared agree with ours."
-    return Page("The paper, reproduced", answer, sections).files() | {"comparison.json": comparison}
+    return Page("The paper, reproduced", answer, sections).files()
 
 
 def _plot(chart: Chart, ax: Axes) -> None:

@@ -8,8 +8,14 @@ from typing import Any
 from fluxcharge.analysis.results.fault_tables import fault_table, leak_causes, suspects
 from fluxcharge.analysis.results.headings import point_names, point_table, varying
 from fluxcharge.analysis.results.point import PointResult
-from fluxcharge.analysis.results.rates import learned_rates
-from fluxcharge.analysis.results.result import Result, is_calibration, origin, result_tables
+from fluxcharge.analysis.results.provenance import Provenance
+from fluxcharge.analysis.results.result import (
+    Result,
+    is_calibration,
+    learned_rates,
+    origin,
+    result_tables,
+)
 from fluxcharge.analysis.results.tables import remarks
 from fluxcharge.analysis.scaling.crossings import FEWEST_VALUES
 from fluxcharge.calibration.tables import calibration_tables
@@ -94,7 +100,10 @@ def result_page(result: Result, background: Background) -> Page:
     )
     if experiment := background.experiment:
         sections.append(circuit_section(experiment, background.placements, background.snapshot))
-        sections.append(_provenance(experiment, background.facts))
+    tables = [analysis_table("The analysis", result.provenance)]
+    if experiment:
+        tables.append(_run_table(experiment, background.facts))
+    sections.append(Section("Provenance", tables=tables, folded=True))
     if left := len(leading[_MOST_PANELS:]):
         warnings.append(f"{left} more panels are not shown. `fluxcharge figures` writes them all.")
     default = "Leakage calibration" if is_calibration(result) else "Flux-charge response"
@@ -133,14 +142,24 @@ def _advice(points: Sequence[PointResult]) -> list[str]:
     return found
 
 
-def _provenance(experiment: Experiment, facts: Mapping[str, str]) -> Section:
+def analysis_table(title: str, provenance: Provenance) -> Table:
+    """Return the version and the options that gave a result."""
+    if provenance.options is None:
+        return Table(title, (), (), ["An earlier fluxcharge gave this, and stored no options."])
+    items = {"analysed by": f"fluxcharge {provenance.version}"} | provenance.files
+    items |= {"decoder": provenance.options.decoder} | provenance.described_options()
+    note = "Every other option of `analyze` had its default."
+    return Table(title, ("item", "value"), list(items.items()), [note])
+
+
+def _run_table(experiment: Experiment, facts: Mapping[str, str]) -> Table:
     settings = experiment.model_dump(mode="json", exclude_none=True, exclude={"rates"})
     if experiment.noise:
         settings["noise"] = experiment.noise.model_dump(mode="json", exclude_defaults=True)
     rows = [
         [n, _text(value)] for n, value in (settings | dict(facts)).items() if value not in ("", [])
     ]
-    return Section("Provenance", tables=[Table("", ("item", "value"), rows)], folded=True)
+    return Table("The run", ("item", "value"), rows)
 
 
 def _text(value: Any) -> str:

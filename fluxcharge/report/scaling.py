@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from fluxcharge.analysis.results.headings import symbol
+from fluxcharge.analysis.results.headings import labels_of, symbol
 from fluxcharge.analysis.scaling.crossings import Crossing
 from fluxcharge.analysis.scaling.result import Scaling
 from fluxcharge.report.figures.chart import Chart, Series
@@ -58,12 +58,16 @@ def _series(each: Crossing, centre: float, power: float) -> list[Series]:
 
 
 def _name(each: Crossing, without: str = "") -> str:
-    settings = (f"{symbol(n)} = {value:g}" for n, value in each.settings.items() if n != without)
-    return ", ".join([each.source, *settings])
+    names = [name for name in each.settings if name != without]
+    (label,) = labels_of([each.settings], names)
+    return f"{each.source}, {label}" if label else each.source
 
 
 def _trend(scaling: Scaling) -> list[Chart]:
-    against = next(reversed(scaling.crossings[0].settings), None)
+    settings = [setting for each in scaling.crossings for setting in each.settings.items()]
+    texts = {name for name, value in settings if isinstance(value, str)}
+    numbers = [name for name in scaling.crossings[0].settings if name not in texts]
+    against = numbers[-1] if numbers else None
     lines: dict[str, list[Crossing]] = defaultdict(list)
     for each in scaling.crossings:
         if against and against in each.settings and each.crossing:
@@ -73,7 +77,7 @@ def _trend(scaling: Scaling) -> list[Chart]:
     series = []
     for name, line in lines.items():
         line.sort(key=lambda each: each.settings[against])
-        x = [each.settings[against] for each in line]
+        x = [float(each.settings[against]) for each in line]
         series.append(Series("crossing", x, [each.crossing for each in line], name))
     caption = (
         "The crossing, with its 95% bootstrap interval. A setting with no crossing has no mark."

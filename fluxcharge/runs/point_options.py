@@ -1,14 +1,20 @@
 """The options of each point: a user's choices, laid over what a run knows of its noise."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
+import numpy as np
+
+import fluxcharge
 from fluxcharge.analysis.decoders.assumed_faults import Scales
+from fluxcharge.analysis.decoders.interface import Decoder
+from fluxcharge.analysis.denoising.effort import Request
 from fluxcharge.analysis.known_noise import KnownNoise
 from fluxcharge.analysis.options import Options
+from fluxcharge.analysis.results.provenance import AnalysisOptions, Provenance
 from fluxcharge.backends.identity import chip_name
 from fluxcharge.backends.registry import OWN
 from fluxcharge.calibration.file import from_mitigator, parse_calibration, read_calibration
@@ -69,14 +75,18 @@ class OptionsByPoint:
         self._noise = None if noise is None else as_noise(noise)
         strengths = self._noise.single("an analysis") if self._noise else None
         known = None if calibration is None else _as_calibration(calibration)
+        self._calibration, self._readout_error = known, None
         if readout_error is not None:
             stated = Noise(readout_error=readout_error).single("an analysis")
+            self._readout_error = stated.readout_error
             known = Calibration.uniform(stated.readout_error)
         elif strengths and any(strengths.readout_error) and not known and not store:
             known = Calibration.uniform(strengths.readout_error)
         stated_noise = KnownNoise(
             stated=strengths, calibration=known, calibration_stated=bool(known)
         )
+        # A result stores its options as JSON, which does not take NumPy's numbers.
+        choices = {n: v.item() if isinstance(v, np.generic) else v for n, v in choices.items()}
         self.base = Options(noise=stated_noise, **choices)
         if rates is not None and (self.base.name != "noise-aware" or noise is not None):
             raise InputError("rates are for --decoder noise-aware, in place of a noise file.")
@@ -93,6 +103,45 @@ class OptionsByPoint:
         self.own = stored_calibrations(store) if store and not known else {}
         conditions = store.manifest.experiment.conditions if store else ()
         self._places = {condition.key: index for index, condition in enumerate(conditions)}
+        given = {"calibration": calibration, "noise": noise, "rates": self._rates and rates}
+        self._files = {n: str(v) for n, v in given.items() if isinstance(v, str | os.PathLike)}
+
+    @classmethod
+    def repeating(cls, store: Store, earlier: AnalysisOptions, files: Mapping[str, str]) -> Self:
+        """Return the options of an earlier analysis, which read those files."""
+        of_the_call = ("budget", "bit_order", "denoise", "denoise_seconds")
+        options = cls(
+            store, **{n: v for n, v in earlier.keywords().items() if n not in of_the_call}
+        )
+        options._files = dict(files)
+        return options
+
+    def provenance(self, denoise: Request, *, budget: bool, bit_order: str = "plain") -> Provenance:
+        """Return these options and those of the call as plain data, to store with the result."""
+        base = self.base
+        rates = self._rates.model_dump(mode="json") if self._rates else None
+        noise = self._noise.model_dump(mode="json", exclude_defaults=True) if self._noise else None
+        options = AnalysisOptions(
+            decoder=base.name,
+            beam_width=base.beam_width,
+            rates="learn" if self.learns else rates,
+            readout_error=self._readout_error,
+            calibration=self._calibration,
+            noise=noise,
+            truncate=base.truncate,
+            delta=base.delta,
+            sdp=bool(base.sdp),
+            budget=bool(budget),
+            bit_order=bit_order,
+            denoise=None if denoise.wanted is None else bool(denoise.wanted),
+            denoise_seconds=denoise.seconds,
+        )
+        return Provenance(
+            version=fluxcharge.__version__,
+            options=options,
+            own_decoder=isinstance(base.decoder, Decoder),
+            files=dict(self._files),
+        )
 
     @property
     def needs_faults(self) -> bool:

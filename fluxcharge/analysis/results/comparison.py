@@ -1,12 +1,19 @@
 """Several results side by side, each against the first."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
-from fluxcharge.analysis.results.headings import point_names, symbol
+from fluxcharge.analysis.results.headings import (
+    PointSettings,
+    differing,
+    point_names,
+    settings_of,
+    symbol,
+)
 from fluxcharge.analysis.results.point import PointResult
-from fluxcharge.analysis.results.result import Result, estimate_columns, origin
+from fluxcharge.analysis.results.provenance import Provenance
+from fluxcharge.analysis.results.result import Result, doubts, estimate_columns, origin
 from fluxcharge.errors import InputError
 from fluxcharge.stats.intervals import Estimate, difference
 from fluxcharge.support.tables import Table, Tabular, data_frame, wrapped
@@ -47,7 +54,8 @@ class Comparison(Tabular):
     Attributes:
         runs: Where each run's records came from, by its name. The first is the reference.
         differences: One for each later run, shared point and quantity.
-        warnings: What has no counterpart, and the runs' own warnings.
+        warnings: Settings that differ, what has no counterpart, and the runs' own warnings.
+        provenance: How the result of each run was worked out, by its name.
 
     Example:
         >>> small = {"backend": "native", "size": 4, "sweeps": 4, "circuits": 20}
@@ -59,6 +67,7 @@ class Comparison(Tabular):
     runs: dict[str, str]
     differences: tuple[Difference, ...]
     warnings: tuple[str, ...] = ()
+    provenance: dict[str, Provenance] = field(default_factory=dict, compare=False)
 
     @property
     def answer(self) -> str:
@@ -105,18 +114,20 @@ class Comparison(Tabular):
 
 
 def compare_results(results: Mapping[str, Result]) -> Comparison:
-    """Pair the points that agree in every setting that both runs have."""
+    """Pair the points that agree in every setting that both runs have.
+
+    Runs that share no point because of their order, their rate or a text variant are still
+    paired, with a warning that names the setting.
+    """
     (first, reference), *others = results.items()
-    names, found = point_names(reference.points), []
-    warnings = [f"{name}: {text}" for name, result in results.items() for text in _doubts(result)]
+    names, ours = point_names(reference.points), settings_of(reference.points)
+    warnings = [f"{name}: {text}" for name, result in results.items() for text in doubts(result)]
+    found = []
     for run, result in others:
-        pairs = [
-            (name, one, twins[0])
-            for name, one in zip(names, reference.points, strict=True)
-            if len(twins := [two for two in result.points if not _unlike(one, two)]) == 1
-        ]
+        theirs = settings_of(result.points)
+        pairs = _pairs(ours, theirs) or _pairs(_numbers(reference), _numbers(result))
         if not pairs:
-            unlike = ", ".join(map(symbol, _unlike(reference.points[0], result.points[0])))
+            unlike = ", ".join(map(symbol, _unlike(ours[0], theirs[0])))
             why = (
                 f"they differ in {unlike}"
                 if unlike
@@ -126,32 +137,70 @@ def compare_results(results: Mapping[str, Result]) -> Comparison:
                 f"No point of {run} pairs with one of {first}: {why}. Compare runs of the same "
                 "points, and put a sweep first."
             )
-        for name, own, side in ((first, reference, 1), (run, result, 2)):
-            if alone := len(own.points) - len({id(pair[side]) for pair in pairs}):
+        contrasts = dict.fromkeys(
+            f"{symbol(name)} ({theirs[two][name]}, against {ours[one][name]})"
+            for one, two in pairs.items()
+            for name in _unlike(ours[one], theirs[two])
+        )
+        if contrasts:
+            warnings.append(
+                f"{run} differs from {first} in {' and '.join(contrasts)}. Their points are "
+                "paired all the same, so W may differ for that reason alone."
+            )
+        for name, own, paired in ((first, ours, set(pairs)), (run, theirs, set(pairs.values()))):
+            if alone := len(own) - len(paired):
                 warnings.append(
                     f"{alone} point(s) of {name} have no counterpart, and are left out."
                 )
-        found += [
-            Difference(
-                run=run, point=name, quantity=q, reference=a, value=b, difference=difference(b, a)
-            )
-            for name, one, two in pairs
-            for q, pick in _QUANTITIES.items()
-            if (a := pick(one)) and (b := pick(two))
-        ]
-    runs = {name: origin(result) for name, result in results.items()}
-    return Comparison(runs=runs, differences=tuple(found), warnings=tuple(warnings))
+        for one, two in pairs.items():
+            found += _differences(run, names[one], reference.points[one], result.points[two])
+    return Comparison(
+        runs={name: _described(result) for name, result in results.items()},
+        differences=tuple(found),
+        warnings=tuple(warnings),
+        provenance={name: result.provenance for name, result in results.items()},
+    )
 
 
-def _doubts(result: Result) -> list[str]:
-    of_points = (text for point in result.points for text in point.warnings)
-    return list(dict.fromkeys((*result.warnings, *of_points)))
+def _pairs(ours: Sequence[PointSettings], theirs: Sequence[PointSettings]) -> dict[int, int]:
+    """Return the place of each of our points' counterpart, where it has exactly one."""
+    found = {}
+    for place, one in enumerate(ours):
+        twins = [other for other, two in enumerate(theirs) if not _unlike(one, two)]
+        if len(twins) > 1:
+            twins = [other for other in twins if _swept(one) == _swept(theirs[other])]
+        if len(twins) == 1:
+            found[place] = twins[0]
+    return found
 
 
-def _unlike(one: PointResult, two: PointResult) -> list[str]:
-    theirs = two.parameters
+def _swept(settings: PointSettings) -> set[str]:
+    """Return the names of a point's settings, less those that only a run knows."""
+    return set(settings) - {"rate", "order"}
+
+
+def _unlike(one: PointSettings, two: PointSettings) -> list[str]:
+    return [name for name in differing([one, two]) if name in one and name in two]
+
+
+def _numbers(result: Result) -> list[PointSettings]:
     return [
-        name
-        for name, value in one.parameters.items()
-        if None not in (value, theirs.get(name)) and value != theirs[name]
+        {name: value for name, value in point.parameters.items() if value is not None}
+        for point in result.points
     ]
+
+
+def _differences(run: str, point: str, one: PointResult, two: PointResult) -> list[Difference]:
+    return [
+        Difference(
+            run=run, point=point, quantity=name, reference=a, value=b, difference=difference(b, a)
+        )
+        for name, pick in _QUANTITIES.items()
+        if (a := pick(one)) and (b := pick(two))
+    ]
+
+
+def _described(result: Result) -> str:
+    options = result.provenance.described_options()
+    given = (f"{name} = {text}" for name, text in options.items() if name != "decoder")
+    return ", ".join([origin(result), *given])

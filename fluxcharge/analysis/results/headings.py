@@ -1,12 +1,20 @@
-"""What names a point, in results and in tables."""
+"""What makes two points the same, what puts them on one curve, and what names them.
 
-from collections.abc import Callable, Iterable, Sequence
+Scaling, figures, comparisons and tables all decide by `PointHeading.settings`.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from fractions import Fraction
+from typing import Any, TypeAlias, TypeVar
 
 from fluxcharge.support.tables import Table
 
 P = TypeVar("P", bound="PointHeading")
+PointSettings: TypeAlias = dict[str, float | str]
+_NUMBERS = ("size", "sweeps", "p_x", "beta", "coupling")
 _MOST_NAMED = 4
 _SYMBOLS = {"size": "L", "sweeps": "T", "p_x": "p_X"}
 
@@ -27,7 +35,7 @@ class PointHeading:
     """
 
     size: int
-    sweeps: float
+    sweeps: int | float
     p_x: float | None
     beta: float
     coupling: float
@@ -37,63 +45,180 @@ class PointHeading:
 
     @property
     def parameters(self) -> dict[str, float | None]:
-        """The settings of the point by name, those of `variant` included."""
-        found = {
-            name: getattr(self, name) for name in ("size", "sweeps", "p_x", "beta", "coupling")
-        }
-        for name, _, text in (word.partition("=") for word in self.variant.split()):
-            try:
-                found.setdefault(name, float(text))
-            except ValueError:
-                continue  # a records file may hold any text here
-        return found
+        """The settings that are numbers and that records carry, those of `variant` included."""
+        numbers = {n: v for n, v in _read_variant(self.variant).items() if not isinstance(v, str)}
+        return {name: getattr(self, name) for name in _NUMBERS} | numbers
+
+    @property
+    def settings(self) -> PointSettings:
+        """All that is known to tell this point from another, text included."""
+        known = {name: value for name in _NUMBERS if (value := getattr(self, name)) is not None}
+        return known | _read_variant(self.variant)
+
+    def _stated_rule(self) -> str | None:
+        """Return the rule that gave the depth, such as "2L", if there is known to be one."""
+        return None
 
 
-def symbol(parameter: str) -> str:
-    """Return the paper's symbol for a parameter."""
-    return _SYMBOLS.get(parameter, parameter)
+def _read_variant(variant: str) -> PointSettings:
+    """Return each name=value of a variant, and any other words under the name "variant".
+
+    >>> _read_variant("rate=0.1 day=monday after lunch")
+    {'rate': 0.1, 'day': 'monday', 'variant': 'after lunch'}
+    """
+    found: PointSettings = {}
+    others = []
+    for word in variant.split():
+        name, _, text = word.partition("=")
+        if name and text and name not in (*_NUMBERS, "variant", *found):
+            found[name] = _number_or_text(text)
+        else:
+            others.append(word)
+    if others:
+        found["variant"] = " ".join(others)
+    return found
+
+
+def _number_or_text(text: str) -> float | str:
+    try:
+        number = float(text)
+    except ValueError:
+        return text
+    return number if math.isfinite(number) else text
+
+
+def settings_of(points: Sequence[PointHeading]) -> list[PointSettings]:
+    """Return each point's settings. Variants that read alike, as a=1 and a=1.0, stay apart."""
+    rows = [point.settings for point in points]
+    spellings = defaultdict(set)
+    for row, point in zip(rows, points, strict=True):
+        spellings[frozenset(row.items())].add(point.variant)
+    return [
+        row | {"variant": point.variant} if len(spellings[frozenset(row.items())]) > 1 else row
+        for row, point in zip(rows, points, strict=True)
+    ]
+
+
+def differing(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Return the names whose value is not the same in all rows. A missing value is None."""
+    names = dict.fromkeys(name for row in rows for name in row)
+    return [name for name in names if any(row.get(name) != rows[0].get(name) for row in rows)]
 
 
 def varying(points: Sequence[PointHeading]) -> list[str]:
-    """Return the parameters in which the points differ."""
-    settings = [point.parameters for point in points]
-    names = dict.fromkeys(name for setting in settings for name in setting)
-    return [name for name in names if len({setting.get(name) for setting in settings}) > 1]
+    """Return the settings in which the points differ."""
+    return differing(settings_of(points))
 
 
-def independent(points: Sequence[PointHeading], names: Sequence[str]) -> list[str]:
-    """Return the first name, and each later one whose value those before it do not fix."""
-    settings = [point.parameters for point in points]
+def curve_settings(points: Sequence[PointHeading]) -> list[PointSettings]:
+    """Return the settings, with a depth that grows with the size given as its rule.
 
-    def combinations(chosen: Sequence[str]) -> int:
-        return len({tuple(setting.get(name) for name in chosen) for setting in settings})
+    The points of sweeps = "2L" then agree in "sweeps", and those of "L" and "2L" never do.
+    """
+    rows = settings_of(points)
+    if "size" not in differing(rows):
+        return rows
+    unstated = defaultdict(list)
+    for row, point in zip(rows, points, strict=True):
+        if rule := point._stated_rule():
+            row["sweeps"] = rule
+        else:
+            others = frozenset((n, v) for n, v in row.items() if n not in _SYMBOLS)
+            unstated[others].append((row, point))
+    for group in unstated.values():
+        rules = _evident_rules({(point.size, point.sweeps) for _, point in group})
+        for row, point in group:
+            row["sweeps"] = rules.get((point.size, point.sweeps), point.sweeps)
+    return rows
 
-    kept = list(names[:1])
-    for name in names[1:]:
-        if combinations([*kept, name]) > combinations(kept):
+
+def _evident_rules(rings: set[tuple[int, float]]) -> dict[tuple[int, float], str]:
+    """Return the rule of each (size, depth), where the depths leave no doubt of it."""
+    sizes = {size for size, _ in rings}
+    if len(rings) == len(sizes) * len({depth for _, depth in rings}):
+        return {}  # every size has the same depths
+    ratios = {(size, depth): Fraction(round(depth * size), size**2) for size, depth in rings}
+    if len(rings) == len(sizes) * len(set(ratios.values())):
+        return {ring: _multiple_of_size(ratio) for ring, ratio in ratios.items()}
+    if len(rings) == len(sizes):
+        return dict.fromkeys(rings, ", ".join(f"{depth:g}" for _, depth in sorted(rings)))
+    return {}
+
+
+def _multiple_of_size(ratio: Fraction) -> str:
+    rule = "L" if ratio.numerator == 1 else f"{ratio.numerator}L"
+    return rule if ratio.denominator == 1 else f"{rule}/{ratio.denominator}"
+
+
+def grouped(rows: Sequence[PointSettings], names: Sequence[str]) -> list[list[int]]:
+    """Return the places of the rows that agree in some settings, group by group."""
+    groups = defaultdict(list)
+    for place, row in enumerate(rows):
+        groups[tuple(row.get(name) for name in names)].append(place)
+    return list(groups.values())
+
+
+def separating(
+    rows: Sequence[PointSettings], axes: Sequence[str], names: Sequence[str]
+) -> list[str]:
+    """Return those of the named settings that tell one curve along the axes from another.
+
+    A setting is left out if it splits no curve, or if it only follows the axes. An example is a
+    noise that is chosen for each size: split by it, no curve would have two sizes.
+    """
+
+    def spans_axes(group: list[int]) -> bool:
+        return set(axes) <= set(differing([rows[place] for place in group]))
+
+    kept: list[str] = []
+    for name in names:
+        curves = grouped(rows, [*kept, name])
+        if len(curves) == len(grouped(rows, kept)):
+            continue
+        parts_twins = len(grouped(rows, [*axes, *kept, name])) > len(grouped(rows, [*axes, *kept]))
+        if parts_twins or any(map(spans_axes, curves)):
             kept.append(name)
     return kept
 
 
+def symbol(parameter: str) -> str:
+    """Return the paper's symbol for a parameter. A variant's own T is not the depth."""
+    if parameter in _SYMBOLS.values():
+        return f"variant {parameter}"
+    return _SYMBOLS.get(parameter, parameter)
+
+
+def cells_of(rows: Sequence[PointSettings], names: Iterable[str]) -> list[dict[str, str]]:
+    """Return some settings of each row as text, by symbol. Unequal numbers never read alike."""
+    cells: list[dict[str, str]] = [{} for _ in rows]
+    for name in names:
+        values = {row[name] for row in rows if name in row}
+        texts = {value: value if isinstance(value, str) else f"{value:g}" for value in values}
+        if len(set(texts.values())) < len(texts):
+            texts = {value: str(value) for value in values}
+        for own, row in zip(cells, rows, strict=True):
+            own[symbol(name)] = texts[row[name]] if name in row else ""
+    return cells
+
+
+def labels_of(rows: Sequence[PointSettings], names: Iterable[str]) -> list[str]:
+    """Return some settings of each row in words, such as "L = 8, p_X = 0.25"."""
+    return [
+        ", ".join(f"{name} = {text or 'none'}" for name, text in cells.items())
+        for cells in cells_of(rows, names)
+    ]
+
+
 def point_cells(points: Sequence[PointHeading]) -> list[dict[str, str]]:
     """Return the cells that name each point: L, T, p_X and whatever else varies."""
-    names = dict.fromkeys([*_SYMBOLS, *varying(points)])
-    cells = [{symbol(n): _number(p.parameters.get(n)) for n in names} for p in points]
-    if len({tuple(row.values()) for row in cells}) < len(points):
-        return [row | {"variant": p.variant} for row, p in zip(cells, points, strict=True)]
-    return cells
+    rows = settings_of(points)
+    return cells_of(rows, dict.fromkeys([*_SYMBOLS, *differing(rows)]))
 
 
 def point_names(points: Sequence[PointHeading]) -> list[str]:
     """Return a short name for each point, such as "p_X = 0.25"."""
-    names = varying(points) or ["size", "sweeps"]
-    return [
-        ", ".join(f"{symbol(n)} = {_number(p.parameters.get(n))}" for n in names) for p in points
-    ]
-
-
-def _number(value: float | None) -> str:
-    return "" if value is None else f"{value:g}"
+    rows = settings_of(points)
+    return labels_of(rows, differing(rows) or ["size", "sweeps"])
 
 
 def point_table(

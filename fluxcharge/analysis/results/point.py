@@ -1,10 +1,10 @@
 """The results of one point."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 from fluxcharge.analysis.results.denoising import Denoising
-from fluxcharge.analysis.results.headings import PointHeading, point_names
+from fluxcharge.analysis.results.headings import PointHeading, PointSettings, point_names
 from fluxcharge.noise.bound import NoiseBound
 from fluxcharge.stats.intervals import Estimate
 
@@ -15,7 +15,7 @@ Verdict: TypeAlias = Literal["spt", "trivial", "inconclusive"]
 class Depth:
     """W and W0 from the first `sweeps` sweeps of the records."""
 
-    sweeps: float
+    sweeps: int | float
     response: Estimate
     control: Estimate
 
@@ -138,6 +138,10 @@ class PointResult(PointHeading):
         withheld: Why there is no verdict, in words.
         warnings: What a reader of this point must know.
         curve: W(T) and W0(T), from prefixes of the same records.
+        rate: The probability of an interaction in a step. A run knows this and the next two, but
+            records do not, so they do not count when two results are tested for equality.
+        order: The order in which the sites were measured.
+        depth_rule: The rule that gave the depth, such as "2L", if one did.
 
     Example:
         >>> run = fluxcharge.run(backend="native", size=4, sweeps=4, circuits=60, seed=1)
@@ -167,6 +171,22 @@ class PointResult(PointHeading):
     denoising: Denoising | None = None
     not_denoised: str = ""
     warnings: tuple[str, ...] = ()
+    rate: float | None = field(default=None, compare=False)
+    order: str | None = field(default=None, compare=False)
+    depth_rule: str | None = field(default=None, compare=False)
+
+    @property
+    def settings(self) -> PointSettings:
+        """All that is known to tell this point from another, text included."""
+        found = super().settings
+        if self.rate is not None:
+            found["rate"] = self.rate
+        if self.order is not None:
+            found["order"] = self.order
+        return found
+
+    def _stated_rule(self) -> str | None:
+        return self.depth_rule
 
     def __repr__(self) -> str:
         (name,) = point_names([self])

@@ -1,16 +1,20 @@
 """The results of a whole analysis, as an object, JSON and CSV."""
 
 import html
-from dataclasses import dataclass, replace
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from fluxcharge.analysis.results.answer import leakage_answer, response_answer
 from fluxcharge.analysis.results.leakage_rate import LeakageRate
 from fluxcharge.analysis.results.point import PointResult
+from fluxcharge.analysis.results.provenance import Provenance
 from fluxcharge.analysis.results.tables import headline_tables, leakage_table, noise_tables
 from fluxcharge.calibration.result import Calibration
 from fluxcharge.calibration.tables import calibration_tables
 from fluxcharge.errors import InputError, suggestion
+from fluxcharge.noise.learned import LearnedRate, LearnedRates
 from fluxcharge.stats.intervals import Estimate
 from fluxcharge.support.tables import Table, Tabular, csv_text, data_frame, wrapped
 
@@ -32,6 +36,7 @@ class Result(Tabular):
         calibration: The run's own calibration, if it has just one.
         warnings: What a reader of the result must know.
         leakage_rate: The charge flips per sweep, if the points differ in depth alone.
+        provenance: The version of fluxcharge, every option of the analysis, and a run's settings.
 
     Example:
         >>> run = fluxcharge.run(backend="native", size=4, sweeps=4, circuits=60, seed=1)
@@ -51,6 +56,7 @@ class Result(Tabular):
     calibration: Calibration | None = None
     warnings: tuple[str, ...] = ()
     leakage_rate: LeakageRate | None = None
+    provenance: Provenance = field(default_factory=Provenance, compare=False)
 
     def to_csv(self) -> str:
         """Return a tidy table, with a row for each point."""
@@ -92,6 +98,7 @@ class Result(Tabular):
             point.parameters
             | {"depth": at.sweeps}
             | estimate_columns({"response": at.response, "control": at.control})
+            | {"variant": point.variant}
             for point in self.points
             for at in point.curve
         ]
@@ -102,6 +109,7 @@ class Result(Tabular):
             | {"kind": fault.kind, "sites": fault.sites, "qubits": fault.qubits}
             | estimate_columns({"rate": fault.rate})
             | {"reported": fault.reported, "cost": fault.cost, "charge_flips": fault.charge_flips}
+            | {"variant": point.variant}
             for point in self.points
             for fault in (point.denoising.faults if point.denoising else ())
         ]
@@ -152,6 +160,32 @@ def origin(result: Result) -> str:
     parts += [] if result.seed is None else [f"seed {result.seed}"]
     parts += [] if result.qpu_seconds is None else [f"{result.qpu_seconds:g} s of QPU time"]
     return ", ".join([*parts, f"{result.decoder} decoder"])
+
+
+def doubts(result: Result) -> list[str]:
+    """Return the warnings of a result and of its points, each once."""
+    of_points = (text for point in result.points for text in point.warnings)
+    return list(dict.fromkeys((*result.warnings, *of_points)))
+
+
+def learned_rates(result: Result) -> LearnedRates | None:
+    """Return each fault's factor over the vendor's figure, if any fault has such a figure."""
+    seen = defaultdict(list)
+    for point in result.points:
+        for fault in point.denoising.faults if point.denoising else ():
+            if fault.reported and (rate := fault.rate).value:
+                weight = (rate.value / max(rate.stderr, 1e-3 * rate.value)) ** 2
+                seen[fault.kind, fault.qubits].append(
+                    (math.log(rate.value / fault.reported), weight)
+                )
+    faults = []
+    for (kind, qubits), each in sorted(seen.items()):
+        mean = sum(log * weight for log, weight in each) / sum(weight for _, weight in each)
+        factor = float(f"{min(math.exp(mean), 1e6):.3g}")
+        faults.append(
+            LearnedRate.model_validate({"kind": kind, "qubits": qubits, "factor": factor})
+        )
+    return LearnedRates(device=result.backend or "", faults=tuple(faults)) if faults else None
 
 
 def estimate_columns(estimates: dict[str, Estimate | None]) -> dict[str, float | None]:

@@ -1,14 +1,19 @@
 """The crossing of each family of curves in a result, or the reason that there is none."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fluxcharge.analysis.results.headings import independent, varying
+from fluxcharge.analysis.results.headings import (
+    PointSettings,
+    curve_settings,
+    differing,
+    grouped,
+    separating,
+    symbol,
+)
 from fluxcharge.analysis.results.point import PointResult
-from fluxcharge.analysis.results.result import Result
 from fluxcharge.analysis.scaling.collapse import PARAMETERS, Curves, fit_collapse
 from fluxcharge.stats.intervals import Estimate
 
@@ -18,6 +23,7 @@ QUANTITIES: dict[str, Callable[[PointResult], Estimate | None]] = {
     "mitigated": lambda point: point.mitigated,
     "ratio": lambda point: point.ratio,
 }
+AXES = ("size", "p_x")
 FEWEST_VALUES = 4  # of p_x
 _CLEAR = 3  # standard errors
 _POOR = 3.0  # chi-squared for each degree of freedom
@@ -32,12 +38,13 @@ class Crossing:
     """What the curves of one setting show. `note` says why there is no value, or warns of it.
 
     Attributes:
-        settings: The swept settings that tell this family of curves from the others.
+        settings: The swept settings that tell this family of curves from the others. A
+            depth that grows with the size is given as its rule, such as "2L".
         curves: Each point's size, p_x and value.
     """
 
     source: str
-    settings: dict[str, float]
+    settings: PointSettings
     sizes: tuple[int, ...]
     crossing: Estimate | None = None
     exponent: Estimate | None = None
@@ -46,30 +53,30 @@ class Crossing:
     curves: tuple[tuple[int, float, Estimate], ...] = field(default=(), repr=False)
 
 
-def families(
-    points: Sequence[PointResult],
-) -> dict[tuple[tuple[str, float], ...], list[PointResult]]:
-    """Group the points that differ only in p_x and size, and in a depth that the size fixes."""
-    names = independent(points, ["size", "p_x", *varying(points)])
-    found = defaultdict(list)
-    for point in (point for point in points if point.p_x is not None):
-        own = {name: point.parameters.get(name) for name in names if name not in ("size", "p_x")}
-        found[tuple((n, value) for n, value in own.items() if value is not None)].append(point)
-    return found
-
-
-def crossings(source: str, result: Result, quantity: str = "response") -> Iterator[Crossing]:
-    """Yield one for each family."""
-    for settings, points in families(result.points).items():
-        known = [(p, e) for p in points if (e := QUANTITIES[quantity](p))]
-        rows = [(p.size, p.p_x, e.value, max(e.stderr, 1 / p.circuits)) for p, e in known]
+def crossings(
+    source: str, points: Sequence[PointResult], quantity: str = "response"
+) -> Iterator[Crossing]:
+    """Yield one for each family: the points that differ only in p_x and size, and share a rule."""
+    points = [point for point in points if point.p_x is not None]
+    rows = curve_settings(points)
+    swept = [name for name in differing(rows) if name not in AXES]
+    names = separating(rows, AXES, swept)
+    for family in grouped(rows, names):
+        known = [(points[i], e) for i in family if (e := QUANTITIES[quantity](points[i]))]
+        table = [(p.size, p.p_x, e.value, max(e.stderr, 1 / p.circuits)) for p, e in known]
+        first = rows[family[0]]
         found = Crossing(
             source=source,
-            settings=dict(settings),
+            settings={name: first[name] for name in names if name in first},
             sizes=tuple(sorted({point.size for point, _ in known})),
             curves=tuple((point.size, point.p_x or 0, e) for point, e in known),
         )
-        yield _fitted(found, Curves(*np.array(rows, float).reshape(-1, 4).T))
+        found = _fitted(found, Curves(*np.array(table, float).reshape(-1, 4).T))
+        mixed = [symbol(name) for name in differing([rows[i] for i in family]) if name in swept]
+        if mixed:
+            caution = f"These points also differ in {', '.join(mixed)}, and not only in L and p_X."
+            found = replace(found, note=f"{found.note} {caution}".strip())
+        yield found
 
 
 def _fitted(found: Crossing, curves: Curves) -> Crossing:

@@ -1,9 +1,10 @@
 """The crossings of one or more results, as an object and a table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-from fluxcharge.analysis.results.headings import symbol
+from fluxcharge.analysis.results.headings import cells_of
+from fluxcharge.analysis.results.provenance import Provenance
 from fluxcharge.analysis.results.result import estimate_columns
 from fluxcharge.analysis.scaling.crossings import Crossing
 from fluxcharge.stats.intervals import unsigned
@@ -18,6 +19,8 @@ class Scaling(Tabular):
         quantity: What was scaled, such as "response".
         crossings: One for each result and each other swept setting. Each has `crossing` and the
             `exponent` nu, with bootstrap intervals, or a `note` on why it has none.
+        warnings: Why results were not joined, and the results' own warnings.
+        provenance: How each result was worked out, by its name.
 
     Example:
         >>> run = fluxcharge.run(backend="native", size=4, sweeps=4, circuits=20, seed=1)
@@ -27,6 +30,8 @@ class Scaling(Tabular):
 
     quantity: str
     crossings: tuple[Crossing, ...]
+    warnings: tuple[str, ...] = ()
+    provenance: dict[str, Provenance] = field(default_factory=dict, compare=False)
 
     @property
     def answer(self) -> str:
@@ -62,19 +67,22 @@ class Scaling(Tabular):
         return f"{wrapped(self.answer)}\n\n{super().__str__()}"
 
     def _tables(self) -> list[Table]:
+        settings = [each.settings for each in self.crossings]
+        names = dict.fromkeys(name for own in settings for name in own)
         rows = [
             {"source": each.source}
-            | {symbol(name): f"{value:g}" for name, value in each.settings.items()}
+            | cells
             | {"crossing [95%]": unsigned(each.crossing) or "none"}
             | {"nu [95%]": unsigned(each.exponent, 2)}
             | {"misfit": "" if each.misfit is None else f"{each.misfit:.1f}"}
-            for each in self.crossings
+            for each, cells in zip(self.crossings, cells_of(settings, names), strict=True)
         ]
         notes = [
             n for n in dict.fromkeys(e.note for e in self.crossings) if n not in ("", self.answer)
         ]
+        notes += [f"Warning: {text}" for text in self.warnings]
         sizes = ", ".join(
             map(str, sorted({size for each in self.crossings for size in each.sizes}))
         )
-        keys = 1 + len(self.crossings[0].settings)
+        keys = 1 + len(names)
         return [Table.of(f"Scaling of the {self.quantity}, at L = {sizes}", rows, notes, keys)]

@@ -8,7 +8,7 @@ from dataclasses import replace
 from fluxcharge.analysis.results.comparison import Comparison, compare_results
 from fluxcharge.api.publishing.results import Analysed, named_results
 from fluxcharge.errors import InputError
-from fluxcharge.runs.reporting import report_place, write_files
+from fluxcharge.runs.reporting import report_place, write_drawn
 from fluxcharge.runs.stored_run import Run
 from fluxcharge.support.files.text import PathLike
 from fluxcharge.support.progress import Progress
@@ -43,7 +43,10 @@ def compare(
     place = None if out is None else report_place(out)
     comparison = compare_results(named_results(sources))
     if place:
-        Progress(progress).say(f"Report: {write_files(place, _files(comparison))}")
+        numbers = {"comparison.json": json.dumps(comparison.to_dict(), indent=1)}
+        numbers["comparison.csv"] = csv_text(comparison.rows())
+        page = write_drawn(place, comparison, numbers, lambda: _files(comparison))
+        Progress(progress).say(f"Report: {page}")
     return comparison
 
 
@@ -57,6 +60,4 @@ def _files(comparison: Comparison) -> dict[str, bytes]:
     pictures = [Picture.of(chart)]
     origin = "; ".join(f"{name}: {source}" for name, source in comparison.runs.items())
     page = Page("Comparison", comparison.answer, sections, pictures, origin, comparison.warnings)
-    files = page.files() | {f"figures/{name}": data for name, data in chart_files([chart]).items()}
-    files["comparison.csv"] = csv_text(comparison.rows()).encode()
-    return files | {"comparison.json": json.dumps(comparison.to_dict(), indent=1).encode()}
+    return page.files() | {f"figures/{name}": data for name, data in chart_files([chart]).items()}

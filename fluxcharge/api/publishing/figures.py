@@ -1,14 +1,16 @@
 """`figures`: a result's figures, as files for a paper."""
 
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 from fluxcharge.api.publishing.results import Analysed, result_of
-from fluxcharge.errors import InputError
+from fluxcharge.errors import InputError, RunError
 from fluxcharge.report.figures.files import COLUMN, FORMATS, chart_files
 from fluxcharge.report.page import result_charts
 from fluxcharge.support.files.text import PathLike
 from fluxcharge.support.files.writing import write_whole
+from fluxcharge.support.tables import csv_text
 
 
 def figures(
@@ -26,7 +28,8 @@ def figures(
         source: A result, a run, a directory with a results.json, or records.
         out: A directory. Figures of the same name in it are replaced.
         against: The parameter along the horizontal axis, such as "p_x", "size" or "dephasing".
-        by: The parameter that has a curve for each value. Any other swept one has a file for each.
+        by: The setting that has a curve for each value. So has a variant that is text. Any other
+            swept setting has a file for each value.
         formats: Any of "pdf", "svg" and "png".
         width: In inches. The default is a journal's column.
 
@@ -47,8 +50,20 @@ def figures(
     folder = Path(out).expanduser()
     if folder.is_file() or folder.suffix.lower().lstrip(".") in FORMATS:
         raise InputError(f"{folder} names a file, but there are several figures. Give a directory.")
-    leading, others = result_charts(result_of(source), against, by)
-    files = chart_files([*leading, *others], kinds, width)
+    result = result_of(source)
+    for warning in result.warnings:  # a figure has no place for them
+        warnings.warn(warning, stacklevel=2)
+    leading, others = result_charts(result, against, by)
+    charts = [*leading, *others]
+    for chart in charts:
+        write_whole(folder / f"{chart.name}.csv", csv_text(chart.rows()))
+    try:
+        files = chart_files(charts, kinds, width)
+    except Exception as error:
+        raise RunError(
+            f"The figures could not be drawn ({type(error).__name__}: {error}). Their data is in "
+            f"{folder}, as CSV."
+        ) from error
     for name, content in files.items():
         write_whole(folder / name, content)
     return [folder / name for name in files]

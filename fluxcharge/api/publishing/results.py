@@ -2,16 +2,18 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
+import fluxcharge
 from fluxcharge.analysis.results.result import Result
 from fluxcharge.api.analyze import analyze
 from fluxcharge.errors import InputError
 from fluxcharge.runs.reporting import RESULTS, read_result
 from fluxcharge.runs.sources import Source
 from fluxcharge.runs.storage.store import MANIFEST, Store
-from fluxcharge.runs.stored_run import Run
+from fluxcharge.runs.stored_run import Run, reported_result
 
 Analysed: TypeAlias = Result | Source
 
@@ -31,11 +33,17 @@ def result_of(source: Analysed) -> Result:
 
 
 def _stored(path: Path) -> Result | None:
-    file = path / RESULTS if path.is_dir() else path
-    found = read_result(file) if file.suffix == ".json" and file.is_file() else None
-    if found and (path / MANIFEST).exists():
-        held = sum(part.count for part in Store.open(path).manifest.parts)
-        return found if held == sum(point.circuits for point in found.points) else None
+    if (path / MANIFEST).is_file() or path.name == MANIFEST:
+        found: Result | None = reported_result(Store.open(path))
+    else:
+        file = path / RESULTS if path.is_dir() else path
+        found = read_result(file) if file.suffix == ".json" and file.is_file() else None
+    if found and found.provenance.version != fluxcharge.__version__:
+        caution = (
+            f"The result in {path} is from another version of fluxcharge, and is used as it "
+            "stands. To work it out again, use `resume` or `analyze --report`."
+        )
+        return replace(found, warnings=(*found.warnings, caution))
     return found
 
 

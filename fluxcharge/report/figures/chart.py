@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
@@ -19,13 +20,13 @@ from fluxcharge.stats.intervals import Estimate
 # Okabe and Ito's palette for colour-blind readers, less the yellow that vanishes on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
-_OPEN: dict[str, Any] = {"markerfacecolor": "white"}
+_OPEN = ("denoised W", "charge of B")  # their markers are filled with the background
 _STYLES: dict[str, dict[str, Any]] = {
-    "denoised W": _OPEN | {"linestyle": "--"},
+    "denoised W": {"linestyle": "--"},
     "noiseless W": {"linestyle": ":", "marker": "_", "markersize": 9, "markeredgewidth": 1.4},
     "mitigated W": {"linestyle": "-.", "fillstyle": "left"},
     "control W0": {"linestyle": (0, (4, 2)), "marker": "x", "alpha": 0.55},
-    "charge of B": _OPEN | {"linestyle": "--"},
+    "charge of B": {"linestyle": "--"},
 }
 _LEGEND_CHARACTERS_AN_INCH = 18
 _SYMBOLS = {"p_X": "$p_X$", "p_c": "$p_c$", "W0": "$W_0$", "L^(1/nu)": r"$L^{1/\nu}$"}
@@ -82,10 +83,13 @@ class Chart:
         groups = list(self.groups or dict.fromkeys(series.group for series in shown))
         quantities = list(dict.fromkeys(series.quantity for series in shown))
         kinds = list(dict.fromkeys((series.group, series.quantity) for series in shown))
+        background, colours = _palette(ax)
 
         def style(group: str, quantity: str) -> dict[str, Any]:
             turn = groups.index(group) if groups[1:] else quantities.index(quantity)
-            own = {"color": COLOURS[turn % 7], "marker": MARKERS[(turn + turn // 7) % 7]}
+            own = {"color": colours[turn % 7], "marker": MARKERS[(turn + turn // 7) % 7]}
+            if quantity in _OPEN:
+                own["markerfacecolor"] = background
             loose = {} if self.joined and not self.ticks else {"linestyle": "none"}
             return own | {"markersize": 4.5, "linewidth": 1.2} | _STYLES.get(quantity, {}) | loose
 
@@ -151,6 +155,14 @@ def typeset(text: str) -> str:
     for symbol, formula in _SYMBOLS.items():
         text = text.replace(symbol, formula)
     return text
+
+
+def _palette(ax: Axes) -> tuple[str, Sequence[str]]:
+    """Return the background of some axes, and colours that show on it. A caller's may be dark."""
+    *levels, opacity = to_rgba(ax.get_facecolor())
+    if opacity and max(levels) < 0.5:
+        return "black", ["#FFFFFF" if colour == "#000000" else colour for colour in COLOURS]
+    return "white", COLOURS
 
 
 def _error_bars(ax: Axes, series: Series, shift: float, style: dict[str, Any]) -> None:

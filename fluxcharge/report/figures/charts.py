@@ -1,11 +1,23 @@
 """The charts of a result: which points go on which axis, line and panel."""
 
+import hashlib
+import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import cast
 
 from fluxcharge.analysis.results.comparison import Comparison
-from fluxcharge.analysis.results.headings import independent, point_names, symbol, varying
+from fluxcharge.analysis.results.headings import (
+    PointSettings,
+    curve_settings,
+    differing,
+    labels_of,
+    point_names,
+    separating,
+    settings_of,
+    symbol,
+)
 from fluxcharge.analysis.results.point import PointResult
 from fluxcharge.errors import InputError, suggestion
 from fluxcharge.report.figures.chart import COLOURS, Chart, Map, Series
@@ -23,6 +35,7 @@ QUANTITIES: dict[str, Callable[[PointResult], Estimate | None]] = {
 RESPONSES = ("raw W", "denoised W", "noiseless W")
 FLIPS = ("charge of A", "charge of B")
 _MOST_SIDE_BY_SIDE = 4
+_LONGEST_STEM = 40
 _AXES = {"sweeps": "sweeps T", "size": "size L"}
 
 
@@ -80,7 +93,8 @@ def leading_charts(
     points: Sequence[PointResult], against: str | None = None, by: str | None = None
 ) -> list[Chart]:
     """Return what shows the answer best: a few points side by side, or else a sweep."""
-    longest = max((len(_values(points, name)) for name in varying(points)), default=1)
+    rows = settings_of(points)
+    longest = max((len(_values(rows, name)) for name in differing(rows)), default=1)
     swept = longest > 2 or (len(points) > _MOST_SIDE_BY_SIDE and longest > 1)
     if not (against or by or swept):
         return [points_chart(points)]
@@ -115,87 +129,129 @@ def sweep_charts(
     maps: bool = True,
     panels: bool = True,
 ) -> list[Chart]:
-    """Return a panel for each setting of what is neither the axis nor the grouping."""
-    against, by = (name and _parameter(points, name) for name in (against, by))
+    """Return a panel for each number that is neither the axis nor the grouping.
+
+    Settings that are text, such as the day of a run, have a curve each in the same panel.
+    """
+    rows = settings_of(points)
+    against, by = (name and _parameter(rows, name) for name in (against, by))
     if by and by == against:
         raise InputError(f"{by} cannot be both the axis and the grouping. Change one.")
-    free = [name for name in _ranked(points) if name != by]
-    against = against or next(iter(free), "sweeps")
-    points = [point for point in points if point.parameters.get(against) is not None]
-    others = independent(points, [against, *filter(None, [by]), *free])[1:]
+    texts = {name for row in rows for name, value in row.items() if isinstance(value, str)}
+    if against in texts:
+        raise InputError(f"{against} is not a number, so it cannot be the axis. Use --by for it.")
+    # Depths that grow with the size go by their rule, unless the depth itself was asked for.
+    ruled = rows if "sweeps" in (against, by) else curve_settings(points)
+    free = [name for name in _ranked(ruled) if name != by]
+    against = against or next((name for name in free if not _has_text(ruled, name)), "sweeps")
+    if against != "sweeps":
+        rows = ruled
+    stem = _file_stem(against, {name for row in rows for name in row})
+    points = [point for point, row in zip(points, rows, strict=True) if against in row]
+    rows = [row for row in rows if against in row]
+    asked = [by] if by else []
+    others = separating(rows, [against], [name for name in (*asked, *free) if name != against])
     # The two phases lie on either side of zero, so they can share a panel and a colour.
-    phases = _values(points, "p_x")
+    phases = _values(rows, "p_x")
     sides = panels and len(phases) == 2 and phases[0] < 0.5 < phases[1] and "raw W" in quantities
-    shared = ["p_x"] * (sides and "p_x" in others[1:] and by != "p_x")
+    shared = ["p_x"] if sides and "p_x" in others[1:] and by != "p_x" else []
     others = [name for name in others if name not in shared]
-    grouping, rest = (others[:1], others[1:]) if panels else (others, [])
-    in_order = sorted(points, key=lambda p: [p.parameters.get(n) or 0 for n in (*others, against)])
-    lines: dict[str, dict[tuple[str, str], list[PointResult]]] = defaultdict(dict)
-    for point in in_order:
-        line = _label(point, grouping), _label(point, shared)
-        lines[_label(point, rest)].setdefault(line, []).append(point)
+    grouping = [name for name in others if name in others[:1] or name in texts or not panels]
+    rest = [name for name in others if name not in grouping]
+    titles, group_names, line_names = (labels_of(rows, n) for n in (rest, grouping, shared))
+    lines: dict[str, dict[tuple[str, str], list[int]]] = defaultdict(dict)
+    for place in sorted(range(len(rows)), key=lambda i: _sort_key(rows[i], [*others, against])):
+        lines[titles[place]].setdefault((group_names[place], line_names[place]), []).append(place)
     groups = list(dict.fromkeys(group for panel in lines.values() for group, _ in panel))
     caption = f"W against {symbol(against)}, with 95% intervals."
     caption += f" p_X is {phases[0]:g} below zero, and {phases[-1]:g} above." if shared else ""
+    crowded = maps and panels and len(groups) > len(COLOURS) and not shared
+    as_map = crowded and len(grouping) == 1 and not _has_text(rows, grouping[0])
     charts = []
     for number, (title, panel) in enumerate(lines.items(), 1):
+        series = []
+        for labels, line in panel.items():
+            x = [rows[place][against] for place in line]
+            for name in quantities:
+                y = [QUANTITIES[name](points[place]) for place in line]
+                series.append(Series(name, cast("list[float]", x), y, *labels))
         chart = Chart(
-            name=f"against-{against}" + f"-{number}" * (len(lines) > 1),
+            name=f"against-{stem}-{number}" if len(lines) > 1 else f"against-{stem}",
             caption=caption,
-            series=[
-                Series(name, _along(line, against), list(map(QUANTITIES[name], line)), *labels)
-                for labels, line in panel.items()
-                for name in quantities
-            ],
+            series=series,
             x_label=_AXES.get(against, symbol(against)),
             y_label="response W",
             title=title,
             groups=groups,
         )
-        crowded = maps and panels and len(groups) > len(COLOURS) and not shared
-        charts.append(_as_map(chart, list(panel.values()), grouping[0]) if crowded else chart)
+        if as_map:
+            heights = [float(rows[line[0]].get(grouping[0], 0)) for line in panel.values()]
+            chart = _as_map(chart, heights, grouping[0])
+        charts.append(chart)
     return charts
 
 
-def _as_map(chart: Chart, lines: Sequence[Sequence[PointResult]], up: str) -> Map:
+def _as_map(chart: Chart, heights: Sequence[float], up: str) -> Map:
     return Map(
         name=chart.name,
         caption=f"Raw W against {chart.x_label} and {symbol(up)}.",
         series=[series for series in chart.series if series.quantity == "raw W"],
-        heights=[line[0].parameters.get(up) or 0 for line in lines],
+        heights=heights,
         x_label=chart.x_label,
         y_label=symbol(up),
         title=chart.title,
     )
 
 
-def _along(line: Sequence[PointResult], name: str) -> list[float]:
-    return [point.parameters[name] or 0 for point in line]
+def _file_stem(name: str, names: set[str]) -> str:
+    """Return a setting's name as part of a file name, which no other of `names` gives.
+
+    A name that is not plain ends in a digest of itself. So does one that could be mistaken for a
+    numbered panel, or for another name on a file system that ignores case.
+
+    >>> _file_stem("p_x", {"p_x"}), _file_stem("T1/us", {"T1/us"})
+    ('p_x', 'T1_us+c27c2e5e')
+    """
+    plain = re.sub(r"[^\w.-]+", "_", name)[:_LONGEST_STEM]
+    namesakes = [other for other in names if other.casefold() == name.casefold()]
+    if plain == name and len(namesakes) == 1 and not re.search(r"-\d+$", name):
+        return name
+    return f"{plain}+{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:8]}"
 
 
-def _values(points: Sequence[PointResult], name: str) -> list[float]:
-    return sorted({value for p in points if (value := p.parameters.get(name)) is not None})
+def _sort_key(row: PointSettings, names: Sequence[str]) -> list[tuple[bool, float | str]]:
+    """Numbers come before text."""
+    values = (row.get(name, 0) for name in names)
+    return [(isinstance(value, str), value) for value in values]
 
 
-def _ranked(points: Sequence[PointResult]) -> list[str]:
-    """Return the swept parameters, with the best for an axis first."""
+def _has_text(rows: Sequence[PointSettings], name: str) -> bool:
+    return any(isinstance(row.get(name), str) for row in rows)
+
+
+def _values(rows: Sequence[PointSettings], name: str) -> list[float]:
+    """Return the values of a setting that can be an axis, and none of one that cannot."""
+    if _has_text(rows, name):
+        return []
+    return sorted({float(row[name]) for row in rows if name in row})
+
+
+def _ranked(rows: Sequence[PointSettings]) -> list[str]:
+    """Return the swept settings, with the best for an axis first."""
 
     def merit(name: str) -> tuple[bool, int, bool]:
-        count = len(_values(points, name))
+        count = len(_values(rows, name))
         return name == "p_x" and count > 2, count, name != "p_x"
 
-    return sorted(varying(points), key=merit, reverse=True)
+    return sorted(differing(rows), key=merit, reverse=True)
 
 
-def _label(point: PointResult, names: Sequence[str]) -> str:
-    known = {name: point.parameters.get(name) for name in names}
-    return ", ".join(f"{symbol(n)} = {value:g}" for n, value in known.items() if value is not None)
-
-
-def _parameter(points: Sequence[PointResult], given: str) -> str:
-    """Return a parameter that is named as a setting, or by its symbol."""
-    known = list(dict.fromkeys(n for p in points for n, v in p.parameters.items() if v is not None))
-    names = {symbol(name).lower(): name for name in known} | {name: name for name in known}
+def _parameter(rows: Sequence[PointSettings], given: str) -> str:
+    """Return a setting that is given by its name or by its symbol."""
+    known = list(dict.fromkeys(name for row in rows for name in row))
+    if given in known:
+        return given
+    names = {name.lower(): name for name in known} | {symbol(name).lower(): name for name in known}
     spelled = given.strip().lower().replace("-", "_")
     if spelled not in names:
         spelled = {"px": "p_x", "readout_error": "readout_p10"}.get(spelled, spelled)

@@ -3,7 +3,7 @@
 import io
 from collections.abc import Callable, Iterable, Sequence
 
-from matplotlib import rc_context
+from matplotlib import rc_context, rcdefaults, rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -18,9 +18,14 @@ _NO_DATE = {"pdf": {"CreationDate": None}, "svg": {"Date": None, "Creator": None
 def rendered(
     plot: Callable[[Axes], object], formats: Iterable[str], width: float, shape: float = 0.8
 ) -> dict[str, bytes]:
-    """Draw on fresh axes, leaving pyplot alone. The file is exactly `width` inches wide."""
-    # Journals ask for TrueType fonts. The salt makes the same figure give the same bytes.
-    with rc_context({"font.size": 9, "pdf.fonttype": 42, "svg.hashsalt": "fluxcharge"}):
+    """Draw on fresh axes, leaving pyplot alone. The file is exactly `width` inches wide.
+
+    The user's Matplotlib settings are set aside, so that a figure is the same on every computer.
+    """
+    with rc_context():
+        rcdefaults()
+        # Journals ask for TrueType fonts. The salt makes the same figure give the same bytes.
+        rcParams.update({"font.size": 9, "pdf.fonttype": 42, "svg.hashsalt": "fluxcharge"})
         figure, found = Figure((width, shape * width), layout="constrained"), {}
         plot(figure.add_subplot())
         for kind in formats:

@@ -1,0 +1,111 @@
+"""From a run's files to its result, with all that the run knows beside its records."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+from fluxcharge.analysis.results.leakage_rate import leakage_rate
+from fluxcharge.analysis.results.point import PointResult
+from fluxcharge.analysis.results.result import Result
+from fluxcharge.experiments.experiment import Experiment
+from fluxcharge.runs.analyst import Analyst
+from fluxcharge.runs.device_warnings import device_warnings
+from fluxcharge.runs.point_options import OptionsByPoint
+from fluxcharge.runs.storage.store import Store
+
+_UNFINISHED = "This run is not finished. To go on: fluxcharge resume"
+
+
+def analyze_store(
+    store: Store, options: OptionsByPoint, analyst: Analyst, *, budget: bool = False
+) -> Result:
+    """Analyse what a run has measured so far."""
+    manifest = store.manifest
+    if options.learns:
+        options.learn(store.batches(faults=True), analyst.workers)
+    points = analyst.points(
+        store.batches(faults=options.needs_faults),
+        partial(store.batches, faults=True),
+        options,
+        circuits=sum(part.count for part in manifest.parts),
+    )
+    if budget:
+        from fluxcharge.theory.budget import error_budgets
+
+        budgets = error_budgets(store.batches()).values()
+        points = tuple(replace(p, budget=b) for p, b in zip(points, budgets, strict=True))
+    provenance = options.provenance(analyst.denoise, budget=budget)
+    result = Result(
+        points=points,
+        decoder=options.base.name,
+        leakage_rate=leakage_rate(points),
+        calibration=next(iter(options.own.values())) if len(options.own) == 1 else None,
+        partial=not manifest.complete,
+        label=manifest.experiment.label,
+        backend=manifest.backend.name,
+        simulated=manifest.backend.simulated,
+        seed=None if manifest.sources else manifest.experiment.seed,
+        qpu_seconds=_qpu_seconds(store),
+        warnings=(*device_warnings(manifest), *options.warnings),
+        provenance=replace(provenance, checksum=checksum(store)),
+    )
+    return placed(result, store)
+
+
+def placed(result: Result, store: Store) -> Result:
+    """Add what the manifest says today to a result of the run, which may have been moved."""
+    manifest = store.manifest
+    warnings = [text for text in result.warnings if not text.startswith(_UNFINISHED)]
+    if result.partial:
+        warnings.append(f"{_UNFINISHED} {store.path}")
+    identity = manifest.backend.identity
+    provenance = replace(
+        result.provenance,
+        experiment=manifest.experiment.model_dump(mode="json", exclude={"account", "instance"}),
+        noise_model=identity.digest or None if identity else None,
+    )
+    return replace(
+        result,
+        points=_with_settings(result.points, manifest.experiment),
+        directory=str(store.path),
+        warnings=tuple(warnings),
+        provenance=provenance,
+    )
+
+
+def checksum(store: Store) -> str:
+    """Return a digest of all that a result takes from a run, and that can change."""
+    manifest = store.manifest
+    files = sorted(entry.sha256 for entry in (*manifest.parts, *manifest.calibrations))
+    state = [files, manifest.complete, _qpu_seconds(store), list(device_warnings(manifest))]
+    return hashlib.sha256(json.dumps([*state, manifest.experiment.label]).encode()).hexdigest()
+
+
+def _qpu_seconds(store: Store) -> float | None:
+    charges = [job.qpu_seconds for job in store.manifest.jobs if job.qpu_seconds is not None]
+    return float(sum(charges)) if charges else None
+
+
+def _with_settings(
+    points: Sequence[PointResult], experiment: Experiment
+) -> tuple[PointResult, ...]:
+    """Give the points the settings that records do not carry."""
+    rules = {
+        (size, sweeps): depth
+        for size in experiment.size
+        for sweeps, depth in zip(experiment.depths(size), experiment.sweeps, strict=True)
+        if isinstance(depth, str)
+    }
+    # A swept rate is in the variant. With no coupling, the rate changes nothing.
+    unswept = experiment.rate[0] if any(experiment.coupling) else None
+    return tuple(
+        replace(
+            point,
+            rate=point.parameters.get("rate", unswept),
+            order=experiment.order,
+            depth_rule=rules.get((point.size, round(point.sweeps))),
+        )
+        for point in points
+    )
