@@ -1,6 +1,8 @@
 """A small run on the stand-in service, and the check that it lost and repeated nothing."""
 
+import json
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 
@@ -32,3 +34,15 @@ def raw_outcomes():
     for part in store.manifest.ordered_parts():
         bits = decode_samples(store.get(part)).bits[:, 4:-4]
         yield from (each.tobytes() for each in np.split(bits, part.count))
+
+
+def strip_to_format_2():
+    """Take out of the run's manifest what format 3 added."""
+    path = Path("run/manifest.json")
+    manifest = json.loads(path.read_text()) | {"format": 2}
+    manifest["backend"].pop("instructions", None)
+    added = ("resource_units", "quoted_seconds", "quoted_units", "schedule", "timing")
+    for job in manifest["jobs"]:
+        for key in (*added, "moved_seconds", "stretch"):
+            job.pop(key, None)
+    path.write_text(json.dumps(manifest))

@@ -1,7 +1,9 @@
 """A stand-in for IBM's service on loopback, with its limits. It runs circuits on Aer, noiselessly.
 
 It keeps to the rate limit, the quota, each job's limit on time and the life of a batch. It fails
-a job that does not fit the device, and shows a job only to the instance that sent it.
+a job that does not fit the device, and shows a job only to the instance that sent it. It charges
+in seconds or in resource units, hangs a Heron's job if the repetition delay is too short, prices a
+dry run on the plans that have one, and returns a table of its timing.
 """
 
 import json
@@ -9,6 +11,7 @@ import math
 import re
 import threading
 import time
+from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -30,14 +33,21 @@ SNAPSHOTS = Path(qiskit_ibm_runtime.__file__).parent / "fake_provider" / "backen
 CHARGE = 3
 WIDTH = 48  # the first rows of a chip, which the client reads far sooner than all of it
 JOBS_A_MINUTE = 5
+INITIALISATION = 2246  # dt
+TIMEOUT = {"status": "Cancelled", "reason": "ran too long", "reason_code": 1305}
 
 
 @dataclass
 class Instance:
+    """With `units_a_second` the quota is in resource units. `history` is seconds used before."""
+
     name: str
     pricing: str = "free"
     quota: float = 600
     queues: dict = field(default_factory=lambda: {"ibm_boston": 0, "ibm_miami": 0})
+    dry_runs: bool = False  # Open and Pay-As-You-Go have none
+    units_a_second: float | None = None
+    history: float = 0
 
 
 @cache
@@ -80,6 +90,50 @@ def _misfit(circuit, chip):
     return None
 
 
+@cache
+def _lengths(chip):
+    """Return the length in dt of each instruction, by name and qubits."""
+    properties, dt = _snapshot(chip, "props"), _snapshot(chip, "conf")["dt"]
+
+    def ticks(entries, name):
+        return round(next((e["value"] for e in entries if e["name"] == name), 0) / dt)
+
+    lengths = {
+        ("measure", (qubit,)): ticks(entries, "readout_length")
+        for qubit, entries in enumerate(properties["qubits"])
+    }
+    for gate in properties["gates"]:
+        lengths[gate["gate"], tuple(gate["qubits"])] = ticks(gate["parameters"], "gate_length")
+    return lengths
+
+
+def _timing(circuit, chip, reading_grid):
+    """Schedule each step as soon as it can start, and a reading only on the grid."""
+    free_at, lines = defaultdict(lambda: INITIALISATION), []
+    for step in circuit.data:
+        on = tuple(circuit.find_bit(qubit).index for qubit in step.qubits)
+        start = max(free_at[qubit] for qubit in on)
+        length = step.params[0] if step.name == "delay" else _lengths(chip)[step.name, on]
+        row = f"main,{step.name}_{'_'.join(map(str, on))}"
+        if step.name.startswith("measure"):
+            start += -start % reading_grid
+        if step.name.startswith(("measure", "reset")):  # a reset is a reading too
+            lines.append(f"{row},Qubit {on[0]},{start},64,play")
+            lines.append(f"{row},Qubit {on[0]},{start + 64},108,play")
+            lines.append(f"{row},AWGR0_{on[0]},{start + 111},{length - 111},capture")
+        elif step.name != "delay":
+            pulse = "play" if length else "shift_phase"
+            lines += [f"{row},Qubit {qubit},{start},{length},{pulse}" for qubit in on]
+        free_at.update(dict.fromkeys(on, start + length))
+    return {"timing": "\n".join(lines) + "\n", "circuit_duration": max(free_at.values())}
+
+
+def _hangs(job):
+    delay, chip = job["params"]["options"].get("rep_delay"), job["backend"].split("_")[1]
+    heron = _snapshot(chip, "conf")["processor_type"]["family"] == "Heron"
+    return heron and delay is not None and round(1e6 * delay, 6) < 20
+
+
 def _simulate(circuit, shots, seed):
     steps = [step for step in circuit.data if step.name != "delay"]
     used = list(dict.fromkeys(qubit for step in steps for qubit in step.qubits))
@@ -99,7 +153,10 @@ def _simulate(circuit, shots, seed):
 
 
 class Service:
-    """`fates[n]` is what becomes of the n-th accepted job; `hooks[moment]` runs once, then."""
+    """`fates[n]` is what becomes of the n-th accepted job; `hooks[moment]` runs once, then.
+
+    Each job takes `charge` seconds. With None, it takes what users' logs of charges fit.
+    """
 
     def __init__(self):
         self.jobs, self.fates, self.hooks = {}, {}, {}
@@ -108,7 +165,8 @@ class Service:
         self.clock, self.arrivals, self.refusals = time.monotonic, [], 0
         self.charge, self.usage_field = CHARGE, "qpu_charge_time_seconds"
         self.batches, self.jobs_a_batch = [], math.inf  # that many run before a batch expires
-        self.dry_runs, self.ticks, self.cannot_measure = {}, 1000, set()
+        self.dry_runs, self.cannot_measure, self.withdrawn = {}, set(), set()
+        self.timeout, self.reading_grid, self.table = TIMEOUT, 1, None  # `table` replaces ours
         handler = type("Handler", (_Handler,), {"service": self})
         self.server = ThreadingHTTPServer(("127.0.0.1", 0), handler)
         threading.Thread(target=self.server.serve_forever, args=(0.02,), daemon=True).start()
@@ -143,8 +201,7 @@ class Service:
         if found := re.search(r"/catalog/(\w+)$", path):
             return {"metadata": {"pricing": {"type": found[1]}}}
         if path.endswith("/instances/usage"):
-            quota = self.instances[crn].quota
-            return {"usage_limit_seconds": quota, "usage_consumed_seconds": self.spent(crn)}
+            return self._quota(crn)
         if path.endswith("/backends"):
             return {"devices": list(self._listing(self.instances[crn]))}
         if found := re.search(r"/backends/(ibm|mock)_(\w+)/(\w+)$", path):
@@ -162,6 +219,36 @@ class Service:
     def spent(self, crn=INSTANCE):
         return sum(self._charge(job) for job in self.jobs.values() if job["crn"] == crn)
 
+    def _quota(self, crn):
+        instance = self.instances[crn]
+        seconds = instance.history + self.spent(crn)
+        if not instance.units_a_second:
+            return {"usage_limit_seconds": instance.quota, "usage_consumed_seconds": seconds}
+        usage = {"usage_limit_ru": instance.quota}
+        usage["usage_consumed_ru"] = seconds * instance.units_a_second
+        if self.usage_field != "value":  # the fields in seconds are still there
+            usage["usage_consumed_seconds"] = seconds
+        return usage
+
+    def _usage(self, job):
+        usage = {"status": "complete", self.usage_field: self._charge(job)}
+        if rate := self.instances[job["crn"]].units_a_second:
+            usage["value"] = rate * self._charge(job)
+        return usage
+
+    def _needs(self, job):
+        """Return the seconds that a job would take with no limit."""
+        if _hangs(job):
+            return math.inf
+        if self.charge is not None:
+            return self.charge
+        program, chip = self.program(job), job["backend"].split("_")[1]
+        about = _snapshot(chip, "conf")
+        delay = job["params"]["options"].get("rep_delay") or 1e-6 * about["default_rep_delay"]
+        ticks = [_timing(item.circuit, chip, 1)["circuit_duration"] for item in program.items]
+        shots = [delay + 6.5e-6 + 1e-9 * about["dt"] * (each - INITIALISATION) for each in ticks]
+        return 3 + 5e-3 * len(shots) + program.shots * sum(shots)
+
     def _charge(self, job):
         return 0 if job["fate"] in ("cancelled", "expired", "invalid") else job["seconds"]
 
@@ -170,7 +257,7 @@ class Service:
             status = {"name": "online" if self.online[name] else "offline"}
             entry = {"name": name, "status": status, "qubits": WIDTH, "queue_length": length}
             yield entry
-            if instance.pricing != "free":
+            if instance.dry_runs:
                 yield entry | {"name": name.replace("ibm", "mock"), "class": "mock"}
 
     def _device(self, kind, chip, part, instance):
@@ -182,6 +269,12 @@ class Service:
         content = _snapshot(chip, "conf" if part == "configuration" else "props")
         if name in self.cannot_measure and part == "configuration":
             content = content | {"supported_features": []}
+        if part == "configuration":
+            content = content | {
+                key: [name for name in content[key] if name not in self.withdrawn]
+                for key in ("basis_gates", "supported_instructions")
+            }
+            content["gates"] = [g for g in content["gates"] if g["name"] not in self.withdrawn]
         return content | {"backend_name": f"{kind}_{chip}"}
 
     def _hook(self, moment):
@@ -194,7 +287,7 @@ class Service:
         job = request | {"crn": crn, "misfit": next(filter(None, misfits), None)}
         if kind == "mock":
             name, fate = f"dry-{len(self.dry_runs)}", self.fates.get("dry run", "done")
-            self.dry_runs[name] = job | {"id": name, "fate": fate, "tags": [], "seconds": 0}
+            self.dry_runs[name] = job | {"id": name, "fate": fate, "seconds": self._needs(job)}
             return {"id": name, "backend": request["backend"]}
         if refusal := self._hook("before"):
             return refusal
@@ -202,7 +295,7 @@ class Service:
             self.refusals += 1
             return 429
         self.arrivals.append(self.clock())
-        name, seconds = f"job-{len(self.jobs)}", min(self.charge, request["cost"])
+        name, seconds = f"job-{len(self.jobs)}", min(self._needs(job), request["cost"])
         self.jobs[name] = job | {"id": name, "fate": self._fate(job), "seconds": seconds}
         return self._hook("accepted") or {"id": name, "backend": request["backend"]}
 
@@ -214,15 +307,18 @@ class Service:
             >= self.jobs_a_batch
         ):
             return "expired"
-        if self.spent(job["crn"]) + self.charge > self.instances[job["crn"]].quota:
+        instance, needs = self.instances[job["crn"]], self._needs(job)
+        used = instance.history + self.spent(job["crn"]) + min(needs, job["cost"])
+        if used * (instance.units_a_second or 1) > instance.quota:
             return "failed"
-        return "too long" if self.charge >= job["cost"] else self.fates.get(len(self.jobs), "done")
+        return "too long" if needs >= job["cost"] else self.fates.get(len(self.jobs), "done")
 
     def _list(self, query, crn):
         wanted = set(query.get("tags", ()))
         if wanted:
             self._hook("listed")
-        jobs = [j for j in self.jobs.values() if j["crn"] == crn and wanted <= set(j["tags"])]
+        jobs = [j for j in (self.dry_runs | self.jobs).values() if j["crn"] == crn]
+        jobs = [job for job in jobs if wanted <= set(job.get("tags") or ())]
         jobs = jobs if wanted else []
         return {"jobs": [self._describe(job) for job in jobs], "count": len(jobs)}
 
@@ -233,11 +329,12 @@ class Service:
             "cancelled": {"status": "Cancelled"},
             "withdrawn": {"status": "Cancelled", "reason": "Cancelled by the administrator"},
             "expired": {"status": "Cancelled", "reason": "Session has been closed"},
-            "too long": {"status": "Cancelled", "reason": "ran too long", "reason_code": 1305},
+            "too long": self.timeout,
             "queued": {"status": "Queued"},
         }
-        usual = {"status": "Queued" if self.paused else "Completed"}
-        about = {key: job[key] for key in ("id", "backend", "tags")}
+        queued = self.paused and job["id"] in self.jobs  # a dry run waits for no device
+        usual = {"status": "Queued" if queued else "Completed"}
+        about = {key: job.get(key) for key in ("id", "backend", "tags")}
         return about | {"program": {"id": "executor"}, "state": states.get(job["fate"], usual)}
 
     def _job(self, name, part, crn):
@@ -247,8 +344,7 @@ class Service:
         if part == "cancel":
             job["fate"] = "cancelled"
         if part == "metrics":
-            usage = {"status": "complete", self.usage_field: self._charge(job)}
-            return {"usage": usage, "timestamps": {"running": "2026-01-01T00:00:00Z"}}
+            return {"usage": self._usage(job), "timestamps": {"running": "2026-01-01T00:00:00Z"}}
         if part == "results" and job["fate"] == "unfetchable":
             return 403
         if part == "results":
@@ -270,8 +366,10 @@ class Service:
             job["bits"].append(bits)
             sent = {"reversed": bits[:, ::-1], "zeros": bits & False}.get(job["fate"], bits)
             tensor = CompressedTensorModel.from_numpy(np.ascontiguousarray(sent))
-            timing = {"scheduler_timing": {"timing": "", "circuit_duration": self.ticks}}
-            metadata = timing if job["params"]["options"].get("scheduler_timing") else {}
+            metadata = {}
+            if job["params"]["options"].get("scheduler_timing"):
+                timing = _timing(item.circuit, job["backend"].split("_")[1], self.reading_grid)
+                metadata["scheduler_timing"] = timing | {"timing": self.table or timing["timing"]}
             data.append({"results": {item.circuit.cregs[0].name: tensor}, "metadata": metadata})
         sent = job["params"]["quantum_program"]
         echoed = {key: sent[key] for key in ("passthrough_data", "semantic_role")}

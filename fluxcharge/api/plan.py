@@ -19,7 +19,7 @@ from fluxcharge.runs.jobs.costing import point_costs
 from fluxcharge.runs.planning.plan import Plan, PointPlan
 from fluxcharge.runs.planning.prediction import predict
 from fluxcharge.runs.planning.qasm import write_qasm
-from fluxcharge.runs.preparing import prepare
+from fluxcharge.runs.preparing import check_circuit_limit, prepare
 from fluxcharge.runs.reporting import report_place, write_files
 from fluxcharge.runs.sampling import circuit_seconds
 from fluxcharge.support.files.text import PathLike
@@ -55,6 +55,8 @@ def plan(
     manifest, source = prepare(experiment, backend, settings)
     experiment = manifest.experiment
     compiler = compiler_of(source)
+    if compiler or qasm is not None:  # a plan lays out every circuit, whatever the precision
+        check_circuit_limit(experiment)
     about: dict[str, Any] = {}
     warnings = list(manifest.backend.caveats)
     if compiler and isinstance(source, Compiling):

@@ -19,7 +19,7 @@ from fluxcharge.experiments.signatures import OWN_DEFAULTS, shows_settings
 from fluxcharge.experiments.task import Task
 from fluxcharge.model.parameters import Order
 from fluxcharge.runs.jobs.budget import least_limit, safe_limit
-from fluxcharge.runs.jobs.costing import new_jobs, qpu_seconds
+from fluxcharge.runs.jobs.costing import most_timed_circuits, new_jobs, qpu_seconds
 from fluxcharge.runs.planning.forecast import forecast
 from fluxcharge.runs.planning.prediction import Rehearsal, circuit_tally, rehearse
 from fluxcharge.runs.preparing import as_experiment, prepare
@@ -30,7 +30,7 @@ from fluxcharge.support.progress import Progress
 from fluxcharge.support.tables import Table, Tabular
 
 _PHASES = ((0.25, 0.75), (0.1, 0.9))
-_FOR_A_PILOT = 10  # seconds of the cap, with the rounding of the limits
+_FOR_A_SMALL_JOB = 10  # seconds of the cap for a pilot or a timed job, with the limits' rounding
 _MOST_CIRCUITS = 2000  # a point; more take long to compile and send
 _SHOWN = 12
 _NEAR_ONE = 0.75  # a shallow circuit has a narrow interval, around a value that shows nothing
@@ -208,7 +208,10 @@ def _room(compiler: Compiler, circuits: int, shots: int, length: float) -> float
     """Return the part of the cap that some circuits need, with their pilot and safe limits."""
     seconds = qpu_seconds(compiler, circuits, shots, length)
     jobs = math.ceil(circuits / compiler.experiment.circuits_per_job)
-    return least_limit(seconds, jobs) + jobs + _FOR_A_PILOT * (seconds > 12)
+    room = least_limit(seconds, jobs) + jobs
+    if seconds > 12 or circuits > most_timed_circuits(compiler):
+        room += _FOR_A_SMALL_JOB
+    return room
 
 
 def _depths(

@@ -6,7 +6,7 @@ so a user's class may have attributes of the same names.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 from fluxcharge.backends.identity import Identity
@@ -140,6 +140,9 @@ class Compiling(ABC):
 
     hides_noise = False  # whether it can simulate an experiment's `hidden_noise`
     has_a_bill = True  # whether IBM's model of QPU time says anything of it
+    # Gives the optional instructions of a run that has begun, for a device that may change its
+    # offer. It can refuse, so it is asked only in order to compile, and never to fetch.
+    begun_with: Callable[[], Sequence[str] | None] | None = None
 
     @property
     @abstractmethod

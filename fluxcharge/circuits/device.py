@@ -14,11 +14,31 @@ from qiskit.transpiler import Target
 from fluxcharge.errors import InputError
 
 DEAD = 0.3  # a gate or a reading this unreliable is never used
+OPTIONAL_INSTRUCTIONS = ("rzz", "measure_2", "reset_2")  # each changes how circuits are compiled
 _REPETITION_DELAY = 250e-6
+# A Heron advertises delays from 0. But IBM's changelog gives 20 microseconds as the least, and a
+# user's jobs at 0 hung until their time ran out.
+_SHORTEST_SAFE_DELAY = {"Heron": 20e-6}
 _PREFERRED_GATES = ("cz", "cx", "ecr")
 _WIDE = 64  # qubits; listing the pairs of many more takes too long
 
 Coupler: TypeAlias = tuple[str, tuple[int, int]]  # an entangling gate, and its qubits in order
+
+
+def processor_family(configuration: Any) -> str:
+    """Return the family of an IBM device, such as "Heron", and nothing for any other."""
+    return str((getattr(configuration, "processor_type", None) or {}).get("family", ""))
+
+
+def delay_hazard(family: str, seconds: float | None) -> str | None:
+    """Return why a repetition delay must not be sent to a device of this family, if so."""
+    shortest = _SHORTEST_SAFE_DELAY.get(family, 0.0)
+    if seconds is None or seconds >= shortest or math.isclose(seconds, shortest):
+        return None
+    return (
+        f"rep_delay is {seconds:g} s. Below {1e6 * shortest:g} microseconds, a job on a real "
+        f"{family} device can hang until its time runs out, and is charged."
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +53,7 @@ class Device:
         preferred: The gate to use on a pair, in place of the usual one.
         factor: By kind and qubits, how many times as large an error is as the target says.
         repetition_range: The shortest and the longest repetition delay, if that can be set.
+        family: The kind of processor, for an IBM device or its model.
     """
 
     name: str
@@ -48,6 +69,7 @@ class Device:
     preferred: dict[tuple[int, int], Coupler] = field(default_factory=dict)
     factor: Callable[[str, tuple[int, ...]], float] | None = None
     repetition_range: tuple[float, ...] = ()
+    family: str = ""
 
     @classmethod
     def of(
@@ -75,6 +97,7 @@ class Device:
             asymmetry,
             getattr(configuration, "coords", None),
             repetition_range=tuple(getattr(configuration, "rep_delay_range", None) or ()),
+            family=processor_family(configuration),
         )
         if device.target.num_qubits is None:
             return replace(device, limit=needed)
@@ -92,6 +115,16 @@ class Device:
                 "microseconds, write 100e-6."
             )
         return replace(self, repetition_delay=seconds)
+
+    @property
+    def reports_timing(self) -> bool:
+        """Whether its service can tell when each operation ran. Only IBM's does."""
+        return bool(self.family)
+
+    @property
+    def optional_instructions(self) -> tuple[str, ...]:
+        """The instructions that circuits may use here, of those that some devices lack."""
+        return tuple(name for name in OPTIONAL_INSTRUCTIONS if self.has(name))
 
     @property
     def width(self) -> int:

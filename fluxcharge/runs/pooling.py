@@ -2,6 +2,7 @@
 
 import json
 import math
+from contextlib import suppress
 from dataclasses import replace
 from itertools import combinations
 
@@ -42,6 +43,30 @@ def check_resumable(store: Store, source: AnyBackend) -> None:
             "two sources of data. Pass the backend that it was started with (for a noise model, "
             "backend=fluxcharge.AerBackend(model)), or start a new run."
         )
+
+
+def first_instructions(store: Store) -> tuple[str, ...] | None:
+    """Return which of rzz, measure_2 and reset_2 a run began with, if that is known.
+
+    Before format 3 only device.json tells. An IBM device gives errors for each instruction that it
+    offers, so they are all listed there. Another provider's may give none.
+    """
+    from fluxcharge.circuits.device import OPTIONAL_INSTRUCTIONS
+
+    manifest, info = store.manifest, store.manifest.backend
+    if info.instructions is not None or not (info.name.startswith("ibm:") and manifest.device):
+        return info.instructions
+    try:
+        snapshot = json.loads(store.get(manifest.device))
+    except InputError:
+        raise InputError(
+            f"{store.path / manifest.device.file} is damaged or missing, and only it tells how the "
+            "run's circuits were compiled. So no more were sent. Restore it from a copy, or start "
+            "a new run."
+        ) from None
+    offered = {entry["name"] for entry in snapshot["instructions"]}
+    offered -= set(manifest.experiment.without)
+    return tuple(name for name in OPTIONAL_INSTRUCTIONS if name in offered)
 
 
 def _unrecorded_difference(store: Store, simulator: Simulator) -> str | None:
@@ -106,9 +131,24 @@ def merged_backend(stores: list[Store]) -> BackendInfo:
     own = first.backend.simulated and first.experiment.backend.startswith(OWN)
     if own and (first.placements or first.deviations) and not all(i.identity for i in infos):
         caveats.append(_UNCHECKED)
+    compilations = _compilations(stores)
+    if len(compilations) > 1:
+        caveats.append(
+            "The merged runs were compiled with different instructions, so their noise differs: "
+            + ", against ".join(" and ".join(each) or "plain ones" for each in compilations)
+            + "."
+        )
     identity = next((info.identity for info in infos if info.identity), None)
     changes = {"caveats": tuple(dict.fromkeys(caveats)), "identity": identity}
     return first.backend.model_copy(update=changes)
+
+
+def _compilations(stores: list[Store]) -> list[tuple[str, ...]]:
+    found = []
+    for store in stores:
+        with suppress(InputError):
+            found.append(first_instructions(store))
+    return [each for each in dict.fromkeys(found) if each is not None]
 
 
 def merged_deviations(stores: list[Store]) -> dict[int, Deviations]:
@@ -128,7 +168,7 @@ def _calibration(store: Store) -> str | None:
     try:
         entry = store.manifest.device
         return calibration_digest(json.loads(store.get(entry))) if entry else None
-    except InputError:  # nothing else reads this file, so its loss must not stop a run
+    except InputError:  # a simulator needs this file for nothing else, so the run goes on
         return None
 
 

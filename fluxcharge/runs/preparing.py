@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from fluxcharge.backends.identity import chip_name
@@ -18,10 +19,12 @@ from fluxcharge.calibration.suites import wanted_suites
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.stopping import looks
-from fluxcharge.runs.pooling import check_resumable
+from fluxcharge.runs.pooling import check_resumable, first_instructions
 from fluxcharge.runs.storage.manifest import BackendInfo, Manifest
 from fluxcharge.runs.storage.store import Store
 from fluxcharge.support.files.text import PathLike
+
+_MOST_CIRCUITS = 1_000_000
 
 
 def as_experiment(
@@ -49,6 +52,8 @@ def prepare(
     wanted = experiment.backend if backend is None else backend
     source = find_backend(wanted, experiment, {})
     named = isinstance(wanted, str) or source.name.startswith("ibm:")
+    if _compiles_every_circuit(experiment, source):
+        check_circuit_limit(experiment)
     compiler = compiler_of(source)
     experiment = compiler.experiment if compiler else experiment
     own_noise = source.noisy if isinstance(source, Simulator) else bool(compiler)
@@ -83,6 +88,23 @@ def prepare(
     return manifest, source
 
 
+def check_circuit_limit(experiment: Experiment) -> None:
+    """Refuse more circuits than can be compiled for a device, or written as files."""
+    points = len(experiment.conditions)
+    if points * experiment.circuits > _MOST_CIRCUITS:
+        raise InputError(
+            f"The experiment has {points * experiment.circuits:,} circuits, and a device, its "
+            f"model or a folder of OpenQASM files takes at most {_MOST_CIRCUITS:,}. Lower "
+            f"--circuits to {_MOST_CIRCUITS // points} for each of the {points} point(s), and take "
+            "more shots of each if you need them."
+        )
+
+
+def _compiles_every_circuit(experiment: Experiment, source: AnyBackend) -> bool:
+    """With a precision, `circuits` is only where a point would have to stop."""
+    return isinstance(source, Compiling) and not experiment.precision
+
+
 def _check_device_settings(experiment: Experiment, source: AnyBackend) -> None:
     if experiment.hidden_noise and not (isinstance(source, Compiling) and source.hides_noise):
         raise InputError(
@@ -109,13 +131,23 @@ def _describe(source: AnyBackend, experiment: Experiment) -> BackendInfo:
     caveats: tuple[str, ...] = (said,) if isinstance(said, str) else tuple(said)
     if (experiment.account or experiment.instance) and not source.name.startswith("ibm:"):
         caveats += (f"The account and the instance are IBM's, and play no part on {source.name}.",)
+    instructions = None
+    if compiler := compiler_of(source):
+        from fluxcharge.circuits.device import delay_hazard
+
+        instructions = compiler.device.optional_instructions
+        if hazard := delay_hazard(compiler.device.family, experiment.rep_delay):
+            caveats += (f"{hazard} A run on that device is refused.",)
     if not isinstance(source, Simulator):
-        return BackendInfo(name=source.name, simulated=simulated, caveats=caveats)
+        return BackendInfo(
+            name=source.name, simulated=simulated, caveats=caveats, instructions=instructions
+        )
     return BackendInfo(
         name=source.name,
         simulated=True,
         caveats=(*caveats, *source.unfelt(experiment)),
         identity=source.identity(experiment),
+        instructions=instructions,
     )
 
 
@@ -133,4 +165,15 @@ def backend_of(store: Store, given: Any) -> AnyBackend:
     steered = manifest.backend.identity is not None
     source = find_backend(wanted, experiment, manifest.placements, steered=steered)
     check_resumable(store, source)
+    if _compiles_every_circuit(experiment, source) and _orders_more(manifest):
+        check_circuit_limit(experiment)
+    if isinstance(source, Compiling):
+        source.begun_with = partial(first_instructions, store)
     return source
+
+
+def _orders_more(manifest: Manifest) -> bool:
+    """Tell whether a run asks for circuits past all that it has stored, sent or handed out."""
+    spans = [*manifest.parts, *manifest.outbox]
+    spans_of_jobs = [span for job in manifest.jobs for span in job.spans]
+    return all(s.circuits.stop < manifest.experiment.circuits for s in (*spans, *spans_of_jobs))

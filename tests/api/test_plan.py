@@ -45,7 +45,7 @@ def test_a_weak_signal_is_sampled_until_it_is_firm(monkeypatch):
 def test_a_device_plan_shows_the_chip_and_the_cost(command):
     out = command("plan --backend fake:miami --size 4 --sweeps 2 --px 0.25 --qubits 2,3,13,12").out
     assert " 0 - 1 " in out
-    assert "3 job(s), and about 52.3 s of QPU time" in out  # 3 s a job, and 4 ms a shot
+    assert "3 job(s), and about 53.4 s of QPU time" in out  # 3 s a job, 5 ms a circuit, 4 ms a shot
     assert "five sigma" in out
 
 
@@ -78,3 +78,9 @@ def test_search_finds_the_largest_ring_that_reaches_a_denoised_interval(command)
     found = json.loads(command(f"{words} --denoised-within 0.2 --json").out)
     assert [(c["size"], c["sweeps"]) for c in found["candidates"]] == [(8, 5), (4, 5)]
     assert "No ring" in command(f"{words} --size 4 --denoised-within 0.001 --out none.toml").err
+
+
+def test_a_rehearsal_warns_of_a_rep_delay_that_the_device_would_be_refused():
+    settings = {"size": 4, "sweeps": 1, "p_x": 0.25, "qubits": (3, 16, 23, 24), "circuits": 2}
+    found = fluxcharge.plan(backend="native:boston", rep_delay=0, **settings)
+    assert any("can hang" in warning for warning in found.warnings)

@@ -3,14 +3,13 @@
 import json
 import os
 import re
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cached_property
-from statistics import fmean
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit.providers.exceptions import QiskitBackendNotFoundError
 from qiskit_ibm_runtime import Batch, QiskitRuntimeService, Sampler
@@ -29,18 +28,28 @@ from fluxcharge.backends.hardware.ibm_account import (
     open_account,
     saved_name,
 )
-from fluxcharge.backends.hardware.queue import Queue, ServiceStatus, TooSoonError
+from fluxcharge.backends.hardware.ibm_timing import reading_starts
+from fluxcharge.backends.hardware.queue import (
+    Charge,
+    Queue,
+    Quota,
+    ServiceStatus,
+    ServiceTiming,
+    Submission,
+    TooSoonError,
+)
 from fluxcharge.circuits.builder import REGISTER
-from fluxcharge.circuits.device import Device
+from fluxcharge.circuits.device import Device, delay_hazard, processor_family
 from fluxcharge.errors import FluxchargeError, InputError, RunError
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.model.placement import Placement
 from fluxcharge.support.arrays import Bits
 
-_MOST_TIMED = 60  # circuits of a job; the service's account of each one's timing is long
-_VALIDATION_SECONDS = 120
+_DRY_RUN_SECONDS = 120
+_PRICE_POLLS = 10  # a second apart, for a price that is settled after its dry run ends
 _BATCH_ENDED = re.compile(r"(session|batch).*(clos|expir|time)", re.IGNORECASE)
-_TIMED_OUT = re.compile(r"1305|maximum execution time|ran too long", re.IGNORECASE)
+# IBM's list of errors gives 1304 for a job that reached its limit, and the client knows only 1305.
+_TIMED_OUT = re.compile(r"code 130[45]\b|maximum execution time|ran too long", re.IGNORECASE)
 
 
 class IbmQueue(Queue):
@@ -56,7 +65,8 @@ class IbmQueue(Queue):
         self._service: Any = None
         self._batch: Any = None
         self._jobs: dict[str, Any] = {}
-        self._ticks: dict[str, float] = {}
+        self._timings: dict[str, list[ServiceTiming]] = {}
+        self._by_name = isinstance(device, str)
         backend = None if isinstance(device, str) else device
         with self._asking("open the account"):
             if backend is None:
@@ -72,7 +82,7 @@ class IbmQueue(Queue):
 
     @property
     def backend(self) -> BackendV2:
-        """The device, with its fractional gates if it has any."""
+        """The device, as the client gives it."""
         if self._backend is None:
             with self._asking("reach the device"):
                 self._backend = named_device(self._service, self.name.removeprefix("ibm:"))
@@ -90,21 +100,35 @@ class IbmQueue(Queue):
             self._service.jobs(limit=1, instance=_instance_of(self.backend).crn)
             return dict(self._service.usage())
 
-    def seconds_left(self) -> float | None:
-        """Return what is left of the quota, unless that is counted in other units."""
+    def quota(self) -> Quota:
+        """Return what is left of the instance's quota. A plan counts in either unit, or both."""
         usage = self._usage()
-        if usage.get("usage_limit_reached") or usage.get("usage_remaining_ru") == 0:
-            return 0.0
-        return usage.get("usage_remaining_seconds")
+        if usage.get("usage_limit_reached"):
+            return Quota(seconds=0.0)
+        units, seconds = usage.get("usage_consumed_ru"), usage.get("usage_consumed_seconds")
+        return Quota(
+            seconds=usage.get("usage_remaining_seconds"),
+            units=usage.get("usage_remaining_ru"),
+            units_a_second=units / seconds if units and seconds else None,
+        )
 
     @cached_property
     def device(self) -> Device:
         """The device as it is calibrated now."""
         with self._asking("read the device's calibration"):
+            if self._by_name:
+                # After `least_busy` or a look at any job, the client holds on to a configuration
+                # with no fractional gates, and hands it out even when those are asked for.
+                self.backend.refresh()
             return self._read_device()
 
-    def check_online(self) -> None:
-        """Refuse a device that takes no jobs."""
+    def check_ready(self) -> None:
+        """Refuse a device that takes no jobs, and a repetition delay that can hang one."""
+        family = processor_family(self.backend.configuration())
+        if hazard := delay_hazard(family, self._experiment.rep_delay):
+            raise InputError(
+                f"{hazard} So no job was sent. Start a run with a longer --rep-delay, or none."
+            )
         with self._asking("read the device's status"):
             status = self.backend.status()
         if not status.operational:
@@ -124,37 +148,64 @@ class IbmQueue(Queue):
             with suppress(RunError), self._asking("close the batch"):  # it also closes itself
                 self._batch.close()
 
-    def validate(self, circuits: list[QuantumCircuit], shots: int) -> None:
-        """Send a dry run, if the plan has a mock of the device."""
-        with self._asking("send a dry run"):
+    def offers_dry_run(self) -> bool:
+        """Tell whether the instance has a mock of the device. Open and Pay-As-You-Go have none."""
+        with self._asking("list the devices"):
+            mock = "mock_" + self.backend.name.partition("_")[2]
             try:
-                job = Sampler(mode=self.backend).run(circuits, shots=shots, dry_run=True)
-                job.wait_for_final_state(timeout=_VALIDATION_SECONDS)
-            except (QiskitBackendNotFoundError, RuntimeJobTimeoutError):
-                return
-            if job.status() == "ERROR":
-                raise RunError(
-                    f"IBM's dry run refused the circuits: {self._plain(job.error_message())}. No "
-                    "QPU time was spent. Try `without`, other qubits, or another device."
-                )
+                self._service.backend(mock, instance=_instance_of(self.backend).crn)
+            except QiskitBackendNotFoundError:
+                return False
+        return True
 
-    def submit(self, circuits: list[QuantumCircuit], shots: int, tag: str, limit: int) -> str:
-        """Send a job, which the service stops at about `limit` seconds of QPU time."""
-        execution: dict[str, Any] = {"scheduler_timing": len(circuits) <= _MOST_TIMED}
-        if self._experiment.rep_delay is not None:
-            execution["rep_delay"] = self._experiment.rep_delay
-        options = {"environment": {"job_tags": [tag]}, "max_execution_time": limit}
-        options["execution"] = execution
+    def dry_run(self, submission: Submission) -> Charge:
+        """Send a job to the device's mock, with the options of the real one."""
+        # Under the real job's tag, its random data would pass for a copy of that job.
+        mocked = submission._replace(tag=f"{submission.tag}-dry-run")
+        with self._asking("send a dry run"):
+            job = self._run(mocked, self.backend, dry_run=True)
+            try:
+                job.wait_for_final_state(timeout=_DRY_RUN_SECONDS)
+            except RuntimeJobTimeoutError:
+                return Charge()
+            status = self._status(job)
+        if status.ending == "timed out":
+            return Charge(seconds=submission.limit)
+        if status.stage == "failed":
+            raise RunError(
+                f"IBM's dry run refused the circuits: {status.reason}. No QPU time was spent. "
+                "Try `without`, other qubits, or another device."
+            )
+        for _ in range(_PRICE_POLLS):
+            if (price := self._settled_charge(job)) is not None:
+                return price
+            time.sleep(1)
+        return Charge()
+
+    def submit(self, submission: Submission) -> str:
+        """Send a job, which the service stops at about its limit on QPU time."""
         with self._asking("submit a job"):
             try:
-                job = Sampler(mode=self._batch, options=options).run(circuits, shots=shots)
+                job = self._run(submission, self._batch)
             except IBMRuntimeError as refusal:
                 if not _BATCH_ENDED.search(str(refusal)):
                     raise
                 self._batch = Batch(self.backend)
-                job = Sampler(mode=self._batch, options=options).run(circuits, shots=shots)
+                job = self._run(submission, self._batch)
         self._jobs[job.job_id()] = job
         return str(job.job_id())
+
+    def _run(self, submission: Submission, mode: Any, *, dry_run: bool = False) -> Any:
+        execution: dict[str, Any] = {"scheduler_timing": submission.timed}
+        if self._experiment.rep_delay is not None:
+            execution["rep_delay"] = self._experiment.rep_delay
+        options = {
+            "environment": {"job_tags": [submission.tag]},
+            "max_execution_time": submission.limit,
+            "execution": execution,
+        }
+        sampler = Sampler(mode=mode, options=options)
+        return sampler.run(submission.circuits, shots=submission.shots, dry_run=dry_run)
 
     def find(self, tag: str) -> list[str]:
         """Return the jobs with a tag. The client retries a submission, so there may be two."""
@@ -174,32 +225,33 @@ class IbmQueue(Queue):
             except RuntimeJobNotFound:
                 advice = "give the --account and --instance that sent it"
                 return ServiceStatus("unknown", f"this IBM account does not know it; {advice}")
-            status = ServiceStatus.of(name := found.status())
-            if status.stage != "failed":
-                return status
-            # The client has no public way to the reason for a cancellation.
-            given = found.error_message() if name == "ERROR" else getattr(found, "_reason", None)
+            return self._status(found)
+
+    def _status(self, job: Any) -> ServiceStatus:
+        name = job.status()
+        status = ServiceStatus.of(name)
+        if status.stage != "failed":
+            return status
+        # The client has no public way to the reason for a cancellation.
+        given = job.error_message() if name == "ERROR" else getattr(job, "_reason", None)
         reason = self._plain(given or "")
+        if _TIMED_OUT.search(reason):  # the service calls such a job either failed or cancelled
+            return ServiceStatus("failed", reason, "timed out")
         if name == "ERROR":
-            return ServiceStatus("failed", reason, "timed out" if _TIMED_OUT.search(reason) else "")
-        ending = _BATCH_ENDED.search(reason)
+            return ServiceStatus("failed", reason)
         told = f"{status.reason} ({reason})" if reason else status.reason
-        return ServiceStatus("failed", told, "batch expired" if ending else "")
+        return ServiceStatus("failed", told, "batch expired" if _BATCH_ENDED.search(reason) else "")
 
     def fetch(self, job: str) -> list[Bits]:
         """Return the shots of each circuit. An empty result has no circuits."""
         with self._asking(f"fetch job {job}"):
             result = list(self._jobs[job].result() or ())
-            timings = [
-                pub.metadata.get("compilation", {}).get("scheduler_timing") for pub in result
-            ]
-            if timings[:-1] and all(timings):  # the last is the known answer
-                self._ticks[job] = fmean(each["circuit_duration"] for each in timings[:-1])
+            self._timings = {job: _timings_of(result)}  # tables are long, so only one job's stay
             return [pub.data[REGISTER].to_bool_array("little").astype(np.uint8) for pub in result]
 
-    def ticks(self, job: str) -> float | None:
-        """Return the mean length of a fetched job's circuits in dt, if it was asked for."""
-        return self._ticks.get(job)
+    def timings(self, job: str) -> list[ServiceTiming]:
+        """Return the timing of each circuit of a job that was just fetched, if it was timed."""
+        return self._timings.get(job, [])
 
     def calibration(self, job: str) -> bytes | None:
         """Return IBM's properties of the device. Their lack never holds up a result."""
@@ -212,18 +264,22 @@ class IbmQueue(Queue):
         with self._asking(f"cancel job {job}"), suppress(RuntimeInvalidStateError):
             self._jobs[job].cancel()
 
-    def seconds(self, job: str) -> float | None:
+    def charge(self, job: str) -> Charge:
         """Return the charge of a job. It may be settled some time after the job ends."""
+        return self._settled_charge(self._jobs.get(job)) or Charge()
+
+    def _settled_charge(self, job: Any) -> Charge | None:
+        """Return a job's usage, or None while that is pending."""
         with suppress(RunError), self._asking("read a job's usage"):
-            usage = self._jobs[job].metrics()["usage"]
+            usage = job.metrics()["usage"]
             if usage.get("status") == "pending":
                 return None
-            if (seconds := usage.get("qpu_charge_time_seconds")) is not None:
-                return float(seconds)
-            # That field is due to go. The one that stays is in the units of the plan.
-            if "usage_remaining_ru" not in self._service.usage():
-                return float(usage["value"])
-        return None
+            seconds, value = usage.get("qpu_charge_time_seconds"), usage.get("value")
+            # The first field is due to go. The one that stays is in the units of the plan.
+            if seconds is None and not any(key.endswith("_ru") for key in self._service.usage()):
+                return Charge(seconds=value)
+            return Charge(seconds=seconds, units=value)
+        return Charge()
 
     @contextmanager
     def _asking(self, what: str) -> Iterator[None]:
@@ -244,6 +300,16 @@ class IbmQueue(Queue):
         for token in filter(None, (account.get("token"), os.environ.get("QISKIT_IBM_TOKEN"))):
             text = text.replace(token, "[token]")
         return text[:400].strip("'\".")
+
+
+def _timings_of(result: list[Any]) -> list[ServiceTiming]:
+    found = [pub.metadata.get("compilation", {}).get("scheduler_timing") for pub in result]
+    if not all(found):
+        return []
+    return [
+        ServiceTiming(each["timing"], each["circuit_duration"], reading_starts(each["timing"]))
+        for each in found
+    ]
 
 
 def _instance_of(backend: Any) -> Instance:

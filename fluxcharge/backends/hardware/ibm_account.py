@@ -10,6 +10,7 @@ from qiskit.providers.exceptions import QiskitBackendNotFoundError
 from qiskit_ibm_runtime import QiskitRuntimeService
 from qiskit_ibm_runtime.accounts import AccountNotFoundError
 
+from fluxcharge.circuits.device import delay_hazard, processor_family
 from fluxcharge.errors import InputError, RunError, suggestion
 from fluxcharge.experiments.experiment import Experiment
 
@@ -71,7 +72,7 @@ def saved_name(service: Any) -> str:
 
 
 def named_device(service: Any, name: str) -> BackendV2:
-    """Return a device, with its fractional gates if it has any."""
+    """Return a device. Once refreshed, it has its fractional gates."""
     for spelling in (name, f"ibm_{name}"):
         with suppress(QiskitBackendNotFoundError):
             return service.backend(spelling, use_fractional_gates=None)
@@ -113,4 +114,5 @@ def _suits(experiment: Experiment, backend: Any) -> bool:
         experiment.shots <= (getattr(about, "max_shots", None) or experiment.shots)
         and (not resets or "reset" in about.supported_instructions)
         and (delay is None or low <= delay <= high)
+        and not delay_hazard(processor_family(about), delay)
     )

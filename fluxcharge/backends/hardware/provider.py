@@ -6,10 +6,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 
-from fluxcharge.backends.hardware.queue import Queue, ServiceStatus
+from fluxcharge.backends.hardware.queue import Queue, ServiceStatus, Submission
 from fluxcharge.errors import RunError
 from fluxcharge.support.arrays import Bits
 
@@ -60,11 +59,11 @@ class ProviderQueue(Queue):
     def _jobs(self) -> dict[str, Any]:
         return {}
 
-    def submit(self, circuits: list[QuantumCircuit], shots: int, tag: str, limit: int) -> str:
+    def submit(self, submission: Submission) -> str:
         """Send a job. A BackendV2 has no tags and no limit on time."""
         options = {"memory": True} if hasattr(self.backend.options, "memory") else {}
         with asking(self.name):
-            job = self.backend.run(circuits, shots=shots, **options)
+            job = self.backend.run(submission.circuits, shots=submission.shots, **options)
             self._jobs[str(job.job_id())] = job
             return str(job.job_id())
 

@@ -1,9 +1,9 @@
 """What a run may spend: each job's limit, the run's cap, the account's quota, and consent."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
-from fluxcharge.backends.hardware.queue import Queue
+from fluxcharge.backends.hardware.queue import Queue, Quota
 from fluxcharge.backends.interfaces import Compiling
 from fluxcharge.errors import InputError
 from fluxcharge.runs.jobs.costing import new_jobs
@@ -21,19 +21,49 @@ def least_limit(estimate: float, jobs: int = 1) -> float:
     return math.ceil(1.5 * estimate + 3 * jobs)
 
 
-def refine(jobs: Sequence[Job], earlier: Sequence[Job]) -> None:
-    """Correct the estimates of some jobs by what the run's earlier ones were charged."""
+def _modelled(job: Job) -> float:
+    return job.modelled or job.estimate
 
-    def modelled(job: Job) -> float:
-        return job.modelled or job.estimate
 
-    done = [j for j in earlier if j.state == JobState.STORED and j.qpu_seconds and not j.ids[1:]]
-    factor = sum(j.qpu_seconds or 0 for j in done) / sum(map(modelled, done)) if done else 1.0
+def _over_model(
+    jobs: Sequence[Job], charge: Callable[[Job], float | None], quote: Callable[[Job], float | None]
+) -> float | None:
+    """Return the cost of a modelled second: by the jobs' charges, or else by their dry runs."""
+    done = [j for j in jobs if j.state == JobState.STORED and charge(j) and not j.ids[1:]]
+    if done:
+        return sum(charge(job) or 0 for job in done) / sum(map(_modelled, done))
+    return max((price / _modelled(job) for job in jobs if (price := quote(job))), default=None)
+
+
+def refine(jobs: Sequence[Job], known: Sequence[Job]) -> None:
+    """Correct the estimates of some jobs by what the run's jobs were charged or quoted."""
+    factor = _over_model(known, lambda job: job.qpu_seconds, lambda job: job.quoted_seconds) or 1.0
     # A job that timed out took at least its limit.
-    factor = max([factor, *(j.limit / modelled(j) for j in earlier if j.ending == "timed out")])
+    factor = max([factor, *(job.limit / _modelled(job) for job in known if job.timed_out)])
     for job in jobs:
-        job.modelled = modelled(job)
+        job.modelled = _modelled(job)
         job.estimate = job.modelled * factor
+
+
+def units_needed(jobs: Sequence[Job], quota: Quota) -> float | None:
+    """Return what the open jobs should cost in resource units, if anything tells the rate."""
+    coming = [job for job in jobs if job.open]
+    if rate := _over_model(jobs, lambda job: job.resource_units, lambda job: job.quoted_units):
+        return rate * sum(map(_modelled, coming))
+    if quota.units_a_second:
+        return quota.units_a_second * sum(job.estimate for job in coming)
+    return None
+
+
+def price_is_unknown(jobs: Sequence[Job], queue: Queue) -> bool:
+    """Tell whether the quota is in resource units alone, at a rate that only a job can show."""
+    # A sent job has a note once its result could not be fetched.
+    if any(
+        job.state == JobState.STORED or (job.state == JobState.SENT and job.note) for job in jobs
+    ):
+        return False  # one has run, so to wait for another would tell no more
+    quota = queue.quota()
+    return quota.seconds is None and quota.units is not None and units_needed(jobs, quota) is None
 
 
 def safe_limit(job: Job) -> float:
@@ -80,18 +110,27 @@ def needed_jobs(manifest: Manifest, queue: Queue, *, wait: bool) -> list[Job]:
 
 def check_quota(jobs: Sequence[Job], queue: Queue) -> None:
     """Refuse if the account has too little time left for those of the jobs that are open."""
-    needed = math.ceil(_QUOTA_MARGIN * sum(job.estimate for job in jobs if job.open))
-    if (left := queue.seconds_left()) is not None and left < needed:
-        raise InputError(
-            f"This needs up to {needed} s of QPU time on {queue.name}{queue.payer}, but the quota "
-            f"has {left:.0f} s left. Nothing more was sent. Ask for fewer circuits or shots, lower "
-            "--rep-delay, or wait for the quota to renew."
-        )
+    quota = queue.quota()
+    seconds = math.ceil(_QUOTA_MARGIN * sum(job.estimate for job in jobs if job.open))
+    units = units_needed(jobs, quota)
+    if quota.seconds is not None and quota.seconds < seconds:
+        need, left = f"up to {seconds} s of QPU time", f"{quota.seconds:.0f} s"
+    elif quota.units is not None and units and quota.units < _QUOTA_MARGIN * units:
+        need, left = f"up to {_QUOTA_MARGIN * units:.4g} resource units", f"{quota.units:.4g}"
+    elif quota.units == 0:
+        need, left = "resource units", "none"
+    else:
+        return
+    raise InputError(
+        f"This needs {need} on {queue.name}{queue.payer}, but the quota has {left} left. Nothing "
+        "more was sent. Ask for fewer circuits or shots, lower --rep-delay, or wait for the quota "
+        "to renew."
+    )
 
 
 def agreed(jobs: Sequence[Job], queue: Queue, progress: Progress, *, yes: bool) -> bool:
     """Show what some jobs will cost, and ask for consent unless it is given."""
-    queue.check_online()
+    queue.check_ready()
     estimate, limit = sum(job.estimate for job in jobs), sum(job.limit for job in jobs)
     price = (
         f"{len(jobs)} job(s) on {queue.name}{queue.payer}: about {duration(estimate)} of QPU time."

@@ -9,24 +9,26 @@ from typing import Any, NamedTuple
 
 from fluxcharge.backends.interfaces import Compiling
 from fluxcharge.calibration.suites import suite_task
-from fluxcharge.circuits.compiler.pipeline import Compiler
+from fluxcharge.circuits.compiler.pipeline import Compiled, Compiler
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.task import Task
 from fluxcharge.runs.storage.calibrations import suite_of
 from fluxcharge.runs.storage.entries import Span
-from fluxcharge.runs.storage.job import Job
+from fluxcharge.runs.storage.job import Job, JobState
 from fluxcharge.runs.storage.manifest import Manifest
 
-# Seconds beside the repetition delay and the circuit, fitted to a user's public log of charges.
-_JOB_OVERHEAD, _SHOT_OVERHEAD = 3.0, 6.5e-6
+# Seconds beside the repetition delay and the circuit, fitted to users' public logs of charges.
+_JOB_OVERHEAD, _CIRCUIT_OVERHEAD, _SHOT_OVERHEAD = 3.0, 5e-3, 6.5e-6
 _PILOT_SECONDS, _PILOT_CIRCUITS = 2.0, (10, 40)
 _SAMPLE_MEASUREMENTS = 500
-_MOST_CIRCUITS = 1_000_000
 # For each job, well below IBM's limits and the sizes at which users report failures.
 _MOST_INSTRUCTIONS = 600_000
 _MOST_SHOTS = 2_000_000
 _MOST_BITS = 100_000_000
 _MOST_SECONDS = 600
+# The service times all of a job's circuits or none, and adds about 40 bytes for each instruction.
+_MOST_TIMED_INSTRUCTIONS = 100_000
+_TIMED_MARGIN = 1.5  # a job is sized from a sample of circuits, and its own may be longer
 
 
 class Cost(NamedTuple):
@@ -52,14 +54,29 @@ def point_costs(compiler: Compiler) -> list[Cost]:
     return costs
 
 
-def _shot_seconds(compiler: Compiler, length: float) -> float:
-    return compiler.device.repetition_delay + _SHOT_OVERHEAD + length
+def most_timed_circuits(compiler: Compiler) -> float:
+    """Return how many circuits a job may have, if the service is to return their timing."""
+    if not compiler.device.reports_timing:
+        return math.inf
+    longest = max(cost.instructions for cost in point_costs(compiler))
+    return max(1, _MOST_TIMED_INSTRUCTIONS // longest)
+
+
+def small_enough_to_time(compiled: Sequence[Compiled]) -> bool:
+    """Tell whether the service's timing of a job's circuits is of a safe size."""
+    instructions = sum(len(slot.natives) for each in compiled for slot in each.slots)
+    return len(compiled) == 1 or instructions <= _TIMED_MARGIN * _MOST_TIMED_INSTRUCTIONS
+
+
+def _circuit_seconds(compiler: Compiler, shots: int, length: float) -> float:
+    shot = compiler.device.repetition_delay + _SHOT_OVERHEAD + length
+    return _CIRCUIT_OVERHEAD + shots * shot
 
 
 def qpu_seconds(compiler: Compiler, circuits: int, shots: int, length: float) -> float:
     """Return the QPU time of circuits that each last `length` seconds."""
     jobs = math.ceil(circuits / compiler.experiment.circuits_per_job)
-    return jobs * _JOB_OVERHEAD + circuits * shots * _shot_seconds(compiler, length)
+    return jobs * _JOB_OVERHEAD + circuits * _circuit_seconds(compiler, shots, length)
 
 
 def interleaved(spans: Iterable[Span]) -> list[tuple[int, int]]:
@@ -81,7 +98,8 @@ def new_jobs(manifest: Manifest, source: Compiling, *, pilot: bool = False) -> l
     """Return jobs for all that is neither stored nor under way: pilot, calibration, the rest."""
     gaps, suites = manifest.unclaimed()
     jobs = [_suite_job(manifest, key, source) for key in suites]
-    jobs += _split(gaps, source.compiler, point_costs(source.compiler), pilot) if gaps else []
+    if gaps:
+        jobs += _split(gaps, source.compiler, manifest.jobs, pilot=pilot)
     return sorted(jobs, key=lambda job: not job.pilot)
 
 
@@ -100,23 +118,22 @@ def _suite_job(manifest: Manifest, key: str, source: Compiling) -> Job:
     lengths = [
         source.compiler.compile_probe(probe, point).seconds for probe in suite.probes.values()
     ]
-    seconds = suite.shots * sum(_shot_seconds(source.compiler, length) for length in (*lengths, 0))
+    seconds = sum(_circuit_seconds(source.compiler, suite.shots, each) for each in (*lengths, 0))
     return _new_job(seconds, shots=suite.shots, suite=key)
 
 
 def _split(
-    gaps: Sequence[Span], compiler: Compiler, costs: Sequence[Cost], pilot: bool
+    gaps: Sequence[Span], compiler: Compiler, earlier: Sequence[Job], *, pilot: bool
 ) -> list[Job]:
-    """Return equally large jobs for these circuits, after a small one if there is a pilot."""
+    """Return equally large jobs for these circuits, after any pilot and any small one to time."""
     device, experiment, shots = compiler.device, compiler.experiment, compiler.experiment.shots
     if device.max_shots and shots > device.max_shots:
         raise InputError(
             f"shots is {shots:,}, but {device.name} takes at most {device.max_shots:,}. Use more "
             "circuits and fewer shots."
         )
-    if sum(gap.count for gap in gaps) > _MOST_CIRCUITS:
-        raise InputError(f"A run on a device takes at most {_MOST_CIRCUITS:,} circuits. Use fewer.")
-    seconds = [shots * _shot_seconds(compiler, cost.seconds) for cost in costs]
+    costs = point_costs(compiler)
+    seconds = [_circuit_seconds(compiler, shots, cost.seconds) for cost in costs]
     room = min(
         experiment.circuits_per_job,
         (device.max_circuits or math.inf) - 1,  # the known answer takes a place
@@ -125,17 +142,36 @@ def _split(
         _MOST_BITS / (shots * max(cost.bits for cost in costs)),
         _MOST_SECONDS / max(seconds),
     )
-    order, (fewest, most) = interleaved(gaps), _PILOT_CIRCUITS
-    tried = pilot * int(min(max(_PILOT_SECONDS / max(seconds), fewest), most, max(room, 1)))
-    first, rest = order[:tried], order[tried:]
-    count = math.ceil(len(rest) / max(1, int(room)))
-    shares = [rest[len(rest) * n // count : len(rest) * (n + 1) // count] for n in range(count)]
+    room = max(1, int(room))
+    rest, first = interleaved(gaps), []
+    if pilot:
+        fewest, most = _PILOT_CIRCUITS
+        tried = int(min(max(_PILOT_SECONDS / max(seconds), fewest), most, room))
+        first, rest = rest[:tried], rest[tried:]
+    shares = _equal_shares(rest, room)
+
+    timed = most_timed_circuits(compiler)
+    sizes = [len(share) for share in (first, *shares) if share]
+    sizes += [job.circuits for job in earlier if job.spans and _gives_timing(job)]
+    if min(sizes) > timed:
+        shares = [rest[: int(timed)], *_equal_shares(rest[int(timed) :], room)]
 
     def job(share: Sequence[tuple[int, int]]) -> Job:
-        total = sum(seconds[point] for _, point in share) + shots * _shot_seconds(compiler, 0)
+        known_answer = _circuit_seconds(compiler, shots, 0)
+        total = sum(seconds[point] for _, point in share) + known_answer
         return _new_job(total, shots=shots, spans=_spans(share), pilot=share is first)
 
     return [job(share) for share in (first, *shares) if share]
+
+
+def _gives_timing(job: Job) -> bool:
+    """Tell whether a job, if it is small enough, has given the service's timing or still may."""
+    return job.open or (job.state == JobState.STORED and job.service_ticks is not None)
+
+
+def _equal_shares(order: list[tuple[int, int]], room: int) -> list[list[tuple[int, int]]]:
+    count = math.ceil(len(order) / room)
+    return [order[len(order) * n // count : len(order) * (n + 1) // count] for n in range(count)]
 
 
 def _spans(share: Sequence[tuple[int, int]]) -> list[Span]:

@@ -4,11 +4,11 @@ from fluxcharge.backends.hardware.queue import Queue
 from fluxcharge.backends.registry import OWN
 from fluxcharge.errors import FluxchargeError, InputError, RunError
 from fluxcharge.runs.analyst import Analyst
-from fluxcharge.runs.jobs.budget import agreed, needed_jobs
+from fluxcharge.runs.jobs.budget import agreed, needed_jobs, price_is_unknown
 from fluxcharge.runs.jobs.ledger import Ledger
 from fluxcharge.runs.jobs.pilot import ADVICE, judge
 from fluxcharge.runs.storage.calibrations import write_calibrations
-from fluxcharge.runs.storage.job import JobState
+from fluxcharge.runs.storage.job import Job, JobState
 from fluxcharge.runs.storage.store import Store
 from fluxcharge.runs.stored_run import Run, write_report
 
@@ -59,15 +59,12 @@ def _send_and_wait(ledger: Ledger, *, yes: bool, wait: bool) -> None:
     manifest, idle_rounds = ledger.store.manifest, 0
     while True:
         stored = len(manifest.parts)
-        if (dearer := ledger.refit()) and not agreed(
-            dearer, ledger.queue, ledger.progress, yes=yes
-        ):
-            ledger.hold_back("it was not sent, as earlier jobs cost more than was agreed")
-        piloting = any(job.pilot and job.open for job in ledger.jobs)
-        ledger.send([job for job in ledger.unsent() if job.pilot or not piloting])
+        ledger.dry_run()
+        _agree_to_higher_price(ledger, yes=yes)
+        ledger.send(_due(ledger))
         if not wait:
-            if piloting and ledger.unsent():
-                ledger.progress.say("The other jobs are sent by `resume`, once the pilot is in.")
+            if ledger.unsent():
+                ledger.progress.say("The other jobs are sent by `resume`, once the first is in.")
             return
         ledger.wait()
         idle_rounds = 0 if len(manifest.parts) > stored else idle_rounds + 1
@@ -78,6 +75,34 @@ def _send_and_wait(ledger: Ledger, *, yes: bool, wait: bool) -> None:
             raise stopped
         if not ledger.unsent() or any(job.pilot and job.open for job in ledger.jobs):
             return
+
+
+def _agree_to_higher_price(ledger: Ledger, *, yes: bool) -> None:
+    """Raise the limits of jobs that prove dearer. Anything short of consent holds them back."""
+    if not (dearer := ledger.refit()):
+        return
+    consent = False
+    try:
+        consent = agreed(dearer, ledger.queue, ledger.progress, yes=yes)
+    finally:  # even after Ctrl-C at the question, since the new limits will be saved
+        if not consent:
+            ledger.hold_back("it was not sent, as it would cost more than was agreed")
+
+
+def _due(ledger: Ledger) -> list[Job]:
+    """Return the jobs to send now. The rest wait for a pilot, or for a first job's price."""
+    unsent = ledger.unsent()
+    if any(job.pilot and job.open for job in ledger.jobs):
+        return [job for job in unsent if job.pilot]
+    if not (unsent and price_is_unknown(ledger.jobs, ledger.queue)):
+        return unsent
+    if any(job.state == JobState.SENT for job in ledger.jobs):
+        return []
+    ledger.progress.say(
+        "The quota is in resource units, and nothing tells yet what a job costs in them. So one "
+        "job goes first, and the rest are checked against its charge."
+    )
+    return unsent[:1]
 
 
 def _pilot_verdict(ledger: Ledger) -> RunError | None:

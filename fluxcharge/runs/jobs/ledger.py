@@ -10,16 +10,18 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import TypeVar
 
-from fluxcharge.backends.hardware.queue import Queue, ServiceStatus, TooSoonError
+from fluxcharge.backends.hardware.queue import Queue, Quota, ServiceStatus, TooSoonError
 from fluxcharge.errors import FluxchargeError, InputError, RunError
-from fluxcharge.runs.jobs.budget import check_quota, refine, safe_limit, set_limits
+from fluxcharge.runs.jobs.budget import check_quota, refine, safe_limit, set_limits, units_needed
 from fluxcharge.runs.jobs.costing import new_tag
 from fluxcharge.runs.jobs.payload import pack, unpack
+from fluxcharge.runs.jobs.timing import keep_timing
 from fluxcharge.runs.storage.entries import StoredFile
 from fluxcharge.runs.storage.job import Job, JobState
 from fluxcharge.runs.storage.manifest import now
 from fluxcharge.runs.storage.store import Store
 from fluxcharge.support.progress import Progress
+from fluxcharge.support.tables import duration
 
 T = TypeVar("T")
 _BEST_FIRST = ("done", "running", "queued", "failed", "unknown")
@@ -37,6 +39,10 @@ def copies(job: Job, queue: Queue) -> list[tuple[str, ServiceStatus]]:
 
 def _same(layouts: list[bytes], job: Job) -> bool:
     return [hashlib.sha256(each).hexdigest() for each in layouts] == [e.sha256 for e in job.layouts]
+
+
+def _total(charges: list[float | None]) -> float | None:
+    return None if None in charges else float(sum(filter(None, charges)))
 
 
 @dataclass(frozen=True)
@@ -71,11 +77,40 @@ class Ledger:
                 self._follow(job)
         self.store.save()
 
+    def dry_run(self) -> None:
+        """Before any job is sent, have the service check and price the dearest of each kind."""
+        if any(job.ids for job in self.jobs) or not self.unsent():
+            return
+        self.queue.check_ready()
+        if not self.queue.offers_dry_run():
+            return
+        for calibrating in (False, True):
+            kind = [job for job in self.jobs if bool(job.suite) == calibrating]
+            unsent = [job for job in kind if job.unsent]
+            if unsent and not any(job.quoted for job in kind):
+                job = max(unsent, key=lambda each: each.estimate)
+                with self.progress.waiting("Waiting for the dry run"):
+                    submission = pack(job, self.store.manifest, self.queue).submission(job)
+                    price = self._paced(partial(self.queue.dry_run, submission))
+                job.quoted_seconds, job.quoted_units = price
+                self.store.save()
+        self._say_price()
+
+    def _say_price(self) -> None:
+        unsent, prices = self.unsent(), []
+        refine(unsent, self.jobs)
+        if any(job.quoted_seconds for job in self.jobs):
+            prices.append(f"{duration(sum(job.estimate for job in unsent))} of QPU time")
+        if units := units_needed(self.jobs, Quota()):
+            prices.append(f"{units:.4g} resource units")
+        if prices:
+            self.progress.say(f"By IBM's dry run, the jobs cost about {', or '.join(prices)}.")
+
     def refit(self) -> list[Job]:
-        """Fit the unsent jobs to the cap and the charges so far. Return them if they cost more."""
+        """Fit the unsent jobs to the cap and the prices so far. Return them if they cost more."""
         unsent, cap = self.unsent(), self.store.manifest.experiment.max_qpu_seconds
         others = [job for job in self.jobs if not job.unsent]
-        refine(unsent, others)
+        refine(unsent, self.jobs)
         dearer = any(job.limit < safe_limit(job) for job in unsent)
         if dearer or (cap is not None and sum(job.most_seconds for job in self.jobs) > cap):
             set_limits(unsent, others, cap)
@@ -98,7 +133,7 @@ class Ledger:
         dropped = [
             j for j in self.jobs if j.state == JobState.FAILED and j.ending == "batch expired"
         ]
-        dropped = [job for job in dropped if not job.qpu_seconds]
+        dropped = [job for job in dropped if not (job.qpu_seconds or job.resource_units)]
         kept = {"spans", "suite", "shots", "estimate", "modelled", "limit", "pilot"}
         for job in dropped:
             job.move(JobState.REPLACED)
@@ -111,7 +146,7 @@ class Ledger:
         """Submit some of the unsent jobs, in one batch."""
         if not jobs:
             return
-        self.queue.check_online()
+        self.queue.check_ready()
         check_quota(self.jobs, self.queue)
         with self.queue.batch(), self.progress.bar("Submitting jobs", len(jobs)) as advance:
             for job in jobs:
@@ -142,19 +177,19 @@ class Ledger:
         return [job for job in sent if self._failed_fetches[job.tag] < _PATIENCE]
 
     def _send(self, job: Job) -> None:
-        circuits, layouts, job.ticks = pack(job, self.store.manifest, self.queue)
-        if not any(each.ids for each in self.jobs):
-            self._paced(partial(self.queue.validate, circuits, job.shots))
-        if job.state == JobState.SENDING and not _same(layouts, job):
+        payload = pack(job, self.store.manifest, self.queue)
+        if job.state == JobState.SENDING and not _same(payload.layouts, job):
             # The first copy may yet turn up, and one tag must stand for one set of circuits.
             self._fail(job, "it never arrived, and the device has changed since")
             return
-        job.layouts = self._put(layouts, job)
+        job.layouts, job.ticks = self._put(payload.layouts, job), payload.ticks
+        if payload.schedule:
+            job.schedule = self.store.put(f"jobs/{job.tag}-schedule.json", payload.schedule)
         job.move(JobState.SENDING)
         job.sent = now()
         self.store.save()
         try:
-            submit = partial(self.queue.submit, circuits, job.shots, job.tag, job.limit)
+            submit = partial(self.queue.submit, payload.submission(job))
             job.ids.append(self._paced(submit))
             self._submissions.append(time.monotonic())
         except RunError:
@@ -200,7 +235,8 @@ class Ledger:
             if other.stage in ("running", "queued"):
                 self.queue.cancel(name)
         if state.stage in ("done", "failed"):
-            job.ending, job.qpu_seconds = state.ending, self._charge(job)
+            job.ending = state.ending
+            self._note_charge(job)
             try:
                 problem = state.reason if state.stage == "failed" else self._fetch(job, best)
             except RunError as error:  # the data exists, so this is no reason to pay again
@@ -218,7 +254,7 @@ class Ledger:
             self.store.save()
 
     def _keep_facts(self, job: Job, name: str) -> None:
-        job.service_ticks = self.queue.ticks(name)
+        keep_timing(job, self.queue.timings(name), self.store)
         if calibration := self.queue.calibration(name):
             packed = gzip.compress(calibration, compresslevel=5, mtime=0)
             job.calibration = self.store.put(f"jobs/{job.tag}-calibration.json.gz", packed)
@@ -246,13 +282,14 @@ class Ledger:
         self.store.save()
         self.progress.say(job.complaint)
 
-    def _charge(self, job: Job) -> float | None:
-        charges = [self.queue.seconds(name) for name in job.ids]
-        return None if None in charges else sum(filter(None, charges))
+    def _note_charge(self, job: Job) -> None:
+        charges = [self.queue.charge(name) for name in job.ids]
+        job.qpu_seconds = _total([charge.seconds for charge in charges])
+        job.resource_units = _total([charge.units for charge in charges])
 
     def _settle_charges(self) -> None:
         for job in self.jobs:
-            if job.ids and job.qpu_seconds is None and self.queue.tags_jobs:
+            if job.ids and not job.charged and self.queue.tags_jobs:
                 copies(job, self.queue)
-                job.qpu_seconds = self._charge(job)
+                self._note_charge(job)
         self.store.save()

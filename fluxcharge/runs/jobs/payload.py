@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from qiskit import QuantumCircuit
 
-from fluxcharge.backends.hardware.queue import Queue
+from fluxcharge.backends.hardware.queue import Queue, Submission
 from fluxcharge.calibration.shot_file import decode_results, encode_results
 from fluxcharge.calibration.suites import suite_task
 from fluxcharge.circuits.compiler.pipeline import Compiled, Compiler
@@ -20,6 +20,7 @@ from fluxcharge.circuits.sending import (
 from fluxcharge.experiments.task import Task
 from fluxcharge.model.wiring import NONE, ProbeShots
 from fluxcharge.runs.jobs.costing import interleaved
+from fluxcharge.runs.jobs.timing import our_schedule
 from fluxcharge.runs.storage.calibrations import add_results, suite_of
 from fluxcharge.runs.storage.job import Job
 from fluxcharge.runs.storage.manifest import Manifest
@@ -31,11 +32,16 @@ _CLEARLY = 0.7  # of the known answer's bits; a working device gets nearly all o
 
 
 class Payload(NamedTuple):
-    """A job's circuits, its layouts, and the mean length of a circuit in dt."""
+    """A job's circuits, its layouts, a circuit's mean length in dt, and any schedule to check."""
 
     circuits: list[QuantumCircuit]
     layouts: list[bytes]
     ticks: float | None
+    schedule: bytes | None
+
+    def submission(self, job: Job) -> Submission:
+        """Return what is sent for a job."""
+        return Submission(self.circuits, job.shots, job.tag, job.limit, self.schedule is not None)
 
 
 def pack(job: Job, manifest: Manifest, queue: Queue) -> Payload:
@@ -48,11 +54,10 @@ def pack(job: Job, manifest: Manifest, queue: Queue) -> Payload:
     compiled, layouts = _suite(job, manifest, queue) if job.suite else _circuits(job, compiler)
     placement = next(iter(compiler.placements.values()))
     known = compiler.lower(known_answer_ops(placement, resets=not compiler.reset_free))
-    circuits, dt = (
-        [circuit_to_send(c, compiler.device) for c in (*compiled, known)],
-        compiler.device.target.dt,
-    )
-    return Payload(circuits, layouts, dt and fmean(each.seconds for each in compiled) / dt)
+    circuits = [circuit_to_send(each, compiler.device) for each in (*compiled, known)]
+    dt = compiler.device.target.dt
+    ticks = fmean(each.seconds for each in compiled) / dt if dt else None
+    return Payload(circuits, layouts, ticks, our_schedule(job, compiled, compiler.device))
 
 
 def _circuits(job: Job, compiler: Compiler) -> tuple[list[Compiled], list[bytes]]:

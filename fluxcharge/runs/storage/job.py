@@ -37,10 +37,16 @@ class Job(BaseModel):
         ids: The service's ids. There are two if the service doubled the job.
         estimate: The expected QPU seconds. The service stops the job at `limit`.
         modelled: That estimate before the run's finished jobs corrected it.
+        qpu_seconds: What it was charged. `resource_units` is the same in IBM's other unit.
+        quoted_seconds: The price that its dry run gave, with `quoted_units` likewise.
         pilot: Whether the jobs that are still to be sent wait for this one's result.
         ending: Why it gave no data, where that decides what to do next.
         ticks: The mean length of its circuits as we scheduled them, in units of the device's dt.
-            `service_ticks` is the same by the service's own schedule.
+            `service_ticks` is the same by the service's own schedule, with the initialisation.
+        schedule: When the readings of its first circuits should begin, if it is timed.
+        timing: The service's timing tables of those circuits.
+        moved_seconds: The most that the service moved one of those readings against another.
+        stretch: How many times as long that made the circuits.
         calibration: The device's calibration from the time that it ran.
         suite: The calibration suite that it carries, if it has no spans.
         layouts: For each span, or for the suite, the file that says how to read its bits.
@@ -64,6 +70,13 @@ class Job(BaseModel):
     ticks: float | None = None
     service_ticks: float | None = None
     calibration: StoredFile | None = None
+    resource_units: float | None = None
+    quoted_seconds: float | None = None
+    quoted_units: float | None = None
+    schedule: StoredFile | None = None
+    timing: StoredFile | None = None
+    moved_seconds: float | None = None
+    stretch: float | None = None
 
     def move(self, state: JobState) -> None:
         """Change state. A move that could lose a job, or pay for it twice, is refused."""
@@ -80,6 +93,24 @@ class Job(BaseModel):
     def open(self) -> bool:
         """Whether the job is still to give its result."""
         return self.unsent or self.state == JobState.SENT
+
+    @property
+    def charged(self) -> bool:
+        """Whether its charge is known, in either unit."""
+        return self.qpu_seconds is not None or self.resource_units is not None
+
+    @property
+    def quoted(self) -> bool:
+        """Whether a dry run has given its price, in either unit."""
+        return self.quoted_seconds is not None or self.quoted_units is not None
+
+    @property
+    def timed_out(self) -> bool:
+        """Whether it reached its limit: the service said so, or it failed and was charged that."""
+        if self.ending == "timed out":
+            return True
+        failed = self.state in (JobState.FAILED, JobState.REPLACED) and len(self.ids) == 1
+        return failed and 0 < self.limit <= (self.qpu_seconds or 0)
 
     @property
     def most_seconds(self) -> float:

@@ -20,7 +20,7 @@ from fluxcharge.runs.storage.entries import CalibrationFile, Part, Span, StoredF
 from fluxcharge.runs.storage.job import Job
 from fluxcharge.support.settings import explain
 
-FORMAT = 2  # it only adds keys and arrays to format 1
+FORMAT = 3  # each format only adds keys and arrays to the one before
 _PACKAGES = ("fluxcharge", "qiskit", "qiskit-aer", "qiskit-ibm-runtime", "mthree", "numpy", "numba")
 
 
@@ -44,12 +44,15 @@ class BackendInfo(BaseModel):
     Attributes:
         simulated: None for a backend that does not say.
         identity: A simulator's noise. None for any other backend, and in the earliest runs.
+        instructions: Which of rzz, measure_2 and reset_2 the circuits may use. None where nothing
+            is compiled, and before format 3.
     """
 
     name: str
     simulated: bool | None
     caveats: tuple[str, ...] = ()
     identity: Identity | None = None
+    instructions: tuple[str, ...] | None = None
 
 
 class PilotResult(BaseModel):

@@ -205,7 +205,7 @@ def test_a_job_that_cannot_be_fetched_blocks_no_other_and_is_not_paid_for_again(
 def test_a_lost_layout_is_compiled_again(service, command, tmp_path):
     service.paused = True
     command(f"{RUN} --yes --no-wait")
-    next(tmp_path.glob("run/jobs/*")).unlink()
+    next(tmp_path.glob("run/jobs/*.npz")).unlink()
     service.paused = False
     assert command("resume run").code == 0
     assert_every_shot_counts_once(service, range(3))
