@@ -16,8 +16,8 @@ def _both(name: str, words: list[object], turns: int, out: Path | None = None) -
     """Take the best of some turns, so that the one that compiles the kernels does not count."""
     costs = [
         [
-            whole_command(*words, *[f"--out={out}-{turn}-{old}"] * bool(out), released=old)
-            for old in (False, True)
+            whole_command(*words, *[f"--out={out}-{turn}-{old}"] * bool(out), release=old)
+            for old in (None, "0.1.0")
         ]
         for turn in range(turns)
     ]
@@ -37,7 +37,9 @@ def _records(folder: Path, count: int) -> tuple[Path, Path]:
 def tables() -> Iterator[Table]:
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
-        whole_command("run", "--backend=native", "--seed=1", f"--out={folder}/small", released=True)
+        whole_command(
+            "run", "--backend=native", "--seed=1", f"--out={folder}/small", release="0.1.0"
+        )
         tenth, million = (_records(folder, count) for count in (100_000, 1_000_000))
         whole_command("analyze", tenth[1])
         rehearsal = ["run", HARDWARE, "--backend=fake:boston"]

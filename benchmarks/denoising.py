@@ -51,7 +51,7 @@ def _rate(size: int) -> dict[str, str]:
     chunk, groups = next(chunks([batch], lambda _: None)), np.unique(batch.faults.groups())
     effort, depth = Effort(20_000, 1.0), np.array([t.measurements])
     plain = best_seconds(lambda: moments_for_labels(decoder, t, depth)) / len(t.outcomes)
-    whole = best_seconds(lambda: cancel(chunk, groups, np.ones((2, len(groups))), decoder, effort))
+    whole = best_seconds(lambda: cancel(chunk, groups, np.ones((32, len(groups))), decoder, effort))
     each = whole / (32 * effort.decodes + len(t.outcomes))
     cells = {"plain us": f"{1e6 * plain:.2f}", "resampling us": f"{1e6 * each:.2f}"}
     return {"L": str(size), **cells, "rate, over the plain one": f"{plain / each:.2f}"}

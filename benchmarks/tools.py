@@ -16,7 +16,8 @@ from fluxcharge import Experiment, Task
 from fluxcharge.backends.simulators.native import NativeBackend
 from fluxcharge.model.records import Batch
 
-ROOT, RELEASE = Path(__file__).parents[1], "d95fa1b"
+ROOT = Path(__file__).parents[1]
+RELEASES = {"0.1.0": "d95fa1b", "0.2.0": "aa6483a"}
 # A child inherits its parent's peak memory, so a small process stands in between.
 _MEASURE = """
 import resource, subprocess, sys, time
@@ -37,28 +38,28 @@ def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
 
 
 @cache
-def released_tree() -> str:
-    """Return a folder with the package as release 0.1.0 had it, from the repository's history."""
+def released_tree(release: str) -> str:
+    """Return a folder with the package as a release had it, from the repository's history."""
     folder = tempfile.mkdtemp()
     atexit.register(shutil.rmtree, folder)
-    archive = subprocess.check_output(["git", "archive", RELEASE, "fluxcharge"], cwd=ROOT)
+    archive = subprocess.check_output(["git", "archive", RELEASES[release], "fluxcharge"], cwd=ROOT)
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     return folder
 
 
-def python_output(*words: object, released: bool = False) -> bytes:
-    """Run Python on today's package or the released one, with bytecode kept as in an install."""
-    tree = released_tree() if released else str(ROOT)
+def python_output(*words: object, release: str | None = None) -> bytes:
+    """Run Python on today's package or a released one, with bytecode kept as in an install."""
+    tree = released_tree(release) if release else str(ROOT)
     own = {"PYTHONPATH": tree, "PYTHONDONTWRITEBYTECODE": ""}
     return subprocess.check_output(
         [sys.executable, *map(str, words)], env=os.environ | own, cwd=tree
     )
 
 
-def whole_command(*words: object, released: bool = False) -> tuple[float, float]:
+def whole_command(*words: object, release: str | None = None) -> tuple[float, float]:
     """Return the seconds and the peak megabytes of a `fluxcharge` command."""
     command = ["-c", _MEASURE, sys.executable, "-m", "fluxcharge", *words]
-    seconds, peak = map(float, python_output(*command, released=released).split())
+    seconds, peak = map(float, python_output(*command, release=release).split())
     return seconds, peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 

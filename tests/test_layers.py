@@ -14,7 +14,7 @@ ROOT = Path(fluxcharge.__file__).parent
 # A module belongs to the longest entry that its name begins with, and imports only earlier ones.
 LAYERS = """
     errors support.files support model noise stats experiments formats chains calibration
-    analysis.decoders analysis.mitigation analysis.results analysis analysis.screening theory
+    analysis.decoders analysis.findings analysis.results analysis analysis.screening theory
     circuits circuits.compiler circuits.sending circuits.layout
     backends.identity backends.interfaces backends.noise_models backends backends.hardware
     backends.simulators backends.registry report paper

@@ -1,29 +1,38 @@
-"""From a point's summary to its estimates and verdict."""
+"""From all that was tallied at a point to its estimates, its verdict and its findings."""
 
-from fluxcharge.analysis.diagnosis import diagnose
-from fluxcharge.analysis.results.denoising import Outcome
-from fluxcharge.analysis.results.point import Depth, PointResult, Verdict
-from fluxcharge.analysis.summary import Summary, curve_depths
-from fluxcharge.stats.tally import Tally
+from collections.abc import Iterator
+from dataclasses import replace
+
+from fluxcharge.analysis import guards
+from fluxcharge.analysis.findings import Caution, Findings, Losses
+from fluxcharge.analysis.ideal import Noiseless, noiseless_twin
+from fluxcharge.analysis.limits import losses_of
+from fluxcharge.analysis.mitigation.procedure import MitigatedTallies
+from fluxcharge.analysis.results.denoising import Denoised
+from fluxcharge.analysis.results.point import Depth, Ideal, Leakage, PointResult, Verdict
+from fluxcharge.analysis.summary import ChargeFlips, Summary
+from fluxcharge.noise.bound import NoiseBound, noise_bound
 
 
-def estimate_point(summary: Summary, outcome: Outcome) -> PointResult:
-    """Return the results of a point."""
-    key, tallies, totals = summary.key, summary.tallies, summary.totals
-    pair = tallies["pair"]
-    response, control = pair.real.estimate(), pair.imag.estimate()
-    curve = [
-        Depth(
-            _sweeps(depth, key.size),
-            tallies[f"response {depth}"].estimate(),
-            tallies[f"control {depth}"].estimate(),
-        )
-        for depth in curve_depths(key)[:-1].tolist()
-    ]
+def estimate_point(
+    summary: Summary, mitigated: MitigatedTallies | None, denoised: Denoised
+) -> tuple[PointResult, Findings]:
+    """Return the numbers of a point, and what is to be said of them."""
+    key = summary.key
+    response, control = summary.response.estimate(), summary.control.estimate()
+    twin = _noiseless(summary)
+
+    unfair = guards.unfair_sample(summary.input_charge)
+    no_verdict = unfair or guards.no_phase(summary.pair, twin.control if twin else None)
+    verdict: Verdict = "inconclusive"
+    if not no_verdict:
+        verdict = "spt" if response.value < 0 else "trivial"
+
     sweeps = _sweeps(key.measurements, key.size)
-    doubt = summary.doubt
-    withheld = doubt or _too_weak(pair)
-    verdict: Verdict = "inconclusive" if withheld else "spt" if response.value < 0 else "trivial"
+    prefixes = [
+        Depth(_sweeps(p.measurements, key.size), p.response.estimate(), p.control.estimate())
+        for p in summary.prefixes
+    ]
     point = PointResult(
         size=key.size,
         sweeps=sweeps,
@@ -31,47 +40,92 @@ def estimate_point(summary: Summary, outcome: Outcome) -> PointResult:
         beta=key.beta,
         coupling=key.coupling,
         variant=key.variant,
-        circuits=pair.circuits,
-        shots=totals["shots"],
+        circuits=summary.circuits,
+        shots=summary.shots,
         verdict=verdict,
         cohomology_class={"spt": 1, "trivial": 0}.get(verdict),
         response=response,
         control=control,
-        ratio=None if doubt else pair.ratio(),
-        ties_twisted=totals["ties_twisted"],
-        ties_ordinary=totals["ties_ordinary"],
-        curve=(*curve, Depth(sweeps, response, control)),
-        denoised=outcome.denoised,
-        denoising=outcome.denoising,
-        not_denoised=outcome.missing,
-        withheld=withheld,
-        warnings=(doubt,) * bool(doubt) + outcome.warnings,
+        ratio=None if unfair else summary.pair.ratio(),
+        ties_twisted=summary.ties_twisted,
+        ties_ordinary=summary.ties_ordinary,
+        curve=(*prefixes, Depth(sweeps, response, control)),
+        ideal=Ideal(twin.response, twin.control) if twin else None,
+        denoised=denoised.response,
+        denoising=denoised.denoising,
+        noise_bound=_bound(summary, sweeps),
+        leakage=_charge_flips(summary.flips, mitigated) if summary.flips else None,
     )
-    return diagnose(point, summary, outcome.paired)
+    if mitigated and mitigated.log_overhead:
+        how = mitigated.description(summary.options.truncate)
+        point = replace(point, mitigated=mitigated.response_estimate(), mitigation=how)
+
+    losses = losses_of(point, summary, twin) if twin else None
+    cautions = (unfair, *denoised.cautions, *_cautions(point, summary, denoised, twin, losses))
+    return point, Findings(
+        no_verdict=no_verdict,
+        not_denoised=denoised.missing,
+        cautions=tuple(filter(None, cautions)),
+        losses=losses,
+    )
 
 
 def _sweeps(measurements: int, size: int) -> float:
     return measurements / size if measurements % size else measurements // size
 
 
-def _too_weak(pair: Tally) -> str:
-    """Return why W and W0 name no phase, if they do not."""
-    response, control = pair.real, pair.imag
-    if control.sign() < 0:
-        return "W0 is negative, which no phase gives. Check the meaning of the input bits."
-    if not control.sign():
-        return (
-            "W0 is not clearly above 0, so the records are not shown to carry the input charge. "
-            "It takes more circuits, less noise or more sweeps."
-        )
-    small = abs(response.mean) < control.mean / 2
-    if not response.sign() and not (
-        small and max(map(abs, response.interval())) < control.mean / 2
-    ):
-        return "W is not clearly different from 0. It takes more circuits."
-    if small:
-        return (
-            "|W| is less than half of W0, so it is far from quantised, as near the transition. "
-            "More shots will not change that: move p_x away from 0.5, or use a larger, deeper ring."
-        )
-    return ""
+def _noiseless(summary: Summary) -> Noiseless | None:
+    options, key = summary.options, summary.key
+    twin = noiseless_twin(key, summary.sample, options.noiseless_decoder(key.size), summary.shots)
+    if twin or not options.noise.absent:
+        return twin
+    # Records that cost too much to simulate again, but have no noise, are their own twin.
+    is_exact = options.name == "exact" or (options.name == "gaussian" and not summary.steps["J"])
+    return Noiseless.of_records(summary.response, summary.control, decoder_is_exact=is_exact)
+
+
+def _bound(summary: Summary, sweeps: float) -> NoiseBound | None:
+    if summary.deviations is None:
+        return None
+    steps = {kind: summary.steps[kind] / summary.circuits for kind in "XKJ"}
+    return noise_bound(summary.deviations, steps, sweeps)
+
+
+def _charge_flips(flips: ChargeFlips, mitigated: MitigatedTallies | None) -> Leakage:
+    raw = flips.of_a.estimate(), flips.of_b.estimate()
+    corrected = mitigated.flip_estimates() if mitigated else None
+    flip_a, flip_b = corrected or raw
+    return Leakage(
+        flip_a=flip_a,
+        flip_b=flip_b,
+        corrected=corrected is not None,
+        raw_flip_a=raw[0],
+        raw_flip_b=raw[1],
+        kept_fraction=flips.kept_response.denominator.mean,
+        kept_response=flips.kept_response.ratio(nested=True),
+        kept_control=flips.kept_control.ratio(nested=True),
+    )
+
+
+def _cautions(
+    point: PointResult,
+    summary: Summary,
+    denoised: Denoised,
+    twin: Noiseless | None,
+    losses: Losses | None,
+) -> Iterator[Caution | None]:
+    """Run each guard that has something to test."""
+    if point.mitigation:
+        yield guards.costly_mitigation(point.mitigated, point.mitigation)
+        yield guards.coarse_truncation(point.mitigation)
+    yield guards.impossible_correction(point.mitigated, point.mitigation, point.leakage)
+    if summary.beam_gain:
+        yield guards.beam_loses_signal(summary.beam_gain.estimate())
+    # Beside the noise-aware decoder, denoising and the twin use two different decoders.
+    if twin and denoised.control and summary.options.name != "noise-aware":
+        gap = denoised.control.less_noiseless(twin.control, twin.circuit_controls)
+        yield guards.controls_differ(gap, denoised.control.systematic)
+    if losses and point.noise_bound:
+        yield guards.bound_exceeded(point.noise_bound, losses.noise, point.circuits)
+    if twin and twin.exact_gain:
+        yield guards.exact_decoder_disagrees(twin.response, twin.exact_gain)

@@ -1,22 +1,28 @@
-"""What a point's own schedules give with no noise, and what the exact decoder would add.
+"""What a point's own schedules give with no noise, with the exact decoder, and at more depth.
 
 Budgets are in modelled seconds, never in measured ones, so that a result repeats exactly.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from fluxcharge.analysis.decoders.interface import Decoder
-from fluxcharge.analysis.decoders.noiseless import ExactDecoder, GaussianDecoder, moments_for_labels
-from fluxcharge.chains.products import LARGEST_DENSE
+from fluxcharge.analysis.decoders.noiseless import (
+    ExactDecoder,
+    GaussianDecoder,
+    exact_seconds,
+    moments_for_labels,
+)
 from fluxcharge.chains.sampler import sample_records
 from fluxcharge.chains.sectors import labels, moments
-from fluxcharge.model.records import PoolKey, Trajectories, charge
-from fluxcharge.model.schedule import PAD, J
+from fluxcharge.model.records import ORDINARY, TWISTED, PoolKey, Trajectories, charge
+from fluxcharge.model.schedule import measured_codes, site_of, stacked_steps, step_counts
 from fluxcharge.noise.frames import misread
+from fluxcharge.stats.intervals import Estimate, normal
+from fluxcharge.stats.tally import Tally
 from fluxcharge.support.arrays import Floats, Integers
 from fluxcharge.support.jit import scramble
 
@@ -24,11 +30,17 @@ _MOST_CIRCUITS, _MOST_STEPS = 4000, 1_000_000
 _SECONDS = 1.0  # of a point, for sampling and again for the exact decoder
 _FEWEST_SHOTS, _USUAL_SHOTS, _MOST_SHOTS = 50, 2000, 20_000
 _EXACT_SHOTS = 128, 1000  # a first look, and a closer one where the decoder matters
+_DEEPER = np.array([1, 2, 4, 8])  # times the depth
+_DEEPER_SHOTS, _DEEPER_SECONDS = 1000, 3.0
 
 
 @dataclass(frozen=True, eq=False)
-class FirstCircuits:
-    """A bounded number of a point's circuits: each one's steps, its seed and its measured W."""
+class CircuitSample:
+    """A fair sample of a point's circuits: each one's steps, its seed and its measured W.
+
+    It holds the `room` circuits with the smallest seeds, in that order. Seeds are hashes, so every
+    part of a run has the same chance to be in it, or in any leading part of it.
+    """
 
     steps: Integers
     seeds: Integers
@@ -36,78 +48,128 @@ class FirstCircuits:
     room: int
 
     @classmethod
-    def of(cls, t: Trajectories, seeds: Integers, responses: Floats) -> Self:
-        """Keep the first circuits of a batch."""
+    def of(cls, t: Trajectories, seeds: Integers, responses: Floats) -> "CircuitSample":
+        """Sample the circuits of a batch."""
         room = max(1, min(_MOST_CIRCUITS, _MOST_STEPS // t.measurements))
-        return cls(t.steps[:room].copy(), seeds[:room].copy(), responses[:room].copy(), room)
+        return cls(t.steps, seeds, responses, room)._trimmed()
 
-    def __add__(self, other: "FirstCircuits") -> "FirstCircuits":
-        if len(self.seeds) == self.room:
-            return self
-        width = max(self.steps.shape[1], other.steps.shape[1])
-        steps = [
-            np.pad(each, ((0, 0), (0, width - each.shape[1])), constant_values=PAD)
-            for each in (self.steps, other.steps)
-        ]
-        return FirstCircuits(
-            np.concatenate(steps)[: self.room],
-            np.concatenate((self.seeds, other.seeds))[: self.room],
-            np.concatenate((self.responses, other.responses))[: self.room],
+    def __add__(self, other: "CircuitSample") -> "CircuitSample":
+        return CircuitSample(
+            stacked_steps([self.steps, other.steps]),
+            np.concatenate((self.seeds, other.seeds)),
+            np.concatenate((self.responses, other.responses)),
             self.room,
-        )
+        )._trimmed()
+
+    def _trimmed(self) -> "CircuitSample":
+        kept = np.argsort(self.seeds)[: self.room]
+        return CircuitSample(self.steps[kept], self.seeds[kept], self.responses[kept], self.room)
+
+    def measures_every_site(self, size: int) -> bool:
+        """Tell whether each site is measured in some circuit."""
+        return len(np.unique(site_of(measured_codes(self.steps)))) == size
 
 
-class Noiseless(NamedTuple):
-    """Simulated values, for as many of the first circuits as the budget allows.
+@dataclass(frozen=True, eq=False)
+class Noiseless:
+    """W and W0 with no noise, under the analysis's own decoder.
 
     Attributes:
-        means: `[circuit, twist]`, the mean of chi D under the analysis's own decoder.
-        gains: For some shots, how far the exact decoder moves the expected chi D_twisted. It is
-            empty if the decoder is exact already, and None if that costs too much to measure.
+        exact_gain: What the exact decoder would add to W. None if that costs too much to measure.
+        circuit_responses: The W of each circuit that was simulated, in the order of the sample.
+            `circuit_controls` has their W0.
     """
 
-    means: Floats
-    gains: Floats | None
+    response: Estimate
+    control: Estimate
+    exact_gain: Estimate | None
+    circuit_responses: Floats = field(default_factory=lambda: np.zeros(0))
+    circuit_controls: Floats = field(default_factory=lambda: np.zeros(0))
+
+    @classmethod
+    def of_records(cls, response: Tally, control: Tally, *, decoder_is_exact: bool) -> Self:
+        """Take records that are known to have no noise."""
+        gain = normal(0, 0) if decoder_is_exact else None
+        return cls(response.estimate(), control.estimate(), gain)
 
 
-def simulate_noiseless(
-    key: PoolKey, first: FirstCircuits, decoder: Decoder, measured_shots: int
+class Deeper(NamedTuple):
+    """What the best of some greater depths adds to the noiseless |W|, and the W0 there."""
+
+    gain: Estimate
+    control: Estimate
+
+
+def noiseless_twin(
+    key: PoolKey, sample: CircuitSample, decoder: Decoder, measured_shots: int
 ) -> Noiseless | None:
     """Sample the schedules afresh and decode them, unless even a few shots cost too much."""
-    interacting = bool(key.coupling) and bool(((first.steps & 3) == J).any())
-    state = 2.0 ** (key.size // 2) if interacting else 0.0
-    affordable = _SECONDS / (key.measurements * (1e-7 + 1e-9 * (state + key.size**2 / 2)))
-    if isinstance(decoder, ExactDecoder) and interacting:
-        affordable = max(_SECONDS / exact_seconds(key), min(measured_shots, _FEWEST_SHOTS))
+    interacting = _interacts(key, sample)
+    affordable = _SECONDS / _shot_seconds(key, decoder, interacting)
+    if isinstance(decoder, ExactDecoder) and interacting:  # the user has paid for as many already
+        affordable = max(affordable, min(measured_shots, _FEWEST_SHOTS))
+    if affordable < _FEWEST_SHOTS:
+        return None
     wanted = min(max(4 * measured_shots, _USUAL_SHOTS), _MOST_SHOTS)
     if not isinstance(decoder, GaussianDecoder | ExactDecoder):  # its cost is unknown
         wanted = min(wanted, max(measured_shots, 4 * _FEWEST_SHOTS))
-    if affordable < _FEWEST_SHOTS:
-        return None
-    total = int(min(affordable, wanted))
-    circuits = min(len(first.seeds), total)
-    t, chi = _sample(key, first.steps[:circuits], first.seeds[:circuits], total // circuits)
+
+    t, chi = _simulate(key, sample.steps, sample.seeds, int(min(affordable, wanted)))
     found = labels(moments_for_labels(decoder, t, np.array([key.measurements])))[:, 0]
-    means = (found * chi[:, None]).reshape(circuits, -1, 2).mean(axis=1)
+    means = (found * chi[:, None]).reshape(len(t.shots), -1, 2).mean(axis=1)
+
     # On a ring of 4 an interaction is itself a symmetry, and the Gaussian decoder is exact.
-    harmless = isinstance(decoder, GaussianDecoder) and (not interacting or key.size == 4)
-    if harmless or isinstance(decoder, ExactDecoder):
-        return Noiseless(means, np.zeros(0))
-    affordable = _SECONDS / exact_seconds(key) if interacting else math.inf
-    return Noiseless(means, _exact_gains(t, found[:, 1], affordable))
+    nothing_dropped = isinstance(decoder, GaussianDecoder) and (not interacting or key.size == 4)
+    if nothing_dropped or isinstance(decoder, ExactDecoder):
+        gain: Estimate | None = normal(0, 0)
+    else:
+        exact_shots = _SECONDS / exact_seconds(key) if interacting else math.inf
+        gain = _exact_gain(t, found[:, TWISTED], exact_shots)
+    responses, controls = means[:, TWISTED], means[:, ORDINARY]
+    return Noiseless(
+        Tally.of(responses).estimate(), Tally.of(controls).estimate(), gain, responses, controls
+    )
 
 
-def exact_seconds(key: PoolKey) -> float:
-    """Return the modelled time of one shot in the exact decoder."""
-    if key.size > LARGEST_DENSE:
-        return math.inf
-    return 4e-4 + 1e-9 * key.measurements * 2.0**key.size
+def deeper_circuits(key: PoolKey, sample: CircuitSample, decoder: Decoder) -> Deeper | None:
+    """Simulate the schedules joined end to end, unless that costs too much."""
+    times = int(_DEEPER[-1])
+    seconds = times * _shot_seconds(key, decoder, _interacts(key, sample))
+    shots = int(min(_DEEPER_SHOTS, _DEEPER_SECONDS / seconds))
+    if shots < _FEWEST_SHOTS:
+        return None
+    own = sample.steps[:shots]
+    joined = np.hstack([np.roll(own, turn, axis=0) for turn in range(times)])
+    t, chi = _simulate(key, joined, sample.seeds[:shots], shots)
+    found = labels(moments_for_labels(decoder, t, key.measurements * _DEEPER))
+    products = (found * chi[:, None, None]).astype(float)
+
+    responses = products[..., TWISTED]
+    sizes = responses * np.sign(responses.mean(axis=0))
+    best = 1 + int(sizes[:, 1:].mean(axis=0).argmax())
+    gain = Tally.of(sizes[:, best] - sizes[:, 0], (-2, 2))
+    return Deeper(gain.estimate(), Tally.of(products[:, best, ORDINARY]).estimate())
 
 
-def _sample(
+def _interacts(key: PoolKey, sample: CircuitSample) -> bool:
+    return bool(key.coupling and step_counts(sample.steps)["J"])
+
+
+def _shot_seconds(key: PoolKey, decoder: Decoder, interacting: bool) -> float:
+    """Return the modelled time to sample one shot and decode it."""
+    if isinstance(decoder, ExactDecoder) and interacting:
+        return exact_seconds(key)
+    amplitudes = 2.0 ** (key.size // 2) if interacting else 0.0
+    return key.measurements * (1e-7 + 1e-9 * (amplitudes + key.size**2 / 2))
+
+
+def _simulate(
     key: PoolKey, steps: Integers, seeds: Integers, shots: int
 ) -> tuple[Trajectories, Integers]:
-    blank = np.zeros((len(steps) * shots, key.size), np.uint8)
+    """Return about `shots` shots with random inputs, of as many circuits as can be, and chi."""
+    steps, seeds = steps[:shots], seeds[:shots]
+    shots_each = shots // len(seeds)
+    blank = np.zeros((len(steps) * shots_each, key.size), np.uint8)
     inputs = misread(blank, (0.5, 0.5), scramble(~seeds))
     outcomes, _ = sample_records(
         beta=key.beta, coupling=key.coupling, steps=steps, inputs=inputs, seeds=seeds
@@ -117,23 +179,27 @@ def _sample(
         beta=key.beta,
         coupling=key.coupling,
         steps=steps,
-        shots=np.full(len(steps), shots),
+        shots=np.full(len(steps), shots_each),
         outcomes=np.ascontiguousarray(outcomes),
     )
     return t, charge(inputs)
 
 
-def _exact_gains(t: Trajectories, own_labels: Integers, affordable: float) -> Floats | None:
-    """The exact ordinary moment is the mean of chi given the record, and less noisy than chi."""
+def _exact_gain(t: Trajectories, own_labels: Integers, affordable: float) -> Estimate | None:
+    """Return the mean of chi (D_exact - D_own), on as many shots as it needs.
+
+    The exact ordinary moment is the mean of chi given the record. It stands in for chi, since it
+    is less noisy.
+    """
     if affordable < _FEWEST_SHOTS:
         return None
     for wanted in _EXACT_SHOTS:
         count = int(min(wanted, affordable, len(t.outcomes)))
         rows = np.arange(count) * len(t.outcomes) // count
-        steps, shots = t.steps[t.circuit_of_shot[rows]], np.ones(count, int)
-        some = replace(t, steps=steps, shots=shots, outcomes=t.outcomes[rows])
-        moment = moments(ExactDecoder().weights(some, np.array([t.measurements])))[:, 0]
-        gains = moment[:, 0] * (labels(moment[:, 1]) - own_labels[rows])
+        steps = t.steps[t.circuit_of_shot[rows]]
+        some = replace(t, steps=steps, shots=np.ones(count, int), outcomes=t.outcomes[rows])
+        exact = moments(ExactDecoder().weights(some, np.array([t.measurements])))[:, 0]
+        gains = exact[:, ORDINARY] * (labels(exact[:, TWISTED]) - own_labels[rows])
         if abs(gains.mean()) < 0.03 or count < wanted:
             break
-    return gains
+    return Tally.of(gains, (-2, 2)).estimate()

@@ -7,7 +7,6 @@ from fluxcharge.analysis.decoders.beam import USUAL_WIDTH, WIDEST, BeamDecoder
 from fluxcharge.analysis.decoders.interface import CheckedDecoder, Decoder
 from fluxcharge.analysis.decoders.noiseless import ExactDecoder, GaussianDecoder
 from fluxcharge.analysis.known_noise import KnownNoise
-from fluxcharge.calibration.result import Calibration
 from fluxcharge.chains.products import LARGEST_DENSE
 from fluxcharge.errors import InputError, suggestion
 from fluxcharge.model.gates import Gadget, Recipe
@@ -79,11 +78,6 @@ class Options:
         return self.name == "noise-aware" and bool(
             self.beam_width or self.learned or size > largest
         )
-
-    @property
-    def readout_to_balance(self) -> Calibration | None:
-        """The calibration by which denoising makes readout errors symmetric."""
-        return self.noise.calibration
 
     def decoder_for(self, batch: Batch) -> Decoder:
         """Return the decoder. Of the batch, it is told only which qubits were read."""

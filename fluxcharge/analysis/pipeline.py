@@ -1,59 +1,154 @@
-"""The analysis of a stream of batches."""
+"""The analysis of a stream of records, in passes that each keep only sums.
 
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, TypeAlias
+1. Decode every shot, and tally the circuits.
+2. Where the readout errors are known, mitigate them. The tallies say how much effort that needs.
+3. Where it is wanted, denoise.
+4. Turn each point's tallies into estimates and findings, and those into words.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Protocol
 
 import numpy as np
 
+from fluxcharge.analysis.denoising.effort import Request
 from fluxcharge.analysis.estimators import estimate_point
+from fluxcharge.analysis.mitigation.procedure import MitigatedTallies, mitigate, set_budget
+from fluxcharge.analysis.mitigation.readout import SetBudget
 from fluxcharge.analysis.options import Options
-from fluxcharge.analysis.results.denoising import Outcome
+from fluxcharge.analysis.results.denoising import Denoised
 from fluxcharge.analysis.results.point import PointResult
-from fluxcharge.analysis.seeds import SeedChain
 from fluxcharge.analysis.summary import Summary, summarize
+from fluxcharge.analysis.wording.sentences import with_words
 from fluxcharge.model.records import Batch, PoolKey
+from fluxcharge.model.seeds import SeedChain
 from fluxcharge.support.arrays import Integers
+from fluxcharge.support.progress import Progress
+from fluxcharge.support.workers import Workers
 
 _SHOTS_AT_ONCE = 32_768
 
 
-Mapper: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
-Denoise: TypeAlias = Callable[[dict[PoolKey, Summary]], dict[PoolKey, Outcome]]
+class Reader(Protocol):
+    """Reads a point's records afresh, for one more pass."""
+
+    def __call__(self, *, faults: bool) -> Iterable[Batch]:
+        """With `faults`, the batches have their fault lists, if those were stored."""
 
 
-def summarize_batches(
-    batches: Iterable[Batch], options_for: Callable[[Batch], Options], mapper: Mapper
-) -> dict[PoolKey, Summary]:
-    """Decode and tally every point, in the order that the points first appear."""
-    summaries: dict[PoolKey, Summary] = {}
-    seeds = SeedChain()
-    parts = (piece for batch in batches for piece in pieces(batch))
-    work = ((piece, options_for(piece), seeds.next(piece)) for piece in parts)
-    for summary in mapper(_summarize, work):
-        known = summaries.get(summary.key)
-        summaries[summary.key] = summary if known is None else known + summary
-    return summaries
+@dataclass(frozen=True)
+class Analyst:
+    """How one call goes about its analysis: where it works, what it shows, and if it denoises."""
+
+    workers: Workers = field(default_factory=Workers)
+    progress: Progress = field(default_factory=Progress)
+    denoise: Request = field(default_factory=Request)
+
+    def points(
+        self,
+        batches: Iterable[Batch],
+        again: Reader,
+        options: Callable[[Batch], Options],
+        *,
+        circuits: int | None = None,
+        denoise_unasked: bool = True,
+    ) -> tuple[PointResult, ...]:
+        """Return the result of every point.
+
+        Args:
+            batches: The records.
+            again: Reads them afresh, for the later passes.
+            options: Gives those of each batch.
+            circuits: How many there are, if that is known beforehand.
+            denoise_unasked: Whether to denoise, where that is quick, if the user did not say.
+        """
+        summaries = self.summaries(batches, options, circuits)
+        mitigated = self._mitigate(summaries, again, options)
+        denoised = {}
+        if self.denoise.wanted or (self.denoise.wanted is None and denoise_unasked):
+            denoised = self._denoise(summaries, again, options)
+
+        work = (
+            (summary, mitigated.get(key), denoised.get(key, Denoised()))
+            for key, summary in summaries.items()
+        )
+        points = []
+        with self.progress.late_bar("Simulating without noise", len(summaries)) as advance:
+            for point in self.workers.map(_result, work):
+                points.append(point)
+                advance(1)
+        return tuple(points)
+
+    def summaries(
+        self, batches: Iterable[Batch], options: Callable[[Batch], Options], circuits: int | None
+    ) -> dict[PoolKey, Summary]:
+        """Decode and tally every point, in the order that the points first appear."""
+        found: dict[PoolKey, Summary] = {}
+        work = ((piece, options(piece), seeds) for piece, seeds in _seeded_pieces(batches))
+        with self.progress.late_bar("Decoding", circuits) as advance:
+            for part in self.workers.map(_summarize, work):
+                found[part.key] = found[part.key] + part if part.key in found else part
+                advance(part.circuits)
+        return found
+
+    def _mitigate(
+        self,
+        summaries: Mapping[PoolKey, Summary],
+        read: Reader,
+        options: Callable[[Batch], Options],
+    ) -> dict[PoolKey, MitigatedTallies]:
+        budgets = {k: set_budget(s) for k, s in summaries.items() if s.options.noise.calibration}
+        if not budgets:
+            return {}
+        batches = (batch for batch in read(faults=False) if batch.key in budgets)
+        work = ((p, options(p), seeds, budgets[p.key]) for p, seeds in _seeded_pieces(batches))
+        total = sum(summaries[key].circuits for key in budgets)
+        found: dict[PoolKey, MitigatedTallies] = {}
+        with self.progress.late_bar("Mitigating readout errors", total) as advance:
+            for key, circuits, part in self.workers.map(_mitigate, work):
+                found[key] = found[key] + part if key in found else part
+                advance(circuits)
+        return found
+
+    def _denoise(
+        self,
+        summaries: Mapping[PoolKey, Summary],
+        read: Reader,
+        options: Callable[[Batch], Options],
+    ) -> dict[PoolKey, Denoised]:
+        asked = self.denoise.wanted
+        noisy = {k: s for k, s in summaries.items() if asked or not s.options.noise.absent}
+        if not noisy:
+            return {}
+        from fluxcharge.analysis.denoising.procedure import Denoiser  # SciPy is slow to import
+
+        with_faults = partial(read, faults=True)
+        denoiser = Denoiser(with_faults, options, self.denoise, self.workers, self.progress)
+        return denoiser.denoise(noisy)
 
 
 def _summarize(work: tuple[Batch, Options, Integers]) -> Summary:
     return summarize(*work)
 
 
-def analyze_batches(
-    batches: Iterable[Batch],
-    options_for: Callable[[Batch], Options],
-    mapper: Mapper,
-    denoise: Denoise | None = None,
-) -> tuple[PointResult, ...]:
-    """Return the result of every point."""
-    summaries = summarize_batches(batches, options_for, mapper)
-    outcomes = denoise(summaries) if denoise else {}
-    work = ((summary, outcomes.get(key, Outcome())) for key, summary in summaries.items())
-    return tuple(mapper(_estimate, work))
+def _mitigate(
+    work: tuple[Batch, Options, Integers, SetBudget],
+) -> tuple[PoolKey, int, MitigatedTallies]:
+    batch = work[0]
+    return batch.key, len(batch.numbers), mitigate(*work)
 
 
-def _estimate(work: tuple[Summary, Outcome]) -> PointResult:
-    return estimate_point(*work)
+def _result(work: tuple[Summary, MitigatedTallies | None, Denoised]) -> PointResult:
+    return with_words(*estimate_point(*work))
+
+
+def _seeded_pieces(batches: Iterable[Batch]) -> Iterator[tuple[Batch, Integers]]:
+    seeds = SeedChain()
+    for batch in batches:
+        for piece in pieces(batch):
+            yield piece, seeds.next(piece)
 
 
 def pieces(batch: Batch) -> Iterator[Batch]:

@@ -1,20 +1,19 @@
 """`analyze`: from records, wherever they are held, to W."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 from fluxcharge.analysis.decoders.interface import Decoder
 from fluxcharge.analysis.denoising.effort import Request
 from fluxcharge.analysis.results.leakage_rate import leakage_rate
-from fluxcharge.analysis.results.point import PointResult
 from fluxcharge.analysis.results.result import Result
-from fluxcharge.analysis.screening.repeats import Grouping, ScatteredRepeats
-from fluxcharge.analysis.screening.reversed_bits import BitOrderCheck
+from fluxcharge.analysis.screening.repeats import Grouping
+from fluxcharge.analysis.screening.screen import Screen
 from fluxcharge.errors import InputError
 from fluxcharge.formats.bit_order import reversal_of
-from fluxcharge.model.records import Batch, PoolKey, Records
+from fluxcharge.model.records import Batch, Records
 from fluxcharge.runs.analyst import Analyst
 from fluxcharge.runs.point_options import OptionsByPoint
 from fluxcharge.runs.reporting import report_place, write_result
@@ -125,48 +124,29 @@ def _analyze(
 ) -> Result:
     """Analyse records that no run vouches for, with the checks that they need."""
 
-    def again() -> Iterable[Batch]:
+    def again(*, faults: bool = False) -> Iterable[Batch]:
         return Grouping().group(batches_of(stream(source, bit_order)))
 
     if options.learns:
-        options.learn(again(), analyst.workers)
-    notes: dict[str, None] = {}
-    grouping, repeats = Grouping(), ScatteredRepeats()
-    order = BitOrderCheck(reversal_of(bit_order))
-    batches = _noting(batches_of(stream(source, bit_order)), notes)
-    batches = read_ahead(order.watch(repeats.watch(grouping.group(batches))))
+        with analyst.progress.waiting("Learning the rates"):
+            options.learn(again(), analyst.workers)
+    screen = Screen(reversal_of(bit_order))
+    batches = read_ahead(screen.watch(batches_of(stream(source, bit_order))))
     found = analyst.points(batches, again, options, denoise_unasked=False)
     if not found:
         raise InputError("There are no records to analyse.")
-    points: dict[PoolKey, PointResult] = dict(zip(repeats.keys, found, strict=True))
-    misordered = order.findings({key: point.control.value for key, point in points.items()})
-    few_repeats, repeated = repeats.findings()
-    for key, reason in (*repeated.items(), *misordered.items()):
-        points[key] = _withhold_verdict(points[key], reason)
-        notes[reason] = None
+    points, warnings = screen.judge(found)
     provenance = options.provenance(analyst.denoise, budget=budget, bit_order=bit_order)
     if isinstance(source, str | os.PathLike):
         provenance = replace(provenance, files={"records": str(source)} | provenance.files)
     result = Result(
-        points=tuple(points[key] for key in grouping.keys),
+        points=points,
         decoder=options.base.name,
         leakage_rate=leakage_rate(found),
-        warnings=(*notes, *grouping.warnings, *few_repeats, *options.warnings),
+        warnings=(*warnings, *options.warnings),
         provenance=provenance,
     )
-    return _with_budgets(result, batches_of(stream(source, bit_order))) if budget else result
-
-
-def _withhold_verdict(point: PointResult, reason: str) -> PointResult:
-    """Take away all that names a phase. `reason` also replaces a diagnosis that would mislead."""
-    undecided = replace(point, verdict="inconclusive", withheld=reason, limit=reason)
-    if point.denoising:
-        undecided = replace(undecided, denoised=None, denoising=None, not_denoised=reason)
-    return replace(undecided, cohomology_class=None, ratio=None, gap=None)
-
-
-def _noting(batches: Iterable[Batch], notes: dict[str, None]) -> Iterator[Batch]:
-    """Pass the batches on, and add their warnings to `notes`."""
-    for batch in batches:
-        notes |= dict.fromkeys(batch.warnings)
-        yield batch
+    if not budget:
+        return result
+    with analyst.progress.waiting("Working out the error budget"):
+        return _with_budgets(result, batches_of(stream(source, bit_order)))

@@ -19,7 +19,7 @@ of faults that share one learned rate. Stored runs hold these numbers, so they n
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -98,8 +98,12 @@ class FaultList:
 
     def groups(self) -> Integers:
         """Return a number for each row's group. It is negative where the row is no fault."""
-        source, first, second = self.rows[:, 4:].astype(np.int64).T
-        return source << 2 * _PLACE_BITS | (first + 1) << _PLACE_BITS | (second + 1)
+        return group_number(*self.rows[:, 4:].astype(np.int64).T)
+
+
+def group_number(source: Any, first: Any, second: Any = -1) -> Any:
+    """Pack a source and its one or two places into a number. It takes arrays too."""
+    return source << 2 * _PLACE_BITS | (first + 1) << _PLACE_BITS | (second + 1)
 
 
 def read_group(group: int) -> tuple[int, tuple[int, ...]]:

@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fluxcharge.model.fault_list import FaultList
-from fluxcharge.model.schedule import PAD, SEAM, Schedule, measured_codes
+from fluxcharge.model.schedule import SEAM, Schedule, measured_codes, stacked_steps
 from fluxcharge.model.wiring import Wiring
 from fluxcharge.support.arrays import Bits, Floats, Integers
+
+ORDINARY, TWISTED = 0, 1  # the two entries of an axis named `twist`: without and with the flux
 
 
 def charge(bits: Bits, sublattice: int = 0) -> Integers:
@@ -176,17 +178,12 @@ class Batch:
             other: The circuits that come second.
         """
         first, second = self.trajectories, other.trajectories
-        width = max(first.steps.shape[1], second.steps.shape[1])
-        steps = [
-            np.pad(t.steps, ((0, 0), (0, width - t.steps.shape[1])), constant_values=PAD)
-            for t in (first, second)
-        ]
         finals = [batch.finals for batch in (self, other) if batch.finals is not None]
         return replace(
             self,
             trajectories=replace(
                 first,
-                steps=np.concatenate(steps),
+                steps=stacked_steps([first.steps, second.steps]),
                 shots=np.concatenate((first.shots, second.shots)),
                 outcomes=np.concatenate((first.outcomes, second.outcomes)),
             ),

@@ -1,5 +1,6 @@
 """The steps of one circuit, as text, as objects and as the integer codes that kernels read."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -115,6 +116,29 @@ def parse_codes(text: str, size: int) -> Sequence[int]:
         ) from None
 
 
+def kind_of(codes: Integers) -> Integers:
+    """Return X, K, J or PAD for each code."""
+    return codes & 3
+
+
+def site_of(codes: Integers) -> Integers:
+    """Return the site of each code."""
+    return codes >> 2
+
+
+def step_counts(steps: Integers) -> Counter[str]:
+    """Return how many steps there are of each kind, "X", "K" and "J"."""
+    kinds = kind_of(steps)
+    return Counter({_LETTERS[kind]: int(np.count_nonzero(kinds == kind)) for kind in (X, K, J)})
+
+
+def stacked_steps(parts: Sequence[Integers]) -> Integers:
+    """Join arrays of schedules, padded to the widest."""
+    width = max(part.shape[1] for part in parts)
+    padded = [np.pad(p, ((0, 0), (0, width - p.shape[1])), constant_values=PAD) for p in parts]
+    return np.concatenate(padded)
+
+
 def measured_codes(steps: Integers) -> Integers:
     """Keep the measurements of `steps[circuit, :]`, which gives shape (circuits, M)."""
-    return steps[(steps & 3) < J].reshape(len(steps), -1)
+    return steps[kind_of(steps) < J].reshape(len(steps), -1)

@@ -28,6 +28,12 @@ class Deviations:
     basis: str
     data_error: float = 0.0
 
+    def __or__(self, other: "Deviations") -> "Deviations":
+        """Return deltas that hold for the steps of both."""
+        deltas = {kind: max(delta, other.deltas[kind]) for kind, delta in self.deltas.items()}
+        data_error = max(self.data_error, other.data_error)
+        return Deviations(deltas=deltas, basis=self.basis, data_error=data_error)
+
 
 @dataclass(frozen=True, kw_only=True)
 class NoiseBound:

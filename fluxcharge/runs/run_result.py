@@ -4,7 +4,6 @@ import hashlib
 import json
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 from fluxcharge.analysis.results.leakage_rate import leakage_rate
 from fluxcharge.analysis.results.point import PointResult
@@ -24,17 +23,19 @@ def analyze_store(
     """Analyse what a run has measured so far."""
     manifest = store.manifest
     if options.learns:
-        options.learn(store.batches(faults=True), analyst.workers)
+        with analyst.progress.waiting("Learning the rates"):
+            options.learn(store.batches(faults=True), analyst.workers)
     points = analyst.points(
         store.batches(faults=options.needs_faults),
-        partial(store.batches, faults=True),
+        store.batches,
         options,
         circuits=sum(part.count for part in manifest.parts),
     )
     if budget:
         from fluxcharge.theory.budget import error_budgets
 
-        budgets = error_budgets(store.batches()).values()
+        with analyst.progress.waiting("Working out the error budget"):
+            budgets = error_budgets(store.batches()).values()
         points = tuple(replace(p, budget=b) for p, b in zip(points, budgets, strict=True))
     provenance = options.provenance(analyst.denoise, budget=budget)
     result = Result(

@@ -8,7 +8,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from fluxcharge.analysis.options import Options
-from fluxcharge.analysis.pipeline import summarize_batches
+from fluxcharge.analysis.pipeline import Analyst
 from fluxcharge.backends.interfaces import Backend, Simulator
 from fluxcharge.backends.registry import OWN, find_backend
 from fluxcharge.calibration.suites import suite_task
@@ -89,10 +89,10 @@ def _stop_precise_points(
     manifest, spared = store.manifest, 0
     experiment = manifest.experiment
     parts = [p for p in manifest.parts if p.first in circuits and p.point not in manifest.stops]
-    found = summarize_batches(store.batches(parts), lambda _: Options(), workers.map)
+    found = Analyst(workers).summaries(store.batches(parts), lambda _: Options(), circuits=None)
     for index, condition in enumerate(experiment.conditions):
         if condition.key in found:
-            new = found[condition.key].tallies["pair"].real
+            new = found[condition.key].response
             responses[index] = responses[index] + new if index in responses else new
             if precise_enough(responses[index], experiment):
                 manifest.stops[index] = circuits.stop

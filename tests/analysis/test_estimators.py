@@ -122,3 +122,10 @@ def test_a_users_decoder_sees_no_input_and_sets_the_labels():
     result = fluxcharge.analyze(Records([born_batch(circuits=100)]), decoder=Contrary())
     assert result.decoder == "contrary"
     assert result.points[0].response.value > 0.7
+
+
+def test_more_shots_are_not_ruled_out_while_the_interval_straddles_half_of_the_control():
+    batch = born_batch(p_x=0.44, sweeps=16, circuits=300, seed=2)
+    (point,) = fluxcharge.analyze(Records([batch])).points
+    assert -point.response.low > point.control.value / 2 > -point.response.value > 0.2
+    assert "More circuits will tell" in point.withheld

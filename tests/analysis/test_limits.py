@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 import fluxcharge
@@ -69,3 +71,33 @@ def test_a_phase_that_only_the_gaussian_decoder_sees_gets_a_warning():
     point = _point(sweeps=16, coupling=0.4, rate=1, circuits=100)
     assert point.response.high < -0.3
     assert "Do not name a phase" in point.warnings[-1]
+
+
+@pytest.mark.parametrize(
+    ("settings", "remedy"),
+    [
+        ({"size": 8, "beta": 0.05}, "use a larger beta"),
+        ({"size": 22, "sweeps": 3, "coupling": 0.7, "rate": 1}, "use a smaller coupling"),
+    ],
+    ids=["weak measurements", "scrambling"],
+)
+def test_more_sweeps_are_not_advised_where_no_depth_shows_the_charge(settings, remedy):
+    (point,) = fluxcharge.analyze(Records([born_batch(**settings, circuits=100)])).points
+    assert point.gap.remedy == remedy
+    assert "sweeps" not in point.withheld
+
+
+def test_schedules_that_leave_out_sites_are_told_so():
+    line = {"size": 6, "beta": 2, "steps": "X1 K3 X5 K1", "outcomes": "0000"}
+    lines = [line | {"inputs": f"{n:06b}"} for n in range(0, 64, 5)]
+    (point,) = fluxcharge.analyze(lines).points
+    assert point.gap.remedy == "use schedules that measure every site"
+
+
+def test_the_noiseless_value_is_that_of_all_circuits_and_not_of_the_first():
+    small = {"size": 4, "sweeps": 2, "coupling": 0, "circuits": 4500}
+    halves = [born_batch(**small, order="random"), born_batch(**small, order="shuffled")]
+    for batches in (halves, halves[::-1]):
+        (point,) = fluxcharge.analyze(Records(batches)).points
+        error = math.hypot(point.control.stderr, point.ideal.control.stderr)
+        assert abs(point.ideal.control.value - point.control.value) < 4 * error < 0.06

@@ -6,7 +6,7 @@ from scipy.stats import binom, binomtest
 
 import fluxcharge
 from fluxcharge.stats.intervals import bounded_interval
-from fluxcharge.stats.tally import Tally
+from fluxcharge.stats.tally import RatioTally, Tally
 from tests.support import born_batch
 
 
@@ -52,7 +52,7 @@ def test_the_ratio_interval_covers_the_truth():
     rng = np.random.default_rng(3)
     control = np.where(rng.random((300, 300)) < 0.75, 1.0, -1.0)
     response = control * np.where(rng.random((300, 300)) < 0.1, 1.0, -1.0)
-    ratios = [Tally.of(row).ratio() for row in response + 1j * control]
+    ratios = [RatioTally.of(*pair).ratio() for pair in zip(response, control, strict=True)]
     assert np.mean([ratio.low <= -0.8 <= ratio.high for ratio in ratios]) >= 0.93
 
 

@@ -18,7 +18,7 @@ from scipy.special import comb, factorial, pdtrc
 
 from fluxcharge.analysis.decoders.interface import Decoder
 from fluxcharge.analysis.decoders.noiseless import moments_for_labels
-from fluxcharge.analysis.denoising.chunks import Chunk, Circuit
+from fluxcharge.analysis.denoising.chunks import Chunk, CircuitShots
 from fluxcharge.analysis.denoising.effort import Effort
 from fluxcharge.chains.sectors import TIE
 from fluxcharge.model.records import Trajectories, charge
@@ -38,47 +38,42 @@ _WORTH = np.sqrt(_FACES)  # the faces of a cube share their faults, and so count
 
 @dataclass(frozen=True, eq=False)
 class Cancelled:
-    """`values[circuit, share, twist]`, and `effects[group, twist]` summed over the circuits.
+    """Some circuits' seeds, `values[circuit, share, twist]` and `effects[circuit, group, twist]`.
 
     An effect is the derivative of the raw mean by the log of a group's rate.
     """
 
+    seeds: Integers
     values: Floats
     effects: Floats
 
 
 def cancel(
-    chunk: Chunk, groups: Integers, by_fold: Floats, decoder: Decoder, effort: Effort
+    chunk: Chunk, groups: Integers, scales: Floats, decoder: Decoder, effort: Effort
 ) -> Cancelled:
-    """Return the series for each circuit of a chunk. A circuit takes the scales of its fold."""
+    """Return the series for each circuit of a chunk, given `scales[circuit, group]`."""
     circuits = list(chunk.circuits())
-    values, effects = (
-        np.empty((len(circuits), len(SHARES), 2)),
-        np.empty((len(circuits), len(groups), 2)),
-    )
+    values = np.empty((len(circuits), len(SHARES), 2))
+    effects = np.empty((len(circuits), len(groups), 2))
 
     def run(part: slice) -> None:
         for row in range(part.start, part.stop):
-            scales = by_fold[(chunk.first + row) % len(by_fold)]
-            values[row], effects[row] = cancel_circuit(
-                circuits[row], groups, scales, decoder, effort
-            )
+            found = cancel_circuit(circuits[row], groups, scales[row], decoder, effort)
+            values[row], effects[row] = found
 
     for_slices(run, len(circuits), work_each=1000 * effort.decodes)
-    return Cancelled(values, effects.sum(axis=0))
+    return Cancelled(chunk.seeds, values, effects)
 
 
 def cancel_circuit(
-    circuit: Circuit, groups: Integers, scales: Floats, decoder: Decoder, effort: Effort
+    circuit: CircuitShots, groups: Integers, scales: Floats, decoder: Decoder, effort: Effort
 ) -> tuple[Floats, Floats]:
     """Return one circuit's values and effects."""
     t, columns = circuit.trajectories, circuit.bits.shape[1]
     kept = own_bits(columns, columns - t.size)
     masks, rates, rows = fault_masks(circuit.faults, circuit.previous, kept, t.size)
-    own = circuit.faults.groups()[rows]
-    places = np.searchsorted(groups, own).clip(0, len(groups) - 1)
-    # A group that the fit never met keeps its starting rate.
-    cumulative = np.cumsum(rates * np.where(groups[places] == own, scales[places], 1))
+    places = np.searchsorted(groups, circuit.faults.groups()[rows])
+    cumulative = np.cumsum(rates * scales[places])
     total = float(cumulative[-1])
     chi = charge(circuit.bits[:, : t.size])
     plain = _signs(decoder, t) * chi[:, None]

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluxcharge.analysis.seeds import SeedChain
 from fluxcharge.calibration.result import Calibration
 from fluxcharge.model.fault_list import FaultList
 from fluxcharge.model.records import Batch, PoolKey, Trajectories
 from fluxcharge.model.schedule import measured_codes
+from fluxcharge.model.seeds import SeedChain
 from fluxcharge.model.wiring import NONE
 from fluxcharge.noise.frames import misread
 from fluxcharge.noise.ring_model import ring_faults
@@ -21,7 +21,7 @@ _CIRCUITS, _SHOTS = 32, 100_000  # a chunk ends when it has either
 _SMALLEST_ASYMMETRY = 0.004
 
 
-class Circuit(NamedTuple):
+class CircuitShots(NamedTuple):
     """One circuit, with `bits[shot, column]` of its inputs, outcomes and final readout.
 
     Attributes:
@@ -45,6 +45,11 @@ class Chunk:
     seeds: Integers
     calibration: Calibration | None = None
 
+    @property
+    def places(self) -> range:
+        """The places of its circuits among those of the point."""
+        return range(self.first, self.first + len(self.seeds))
+
     @cached_property
     def added_errors(self) -> Floats:
         """The (P10, P01) that make each raw bit's readout symmetric, and so a Pauli fault."""
@@ -56,7 +61,7 @@ class Chunk:
         clear = np.maximum(3 * np.linalg.norm(stderrs, axis=2, keepdims=True), _SMALLEST_ASYMMETRY)
         return np.where(excess > clear, excess / (1 + np.abs(excess)), 0.0)
 
-    def circuits(self) -> Iterator[Circuit]:
+    def circuits(self) -> Iterator[CircuitShots]:
         """Yield each circuit, with its readout made symmetric."""
         b, t, wiring = self.batch, self.batch.trajectories, self.batch.wired
         assert b.finals is not None
@@ -76,7 +81,9 @@ class Chunk:
             outcomes = np.ascontiguousarray(bits[:, t.size : -t.size])
             alone = slice(row, row + 1)
             one = replace(t, steps=t.steps[alone], shots=t.shots[alone], outcomes=outcomes)
-            yield Circuit(one, bits, inputs[0, : t.size * shared].copy(), previous, faults, seed)
+            yield CircuitShots(
+                one, bits, inputs[0, : t.size * shared].copy(), previous, faults, seed
+            )
 
 
 def chunks(

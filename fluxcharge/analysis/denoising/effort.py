@@ -7,14 +7,12 @@ import math
 from typing import NamedTuple
 
 from fluxcharge.analysis.decoders.interface import Decoder
-from fluxcharge.analysis.decoders.noiseless import ExactDecoder, GaussianDecoder
-from fluxcharge.analysis.ideal import exact_seconds
+from fluxcharge.analysis.decoders.noiseless import decode_seconds
 from fluxcharge.errors import InputError
 from fluxcharge.model.records import PoolKey
 
 QUICK_SECONDS, USUAL_SECONDS = 4.0, 60.0  # of resampling at a point: unasked, and when asked
 _FEWEST_DECODES = 20_000
-_MOST_CHECKS = 100_000
 _LARGEST_EXACT = 6.0  # faults in a shot; past it the series would need larger cubes
 _USUAL_CONTROL = 0.8  # with no noise
 _SPREAD = 0.6  # of a difference of any order
@@ -45,24 +43,12 @@ class Request(NamedTuple):
         return cls(True, float(seconds))
 
 
-def fitted_circuits(key: PoolKey) -> int:
-    """Return how many of a point's circuits the fit uses. That keeps its memory bounded."""
-    return max(20, _MOST_CHECKS // (key.measurements + key.size))
-
-
-def decode_seconds(key: PoolKey, decoder: Decoder) -> float:
-    """Return the time of one decode."""
-    gaussian = 1e-9 * key.measurements * (6 + key.size**2 / 20)
-    if isinstance(decoder, ExactDecoder) and key.coupling:
-        return exact_seconds(key)
-    return gaussian if type(decoder) in (GaussianDecoder, ExactDecoder) else 10 * gaussian
-
-
-def fixed_seconds(key: PoolKey, circuits: int, shots: int, decoder: Decoder) -> float:
+def least_seconds(key: PoolKey, circuits: int, shots: int, decoder: Decoder) -> float:
     """Return the time of the fit, and of the least resampling that is worth doing."""
-    each = 5e-4 + 3e-7 * key.size * key.measurements
-    fitted = min(circuits, fitted_circuits(key)) * (4 * each + 2e-7 * key.measurements**2)
-    return fitted + circuits * each + (shots + _FEWEST_DECODES) * decode_seconds(key, decoder)
+    one_pass = 5e-4 + 3e-7 * key.size * key.measurements  # over a circuit's faults
+    fit = circuits * (4 * one_pass + 2e-7 * key.measurements**2)
+    resampling = circuits * one_pass + (shots + _FEWEST_DECODES) * decode_seconds(key, decoder)
+    return fit + resampling + 1  # a second more, since resampling seldom takes all that it may
 
 
 def resampling_error(total_rate: float, reach: float, decodes: float) -> float:
@@ -82,16 +68,30 @@ def best_reach(total_rate: float, decodes: float, control: float) -> float:
 
 
 def choose_effort(
-    request: Request, total_rate: float, each: float, circuits: int, control: float, stderr: float
+    request: Request,
+    *,
+    faults: float,
+    decode_seconds: float,
+    circuits: int,
+    control: float,
+    stderr: float,
 ) -> Effort:
-    """Spend what makes resampling small beside `stderr`, the raw error, if the time allows.
+    """Spend what makes the error of resampling small beside that of the shots, if time allows.
 
-    `each` is the time of a decode, and `control` is the raw W0.
+    Args:
+        request: What the user asked for.
+        faults: The mean number in a shot.
+        decode_seconds: The time of one decode.
+        circuits: How many share the decodes.
+        control: The raw W0.
+        stderr: The standard error of the raw W.
     """
     seconds = request.seconds or (USUAL_SECONDS if request.wanted else QUICK_SECONDS)
-    affordable = max(seconds / each, _FEWEST_DECODES / 10)
-    reach = best_reach(total_rate, affordable, control)
-    gain = max(_USUAL_CONTROL / control, 1)  # by which denoising will multiply that error
-    target = stderr * gain**reach / (20 if request.seconds else 4) * reach**2
-    needed = (resampling_error(total_rate, reach, 1) / target) ** 2
+    affordable = max(seconds / decode_seconds, _FEWEST_DECODES / 10)
+    reach = best_reach(faults, affordable, control)
+    gain = max(_USUAL_CONTROL / control, 1)  # by which denoising will multiply the raw error
+    # A quarter of the error widens the interval by 3%. Who names a time wants more of it used.
+    share_of_error = 1 / 20 if request.seconds else 1 / 4
+    target = share_of_error * stderr * gain**reach * reach**2
+    needed = (resampling_error(faults, reach, 1) / target) ** 2
     return Effort(min(max(needed, _FEWEST_DECODES), affordable) / circuits, reach)

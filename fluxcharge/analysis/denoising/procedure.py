@@ -3,44 +3,42 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
-import numpy as np
-
+from fluxcharge.analysis import findings as found, guards
 from fluxcharge.analysis.decoders.assumed_faults import Scales
 from fluxcharge.analysis.decoders.interface import Decoder
-from fluxcharge.analysis.decoders.noiseless import GaussianDecoder
-from fluxcharge.analysis.denoising import effort as costs
+from fluxcharge.analysis.decoders.noiseless import GaussianDecoder, decode_seconds
 from fluxcharge.analysis.denoising.cancellation import Cancelled, cancel
-from fluxcharge.analysis.denoising.checks import LARGEST_SIZE
 from fluxcharge.analysis.denoising.chunks import Chunk, chunks
-from fluxcharge.analysis.denoising.effort import Effort
-from fluxcharge.analysis.denoising.estimate import Sums, best_estimates, group_costs
-from fluxcharge.analysis.denoising.evidence import Evidence, gather
-from fluxcharge.analysis.denoising.findings import findings
-from fluxcharge.analysis.denoising.fit import Fit, fit_rates, sources_of
+from fluxcharge.analysis.denoising.effort import Effort, Request, choose_effort, least_seconds
+from fluxcharge.analysis.denoising.estimate import CircuitSums, best_estimates, group_costs
+from fluxcharge.analysis.denoising.learning.checks import LARGEST_SIZE
+from fluxcharge.analysis.denoising.learning.evidence import Evidence, gather, sources_of
+from fluxcharge.analysis.denoising.learning.fault_rates import faults_and_suspects
+from fluxcharge.analysis.denoising.learning.periods import LearnedNoise, Learner
 from fluxcharge.analysis.options import Options
-from fluxcharge.analysis.results.denoising import Denoising, Outcome, PairedControl
-from fluxcharge.analysis.summary import FLIPS, Summary
+from fluxcharge.analysis.results.denoising import Denoised, DenoisedControl, Denoising, NoisePeriod
+from fluxcharge.analysis.summary import Summary
 from fluxcharge.errors import InputError
 from fluxcharge.model.fault_list import SITE_DEPHASING
-from fluxcharge.model.records import Batch, PoolKey
+from fluxcharge.model.records import ORDINARY, Batch, PoolKey
 from fluxcharge.stats.intervals import Estimate
+from fluxcharge.support.arrays import Floats, Integers
 from fluxcharge.support.progress import Progress
-from fluxcharge.support.tables import duration
 from fluxcharge.support.workers import Workers
 
 _QUICK = 30.0  # modelled seconds for all points together
-_WIDEST = 0.5  # a larger half-width says nothing
-_STRONG = 0.1  # of (interactions a measurement) * sin^2(2 coupling)
-_MISFIT = (
-    "The learned faults do not describe the parity checks, so do not trust the denoised value. "
-    "Coherent errors, drift and leakage are outside the model. Try --twirl."
-)
-_REVERSED = (
-    "The interactions are strong, and a fault can reverse one, which denoising does not undo. "
-    "Check the denoised W0 against the noiseless one."
-)
+WIDEST = 0.5  # a larger half-width says nothing
+
+
+class _Point(NamedTuple):
+    """One whose noise is learned, while its circuits are being cancelled."""
+
+    summary: Summary
+    noise: LearnedNoise
+    effort: Effort
+    sums: CircuitSums
 
 
 @dataclass(frozen=True)
@@ -49,74 +47,81 @@ class Denoiser:
 
     read: Callable[[], Iterable[Batch]]
     options_for: Callable[[Batch], Options]
-    request: costs.Request
+    request: Request
     workers: Workers
     progress: Progress
 
-    def outcomes(self, noisy: Mapping[PoolKey, Summary]) -> dict[PoolKey, Outcome]:
+    def denoise(self, noisy: Mapping[PoolKey, Summary]) -> dict[PoolKey, Denoised]:
         """Denoise the points that can be, and say of the others why not."""
-        wanted, found = self.request.wanted, {}
-        for key, summary in noisy.items():
-            if missing := _obstacle(summary):
-                found[key] = Outcome(missing=missing)
-        chosen = {key: summary for key, summary in noisy.items() if key not in found}
-        seconds = sum(_seconds(summary) for summary in chosen.values())
-        if not wanted and seconds > _QUICK:
-            advice = f"Denoising would take {duration(seconds)} or more. Ask for it with --denoise."
-            return found | dict.fromkeys(chosen, Outcome(missing=advice))
-        if chosen:
-            circuits = sum(summary.circuits for summary in chosen.values())
-            with self.progress.bar("Denoising", 2 * circuits) as advance:
-                found |= self._denoise(chosen, advance)
-        return found
+        obstacles = {key: _obstacle(summary) for key, summary in noisy.items()}
+        results = {key: Denoised(missing=why) for key, why in obstacles.items() if why}
+        chosen = {key: summary for key, summary in noisy.items() if key not in results}
+        if not chosen:
+            return results
+        seconds = sum(
+            least_seconds(s.key, s.circuits, s.shots, _decoder(s)) for s in chosen.values()
+        )
+        if not self.request.wanted and seconds > _QUICK:
+            skipped = Denoised(missing=found.DenoisingNotQuick(seconds))
+            return results | dict.fromkeys(chosen, skipped)
+        circuits = sum(summary.circuits for summary in chosen.values())
+        with self.progress.bar("Denoising", 2 * circuits) as advance:
+            return results | dict(self._cancel_all(chosen, advance))
 
     def _chunks(self, chosen: Mapping[PoolKey, Summary]) -> Iterator[Chunk]:
         batches = (batch for batch in self.read() if batch.key in chosen)
-        return chunks(batches, lambda batch: self.options_for(batch).readout_to_balance)
+        return chunks(batches, lambda batch: self.options_for(batch).noise.calibration)
 
-    def _denoise(
+    def _cancel_all(
         self, chosen: Mapping[PoolKey, Summary], advance: Callable[[int], None]
-    ) -> Iterator[tuple[PoolKey, Outcome]]:
-        """Each point is finished as soon as its circuits are in, so that few are held at once."""
-        # Two readers go through the records, and the one that learns stays just far enough ahead.
-        learned, fits = self._fits(chosen, advance), dict[PoolKey, tuple[Fit, Effort]]()
+    ) -> Iterator[tuple[PoolKey, Denoised]]:
+        """Finish each point as soon as its circuits are in, so that few are held at once.
 
-        def work() -> Iterator[tuple[Any, ...]]:
+        Two readers go through the records, and the one that learns stays just far enough ahead.
+        """
+        learned = self._learn_all(chosen, advance)
+        points: dict[PoolKey, _Point] = {}
+
+        def work() -> Iterator[tuple[Chunk, Integers, Floats, Decoder, Effort]]:
             for chunk in self._chunks(chosen):
-                while (key := chunk.batch.key) not in fits:
-                    ready, fit = next(learned)
-                    fits[ready] = fit, self._effort(chosen[ready], fit)
-                fit, effort = fits[key]
-                yield chunk, fit.evidence.groups, fit.by_fold, _decoder(chosen[key]), effort
+                while chunk.batch.key not in points:
+                    key, noise = next(learned)
+                    points[key] = self._begin(chosen[key], noise)
+                summary, noise, effort, _ = points[chunk.batch.key]
+                scales = noise.scales_for(chunk.places)
+                yield chunk, noise.totals.groups, scales, _decoder(summary), effort
 
-        sums: dict[PoolKey, Sums] = {}
         for key, part in self.workers.map(_cancel, work()):
-            sums.setdefault(key, Sums()).add(part)
+            points[key].sums.add(part)
             advance(len(part.values))
-            if sums[key].circuits == chosen[key].circuits:
-                yield key, _outcome(chosen[key], sums.pop(key), *fits.pop(key))
+            if points[key].sums.circuits == chosen[key].circuits:
+                yield key, _result(points.pop(key))
 
-    def _fits(
+    def _learn_all(
         self, chosen: Mapping[PoolKey, Summary], advance: Callable[[int], None]
-    ) -> Iterator[tuple[PoolKey, Fit]]:
-        wanted = {k: min(s.circuits, costs.fitted_circuits(k)) for k, s in chosen.items()}
-        used = (chunk for chunk in self._chunks(chosen) if chunk.first < wanted[chunk.batch.key])
-        parts: dict[PoolKey, list[Evidence]] = {}
-        for key, part in self.workers.map(_gather, used):
-            parts.setdefault(key, []).append(part)
-            advance(part.circuits - int(part.circuit[0]))
-            if part.circuits >= wanted[key]:
-                advance(chosen[key].circuits - part.circuits)
-                yield key, fit_rates(Evidence.join(parts.pop(key)))
+    ) -> Iterator[tuple[PoolKey, LearnedNoise]]:
+        learners = {key: Learner(summary.circuits) for key, summary in chosen.items()}
+        for key, evidence in self.workers.map(_gather, self._chunks(chosen)):
+            learners[key].add(evidence)
+            advance(evidence.totals.circuits)
+            if learners[key].complete:
+                yield key, learners.pop(key).result()
 
-    def _effort(self, summary: Summary, fit: Fit) -> Effort:
-        pair, each = summary.tallies["pair"], costs.decode_seconds(summary.key, _decoder(summary))
-        raw = pair.imag.mean, pair.real.estimate().stderr
-        return costs.choose_effort(self.request, fit.total_rate, each, summary.circuits, *raw)
+    def _begin(self, summary: Summary, noise: LearnedNoise) -> _Point:
+        effort = choose_effort(
+            self.request,
+            # The series must converge in the noisiest period too.
+            faults=max(period.faults_in_a_shot for period in _periods(noise)),
+            decode_seconds=decode_seconds(summary.key, _decoder(summary)),
+            circuits=summary.circuits,
+            control=summary.control.mean,
+            stderr=summary.response.estimate().stderr,
+        )
+        return _Point(summary, noise, effort, CircuitSums(noise, summary.sample.seeds))
 
 
 def learned_scales(batches: Iterable[Batch], workers: Workers) -> dict[PoolKey, Scales]:
-    """Fit each point's fault rates to its first circuits, for the noise-aware decoder."""
+    """Fit one set of fault rates to all circuits of each point, for the noise-aware decoder."""
 
     def checked(batch: Batch) -> Batch:
         if batch.finals is None or batch.key.size > LARGEST_SIZE:
@@ -126,90 +131,112 @@ def learned_scales(batches: Iterable[Batch], workers: Workers) -> dict[PoolKey, 
             )
         return batch
 
-    every = chunks(map(checked, batches), lambda _: None)
-    used = (chunk for chunk in every if chunk.first < costs.fitted_circuits(chunk.batch.key))
-    parts: dict[PoolKey, list[Evidence]] = {}
-    for key, part in workers.map(_gather, used):
-        parts.setdefault(key, []).append(part)
-    fits = ((key, fit_rates(Evidence.join(each))) for key, each in parts.items())
-    return {key: Scales(fit.evidence.groups, fit.scales) for key, fit in fits}
+    learners: dict[PoolKey, Learner] = {}
+    for key, evidence in workers.map(_gather, chunks(map(checked, batches), lambda _: None)):
+        learners.setdefault(key, Learner()).add(evidence)
+    noises = ((key, learner.result()) for key, learner in learners.items())
+    return {key: Scales(noise.totals.groups, noise.average.scales) for key, noise in noises}
 
 
 def _gather(chunk: Chunk) -> tuple[PoolKey, Evidence]:
     return chunk.batch.key, gather(chunk)
 
 
-def _cancel(work: tuple[Any, ...]) -> tuple[PoolKey, Cancelled]:
-    return work[0].batch.key, cancel(*work)
+def _cancel(work: tuple[Chunk, Integers, Floats, Decoder, Effort]) -> tuple[PoolKey, Cancelled]:
+    chunk = work[0]
+    return chunk.batch.key, cancel(*work)
 
 
 def _decoder(summary: Summary) -> Decoder:
-    options = summary.options
-    return (
-        GaussianDecoder()
-        if options.name == "noise-aware"
-        else options.noiseless_decoder(summary.key.size)
+    """Return the analysis's decoder. The noise-aware one would be far too slow."""
+    if summary.options.name == "noise-aware":
+        return GaussianDecoder()
+    return summary.options.noiseless_decoder(summary.key.size)
+
+
+def _obstacle(summary: Summary) -> found.NotDenoised | None:
+    if summary.flips is None:
+        return found.NoFinalReadout()
+    if summary.key.size > LARGEST_SIZE:
+        return found.TooLargeToDenoise(LARGEST_SIZE)
+    if unfair := guards.unfair_sample(summary.input_charge):
+        return unfair
+    if summary.control.sign() <= 0:
+        return found.NothingToRestore()
+    return None
+
+
+def _periods(noise: LearnedNoise) -> tuple[NoisePeriod, ...]:
+    return tuple(
+        NoisePeriod(
+            first=period.circuits.start,
+            circuits=len(period.circuits),
+            faults_in_a_shot=noise.totals.faults_in_a_shot(period.fit.scales),
+        )
+        for period in noise.periods
     )
 
 
-def _seconds(summary: Summary) -> float:
-    about = summary.key, summary.circuits, summary.totals["shots"], _decoder(summary)
-    return costs.fixed_seconds(*about) + 1  # resampling seldom takes all that it may
-
-
-def _obstacle(summary: Summary) -> str:
-    if FLIPS[0] not in summary.tallies:
-        return 'The records have no final readout, which the fit needs. Add "finals" to each line.'
-    if summary.key.size > LARGEST_SIZE:
-        return f"Denoising stops at size {LARGEST_SIZE}."
-    if summary.doubt:
-        return summary.doubt
-    if summary.tallies["pair"].imag.sign() <= 0:
-        return "Raw W0 is not clearly above 0, so there is no signal to restore. Take more shots."
-    return ""
-
-
-def _outcome(summary: Summary, sums: Sums, fit: Fit, effort: Effort) -> Outcome:
-    best = best_estimates(sums, fit, effort.reach)
-    if best and best[2].estimate.high - best[2].estimate.value > _WIDEST:
+def _result(point: _Point) -> Denoised:
+    summary, noise, effort, sums = point
+    best = best_estimates(sums, noise, effort.reach)
+    if best and best.response.half_width > WIDEST:
         best = None
-    key, group_cost = summary.key, group_costs(sums, best[2].gain if best else 1)
-    faults, suspects = findings(fit, group_cost, key.measurements)
+
+    costs = group_costs(sums, best.response.gain if best else 1)
+    faults, suspects = faults_and_suspects(
+        noise.totals, noise.average, costs, summary.key.measurements
+    )
+    faults_in_a_shot = noise.totals.faults_in_a_shot(noise.average.scales)
     denoising = Denoising(
         control=None,
         method=None,
         undone=None,
-        overhead=math.exp(min(2 * fit.total_rate, 700)),
-        misfit=fit.misfit.chi_squared,
-        model="ring" if SITE_DEPHASING in sources_of(fit.evidence) else "circuits",
+        overhead=math.exp(min(2 * faults_in_a_shot, 700)),
+        misfit=noise.misfit.chi_squared.value,
+        model="ring" if SITE_DEPHASING in sources_of(noise.totals.groups) else "circuits",
         decodes=round(effort.decodes * sums.circuits),
         suspects=suspects,
         faults=faults,
+        periods=_periods(noise),
     )
     if best is None:
-        missing = (
-            f"With {fit.total_rate:.1f} faults in a shot, the interval would say nothing. It takes "
-            "more shots, a shorter circuit, or more --denoise-seconds."
-        )
-        return Outcome(None, denoising, missing)
-    share, control, response = best
-    pair = summary.tallies["pair"]
-    denoising = replace(
-        denoising,
-        control=_no_narrower(control.estimate, pair.imag.estimate()),
-        method="exact" if share == 1 else "extrapolated",
-        undone=share,
+        return Denoised(denoising=denoising, missing=found.IntervalTooWide(faults_in_a_shot))
+
+    zero_noise = best.control.zero_noise
+    deviations = (sums.sampled_controls - sums.means(ORDINARY)) @ zero_noise.weights
+    return Denoised(
+        response=_no_narrower(best.response.estimate, summary.response.estimate()),
+        denoising=replace(
+            denoising,
+            control=_no_narrower(best.control.estimate, summary.control.estimate()),
+            method="exact" if best.share == 1 else "extrapolated",
+            undone=best.share,
+        ),
+        cautions=tuple(_cautions(summary, noise)),
+        control=DenoisedControl(
+            estimate=best.control.estimate,
+            of_circuits=zero_noise.value + deviations,
+            fit_error=best.control.fit_error,
+            systematic=zero_noise.systematic,
+        ),
     )
-    interactions = summary.totals["J"] / (summary.circuits * key.measurements)
-    strong = interactions * math.sin(2 * key.coupling) ** 2 > _STRONG and key.size > 4
-    warnings = (_MISFIT,) * fit.misfit.too_large + (_REVERSED,) * strong
-    each = (np.concatenate(sums.first) - sums.mean(0)) @ control.candidate.weights
-    paired = PairedControl(each, control.fit_error, control.candidate.systematic)
-    denoised = _no_narrower(response.estimate, pair.real.estimate())
-    return Outcome(denoised, denoising, "", warnings, paired)
 
 
-def _no_narrower(found: Estimate, raw: Estimate) -> Estimate:
+def _cautions(summary: Summary, noise: LearnedNoise) -> Iterator[found.Caution]:
+    if noise.misfit.too_large:
+        yield found.ChecksMisfit(twirled=summary.options.twirled)
+    levels = [period.faults_in_a_shot for period in _periods(noise)]
+    if len(levels) > 1:
+        yield found.NoiseChanged(len(levels), min(levels), max(levels))
+    key = summary.key
+    per_measurement = summary.steps["J"] / (summary.circuits * key.measurements)
+    if strong := guards.strong_interactions(key.size, key.coupling, per_measurement):
+        yield strong
+
+
+def _no_narrower(denoised: Estimate, raw: Estimate) -> Estimate:
     """Unlike a normal interval, the raw one allows for rare bad circuits that were not seen."""
-    low = min(found.low, found.value - (raw.value - raw.low))
-    return replace(found, low=low, high=max(found.high, found.value + (raw.high - raw.value)))
+    low = min(denoised.low, denoised.value - (raw.value - raw.low))
+    high = max(denoised.high, denoised.value + (raw.high - raw.value))
+    return replace(denoised, low=low, high=high)

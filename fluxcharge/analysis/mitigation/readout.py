@@ -3,49 +3,66 @@
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from importlib.util import find_spec
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fluxcharge.analysis.decoders.interface import Decoder
 from fluxcharge.analysis.decoders.noiseless import moments_for_labels
 from fluxcharge.analysis.mitigation.resampling import draw_flips, flip_chances, series
 from fluxcharge.calibration.result import Rates
 from fluxcharge.chains.sectors import labels
-from fluxcharge.model.records import Batch, charge
+from fluxcharge.model.records import ORDINARY, TWISTED, Batch, charge, circuit_means
 from fluxcharge.noise.channels import confusion_matrix
 from fluxcharge.support.arrays import Bits, Floats, Integers
 from fluxcharge.support.jit import scramble
 
-LARGEST_OVERHEAD = 100.0  # past it, the spread of a shot is over ten times the signal
 FIXED_POINT = 2.0**32  # sums of whole numbers do not depend on how a run is split into files
-_SETS_PER_OVERHEAD, _MOST_SETS = 8, 64
+_SETS_PER_OVERHEAD, _MOST_SETS = 8, 64  # of a shot, whose own randomness then outweighs theirs
 _BITS_AT_ONCE = 1 << 17
 _MTHREE_BITS, _MTHREE_REPEATS = 10, 20
 
 
+class SetBudget(NamedTuple):
+    """A shot whose sets have the weight w takes `per_weight_squared` w^2 of them, up to `most`."""
+
+    per_weight_squared: float
+    most: float
+
+
+class Corrected(NamedTuple):
+    """A statistic with its readout errors undone.
+
+    Attributes:
+        means: Its mean in each circuit.
+        shifts: For each calibrated rate, how far one standard error of the rate moves the sum of
+            those means, in fixed point.
+    """
+
+    means: Floats
+    shifts: Counter[int]
+
+
 @dataclass(frozen=True, eq=False)
 class Inverse:
-    """The inverse of the readout errors of a batch. `order` cuts its series, unless it is 0.
+    """The inverse of the readout errors of a batch, in the notation of resampling.py.
 
-    `seeds` has one for each circuit. `shifts` gathers how far one standard error of each
-    calibrated rate moves each statistic.
+    `order` cuts its series, unless it is 0. `seeds` has one for each circuit.
     """
 
     batch: Batch
     rates: Rates
     order: int
     seeds: Integers
-    shifts: Counter[tuple[str, int]]
 
     @cached_property
-    def _weights(self) -> Floats:
+    def _a(self) -> Floats:
         """a, by circuit, column and the value that was read."""
         return self.rates.errors / (1 - self.rates.errors.sum(axis=2, keepdims=True))
 
     @cached_property
-    def _spread(self) -> Floats:
+    def _a_stderr(self) -> Floats:
         """How far one standard error of its rate moves each a."""
         return self.rates.stderrs / (1 - self.rates.errors.sum(axis=2, keepdims=True)) ** 2
 
@@ -58,108 +75,131 @@ class Inverse:
 
     def overheads(self) -> Floats:
         """Return each circuit's gamma, the factor by which the inverse can stretch a label."""
-        return series(self._weights[:, : -self.batch.key.size].sum(axis=2), self.order)
+        return series(self._a[:, : -self.batch.key.size].sum(axis=2), self.order)
 
     def bias_bounds(self) -> Floats:
         """Return, for each circuit, the most that the terms cut from the series can add up to."""
-        worst = 2 * self._weights[:, : -self.batch.key.size].max(axis=2)
+        worst = 2 * self._a[:, : -self.batch.key.size].max(axis=2)
         return series(worst, 0) - series(worst, self.order)
 
     def by_mthree(self) -> Integers:
         """Return the circuits whose strings repeat enough for mthree, judged without the data."""
+        if not find_spec("mthree"):
+            return np.zeros(0, int)
         bits = (self.batch.wired.qubits[:, : -self.batch.key.size] >= 0).sum(axis=1)
         repeats = self.batch.trajectories.shots / 2.0 ** np.minimum(bits, 60)
         return np.flatnonzero((bits <= _MTHREE_BITS) & (repeats >= _MTHREE_REPEATS))
 
-    def responses(self, decoder: Decoder, plain: Integers) -> Floats:
-        """Return mitigated (W0, W) for each circuit, given `plain[shot]`, the raw chi D of both."""
-        t, means = self.batch.trajectories, np.zeros((len(self.batch.numbers), 2))
-        for part in self._parts():
-            values = plain[part] + self._corrections(decoder, part, plain[part])
-            np.add.at(means, t.circuit_of_shot[part], np.round(values * FIXED_POINT))
-        means /= FIXED_POINT * t.shots[:, None]
+    def responses(self, decoder: Decoder, budget: SetBudget) -> tuple[Corrected, Corrected]:
+        """Return W0 and W: each shot's chi D, plus the weighted changes that flips make to it."""
+        t = self.batch.trajectories
+        plain = self._products(decoder, self._raw, t.circuit_of_shot)
+        sums = np.add.reduceat(plain, t.starts[:-1], dtype=float) * FIXED_POINT
+        shifts = Counter[int](), Counter[int]()
+
+        wanted = self._sets_wanted(budget)[t.circuit_of_shot]
+        seeds = scramble(self.seeds[t.circuit_of_shot] + self._places_in_circuits())
+        # A shot that is due less than one set gets one by lot, and then counts for the others too.
+        chosen = np.flatnonzero(scramble(seeds) / 2.0**62 < wanted)
+        counts = np.ceil(wanted).astype(np.int64)
+        expected = counts * np.minimum(wanted, 1)
+
+        columns = np.arange(t.size + t.measurements)
+        for shots in self._parts(chosen):
+            a = np.ascontiguousarray(self._of_shots(self._a, shots, columns))
+            own_counts, circuits = counts[shots], t.circuit_of_shot[shots]
+            chances = flip_chances(a, self.order)
+            flips, weights = draw_flips(a, chances, seeds[shots], own_counts, self.order)
+            shot_of_set = np.repeat(shots, own_counts)
+            flipped = self._raw[shot_of_set]
+            flipped[:, : len(columns)] ^= flips
+            changes = self._products(decoder, flipped, t.circuit_of_shot[shot_of_set])
+            changes -= plain[shot_of_set]
+            terms = changes * (weights / expected[shot_of_set])[:, None]
+            np.add.at(sums, t.circuit_of_shot[shot_of_set], np.round(terms * FIXED_POINT))
+            if self.rates.stderrs.any():
+                row_of_set = np.repeat(np.arange(len(circuits)), own_counts)
+                for twist in (ORDINARY, TWISTED):
+                    # A set's weight has a factor a for each flipped bit, and 1 + a for the others.
+                    sets = np.flatnonzero(terms[:, twist])
+                    by_log = 1 / (a[row_of_set[sets]] + 1 - flips[sets])
+                    slopes = terms[sets, twist, None] * by_log
+                    shifts[twist].update(self._shifts(shot_of_set[sets], columns, slopes))
+
+        means = sums / (FIXED_POINT * t.shots[:, None])
         for circuit in self.by_mthree():
             means[circuit] = self._mthree(circuit, decoder)
-        return means
+        control, response = (Corrected(means[:, n], shifts[n]) for n in (ORDINARY, TWISTED))
+        return control, response
 
-    def flip_rates(self, sublattice: int, name: str) -> Floats:
-        """Return each shot's corrected charge flip. A parity has its inverse in closed form."""
-        b, found = self.batch, []
-        size, sites = b.key.size, np.arange(sublattice, b.key.size, 2)
-        columns = np.concatenate((sites, sites + size + b.key.measurements))
+    def charge_flips(self, sublattice: int) -> Corrected:
+        """Return how often a charge flipped. A parity's inverse is the product of its 1 + 2 a."""
+        b = self.batch
         assert b.finals is not None
-        kept = charge(b.inputs ^ b.finals, sublattice)
-        for part in self._parts():
-            gains = 1 + 2 * self._of_shots(self._weights, part, columns)
-            parity = kept[part] * gains.prod(axis=1)
-            self._note_shift(name, part, columns, -parity[:, None] / gains)
-            found.append((1 - parity) / 2)
-        return np.concatenate(found)
+        sites = np.arange(sublattice, b.key.size, 2)
+        columns = np.concatenate((sites, sites + b.key.size + b.key.measurements))
+        parities = charge(b.inputs ^ b.finals, sublattice).astype(float)
+        shifts = Counter[int]()
+        for shots in self._parts(np.arange(len(parities))):
+            gains = 1 + 2 * self._of_shots(self._a, shots, columns)
+            parities[shots] *= gains.prod(axis=1)
+            shifts.update(self._shifts(shots, columns, -parities[shots, None] / gains))
+        return Corrected(circuit_means((1 - parities) / 2, b.trajectories), shifts)
 
-    def _parts(self) -> list[slice]:
-        count, stride = len(self._raw), max(1, _BITS_AT_ONCE // self._raw.shape[1])
-        return [slice(start, min(start + stride, count)) for start in range(0, count, stride)]
+    def _sets_wanted(self, budget: SetBudget) -> Floats:
+        """Return the mean number of sets for a shot of each circuit."""
+        a = self._a[:, : -self.batch.key.size].mean(axis=2)
+        overhead = series(2 * a, self.order)
+        weight = overhead - series(a, self.order)  # that of all sets but the empty one
+        enough = np.clip(np.ceil(_SETS_PER_OVERHEAD * (overhead - 1)), 1, _MOST_SETS)
+        return np.minimum(budget.per_weight_squared * weight**2, np.minimum(enough, budget.most))
 
-    def _of_shots(self, table: NDArray[Any], part: slice, columns: Integers) -> Floats:
-        circuits = self.batch.trajectories.circuit_of_shot[part, None]
-        return table[circuits, columns, self._raw[part][:, columns]]
-
-    def _corrections(self, decoder: Decoder, part: slice, plain: Integers) -> Floats:
+    def _places_in_circuits(self) -> Integers:
         t = self.batch.trajectories
-        columns, circuits = np.arange(t.size + t.measurements), t.circuit_of_shot[part]
-        a = np.ascontiguousarray(self._of_shots(self._weights, part, columns))
-        wanted = np.ceil(_SETS_PER_OVERHEAD * (series(2 * a, self.order) - 1))
-        counts = wanted.clip(1, _MOST_SETS).astype(np.int64)
-        places = np.arange(part.start, part.stop) - t.starts[circuits]
-        seeds = scramble(self.seeds[circuits] + places)
-        flips, weights = draw_flips(a, flip_chances(a, self.order), seeds, counts, self.order)
+        return np.arange(len(t.outcomes)) - t.starts[t.circuit_of_shot]
 
-        raw, owners = np.repeat(self._raw[part], counts, axis=0), np.repeat(circuits, counts)
-        raw[:, columns] ^= flips
-        changes = self._products(decoder, raw, owners) - np.repeat(plain, counts, axis=0)
-        terms = changes * (weights / np.repeat(counts, counts))[:, None]
-        firsts = np.cumsum(counts) - counts
-        totals: Floats = np.add.reduceat(terms, firsts)
+    def _parts(self, shots: Integers) -> list[Integers]:
+        stride = max(1, _BITS_AT_ONCE // self._raw.shape[1])
+        return [shots[start : start + stride] for start in range(0, len(shots), stride)]
 
-        if self.rates.stderrs.any():
-            for twist, name in enumerate(("control", "response")):
-                flipped = np.add.reduceat(flips * terms[:, twist, None], firsts)
-                slope = flipped / np.maximum(a, 1e-300) + (totals[:, twist, None] - flipped) / (
-                    1 + a
-                )
-                self._note_shift(name, part, columns, slope)
-        return totals
+    def _of_shots(self, table: Floats, shots: Integers, columns: Integers) -> Floats:
+        """Look up `table[circuit, column, value read]` for some shots."""
+        circuits = self.batch.trajectories.circuit_of_shot[shots, None]
+        return table[circuits, columns, self._raw[shots][:, columns]]
 
-    def _products(self, decoder: Decoder, raw: Bits, owners: Integers) -> Integers:
-        """Return chi D, by twist, of raw shots of the circuits `owners`, which are in order."""
-        t, held = self.batch.trajectories, np.unique_counts(owners)
-        bits = self.batch.wired.to_record(raw, owners)
+    def _products(self, decoder: Decoder, raw: Bits, circuits: Integers) -> Integers:
+        """Return chi D, by twist, of raw shots of some circuits, which are in order."""
+        t, held = self.batch.trajectories, np.unique_counts(circuits)
+        bits = self.batch.wired.to_record(raw, circuits)
         outcomes = np.ascontiguousarray(bits[:, t.size : -t.size])
         again = replace(t, steps=t.steps[held.values], shots=held.counts, outcomes=outcomes)
         found = labels(moments_for_labels(decoder, again, np.array([t.measurements])))[:, 0]
         return found * charge(bits[:, : t.size])[:, None]
 
-    def _note_shift(self, name: str, part: slice, columns: Integers, slope: Floats) -> None:
-        """Add up `slope[shot, column]`, the derivative by a, for each calibrated rate."""
-        rates, t = self.rates, self.batch.trajectories
-        circuits = t.circuit_of_shot[part]
-        moves = slope * self._of_shots(self._spread, part, columns) / t.shots[circuits, None]
-        sources = 2 * rates.sources[circuits[:, None], columns] + self._raw[part][:, columns]
-        sums = np.bincount(sources.ravel(), np.round(moves * FIXED_POINT).ravel())
-        self.shifts.update({(name, int(i)): int(sums[i]) for i in np.flatnonzero(sums)})
+    def _shifts(self, shots: Integers, columns: Integers, slopes: Floats) -> dict[int, int]:
+        """Turn `slopes[shot, column]`, the derivative by a, into shifts by calibrated rate."""
+        t = self.batch.trajectories
+        circuits = t.circuit_of_shot[shots, None]
+        moves = slopes * self._of_shots(self._a_stderr, shots, columns) / t.shots[circuits]
+        rate_numbers = 2 * self.rates.sources[circuits, columns] + self._raw[shots][:, columns]
+        sums = np.bincount(rate_numbers.ravel(), np.round(moves * FIXED_POINT).ravel())
+        return {int(number): int(sums[number]) for number in np.flatnonzero(sums)}
 
     def _mthree(self, circuit: int, decoder: Decoder) -> Floats:
         """List every string for mthree, seen or not: on the seen ones alone it is biased."""
         from mthree import M3Mitigation
 
         size, raw = self.batch.key.size, self._raw[self.batch.trajectories.rows(circuit)]
-        read = self.batch.wired.qubits[circuit, :-size] >= 0
-        columns, mitigator = np.flatnonzero(read), M3Mitigation()
-        errors, places = self.rates.errors[circuit, columns], np.arange(len(columns))
+        is_read = self.batch.wired.qubits[circuit, :-size] >= 0
+        columns = np.flatnonzero(is_read)
+        mitigator = M3Mitigation()
+        errors = self.rates.errors[circuit, columns]
         mitigator.cals_from_matrices([confusion_matrix(*e).astype(np.float32) for e in errors])
-        words, total = np.arange(2 ** len(columns)), np.zeros(2)
+
+        places, words = np.arange(len(columns)), np.arange(2 ** len(columns))
         strings = [format(word, f"0{len(columns)}b") for word in words]  # qubit 0 is rightmost
-        prepared = charge(raw[:, :size] & ~read[:size])  # it may differ between shots
+        prepared = charge(raw[:, :size] & ~is_read[:size])  # it may differ between shots
+        total = np.zeros(2)
         for shots in (raw[prepared == value] for value in np.unique(prepared)):
             counts = np.bincount(shots[:, columns] @ (1 << places), minlength=len(words)).tolist()
             quasi = mitigator.apply_correction(

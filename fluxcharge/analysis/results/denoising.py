@@ -1,9 +1,11 @@
 """What denoising found at one point."""
 
+import math
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal
 
-from fluxcharge.stats.intervals import Estimate
+from fluxcharge.analysis.findings import Caution, NotDenoised
+from fluxcharge.stats.intervals import Estimate, normal
 from fluxcharge.support.arrays import Floats
 
 
@@ -61,6 +63,15 @@ class Suspect:
 
 
 @dataclass(frozen=True, kw_only=True)
+class NoisePeriod:
+    """A stretch of a point's circuits, from number `first`, in which the noise was steady."""
+
+    first: int
+    circuits: int
+    faults_in_a_shot: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class Denoising:
     """How the noise was learned and removed.
 
@@ -72,7 +83,8 @@ class Denoising:
         misfit: Chi-squared per parity check, on checks that the fit did not see. 1 is ideal.
         model: "circuits" if the faults are those of the compiled circuits, and else "ring".
         decodes: How many changed records were decoded.
-        faults: The learned rates, the most costly first.
+        faults: The learned rates, the most costly first. They are means over the run.
+        periods: The stretches that were given rates of their own. Steady noise has one.
     """
 
     control: Estimate | None
@@ -84,6 +96,7 @@ class Denoising:
     decodes: int
     suspects: tuple[Suspect, ...]
     faults: tuple[Fault, ...]
+    periods: tuple[NoisePeriod, ...] = ()
 
     @property
     def costs(self) -> dict[str, float]:
@@ -93,19 +106,42 @@ class Denoising:
         return dict(sorted(totals.items(), key=lambda pair: (-pair[1], pair[0])))
 
 
-class PairedControl(NamedTuple):
-    """The denoised W0 of a point's first circuits, less their mean, and the errors beside it."""
+@dataclass(frozen=True, kw_only=True, eq=False)
+class DenoisedControl:
+    """The denoised W0, in the detail that its comparison with the noiseless W0 needs.
 
-    deviations: Floats
+    Attributes:
+        of_circuits: Its value in each circuit of the point's sample.
+        fit_error: The part of its standard error that all circuits share.
+        systematic: The allowance for an extrapolation.
+    """
+
+    estimate: Estimate
+    of_circuits: Floats
     fit_error: float
     systematic: float
 
+    def less_noiseless(self, noiseless: Estimate, of_circuits: Floats) -> Estimate:
+        """Return the gap to the noiseless W0, by the more precise of two ways.
 
-class Outcome(NamedTuple):
-    """What denoising gives a point. `missing` says why there is no value, if there is none."""
+        Circuit by circuit, the luck of the schedules cancels. But in a long run only a sample of
+        the circuits is simulated, and the mean over all of them is then known better.
+        """
+        error = math.hypot(self.estimate.stderr, noiseless.stderr)
+        of_means = normal(self.estimate.value - noiseless.value, error)
+        if len(of_circuits) < 2:
+            return of_means
+        gaps = self.of_circuits[: len(of_circuits)] - of_circuits
+        error = math.hypot(float(gaps.std(ddof=1)) / math.sqrt(len(gaps)), self.fit_error)
+        return min(normal(float(gaps.mean()), error), of_means, key=lambda gap: gap.stderr)
 
-    denoised: Estimate | None = None
+
+@dataclass(frozen=True, kw_only=True)
+class Denoised:
+    """What denoising gives a point. `missing` is why there is no value, if there is none."""
+
+    response: Estimate | None = None
+    control: DenoisedControl | None = None
     denoising: Denoising | None = None
-    missing: str = ""
-    warnings: tuple[str, ...] = ()
-    paired: PairedControl | None = None
+    missing: NotDenoised | None = None
+    cautions: tuple[Caution, ...] = ()

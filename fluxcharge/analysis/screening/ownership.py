@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fluxcharge.analysis.denoising.checks import find_checks, noiseless_means
+from fluxcharge.analysis.denoising.learning.checks import find_checks, noiseless_means
 from fluxcharge.experiments.task import Samples
 from fluxcharge.model.parameters import Parameters
 from fluxcharge.model.schedule import measured_codes

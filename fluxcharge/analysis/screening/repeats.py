@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from fluxcharge.analysis.findings import FewRepeats, LinesGrouped, RepeatedCircuits
 from fluxcharge.analysis.screening.fingerprints import Drawing, fingerprints
 from fluxcharge.model.records import Batch, PoolKey
 from fluxcharge.support.arrays import Floats, Integers
@@ -37,16 +38,10 @@ class Grouping:
         return list(self._lines)
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        """A warning, if any lines were joined."""
+    def finding(self) -> LinesGrouped | None:
+        """How many lines were joined, if any were."""
         lines, circuits = self._lines.total(), self._circuits.total()
-        if lines == circuits:
-            return ()
-        return (
-            f"{lines - circuits:,} of {lines:,} lines repeat an earlier line's circuit, so they "
-            f"were grouped with it, into {circuits:,} in all. Circuits are the independent "
-            "samples, not shots. To avoid this warning, put all shots of a circuit on one line.",
-        )
+        return LinesGrouped(lines, circuits) if circuits < lines else None
 
     def group(self, batches: Iterable[Batch]) -> Iterator[Batch]:
         """Yield the same shots, with a row for each circuit."""
@@ -204,22 +199,11 @@ class ScatteredRepeats:
         """The points, in the order that they were passed on."""
         return list(self._points)
 
-    def findings(self) -> tuple[tuple[str, ...], dict[PoolKey, str]]:
-        """Return warnings that leave the verdicts standing, and why some points can have none."""
-        mild: tuple[str, ...] = ()
-        withheld = {}
+    def findings(self) -> dict[PoolKey, FewRepeats | RepeatedCircuits]:
+        """Return the points whose circuits repeat more often than by chance."""
+        found: dict[PoolKey, FewRepeats | RepeatedCircuits] = {}
         for key, (_, censuses) in self._points.items():
             extras = [e for census in censuses.values() if (e := census.extra_variance())]
-            if extras and max(extras) > _HARMLESS:
-                withheld[key] = (
-                    "Circuits repeat, far more often than by chance, on lines that could not be "
-                    "grouped. Those lines are not independent, so the intervals are too narrow "
-                    "and there is no verdict. Put all shots of a circuit on one line, and remove "
-                    "any copies."
-                )
-            elif extras:
-                mild = (
-                    "A few lines repeat an earlier line's circuit. They are too few to change the "
-                    "intervals much. Check that they are not copies.",
-                )
-        return mild, withheld
+            if extras:
+                found[key] = RepeatedCircuits() if max(extras) > _HARMLESS else FewRepeats()
+        return found

@@ -6,87 +6,116 @@ from dataclasses import replace
 import numpy as np
 
 from fluxcharge.analysis.decoders.noiseless import GaussianDecoder
+from fluxcharge.analysis.findings import MixedBitOrder, WrongBitOrder
 from fluxcharge.chains.sectors import labels, moments
 from fluxcharge.formats.bit_order import BIT_ORDERS, Reversal
-from fluxcharge.model.records import Batch, PoolKey, charge, circuit_means
-from fluxcharge.support.arrays import Floats
+from fluxcharge.model.records import ORDINARY, Batch, PoolKey, charge, circuit_means
+from fluxcharge.support.arrays import Floats, Integers
 
 _HEALTHY = 0.8  # no other order can fit much better than this W0
-_MOST_POINTS = 32
+_MOST_POINTS = 32  # that are decoded again, spread over those that are in doubt
 _MOST_SHOTS, _FEWEST_SHOTS, _WORK = 2048, 32, 20_000_000  # of a point; a shot's work is M L^2
-_REVERSALS = list(BIT_ORDERS.values())  # the first reverses nothing
-_WHAT = {
-    Reversal(inputs=True, outcomes=True): "inputs and outcomes",
-    Reversal(inputs=False, outcomes=True): "outcomes",
-    Reversal(inputs=True, outcomes=False): "inputs",
-}
+_PARTS = 4  # of a point, which are also tried alone
+_REVERSALS = list(BIT_ORDERS.values())
+_AS_READ = 0  # the first reverses nothing
+
+
+class _SpacedSample:
+    """Every n-th circuit of a point, with a few shots of each. n doubles when they get too many."""
+
+    def __init__(self, key: PoolKey) -> None:
+        affordable = _WORK // (key.measurements * key.size**2)
+        self._room = 2 * min(max(affordable, _FEWEST_SHOTS), _MOST_SHOTS)
+        self._stride, self._passed = 1, 0
+        self.batch: Batch | None = None
+
+    def add(self, batch: Batch) -> None:
+        """Take in the next circuits. Each is numbered by its place among those of the point."""
+        places = self._passed + np.arange(len(batch.numbers))
+        self._passed += len(places)
+        while self._passed > self._room * self._stride:
+            self._stride *= 2
+        if len(rows := np.flatnonzero(places % self._stride == 0)):
+            new = _thinned(replace(batch, numbers=places), rows, max(1, self._room // 128))
+            self.batch = self.batch.followed_by(new) if self.batch else new
+        assert self.batch
+        held = np.flatnonzero(self.batch.numbers % self._stride == 0)
+        self.batch = _thinned(self.batch, held, max(1, self._room // len(held)))
 
 
 class BitOrderCheck:
-    """Keeps a few shots of each point, to compare W0 under each order of their bits."""
+    """Keeps shots from all along each point, to compare W0 under each order of their bits."""
 
     def __init__(self, applied: Reversal) -> None:
         self._applied = applied
-        self._samples: dict[PoolKey, list[Batch]] = {}
+        self._samples: dict[PoolKey, _SpacedSample] = {}
 
     def watch(self, batches: Iterable[Batch]) -> Iterator[Batch]:
         """Pass the batches on."""
         for batch in batches:
-            key = batch.key
-            if key in self._samples or len(self._samples) < _MOST_POINTS:
-                held = self._samples.setdefault(key, [])
-                most = _WORK // (key.measurements * key.size**2)
-                most = min(max(most, _FEWEST_SHOTS), _MOST_SHOTS)
-                if (room := most - _shots(held)) > 0:
-                    held.append(_thinned(batch, room, most_each=max(1, most // 64)))
+            self._samples.setdefault(batch.key, _SpacedSample(batch.key)).add(batch)
             yield batch
 
-    def findings(self, controls: Mapping[PoolKey, float]) -> dict[PoolKey, str]:
+    def findings(
+        self, controls: Mapping[PoolKey, float]
+    ) -> dict[PoolKey, WrongBitOrder | MixedBitOrder]:
         """Return why some points can have no verdict, given the W0 of each."""
         doubtful = [key for key, control in controls.items() if control < _HEALTHY]
-        fits = {
-            key: np.hstack([_controls(part) for part in self._samples[key]])
-            for key in doubtful
+        fits = {}
+        for key in doubtful[:: 1 + len(doubtful) // (_MOST_POINTS + 1)]:
+            batch = self._samples[key].batch
             # A few coin flips can fit some order perfectly.
-            if _shots(self._samples.get(key, [])) >= _FEWEST_SHOTS
-        }
+            if batch and len(batch.inputs) >= _FEWEST_SHOTS:
+                fits[key] = _controls(batch)
         if not fits:
             return {}
-        # A file nearly always has one order, so its points are stronger evidence together.
-        if reason := self._better_order(np.hstack(list(fits.values())), tries=1):
-            return dict.fromkeys(doubtful, reason)
-        reasons = {key: self._better_order(fit, tries=len(fits)) for key, fit in fits.items()}
-        return {key: reason for key, reason in reasons.items() if reason}
 
-    def _better_order(self, controls: Floats, tries: int) -> str:
-        best = int(controls.mean(axis=1).argmax())
-        if not best or not _fits_much_better(controls[best], controls[0], tries):
-            return ""
+        mixed = {key: MixedBitOrder() for key, fit in fits.items() if _is_mixed(fit, len(fits))}
+        # A file nearly always has one order, so its points are stronger evidence together.
+        if not mixed and (wrong := self._wrong_order(np.hstack(list(fits.values())), tries=1)):
+            return dict.fromkeys(doubtful, wrong)
+        each = {key: mixed.get(key) or self._wrong_order(fits[key], len(fits)) for key in fits}
+        return {key: finding for key, finding in each.items() if finding}
+
+    def _wrong_order(self, controls: Floats, tries: int) -> WrongBitOrder | None:
+        best = _best_order(controls)
+        if best == _AS_READ or not _fits_much_better(controls[best], controls[_AS_READ], tries):
+            return None
         turn, applied = _REVERSALS[best], self._applied
         right = Reversal(turn.inputs ^ applied.inputs, turn.outcomes ^ applied.outcomes)
-        name = list(BIT_ORDERS)[_REVERSALS.index(right)]
-        fix = f'Use --bit-order {name}, or bit_order="{name}" in Python.'
-        seem = "in Qiskit's order" if name == "qiskit" else "in another order"
-        return (
-            f"The bits seem to be {seem}: on a sample, W0 is {controls[0].mean():.2f} as read, but "
-            f"{controls[best].mean():.2f} with the {_WHAT[turn]} reversed. So these numbers mean "
-            f"nothing, and there is no verdict. {fix}"
+        return WrongBitOrder(
+            right_order=list(BIT_ORDERS)[_REVERSALS.index(right)],
+            inputs=turn.inputs,
+            outcomes=turn.outcomes,
+            control_as_read=float(controls[_AS_READ].mean()),
+            control_reversed=float(controls[best].mean()),
         )
 
 
-def _shots(batches: list[Batch]) -> int:
-    return sum(len(batch.inputs) for batch in batches)
+def _best_order(controls: Floats) -> int:
+    return int(controls.mean(axis=1).argmax())
 
 
-def _thinned(batch: Batch, room: int, most_each: int) -> Batch:
-    """Return about `room` shots, from as many circuits as possible."""
+def _is_mixed(controls: Floats, points: int) -> bool:
+    """Tell whether two parts of a point each clearly prefer their own order to the other's."""
+    parts = np.array_split(controls, min(_PARTS, controls.shape[1]), axis=1)
+    orders = [_best_order(part) for part in parts]
+
+    def prefers(part: int, other: int) -> bool:
+        own, theirs = parts[part][orders[part]], parts[part][orders[other]]
+        return _fits_much_better(own, theirs, tries=_PARTS * points)
+
+    return any(prefers(a, b) and prefers(b, a) for a in range(len(parts)) for b in range(a))
+
+
+def _thinned(batch: Batch, circuits: Integers, most_each: int) -> Batch:
+    """Return a few shots of some circuits."""
     t = batch.trajectories
-    circuits = np.arange(min(len(t.shots), room))
-    shots = np.minimum(t.shots[circuits], min(most_each, room // len(circuits)))
+    shots = np.minimum(t.shots[circuits], most_each)
     owner = np.repeat(circuits, shots)
-    place = np.arange(len(owner)) - (shots.cumsum() - shots)[owner]
+    place = np.arange(len(owner)) - np.repeat(shots.cumsum() - shots, shots)
     # Evenly spaced, because counts put equal shots side by side.
-    rows = t.starts[owner] + (2 * place + 1) * t.shots[owner] // (2 * shots[owner])
+    rows = t.starts[owner] + (2 * place + 1) * t.shots[owner] // (2 * np.repeat(shots, shots))
     thinned = replace(t, steps=t.steps[circuits], shots=shots, outcomes=t.outcomes[rows])
     return Batch(trajectories=thinned, numbers=batch.numbers[circuits], inputs=batch.inputs[rows])
 
@@ -98,7 +127,7 @@ def _controls(batch: Batch) -> Floats:
         turned = reversal.apply(batch)
         if reversal.outcomes not in found:
             weights = GaussianDecoder().weights(turned.trajectories, depths)
-            found[reversal.outcomes] = labels(moments(weights)[:, 0, 0])
+            found[reversal.outcomes] = labels(moments(weights)[:, 0, ORDINARY])
         products = found[reversal.outcomes] * charge(turned.inputs)
         rows.append(circuit_means(products, batch.trajectories))
     return np.array(rows)

@@ -7,7 +7,7 @@ This is a model of the denoiser's errors, with constants fitted to runs on devic
 import math
 from typing import NamedTuple
 
-from fluxcharge.analysis.decoders.noiseless import GaussianDecoder
+from fluxcharge.analysis.decoders.noiseless import GaussianDecoder, decode_seconds
 from fluxcharge.analysis.denoising import effort
 from fluxcharge.analysis.denoising.chunks import chunks
 from fluxcharge.model.records import Batch, PoolKey
@@ -49,7 +49,7 @@ def forecast(signal: Signal, key: PoolKey, circuits: int, shots: int) -> Estimat
     if signal.kept <= 0:
         return None
     gain, size = max(1 / signal.kept, 1.0), abs(signal.noiseless)
-    decodes = effort.USUAL_SECONDS / effort.decode_seconds(key, GaussianDecoder())
+    decodes = effort.USUAL_SECONDS / decode_seconds(key, GaussianDecoder())
     reach = effort.best_reach(signal.faults, decodes, signal.kept)
     resampling = effort.resampling_error(signal.faults, reach, decodes)
     if reach < 1:

@@ -5,7 +5,7 @@ import pytest
 
 import fluxcharge
 from fluxcharge.analysis.denoising.cancellation import SHARES, Effort, cancel_circuit
-from fluxcharge.analysis.denoising.chunks import Circuit
+from fluxcharge.analysis.denoising.chunks import CircuitShots
 from fluxcharge.backends.simulators.native_device import predicted_bits
 from fluxcharge.circuits.layout.choice import placed_compiler
 from fluxcharge.model.records import charge
@@ -72,7 +72,9 @@ def test_cancelling_the_true_rates_gives_the_noiseless_mean(mode):
     few, groups = bits[:500], np.unique(batch.faults.groups())
     seen = np.bincount(as_numbers(few), minlength=len(noisy)) / len(few)
     t = replace(t, shots=np.array([500]), outcomes=t.outcomes[:500])
-    circuits = [Circuit(t, few, few[0, :0], previous, batch.faults, seed) for seed in range(30)]
+    circuits = [
+        CircuitShots(t, few, few[0, :0], previous, batch.faults, seed) for seed in range(30)
+    ]
     ones, effort = np.ones(len(groups)), Effort(20_000, 1.0)
     values = np.array([cancel_circuit(c, groups, ones, GAUSSIAN, effort)[0] for c in circuits])
     for share, found in zip(SHARES, values.swapaxes(0, 1), strict=True):

@@ -1,5 +1,7 @@
 import json
+import sys
 from functools import partial
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -14,6 +16,7 @@ from tests import oracle
 from tests.support import LINE, born_batch, misread_batch, write_lines
 
 ERRORS = (0.006, 0.014)
+needs_mthree = pytest.mark.skipif(not find_spec("mthree"), reason="mthree is not installed")
 
 
 def _point(batch, **options):
@@ -117,6 +120,7 @@ def test_sets_are_drawn_by_the_law_that_the_weights_assume():
     assert oracle.fit(oracle.histogram(flips), law / law.sum()) > 1e-3
 
 
+@needs_mthree
 def test_mthree_corrects_records_that_repeat():
     settings = {"size": 4, "sweeps": 1, "order": "shuffled", "circuits": 20, "shots": 2000}
     ideal = _point(born_batch(**settings)).control.value
@@ -125,6 +129,7 @@ def test_mthree_corrects_records_that_repeat():
     assert abs(point.mitigation.control.value - ideal) < 0.015 < 0.05 < ideal - point.control.value
 
 
+@needs_mthree
 def test_mthree_is_unbiased_where_most_strings_are_never_seen():
     settings = {"size": 4, "sweeps": 1, "order": "shuffled", "p_x": 1, "beta": 5}
     point = _point(
@@ -177,3 +182,33 @@ def test_an_exported_run_keeps_its_wiring(tmp_path):
     (tmp_path / "r.jsonl").write_text("".join(fluxcharge.export(records)))
     direct, again = (fluxcharge.analyze(s, readout_error=ERRORS) for s in (records, "r.jsonl"))
     assert direct.points == again.points
+
+
+def test_without_mthree_short_records_are_resampled(monkeypatch):
+    monkeypatch.setitem(sys.modules, "mthree", None)
+    settings = {"size": 4, "sweeps": 1, "order": "shuffled", "circuits": 20, "shots": 2000}
+    ideal = _point(born_batch(**settings)).control.value
+    point = _point(misread_batch((0.02, 0.1), **settings), readout_error=(0.02, 0.1))
+    assert point.mitigation.method == "signed resampling"
+    assert abs(point.mitigation.control.value - ideal) < 0.06 < ideal - point.control.value
+
+
+class _Counting(fluxcharge.GaussianDecoder):
+    shots = 0
+
+    def weights(self, trajectories, depths):
+        self.shots += len(trajectories.outcomes)
+        return super().weights(trajectories, depths)
+
+
+def test_more_shots_of_the_same_circuits_take_no_more_resampling():
+    resampled, widths = [], []
+    for shots in (300, 1200):
+        batch = misread_batch((0.03, 0.03), size=4, sweeps=4, circuits=40, shots=shots)
+        with_it, without = _Counting(), _Counting()
+        point = _point(batch, readout_error=0.03, decoder=with_it)
+        _point(batch, decoder=without)
+        resampled.append(with_it.shots - without.shots - 40 * shots)
+        widths.append(point.mitigated.stderr)
+    assert 0 < resampled[1] < 1.5 * resampled[0]
+    assert widths[1] < 1.2 * widths[0]

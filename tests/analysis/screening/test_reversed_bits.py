@@ -64,3 +64,14 @@ def test_a_run_directory_or_an_unknown_order_is_refused(verb):
         verb(DATA / "format-1/simulator", bit_order="qiskit")
     with pytest.raises(fluxcharge.InputError, match="Did you mean 'qiskit'"):
         verb(_file(), bit_order="qiskt")
+
+
+@pytest.mark.parametrize("orders", [("plain", "qiskit"), ("qiskit", "plain")])
+def test_an_order_that_changes_midway_is_noticed(orders):
+    halves = [
+        _file(order, circuits=2500, shots=1, sweeps=4, seed=n) for n, order in enumerate(orders)
+    ]
+    Path("both.jsonl").write_text("".join(half.read_text() for half in halves))
+    (point,) = fluxcharge.analyze("both.jsonl").points
+    assert point.verdict == "inconclusive"
+    assert "some in another" in point.withheld

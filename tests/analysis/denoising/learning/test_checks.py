@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fluxcharge.analysis.denoising.checks import find_checks, noiseless_means
+from fluxcharge.analysis.denoising.learning.checks import find_checks, noiseless_means
 from fluxcharge.model.schedule import measured_codes
 from tests import oracle
 from tests.support import born_batch, task_of

@@ -1,0 +1,226 @@
+"""The fit of one scale for each group of faults, while the noise is steady.
+
+A check with mean m that was seen in n shots, with the average y, has the log-likelihood
+
+    n [(1 + y) log(1 + m) + (1 - y) log(1 - m)] / 2.
+
+The fit adds these up as if checks were independent: a composite likelihood. That leaves it
+consistent, but the checks of one circuit share bits, so its errors must come from whole circuits.
+
+A long run does not fit in memory. Checks that have been fitted are therefore condensed into the
+parabola that approximates their log-likelihood, and later ones are fitted together with it.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from fluxcharge.analysis.denoising.learning.evidence import (
+    Checks,
+    on_group_pairs,
+    on_groups,
+    sources_of,
+)
+from fluxcharge.support.arrays import Floats, Integers
+from fluxcharge.support.jit import kernel
+
+FOLDS = 2  # circuit n is in fold n mod 2, and is denoised with the rates of the other fold
+
+# The prior on the log of a scale is normal. One part is shared by all groups of a source, and one
+# is the group's own. With reported rates, two widths allow a source to be off by a factor of 7 and
+# a qubit by 11 more. Without them, the starting rates are only an order of magnitude.
+_WIDTHS_IF_REPORTED, _WIDTHS_IF_GUESSED = (1.0, 1.2), (2.5, 1.5)
+
+_MOST_STEPS, _LONGEST_STEP = 60, 2.0
+_CONVERGED = 0.01  # in the log-likelihood, where one standard error is 0.5
+_GRID = 2.0**10  # scales are rounded, so that a machine's last bits cannot change the resampling
+
+
+@dataclass(frozen=True, eq=False)
+class Condensed:
+    """Checks that are no longer held, as their log-likelihood to second order in the scales s:
+
+        linear @ s - s @ information @ s / 2.
+
+    Attributes:
+        linear: Shape (folds, groups).
+        information: The Fisher information, of shape (folds, groups, groups).
+        score_products: The sum over circuits of the outer product of each one's score, which is
+            the derivative of its log-likelihood by the scales.
+    """
+
+    groups: Integers
+    linear: Floats
+    information: Floats
+    score_products: Floats
+    circuits: int
+
+    @classmethod
+    def empty(cls, groups: Integers) -> Self:
+        """Return that of no checks."""
+        count = len(groups)
+        matrices = np.zeros((FOLDS, count, count))
+        return cls(groups, np.zeros((FOLDS, count)), matrices, np.zeros((count, count)), 0)
+
+    def on(self, groups: Integers) -> "Condensed":
+        """Return the same, over a longer list of groups."""
+        return Condensed(
+            groups=groups,
+            linear=on_groups(self.linear, self.groups, groups),
+            information=on_group_pairs(self.information, self.groups, groups),
+            score_products=on_group_pairs(self.score_products, self.groups, groups),
+            circuits=self.circuits,
+        )
+
+    def score(self, scales: Floats) -> Floats:
+        """Return the derivative of the log-likelihood by the scales."""
+        return (self.linear - self.information @ scales).sum(axis=0)
+
+    def with_checks(self, checks: Checks, scales: Floats) -> "Condensed":
+        """Take in more checks, expanded about the scales that fit them."""
+        scores = circuit_scores(checks, scales)
+        linear, information = self.linear.copy(), self.information.copy()
+        for fold in range(FOLDS):
+            own = _information(checks, checks.circuit % FOLDS == fold, scales)
+            in_fold = np.array(checks.circuits) % FOLDS == fold
+            information[fold] += own
+            linear[fold] += scores[in_fold].sum(axis=0) + own @ scales
+        score_products = self.score_products + scores.T @ scores
+        circuits = self.circuits + len(checks.circuits)
+        return Condensed(self.groups, linear, information, score_products, circuits)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A scale for each group, and how well it is known.
+
+    Attributes:
+        information: The Fisher information of the scales, as if checks were independent.
+        covariances: Two estimates of the covariance of the scales' logarithms. With the curvature
+            H of the log-posterior, the prior's part P of it and the circuits' score products J,
+            they are 1 / H and the sandwich (1 / H) (J + P) (1 / H). The sandwich allows for checks
+            that share bits, but comes out too small if there are few circuits.
+    """
+
+    scales: Floats
+    information: Floats
+    covariances: Floats
+
+    @classmethod
+    def of(cls, checks: Condensed, scales: Floats, prior: Floats) -> Self:
+        """Return the fit that found these scales."""
+        to_logs = np.outer(scales, scales)
+        information = checks.information.sum(axis=0)
+        plain = np.linalg.inv(information * to_logs + prior)
+        sandwich = plain @ (checks.score_products * to_logs + prior) @ plain
+        return cls(scales, information, np.array([plain, sandwich]))
+
+    def on(self, own: Integers, groups: Integers) -> "Fit":
+        """Return the same over a longer list of groups. A new one keeps its starting rate."""
+        return Fit(
+            scales=on_groups(self.scales, own, groups, fill=1.0),
+            information=on_group_pairs(self.information, own, groups),
+            covariances=on_group_pairs(self.covariances, own, groups),
+        )
+
+    def stderr(self, gradient: Floats) -> float:
+        """Return the larger error of a quantity, given its derivative by the log of each scale."""
+        variances = self.covariances @ gradient @ gradient
+        return math.sqrt(max(float(variances.max()), 0.0))
+
+
+def prior_precision(groups: Integers, *, reported: bool) -> Floats:
+    """Return the inverse of the prior's covariance."""
+    shared, own = _WIDTHS_IF_REPORTED if reported else _WIDTHS_IF_GUESSED
+    sources = sources_of(groups)
+    same_source = sources[:, None] == sources
+    return np.linalg.inv(shared**2 * same_source + own**2 * np.eye(len(groups)))
+
+
+def most_likely_scales(
+    checks: Checks, earlier: Condensed, prior: Floats, start: Floats, *, without: int | None = None
+) -> Floats:
+    """Return the mode of the posterior, by Fisher scoring in the logs of the scales.
+
+    Args:
+        checks: Those that are held, and `earlier` those that no longer are.
+        prior: The inverse of the prior's covariance.
+        start: The scales to begin at.
+        without: A fold to leave out.
+    """
+    folds = [fold for fold in range(FOLDS) if fold != without]
+    chosen = np.isin(checks.circuit % FOLDS, folds)
+    shots = checks.shots * chosen
+    linear = earlier.linear[folds].sum(axis=0)
+    quadratic = earlier.information[folds].sum(axis=0)
+
+    def log_posterior(logs: Floats) -> float:
+        scales = np.exp(logs)
+        means = checks.predicted(scales)
+        each = (1 + checks.seen) * np.log1p(means) + (1 - checks.seen) * np.log1p(-means)
+        of_earlier = linear @ scales - scales @ quadratic @ scales / 2
+        return float(shots @ each / 2 + of_earlier - logs @ prior @ logs / 2)
+
+    logs = np.log(start)
+    reached = log_posterior(logs)
+    for _ in range(_MOST_STEPS):
+        scales = np.exp(logs)
+        score = _check_scores(checks, shots, scales) @ checks.design + linear - quadratic @ scales
+        information = _information(checks, chosen, scales) + quadratic
+        curvature = information * np.outer(scales, scales) + prior
+        step = np.linalg.solve(curvature, scales * score - prior @ logs)
+        step /= max(1, np.abs(step).max() / _LONGEST_STEP)
+        while (gain := log_posterior(logs + step) - reached) < 0 and np.abs(step).max() > 1e-6:
+            step /= 2
+        logs += step
+        reached += gain
+        if gain < _CONVERGED:
+            break
+    return np.exp(np.round(logs * _GRID) / _GRID)
+
+
+def circuit_scores(checks: Checks, scales: Floats) -> Floats:
+    """Return `[circuit, group]`, the derivative of each circuit's log-likelihood by each scale."""
+    scores = _check_scores(checks, checks.shots, scales)
+    rows = checks.circuit - checks.circuits.start
+    by_circuit = sparse.csr_array((scores, (rows, np.arange(len(scores)))))
+    return (by_circuit @ checks.design).toarray()
+
+
+def _check_scores(checks: Checks, shots: Floats, scales: Floats) -> Floats:
+    """Return the derivative of each check's log-likelihood by its total rate of faults."""
+    means = checks.predicted(scales)
+    return -2 * shots * means * (checks.seen - means) / (1 - means**2)
+
+
+def check_information(checks: Checks, scales: Floats) -> Floats:
+    """Return each check's Fisher information on its total rate of faults, 4 n m^2 / (1 - m^2)."""
+    squares = checks.predicted(scales) ** 2
+    return 4 * checks.shots * squares / (1 - squares)
+
+
+def _information(checks: Checks, chosen: NDArray[np.bool_], scales: Floats) -> Floats:
+    """Return the Fisher information of some checks on the scales."""
+    weights = chosen * check_information(checks, scales)
+    design = checks.design
+    indices, starts = design.indices.astype(np.int32), design.indptr.astype(np.int32)
+    lower = _weighted_gram(design.data, indices, starts, weights, len(scales))
+    return lower + np.tril(lower, -1).T
+
+
+@kernel
+def _weighted_gram(
+    data: Floats, indices: Integers, starts: Integers, weights: Floats, width: int
+) -> Floats:
+    """Return the lower half of A^T diag(weights) A, several times as fast as SciPy."""
+    gram = np.zeros((width, width))
+    for row in np.flatnonzero(weights):
+        for i in range(starts[row], starts[row + 1]):
+            line, factor = gram[indices[i]], weights[row] * data[i]
+            for j in range(starts[row], i + 1):
+                line[np.uint32(indices[j])] += factor * data[j]
+    return gram

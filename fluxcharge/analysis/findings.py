@@ -1,0 +1,282 @@
+"""What an analysis can find, beside its numbers. `wording/sentences.py` puts each into words."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import TypeAlias
+
+from fluxcharge.stats.intervals import Estimate
+
+
+@dataclass(frozen=True)
+class TooFewCircuits:
+    """No interval of so few samples could exclude zero."""
+
+    needed: int
+
+
+@dataclass(frozen=True)
+class BiasedInputs:
+    """The input charges do not average 0, so a constant guess would correlate with them."""
+
+    mean_charge: float
+
+
+@dataclass(frozen=True)
+class NegativeControl:
+    """W0 is clearly below 0."""
+
+
+@dataclass(frozen=True)
+class NoSignal:
+    """W0 is not clearly above 0. More circuits help only if it may yet be well above."""
+
+    more_circuits_may_help: bool
+
+
+@dataclass(frozen=True)
+class ResponseUnresolved:
+    """The interval of W holds both 0 and a value that would name a phase."""
+
+
+@dataclass(frozen=True)
+class NotQuantised:
+    """|W| is below W0 / 2. It is `settled` if chance cannot explain that."""
+
+    settled: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class WrongBitOrder:
+    """W0 is far larger with the `inputs`, the `outcomes` or both reversed."""
+
+    right_order: str
+    inputs: bool
+    outcomes: bool
+    control_as_read: float
+    control_reversed: float
+
+
+@dataclass(frozen=True)
+class MixedBitOrder:
+    """Some lines fit one order of the bits, and some another."""
+
+
+@dataclass(frozen=True)
+class RepeatedCircuits:
+    """Lines that are far apart share a circuit, so they are not independent samples."""
+
+
+NoVerdict: TypeAlias = (
+    TooFewCircuits
+    | BiasedInputs
+    | NegativeControl
+    | NoSignal
+    | ResponseUnresolved
+    | NotQuantised
+    | WrongBitOrder
+    | MixedBitOrder
+    | RepeatedCircuits
+)
+
+
+@dataclass(frozen=True)
+class NoFinalReadout:
+    """The checks that the noise is learned from need the last reading of the data qubits."""
+
+
+@dataclass(frozen=True)
+class TooLargeToDenoise:
+    """The ring has more sites than the checks can be found for."""
+
+    largest_size: int
+
+
+@dataclass(frozen=True)
+class NothingToRestore:
+    """Raw W0 is not clearly above 0."""
+
+
+@dataclass(frozen=True)
+class DenoisingNotQuick:
+    """Nobody asked for denoising, and it would take a while."""
+
+    seconds: float
+
+
+@dataclass(frozen=True)
+class IntervalTooWide:
+    """The denoised interval would span much of the range of W."""
+
+    faults_in_a_shot: float
+
+
+NotDenoised: TypeAlias = (
+    TooFewCircuits
+    | BiasedInputs
+    | NoFinalReadout
+    | TooLargeToDenoise
+    | NothingToRestore
+    | DenoisingNotQuick
+    | IntervalTooWide
+)
+
+
+@dataclass(frozen=True)
+class ChecksMisfit:
+    """The learned faults do not predict the parity checks."""
+
+    twirled: bool
+
+
+@dataclass(frozen=True)
+class NoiseChanged:
+    """The run has several periods, with these least and greatest numbers of faults in a shot."""
+
+    periods: int
+    fewest_faults: float
+    most_faults: float
+
+
+@dataclass(frozen=True)
+class StrongInteractions:
+    """Faults that reverse an interaction, which denoising does not undo, may matter."""
+
+
+@dataclass(frozen=True)
+class ControlsDiffer:
+    """The denoised W0 misses the noiseless one."""
+
+
+@dataclass(frozen=True)
+class ImpossibleCorrection:
+    """Readout mitigation gave a value far outside its range."""
+
+
+@dataclass(frozen=True)
+class MitigationTooCostly:
+    """The inverse of the readout errors, cut at `order` if at all, has too much variance."""
+
+    overhead: float
+    order: int | None
+
+
+@dataclass(frozen=True)
+class TruncationTooCoarse:
+    """What was cut from the inverse of the readout errors could change the sign of W."""
+
+    bias_bound: float
+
+
+@dataclass(frozen=True)
+class BeamLosesSignal:
+    """The beam decoder finds the charge less often than the Gaussian one."""
+
+
+@dataclass(frozen=True)
+class BoundExceeded:
+    """W is further from its noiseless value than the known noise could take it."""
+
+
+@dataclass(frozen=True)
+class ExactDecoderDisagrees:
+    """With no noise, the exact decoder would give a much smaller W, or the other sign."""
+
+
+@dataclass(frozen=True)
+class LinesGrouped:
+    """Consecutive lines of a file shared a circuit, and were joined."""
+
+    lines: int
+    circuits: int
+
+
+@dataclass(frozen=True)
+class FewRepeats:
+    """Some lines share a circuit, but too few to matter."""
+
+
+Caution: TypeAlias = (
+    TooFewCircuits
+    | LinesGrouped
+    | FewRepeats
+    | BiasedInputs
+    | ChecksMisfit
+    | NoiseChanged
+    | StrongInteractions
+    | ControlsDiffer
+    | ImpossibleCorrection
+    | MitigationTooCostly
+    | TruncationTooCoarse
+    | BeamLosesSignal
+    | BoundExceeded
+    | ExactDecoderDisagrees
+)
+
+
+class Cause(Enum):
+    """What takes most from |W|."""
+
+    SAMPLING = auto()
+    DEPTH = auto()
+    DEPTH_OR_DECODER = auto()
+    TRANSITION = auto()
+    HIDDEN_CHARGE = auto()  # even far deeper circuits would not reveal it
+    DECODER = auto()
+    DROPPED_INTERACTIONS = auto()
+    READOUT = auto()
+    NOISE = auto()
+    CHARGE_FLIPS = auto()
+
+
+class Remedy(Enum):
+    """What would raise |W|."""
+
+    MORE_CIRCUITS = auto()
+    MORE_SWEEPS = auto()
+    LESS_NOISE_BEFORE_MORE_SWEEPS = auto()
+    PLAN_MORE_SWEEPS = auto()  # whether they help cost too much to find out
+    FEWER_SWEEPS = auto()
+    LARGER_BETA = auto()
+    SMALLER_COUPLING = auto()
+    OTHER_SCHEDULES = auto()
+    LEAVE_TRANSITION = auto()
+    EXACT_DECODER = auto()
+    NOISE_AWARE_DECODER = auto()
+    MITIGATED_VALUE = auto()
+    LESS_NOISE = auto()
+
+
+@dataclass(frozen=True)
+class Advice:
+    """A cause and its remedies, the best first.
+
+    Attributes:
+        mechanism: For `Cause.NOISE`, the one kind of noise that does most, if there is one.
+        peak_sweeps: For `Remedy.FEWER_SWEEPS`, where |W| was greatest.
+    """
+
+    cause: Cause
+    remedies: tuple[Remedy, ...]
+    mechanism: str | None = None
+    peak_sweeps: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Losses:
+    """The parts of 1 - |W|, as in `Gap`, with the largest of them and the advice on it."""
+
+    depth: Estimate
+    decoder: Estimate | None
+    noise: Estimate
+    largest: Estimate
+    advice: Advice
+
+
+@dataclass(frozen=True, kw_only=True)
+class Findings:
+    """All that was found at one point. `losses` is None if they cost too much to measure."""
+
+    no_verdict: NoVerdict | None
+    not_denoised: NotDenoised | None
+    cautions: tuple[Caution, ...]
+    losses: Losses | None

@@ -1,0 +1,169 @@
+"""Readout mitigation of a point: how much to resample, and the tallies that come of it."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fluxcharge.analysis.decoders.noiseless import decode_seconds
+from fluxcharge.analysis.mitigation.readout import FIXED_POINT, Corrected, Inverse, SetBudget
+from fluxcharge.analysis.options import Options
+from fluxcharge.analysis.results.point import Mitigation
+from fluxcharge.analysis.summary import Summary
+from fluxcharge.model.records import Batch
+from fluxcharge.stats.intervals import Z95, Estimate
+from fluxcharge.stats.tally import Tally
+from fluxcharge.support.arrays import Floats, Integers
+
+LARGEST_OVERHEAD = 100.0  # past it, the spread of a shot is over ten times the signal
+_ADDED_VARIANCE = 0.1  # resampling may add this share of the raw variance: 5% of the width
+# The mean square of the change that a set of flips makes to chi D, which is 0 or 2. On device
+# models, about one set in eight changes the label.
+_CHANGE_SQUARED = 0.5
+_SECONDS = 30.0  # modelled, for a point
+_SETS_IN_ANY_CASE = 2  # a shot: time in proportion to the decoding itself is never grudged
+_GRID = 2.0**14  # real values are rounded, so that a tally stays small
+
+
+def set_budget(summary: Summary) -> SetBudget:
+    """Return how many sets of flips a point's intervals need, and how many it can afford.
+
+    n sets of weight w in each of S shots add the variance w^2 (change squared) / (n S) to a mean.
+    Once that is small beside the scatter between circuits, more sets would gain nothing.
+    """
+    stderr = min(summary.response.estimate().stderr, summary.control.estimate().stderr)
+    allowed = _ADDED_VARIANCE * stderr**2
+    each = decode_seconds(summary.key, summary.options.noiseless_decoder(summary.key.size))
+    return SetBudget(
+        per_weight_squared=_CHANGE_SQUARED / (allowed * summary.shots),
+        most=max(_SECONDS / (each * summary.shots), _SETS_IN_ANY_CASE),
+    )
+
+
+@dataclass(frozen=True)
+class CorrectedTally:
+    """The corrected means of a statistic, with the `shifts` of `Corrected`."""
+
+    tally: Tally
+    shifts: Counter[int]
+
+    @classmethod
+    def of(cls, found: Corrected, floor: float, looks: int) -> "CorrectedTally":
+        """Tally circuits whose natural range is from `floor` to 1."""
+        return cls(_rounded(found.means, floor, looks), found.shifts)
+
+    def __add__(self, other: "CorrectedTally") -> "CorrectedTally":
+        shifts = self.shifts.copy()
+        shifts.update(other.shifts)  # unlike +, this keeps negative sums
+        return CorrectedTally(self.tally + other.tally, shifts)
+
+    def estimate(self, bias: float = 0.0) -> Estimate:
+        """Return the mean, widened by the calibration's error and by a bound on its bias.
+
+        The calibrated rates have independent errors, so their shifts add in quadrature.
+        """
+        sampled = self.tally.estimate()
+        squares = sum(shift**2 for shift in self.shifts.values())
+        error = math.sqrt(squares) / FIXED_POINT / self.tally.circuits
+        low = sampled.value - math.hypot(sampled.value - sampled.low, Z95 * error)
+        high = sampled.value + math.hypot(sampled.high - sampled.value, Z95 * error)
+        # The bound can be huge, so it takes neither end past what W can be.
+        low, high = max(low - bias, min(low, -1.0)), min(high + bias, max(high, 1.0))
+        return Estimate(sampled.value, math.hypot(sampled.stderr, error), low, high)
+
+
+class _Responses(NamedTuple):
+    response: CorrectedTally
+    control: CorrectedTally
+    bias_bound: Tally
+    by_mthree: int  # circuits
+
+
+@dataclass(frozen=True)
+class MitigatedTallies:
+    """What mitigation made of some circuits. A part that any of them lacks is None."""
+
+    flips: tuple[CorrectedTally, CorrectedTally] | None = None
+    log_overhead: Tally | None = None
+    responses: _Responses | None = None
+
+    def __add__(self, other: "MitigatedTallies") -> "MitigatedTallies":
+        flips = overhead = responses = None
+        if self.flips and other.flips:
+            flips = self.flips[0] + other.flips[0], self.flips[1] + other.flips[1]
+        if self.log_overhead and other.log_overhead:
+            overhead = self.log_overhead + other.log_overhead
+        if (mine := self.responses) and (theirs := other.responses):
+            responses = _Responses(
+                mine.response + theirs.response,
+                mine.control + theirs.control,
+                mine.bias_bound + theirs.bias_bound,
+                mine.by_mthree + theirs.by_mthree,
+            )
+        return MitigatedTallies(flips, overhead, responses)
+
+    def flip_estimates(self) -> tuple[Estimate, Estimate] | None:
+        """Return how often the charges of A and B flipped."""
+        return (self.flips[0].estimate(), self.flips[1].estimate()) if self.flips else None
+
+    def response_estimate(self) -> Estimate | None:
+        """Return the mitigated W."""
+        found = self.responses
+        return found.response.estimate(found.bias_bound.mean) if found else None
+
+    def description(self, order: int | None) -> Mitigation:
+        """Return how W was mitigated, with the mitigated W0."""
+        assert self.log_overhead
+        found, control, bias, method = self.responses, None, 0.0, "none"
+        if found:
+            bias = found.bias_bound.mean
+            control = found.control.estimate(bias)
+            circuits = {
+                "mthree": found.by_mthree,
+                "signed resampling": self.log_overhead.circuits - found.by_mthree,
+            }
+            method = " and ".join(name for name, count in circuits.items() if count)
+        overhead = math.exp(self.log_overhead.mean)
+        return Mitigation(
+            control=control, overhead=overhead, method=method, order=order, bias_bound=bias
+        )
+
+
+def mitigate(
+    batch: Batch, options: Options, seeds: Integers, budget: SetBudget
+) -> MitigatedTallies:
+    """Undo the readout errors of a batch. `seeds` has one for each circuit."""
+    calibration, looks = options.noise.calibration, options.looks
+    if calibration is None:
+        return MitigatedTallies()
+    rates = calibration.rates(batch.wired.qubits, batch.key.size)
+    inverse = Inverse(batch, rates, options.truncate or 0, seeds)
+
+    flips = None
+    if batch.finals is not None and rates.covers_finals:
+        of_a, of_b = (CorrectedTally.of(inverse.charge_flips(side), 0, looks) for side in (0, 1))
+        flips = of_a, of_b
+    if options.name == "noise-aware":  # that decoder has allowed for readout errors already
+        return MitigatedTallies(flips)
+
+    overheads = inverse.overheads()
+    log_overhead = _rounded(np.log(overheads))
+    if overheads.max() > LARGEST_OVERHEAD:
+        return MitigatedTallies(flips, log_overhead)
+    control, response = inverse.responses(options.noiseless_decoder(batch.key.size), budget)
+    responses = _Responses(
+        response=CorrectedTally.of(response, -1, looks),
+        control=CorrectedTally.of(control, -1, looks),
+        bias_bound=_rounded(np.minimum(inverse.bias_bounds(), 1e9)),
+        by_mthree=len(inverse.by_mthree()),
+    )
+    return MitigatedTallies(flips, log_overhead, responses)
+
+
+def _rounded(means: Floats, floor: float = -1.0, looks: int = 1) -> Tally:
+    """Tally means that may stray past their natural range, and widen the range to hold them."""
+    values = np.round(means * _GRID) / _GRID
+    limits = min(floor, float(values.min())), max(1.0, float(values.max()))
+    return Tally.of(values, limits, looks=looks)

@@ -1,0 +1,58 @@
+"""From a given fit to the faults and the suspects that the user is shown."""
+
+import math
+
+import numpy as np
+import pytest
+
+from fluxcharge.analysis.denoising.learning.evidence import Totals
+from fluxcharge.analysis.denoising.learning.fault_rates import faults_and_suspects
+from fluxcharge.analysis.denoising.learning.fit import Fit
+from fluxcharge.model.fault_list import READOUT, group_number
+
+QUBITS = (10, 11, 12, 13)
+
+
+def _found(scales, information):
+    """Each of four qubits is read 100 times, with a reported rate of 0.01."""
+    ones = np.ones(4)
+    totals = Totals(
+        groups=np.array([group_number(READOUT, qubit) for qubit in QUBITS]),
+        starting=ones,
+        reported=ones,
+        places=100 * ones,
+        harmful=ones,
+        charge_flipping=0 * ones,
+        added=0 * ones,
+        qubits=np.array([10, 20, 21, 22]),
+        circuits=10,
+    )
+    fit = Fit(np.array(scales), information, np.array([0.01 * np.eye(4)] * 2))
+    return faults_and_suspects(totals, fit, costs=np.array(scales), measurements=10)
+
+
+def test_a_rate_becomes_a_probability_with_its_interval():
+    faults, _ = _found([1.0, 1.0, 2.0, 1.0], 1000 * np.eye(4))
+    worst = faults[0]
+    assert (worst.kind, worst.place, faults[1].place) == (
+        "readout",
+        "qubit 12",
+        "site 0 (qubit 10)",
+    )
+    assert worst.rate.value == pytest.approx((1 - math.exp(-0.04)) / 2)
+    assert worst.rate.high == pytest.approx((1 - math.exp(-0.04 * math.exp(0.196))) / 2, rel=1e-4)
+    assert worst.reported == pytest.approx((1 - math.exp(-0.02)) / 2)
+
+
+@pytest.mark.parametrize(("scale", "precision", "named"), [(8, 1e3, 1), (2, 1e3, 0), (8, 0.1, 0)])
+def test_a_suspect_is_both_far_worse_and_clearly_seen(scale, precision, named):
+    _, suspects = _found([1.0, 1.0, scale, 1.0], precision * np.eye(4))
+    assert [(s.places, s.times) for s in suspects] == [(("qubit 12",), scale)] * named
+
+
+def test_two_qubits_that_flip_the_same_checks_are_named_together():
+    information = 1000 * np.eye(4)
+    information[2, 3] = information[3, 2] = 1000
+    faults, (suspect,) = _found([1.0, 1.0, 8.0, 1.0], information)
+    assert suspect.places == ("qubit 12", "qubit 13")
+    assert faults[0].rate.low == 0 < faults[1].rate.low
