@@ -20,7 +20,7 @@ from fluxcharge.runs.planning.plan import Plan, PointPlan
 from fluxcharge.runs.planning.prediction import predict
 from fluxcharge.runs.planning.qasm import write_qasm
 from fluxcharge.runs.preparing import check_circuit_limit, prepare
-from fluxcharge.runs.reporting import report_place, write_files
+from fluxcharge.runs.reporting import report_place, write_drawn
 from fluxcharge.runs.sampling import circuit_seconds
 from fluxcharge.support.files.text import PathLike
 from fluxcharge.support.tables import duration
@@ -55,7 +55,7 @@ def plan(
     manifest, source = prepare(experiment, backend, settings)
     experiment = manifest.experiment
     compiler = compiler_of(source)
-    if compiler or qasm is not None:  # a plan lays out every circuit, whatever the precision
+    if qasm is not None:
         check_circuit_limit(experiment)
     about: dict[str, Any] = {}
     warnings = list(manifest.backend.caveats)
@@ -65,6 +65,7 @@ def plan(
         chips = {size: chip_text(compiler.device, each) for size, each in placements.items()}
         about |= {"placements": placements, "chips": chips}
     if isinstance(source, Compiling) and source.has_a_bill:
+        check_circuit_limit(experiment)
         jobs = planned_jobs(manifest, source)
         about |= {"jobs": len(jobs), "qpu_seconds": sum(job.estimate for job in jobs)}
         try:
@@ -92,7 +93,7 @@ def plan(
     about |= {"backend": source.name, "seed": experiment.seed, "warnings": tuple(warnings)}
     found = Plan(points=points, **about)
     if place:
-        write_files(place, _page_files(found, experiment))
+        write_drawn(place, found, {}, lambda: _page_files(found, experiment))
     return found
 
 

@@ -52,7 +52,7 @@ def prepare(
     wanted = experiment.backend if backend is None else backend
     source = find_backend(wanted, experiment, {})
     named = isinstance(wanted, str) or source.name.startswith("ibm:")
-    if _compiles_every_circuit(experiment, source):
+    if _sends_circuits(source):
         check_circuit_limit(experiment)
     compiler = compiler_of(source)
     experiment = compiler.experiment if compiler else experiment
@@ -93,16 +93,16 @@ def check_circuit_limit(experiment: Experiment) -> None:
     points = len(experiment.conditions)
     if points * experiment.circuits > _MOST_CIRCUITS:
         raise InputError(
-            f"The experiment has {points * experiment.circuits:,} circuits, and a device, its "
-            f"model or a folder of OpenQASM files takes at most {_MOST_CIRCUITS:,}. Lower "
+            f"The experiment has {points * experiment.circuits:,} circuits, and a device or a "
+            f"folder of OpenQASM files takes at most {_MOST_CIRCUITS:,}. Lower "
             f"--circuits to {_MOST_CIRCUITS // points} for each of the {points} point(s), and take "
             "more shots of each if you need them."
         )
 
 
-def _compiles_every_circuit(experiment: Experiment, source: AnyBackend) -> bool:
-    """With a precision, `circuits` is only where a point would have to stop."""
-    return isinstance(source, Compiling) and not experiment.precision
+def _sends_circuits(source: AnyBackend) -> bool:
+    """A device model has no limit: it keeps no circuit once that is sampled."""
+    return isinstance(source, Compiling) and not isinstance(source, Backend)
 
 
 def _check_device_settings(experiment: Experiment, source: AnyBackend) -> None:
@@ -165,7 +165,7 @@ def backend_of(store: Store, given: Any) -> AnyBackend:
     steered = manifest.backend.identity is not None
     source = find_backend(wanted, experiment, manifest.placements, steered=steered)
     check_resumable(store, source)
-    if _compiles_every_circuit(experiment, source) and _orders_more(manifest):
+    if _sends_circuits(source) and _orders_more(manifest):
         check_circuit_limit(experiment)
     if isinstance(source, Compiling):
         source.begun_with = partial(first_instructions, store)

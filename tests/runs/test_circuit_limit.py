@@ -24,10 +24,9 @@ def _stop_early(monkeypatch):
     monkeypatch.setattr(Task, "trials", first_trials)
 
 
-@pytest.mark.parametrize("backend", ["files", "native:manila"])
-def test_a_run_is_refused_before_anything_is_written(backend):
+def test_a_run_is_refused_before_anything_is_written():
     with pytest.raises(fluxcharge.InputError, match=REFUSAL):
-        fluxcharge.run(backend=backend, out="run", **TOO_MANY)
+        fluxcharge.run(backend="files", out="run", **TOO_MANY)
     assert not Path("run").exists()
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fluxcharge.analysis.denoising.checks import LARGEST_SIZE
+from fluxcharge.analysis.denoising.learning.checks import LARGEST_SIZE
 from fluxcharge.analysis.screening.ownership import MARGIN, Signature, Signatures, clearly_better
 from fluxcharge.calibration.shot_file import decode_results
 from fluxcharge.errors import InputError

@@ -10,7 +10,9 @@ from fluxcharge.calibration.suites import suite_task
 from fluxcharge.circuits.compiler.pipeline import Compiled, wiring_of
 from fluxcharge.circuits.qasm import qasm_text
 from fluxcharge.circuits.sending import circuit_to_send
+from fluxcharge.errors import InputError
 from fluxcharge.experiments.task import Task
+from fluxcharge.formats.counts import MAX_BITS
 from fluxcharge.model.wiring import ProbeShots
 from fluxcharge.runs.storage.calibrations import suite_of
 from fluxcharge.runs.storage.entries import Part, circuit_name
@@ -44,6 +46,11 @@ def hand_out(store: Store, source: FileExchange, progress: Progress) -> None:
         suite, point, blank = suite_of(manifest, key, source), suite_task(experiment, key).point, {}
         for number, (label, probe) in enumerate(suite.probes.items()):
             made = source.compiler.compile_probe(probe, point)
+            if suite.shots * made.bits > MAX_BITS:
+                raise InputError(
+                    f"A calibration circuit would give over {MAX_BITS:,} bits, which could not be "
+                    f"read back. Lower calibration_shots to {MAX_BITS // made.bits}."
+                )
             write(probe_name(key, number), made, suite.shots)
             blank[label] = ProbeShots(np.zeros((1, made.bits), np.uint8), made.wiring())
         manifest.outbox_suites[key] = store.put(f"jobs/{key}.npz", encode_results(blank))
