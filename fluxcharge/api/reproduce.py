@@ -5,9 +5,9 @@ from functools import partial
 from fluxcharge.errors import InputError
 from fluxcharge.paper import responses as paper_responses, spectra as paper_paths
 from fluxcharge.paper.comparison import Reproduction, report_files
+from fluxcharge.runs.reporting import report_place, write_files
 from fluxcharge.runs.storage.store import new_directory
 from fluxcharge.support.files.text import PathLike
-from fluxcharge.support.files.writing import write_whole
 from fluxcharge.support.progress import Progress
 
 
@@ -17,7 +17,7 @@ def reproduce(
     """Check each of the paper's numerical claims, and write a report to a new directory.
 
     Args:
-        out: A new directory. The default is a dated one under fluxcharge-runs.
+        out: A new directory, or that of an earlier report. The default is a dated one under fluxcharge-runs.
         full: Use more records, and carry the finite-size table to L = 24 and the budget to 16.
         seed: Fixes the simulated records.
         progress: Show progress on stderr.
@@ -36,7 +36,8 @@ def reproduce(
     """
     if seed < 0:
         raise InputError(f"seed is {seed}, but must be 0 or more.")
-    path, shown, more = new_directory(out), Progress(progress), 4 if full else 1
+    path = new_directory(None) if out is None else report_place(out)
+    shown, more = Progress(progress), 4 if full else 1
     work = [
         partial(paper_responses.finite_size, seed, 20_000 * more, 24 if full else 12),
         partial(paper_responses.scans, seed, 4000 * more),
@@ -51,7 +52,5 @@ def reproduce(
             topics.append(compute())
             advance(1)
     found = Reproduction(tuple(topics), seed, str(path))
-    for name, content in report_files(found).items():
-        write_whole(path / name, content)
-    shown.say(f"Report: {path / 'report.html'}")
+    shown.say(f"Report: {write_files(path, report_files(found))}")
     return found

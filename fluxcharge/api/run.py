@@ -63,17 +63,19 @@ def run(
     shown, request = Progress(progress), Request.of(denoise, denoise_seconds)
     if out is not None:
         check_unused(out)
-    manifest, source = prepare(experiment, backend, settings)
+    with shown.waiting("Preparing"):
+        manifest, source = prepare(experiment, backend, settings)
     experiment = manifest.experiment
     if isinstance(source, Backend):
         circuit_seconds(experiment, source)
     else:
         _order_jobs(manifest, source, shown, yes=yes, wait=wait)
     compiler = compiler_of(source)
-    for index in range(len(experiment.conditions)):
-        task = Task(experiment, index, range(1))
-        if found := isinstance(source, Simulator | Compiling) and source.deviations(task):
-            manifest.deviations[index] = found
+    if isinstance(source, Simulator | Compiling):
+        with shown.waiting("Bounding the noise"):
+            for index in range(len(experiment.conditions)):
+                if found := source.deviations(Task(experiment, index, range(1))):
+                    manifest.deviations[index] = found
     with cluster(scheduler) as workers, Store.creating(out, manifest) as store:
         store.save()
         if compiler:
@@ -149,7 +151,8 @@ def resume(
         manifest.experiment = manifest.experiment.replace(**changes)
         for name in store.drop_damaged():
             shown.say(f"{name} is damaged or missing, and will be replaced.")
-        source = backend_of(store, backend)
+        with shown.waiting("Preparing"):
+            source = backend_of(store, backend)
         analyst = Analyst(workers, shown, request)
         return _go_on(store, source, analyst, yes=yes, wait=wait, before=before)
 
@@ -161,7 +164,8 @@ def _order_jobs(
     from fluxcharge.runs.jobs.budget import agreed, needed_jobs
 
     if isinstance(source, Queue):
-        manifest.jobs = needed_jobs(manifest, source, wait=wait)
+        with progress.waiting("Costing the jobs"):
+            manifest.jobs = needed_jobs(manifest, source, wait=wait)
         if not agreed(manifest.jobs, source, progress, yes=yes):
             raise InputError("Nothing was sent. To spend the QPU time, answer y or pass --yes.")
 

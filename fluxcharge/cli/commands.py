@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -29,7 +30,10 @@ from fluxcharge.cli.options import (
     Yes,
     with_settings,
 )
+from fluxcharge.support.progress import Progress
 from fluxcharge.support.tables import fitted
+
+_SHOWN = Progress(shown=True)
 
 app = typer.Typer(
     add_completion=False,
@@ -42,6 +46,12 @@ app = typer.Typer(
 
 def _show(result: Any, as_json: bool) -> None:
     print(json.dumps(result.to_dict(), indent=1, allow_nan=False) if as_json else result)
+
+
+def _write(title: str, lines: Iterable[str]) -> None:
+    """Print lines as they come. On a terminal they are their own sign of progress."""
+    with Progress(shown=not sys.stdout.isatty()).waiting(title):
+        sys.stdout.writelines(lines)
 
 
 def show_warning(message: object, *_: object) -> None:
@@ -118,7 +128,9 @@ def plan(
     if search:
         _show(fluxcharge.search(experiment, out=out, progress=True, **settings), as_json)
     else:
-        _show(fluxcharge.plan(experiment, qasm=qasm, report=report, **settings), as_json)
+        with _SHOWN.waiting("Planning"):
+            found = fluxcharge.plan(experiment, qasm=qasm, report=report, **settings)
+        _show(found, as_json)
 
 
 @app.command()
@@ -260,7 +272,7 @@ def decode(
 
     options = _decoding(decoder, readout_error, calibration, noise)
     options |= {"beam_width": beam_width, "rates": rates}
-    sys.stdout.writelines(decode_csv(source, bit_order=bit_order, **options))
+    _write("Decoding", decode_csv(source, bit_order=bit_order, **options))
 
 
 def _decoding(decoder: str, error: str | None, calibration: Any, noise: Any) -> dict[str, Any]:
@@ -281,7 +293,10 @@ def figures(
     width: Annotated[float, typer.Option(metavar="INCHES")] = 3.4,
 ) -> None:
     """Write figures for a paper, each with its data as CSV."""
-    files = fluxcharge.figures(source, out, against=against, by=by, formats=formats, width=width)
+    with _SHOWN.waiting("Drawing"):
+        files = fluxcharge.figures(
+            source, out, against=against, by=by, formats=formats, width=width
+        )
     print(fitted(f"Wrote {', '.join(file.name for file in files)} to {out}."))
 
 
@@ -329,7 +344,7 @@ def init(
 @app.command()
 def export(directory: Directory) -> None:
     """Print a run's records as JSON Lines."""
-    sys.stdout.writelines(fluxcharge.export(directory))
+    _write("Exporting", fluxcharge.export(directory))
 
 
 @app.command()

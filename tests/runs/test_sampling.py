@@ -21,7 +21,9 @@ def test_the_grid_extends_to_every_parameter_and_to_noise(command, tmp_path):
     (tmp_path / "n.toml").write_text(
         "dephasing = [0, 0.01]\nreadout_error = [[0, 0], [0.01, 0.02]]"
     )
-    words = "--beta 1,2 --rate 0.1,0.2 --px 0.25 --size 4 --sweeps 1 --circuits 5 --noise n.toml"
+    words = (
+        "--beta 1.0,2.0 --rate 0.1,0.2 --px 0.25 --size 4 --sweeps 1 --circuits 5 --noise n.toml"
+    )
     assert command(f"run --backend native {words} --out run").code == 0
     rows = list(csv.DictReader(command("analyze run --csv").out.splitlines()))
     names = ("beta", "rate", "dephasing", "readout_p01")

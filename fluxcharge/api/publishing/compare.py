@@ -41,7 +41,8 @@ def compare(
     if isinstance(sources, str | os.PathLike | Run) or len(sources) < 2:
         raise InputError("compare needs a list of at least two runs.")
     place = None if out is None else report_place(out)
-    comparison = compare_results(named_results(sources))
+    with Progress(progress).waiting("Comparing"):
+        comparison = compare_results(named_results(sources))
     if place:
         numbers = {"comparison.json": json.dumps(comparison.to_dict(), indent=1)}
         numbers["comparison.csv"] = csv_text(comparison.rows())

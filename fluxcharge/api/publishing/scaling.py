@@ -47,13 +47,16 @@ def scaling(
     if isinstance(source, Mapping) and others:
         raise InputError("Give a dictionary of results, or results one by one, but not both.")
     place = None if out is None else report_place(out)
-    if isinstance(source, Mapping):
-        results = named_results(source)
-        studies = kept_apart(results)
-    else:
-        results = named_results([source, *others])
-        studies = joined(results)
-    each = [c for name, points in studies.points.items() for c in crossings(name, points, quantity)]
+    with Progress(progress).waiting("Fitting the curves"):
+        if isinstance(source, Mapping):
+            results = named_results(source)
+            studies = kept_apart(results)
+        else:
+            results = named_results([source, *others])
+            studies = joined(results)
+        each = [
+            c for name, points in studies.points.items() for c in crossings(name, points, quantity)
+        ]
     if not each:
         raise InputError('Scaling needs the p_x of each point. Add "p_x" to the records.')
     own_warnings = [f"{name}: {text}" for name, r in results.items() for text in r.warnings]
