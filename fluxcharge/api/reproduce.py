@@ -17,7 +17,8 @@ def reproduce(
     """Check each of the paper's numerical claims, and write a report to a new directory.
 
     Args:
-        out: A new directory, or that of an earlier report. The default is a dated one under fluxcharge-runs.
+        out: A new directory, or that of an earlier report. The default is a dated one under
+            fluxcharge-runs.
         full: Use more records, and carry the finite-size table to L = 24 and the budget to 16.
         seed: Fixes the simulated records.
         progress: Show progress on stderr.

@@ -24,7 +24,7 @@ def test_every_command_fits_80_columns(command):
     for code, words in (
         (0, f"init {LONG}.toml"),
         (0, f"run {SMALL} --backend native:manila --out {LONG}"),
-        (0, f"run {SMALL} --backend native --beta 1,2 --rate 0.1,0.2 --size 4,6 --out sweep"),
+        (0, f"run {SMALL} --backend native --beta 1.5,2.0 --rate 0.1,0.2 --size 4,6 --out sweep"),
         (0, f"plan {SMALL} --backend fake:manila"),
         (0, f"calibrate {SMALL} --backend native --calibration-shots 100"),
         (0, "analyze sweep --readout-error 0.01"),
