@@ -1,4 +1,4 @@
-"""A noisy run of 90,000 shots at L = 20, where readout mitigation is most of the work."""
+"""A run of 90,000 shots at L = 20 with 1% readout error, whose mitigation is most of the work."""
 
 import json
 import tempfile
@@ -8,15 +8,17 @@ from pathlib import Path
 from benchmarks.tools import whole_command
 from fluxcharge.support.tables import Table
 
-RUN = "run --backend=native:boston --size=20 --sweeps=6 --order=shuffled --circuits=150 --shots=300"
+RUN = "run --backend=native --size=20 --sweeps=6 --order=shuffled --circuits=150 --shots=300"
 
 
 def tables() -> Iterator[Table]:
     seconds, points = {}, {}
     with tempfile.TemporaryDirectory() as folder:
+        noise = Path(folder, "noise.toml")
+        noise.write_text("readout_error = 0.01")
         for release in (None, "0.2.0"):
             out = Path(folder, str(release))
-            words = [*RUN.split(), "--seed=1", "--no-denoise"]
+            words = [*RUN.split(), "--seed=1", "--no-denoise", f"--noise={noise}"]
             # The first, small run compiles the kernels.
             whole_command(*words, "--circuits=10", "--shots=2", f"--out={out}-0", release=release)
             seconds[release], _ = whole_command(*words, f"--out={out}", release=release)

@@ -1,7 +1,7 @@
 """The analysis of a stream of records, in passes that each keep only sums.
 
 1. Decode every shot, and tally the circuits.
-2. Where the readout errors are known, mitigate them. The tallies say how much effort that needs.
+2. Where the readout errors are known, mitigate them. A short trial says how much effort it needs.
 3. Where it is wanted, denoise.
 4. Turn each point's tallies into estimates and findings, and those into words.
 """
@@ -9,14 +9,19 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Protocol
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
 from fluxcharge.analysis.denoising.effort import Request
 from fluxcharge.analysis.estimators import estimate_point
-from fluxcharge.analysis.mitigation.procedure import MitigatedTallies, mitigate, set_budget
-from fluxcharge.analysis.mitigation.readout import SetBudget
+from fluxcharge.analysis.mitigation.procedure import (
+    MitigatedTallies,
+    mitigate,
+    needed_sets,
+    trial_sets,
+    try_sets,
+)
 from fluxcharge.analysis.options import Options
 from fluxcharge.analysis.results.denoising import Denoised
 from fluxcharge.analysis.results.point import PointResult
@@ -27,6 +32,9 @@ from fluxcharge.model.seeds import SeedChain
 from fluxcharge.support.arrays import Integers
 from fluxcharge.support.progress import Progress
 from fluxcharge.support.workers import Workers
+
+T = TypeVar("T")
+_Step: TypeAlias = Callable[[Batch, Options, Integers, float], T]
 
 _SHOTS_AT_ONCE = 32_768
 
@@ -99,18 +107,25 @@ class Analyst:
         read: Reader,
         options: Callable[[Batch], Options],
     ) -> dict[PoolKey, MitigatedTallies]:
-        budgets = {k: set_budget(s) for k, s in summaries.items() if s.options.noise.calibration}
-        if not budgets:
-            return {}
-        batches = (batch for batch in read(faults=False) if batch.key in budgets)
-        work = ((p, options(p), seeds, budgets[p.key]) for p, seeds in _seeded_pieces(batches))
-        total = sum(summaries[key].circuits for key in budgets)
-        found: dict[PoolKey, MitigatedTallies] = {}
-        with self.progress.late_bar("Mitigating readout errors", total) as advance:
-            for key, circuits, part in self.workers.map(_mitigate, work):
-                found[key] = found[key] + part if key in found else part
-                advance(circuits)
-        return found
+        known = {key: s for key, s in summaries.items() if s.options.noise.calibration}
+
+        def summed(step: _Step[T], sets: Mapping[PoolKey, float], title: str) -> dict[PoolKey, T]:
+            """Take a step over the points of `sets`, and add up the results of each."""
+            totals: dict[PoolKey, Any] = {}
+            if not sets:
+                return totals
+            batches = (batch for batch in read(faults=False) if batch.key in sets)
+            work = ((step, p, options(p), s, sets[p.key]) for p, s in _seeded_pieces(batches))
+            with self.progress.late_bar(title, sum(known[key].circuits for key in sets)) as advance:
+                for key, circuits, part in self.workers.map(_take_step, work):
+                    totals[key] = totals[key] + part if key in totals else part
+                    advance(circuits)
+            return totals
+
+        trials = {key: sets for key, summary in known.items() if (sets := trial_sets(summary))}
+        variances = summed(try_sets, trials, "Sizing the readout mitigation")
+        needed = {key: needed_sets(summary, variances.get(key)) for key, summary in known.items()}
+        return summed(mitigate, needed, "Mitigating readout errors")
 
     def _denoise(
         self,
@@ -133,11 +148,9 @@ def _summarize(work: tuple[Batch, Options, Integers]) -> Summary:
     return summarize(*work)
 
 
-def _mitigate(
-    work: tuple[Batch, Options, Integers, SetBudget],
-) -> tuple[PoolKey, int, MitigatedTallies]:
-    batch = work[0]
-    return batch.key, len(batch.numbers), mitigate(*work)
+def _take_step(work: tuple[_Step[T], Batch, Options, Integers, float]) -> tuple[PoolKey, int, T]:
+    step, batch, options, seeds, sets = work
+    return batch.key, len(batch.numbers), step(batch, options, seeds, sets)
 
 
 def _result(work: tuple[Summary, MitigatedTallies | None, Denoised]) -> PointResult:

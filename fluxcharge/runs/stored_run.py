@@ -136,7 +136,7 @@ def _current_result(store: Store, stored: Result | None, analyst: Analyst) -> Re
             return placed(stored, store)
     if stored and stored.provenance.own_decoder:
         earlier = replace(earlier, decoder="gaussian", beam_width=None, rates=None)
-    if earlier.keywords():
+    if stored and stored.points and earlier.keywords():
         analyst.progress.say("Analysing with the options of the stored result.")
     options = OptionsByPoint.repeating(store, earlier, stored.provenance.files if stored else {})
     return analyze_store(store, options, replace(analyst, denoise=request), budget=earlier.budget)

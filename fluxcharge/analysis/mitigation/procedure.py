@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fluxcharge.analysis.decoders.noiseless import decode_seconds
-from fluxcharge.analysis.mitigation.readout import FIXED_POINT, Corrected, Inverse, SetBudget
+from fluxcharge.analysis.mitigation.readout import FIXED_POINT, Corrected, Inverse
 from fluxcharge.analysis.options import Options
 from fluxcharge.analysis.results.point import Mitigation
 from fluxcharge.analysis.summary import Summary
@@ -18,28 +18,37 @@ from fluxcharge.stats.tally import Tally
 from fluxcharge.support.arrays import Floats, Integers
 
 LARGEST_OVERHEAD = 100.0  # past it, the spread of a shot is over ten times the signal
-_ADDED_VARIANCE = 0.1  # resampling may add this share of the raw variance: 5% of the width
-# The mean square of the change that a set of flips makes to chi D, which is 0 or 2. On device
-# models, about one set in eight changes the label.
-_CHANGE_SQUARED = 0.5
+# Resampling may add this share of the raw variance, which widens an interval by about 6%.
+_ADDED_VARIANCE = 0.125
+_TRIAL_SETS = 4000  # of a point; they find the variance to about 10%
 _SECONDS = 30.0  # modelled, for a point
 _SETS_IN_ANY_CASE = 2  # a shot: time in proportion to the decoding itself is never grudged
 _GRID = 2.0**14  # real values are rounded, so that a tally stays small
 
 
-def set_budget(summary: Summary) -> SetBudget:
-    """Return how many sets of flips a point's intervals need, and how many it can afford.
+def trial_sets(summary: Summary) -> float | None:
+    """Return the sets of flips for each shot in a trial, unless a point is too small for one."""
+    if summary.shots <= _TRIAL_SETS or summary.options.name == "noise-aware":
+        return None
+    return _TRIAL_SETS / summary.shots
 
-    n sets of weight w in each of S shots add the variance w^2 (change squared) / (n S) to a mean.
-    Once that is small beside the scatter between circuits, more sets would gain nothing.
+
+def needed_sets(summary: Summary, trial_variance: int | None) -> float:
+    """Return the sets for each shot that a point's intervals need, and that it can afford.
+
+    The variance that resampling adds falls as one over the sets. Once it is small beside the
+    scatter between circuits, more sets would gain nothing.
     """
-    stderr = min(summary.response.estimate().stderr, summary.control.estimate().stderr)
-    allowed = _ADDED_VARIANCE * stderr**2
     each = decode_seconds(summary.key, summary.options.noiseless_decoder(summary.key.size))
-    return SetBudget(
-        per_weight_squared=_CHANGE_SQUARED / (allowed * summary.shots),
-        most=max(_SECONDS / (each * summary.shots), _SETS_IN_ANY_CASE),
-    )
+    affordable = max(_SECONDS / (each * summary.shots), _SETS_IN_ANY_CASE)
+    tried = trial_sets(summary)
+    if tried is None or trial_variance is None:
+        return affordable
+    # An interval of few circuits is wider than its standard error says, but grows with it too.
+    raw = summary.response.estimate(), summary.control.estimate()
+    allowed = _ADDED_VARIANCE * min(e.stderr * (e.high - e.low) / (2 * Z95) for e in raw)
+    of_trial = trial_variance / FIXED_POINT / summary.circuits**2
+    return min(tried * max(of_trial / allowed, 1), affordable)
 
 
 @dataclass(frozen=True)
@@ -131,18 +140,31 @@ class MitigatedTallies:
         )
 
 
-def mitigate(
-    batch: Batch, options: Options, seeds: Integers, budget: SetBudget
-) -> MitigatedTallies:
-    """Undo the readout errors of a batch. `seeds` has one for each circuit."""
-    calibration, looks = options.noise.calibration, options.looks
-    if calibration is None:
-        return MitigatedTallies()
+def _inverse(batch: Batch, options: Options, seeds: Integers) -> Inverse | None:
+    if (calibration := options.noise.calibration) is None:
+        return None
     rates = calibration.rates(batch.wired.qubits, batch.key.size)
-    inverse = Inverse(batch, rates, options.truncate or 0, seeds)
+    return Inverse(batch, rates, options.truncate or 0, seeds)
+
+
+def try_sets(batch: Batch, options: Options, seeds: Integers, sets_a_shot: float) -> int:
+    """Return a batch's part of the trial variance. `seeds` has one for each circuit."""
+    inverse = _inverse(batch, options, seeds)
+    if inverse is None or inverse.overheads().max() > LARGEST_OVERHEAD:
+        return 0
+    return inverse.resampling_variance(options.noiseless_decoder(batch.key.size), sets_a_shot)
+
+
+def mitigate(
+    batch: Batch, options: Options, seeds: Integers, sets_a_shot: float
+) -> MitigatedTallies:
+    """Undo the readout errors of a batch."""
+    inverse, looks = _inverse(batch, options, seeds), options.looks
+    if inverse is None:
+        return MitigatedTallies()
 
     flips = None
-    if batch.finals is not None and rates.covers_finals:
+    if batch.finals is not None and inverse.rates.covers_finals:
         of_a, of_b = (CorrectedTally.of(inverse.charge_flips(side), 0, looks) for side in (0, 1))
         flips = of_a, of_b
     if options.name == "noise-aware":  # that decoder has allowed for readout errors already
@@ -152,7 +174,7 @@ def mitigate(
     log_overhead = _rounded(np.log(overheads))
     if overheads.max() > LARGEST_OVERHEAD:
         return MitigatedTallies(flips, log_overhead)
-    control, response = inverse.responses(options.noiseless_decoder(batch.key.size), budget)
+    control, response = inverse.responses(options.noiseless_decoder(batch.key.size), sets_a_shot)
     responses = _Responses(
         response=CorrectedTally.of(response, -1, looks),
         control=CorrectedTally.of(control, -1, looks),

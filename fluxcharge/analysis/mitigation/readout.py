@@ -1,6 +1,7 @@
 """Readout mitigation of W, W0 and the charge flip rates. It acts on the raw bits."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib.util import find_spec
@@ -20,15 +21,24 @@ from fluxcharge.support.jit import scramble
 
 FIXED_POINT = 2.0**32  # sums of whole numbers do not depend on how a run is split into files
 _SETS_PER_OVERHEAD, _MOST_SETS = 8, 64  # of a shot, whose own randomness then outweighs theirs
-_BITS_AT_ONCE = 1 << 17
+_LEAST_CHANGE_SQUARED = 0.005  # a trial that sees no label change has not shown that none does
+_BITS_AT_ONCE = 1 << 20
 _MTHREE_BITS, _MTHREE_REPEATS = 10, 20
 
 
-class SetBudget(NamedTuple):
-    """A shot whose sets have the weight w takes `per_weight_squared` w^2 of them, up to `most`."""
+class _Sets(NamedTuple):
+    """Sets of flips, a row for each.
 
-    per_weight_squared: float
-    most: float
+    Attributes:
+        shots: The shot that it was applied to.
+        weights: Its share in the shot's correction.
+        changes: What it did to chi D, by twist.
+    """
+
+    shots: Integers
+    flips: Bits
+    weights: Floats
+    changes: Integers
 
 
 class Corrected(NamedTuple):
@@ -90,47 +100,39 @@ class Inverse:
         repeats = self.batch.trajectories.shots / 2.0 ** np.minimum(bits, 60)
         return np.flatnonzero((bits <= _MTHREE_BITS) & (repeats >= _MTHREE_REPEATS))
 
-    def responses(self, decoder: Decoder, budget: SetBudget) -> tuple[Corrected, Corrected]:
+    def responses(self, decoder: Decoder, sets_a_shot: float) -> tuple[Corrected, Corrected]:
         """Return W0 and W: each shot's chi D, plus the weighted changes that flips make to it."""
-        t = self.batch.trajectories
+        t, columns = self.batch.trajectories, self._decoded_columns
         plain = self._products(decoder, self._raw, t.circuit_of_shot)
         sums = np.add.reduceat(plain, t.starts[:-1], dtype=float) * FIXED_POINT
         shifts = Counter[int](), Counter[int]()
-
-        wanted = self._sets_wanted(budget)[t.circuit_of_shot]
-        seeds = scramble(self.seeds[t.circuit_of_shot] + self._places_in_circuits())
-        # A shot that is due less than one set gets one by lot, and then counts for the others too.
-        chosen = np.flatnonzero(scramble(seeds) / 2.0**62 < wanted)
-        counts = np.ceil(wanted).astype(np.int64)
-        expected = counts * np.minimum(wanted, 1)
-
-        columns = np.arange(t.size + t.measurements)
-        for shots in self._parts(chosen):
-            a = np.ascontiguousarray(self._of_shots(self._a, shots, columns))
-            own_counts, circuits = counts[shots], t.circuit_of_shot[shots]
-            chances = flip_chances(a, self.order)
-            flips, weights = draw_flips(a, chances, seeds[shots], own_counts, self.order)
-            shot_of_set = np.repeat(shots, own_counts)
-            flipped = self._raw[shot_of_set]
-            flipped[:, : len(columns)] ^= flips
-            changes = self._products(decoder, flipped, t.circuit_of_shot[shot_of_set])
-            changes -= plain[shot_of_set]
-            terms = changes * (weights / expected[shot_of_set])[:, None]
-            np.add.at(sums, t.circuit_of_shot[shot_of_set], np.round(terms * FIXED_POINT))
-            if self.rates.stderrs.any():
-                row_of_set = np.repeat(np.arange(len(circuits)), own_counts)
-                for twist in (ORDINARY, TWISTED):
-                    # A set's weight has a factor a for each flipped bit, and 1 + a for the others.
-                    sets = np.flatnonzero(terms[:, twist])
-                    by_log = 1 / (a[row_of_set[sets]] + 1 - flips[sets])
-                    slopes = terms[sets, twist, None] * by_log
-                    shifts[twist].update(self._shifts(shot_of_set[sets], columns, slopes))
+        for sets in self._resample(decoder, sets_a_shot, self.seeds, plain):
+            terms = sets.changes * sets.weights[:, None]
+            np.add.at(sums, t.circuit_of_shot[sets.shots], np.round(terms * FIXED_POINT))
+            for twist in (ORDINARY, TWISTED):
+                # A set's weight has a factor a for each flipped bit, and 1 + a for each other.
+                rows = np.flatnonzero(terms[:, twist])
+                a = self._of_shots(self._a, sets.shots[rows], columns)
+                slopes = terms[rows, twist, None] / (a + 1 - sets.flips[rows])
+                shifts[twist].update(self._shifts(sets.shots[rows], columns, slopes))
 
         means = sums / (FIXED_POINT * t.shots[:, None])
         for circuit in self.by_mthree():
             means[circuit] = self._mthree(circuit, decoder)
         control, response = (Corrected(means[:, n], shifts[n]) for n in (ORDINARY, TWISTED))
         return control, response
+
+    def resampling_variance(self, decoder: Decoder, sets_a_shot: float) -> int:
+        """Try few sets, and return the variance that they add to the sum of the circuits' W.
+
+        It is the sum of the squared terms, in fixed point. The sets are not those of `responses`.
+        """
+        t, total = self.batch.trajectories, 0
+        for sets in self._resample(decoder, sets_a_shot, scramble(self.seeds)):
+            squares = np.maximum((sets.changes**2).mean(axis=1), _LEAST_CHANGE_SQUARED)
+            in_mean = sets.weights / t.shots[t.circuit_of_shot[sets.shots]]
+            total += sum(map(round, (squares * in_mean**2 * FIXED_POINT).tolist()))
+        return total
 
     def charge_flips(self, sublattice: int) -> Corrected:
         """Return how often a charge flipped. A parity's inverse is the product of its 1 + 2 a."""
@@ -146,20 +148,41 @@ class Inverse:
             shifts.update(self._shifts(shots, columns, -parities[shots, None] / gains))
         return Corrected(circuit_means((1 - parities) / 2, b.trajectories), shifts)
 
-    def _sets_wanted(self, budget: SetBudget) -> Floats:
-        """Return the mean number of sets for a shot of each circuit."""
-        a = self._a[:, : -self.batch.key.size].mean(axis=2)
-        overhead = series(2 * a, self.order)
-        weight = overhead - series(a, self.order)  # that of all sets but the empty one
-        enough = np.clip(np.ceil(_SETS_PER_OVERHEAD * (overhead - 1)), 1, _MOST_SETS)
-        return np.minimum(budget.per_weight_squared * weight**2, np.minimum(enough, budget.most))
+    @property
+    def _decoded_columns(self) -> Integers:
+        return np.arange(self.batch.key.size + self.batch.key.measurements)
 
-    def _places_in_circuits(self) -> Integers:
-        t = self.batch.trajectories
-        return np.arange(len(t.outcomes)) - t.starts[t.circuit_of_shot]
+    def _resample(
+        self, decoder: Decoder, sets_a_shot: float, seeds: Integers, plain: Integers | None = None
+    ) -> Iterator[_Sets]:
+        """Draw sets of flips, and decode the shots with them. `plain` is chi D without them."""
+        t, columns = self.batch.trajectories, self._decoded_columns
+        enough = np.ceil(_SETS_PER_OVERHEAD * (self.overheads() - 1)).clip(1, _MOST_SETS)
+        wanted = np.minimum(sets_a_shot, enough)[t.circuit_of_shot]
+        places = np.arange(len(wanted)) - t.starts[t.circuit_of_shot]
+        seeds = scramble(seeds[t.circuit_of_shot] + places)
+        # A shot that is due less than one set gets one by lot, and then counts for the others too.
+        chosen = np.flatnonzero(scramble(seeds) / 2.0**62 < wanted)
+        counts = np.ceil(wanted).astype(np.int64)
+        expected = counts * np.minimum(wanted, 1)
 
-    def _parts(self, shots: Integers) -> list[Integers]:
-        stride = max(1, _BITS_AT_ONCE // self._raw.shape[1])
+        for shots in self._parts(chosen, rows_each=int(counts.max())):
+            a = np.ascontiguousarray(self._of_shots(self._a, shots, columns))
+            chances = flip_chances(a, self.order)
+            flips, weights = draw_flips(a, chances, seeds[shots], counts[shots], self.order)
+            rows = np.repeat(np.arange(len(shots)), counts[shots])
+            flipped = self._raw[shots[rows]]
+            flipped[:, : len(columns)] ^= flips
+            after = self._products(decoder, flipped, t.circuit_of_shot[shots[rows]])
+            if plain is None:
+                before = self._products(decoder, self._raw[shots], t.circuit_of_shot[shots])
+            else:
+                before = plain[shots]
+            changes = after - before[rows]
+            yield _Sets(shots[rows], flips, weights / expected[shots[rows]], changes)
+
+    def _parts(self, shots: Integers, rows_each: int = 1) -> list[Integers]:
+        stride = max(1, _BITS_AT_ONCE // (rows_each * self._raw.shape[1]))
         return [shots[start : start + stride] for start in range(0, len(shots), stride)]
 
     def _of_shots(self, table: Floats, shots: Integers, columns: Integers) -> Floats:
