@@ -12,9 +12,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
-from numba.core.datamodel import models
-from numba.core.extending import intrinsic, overload, register_model
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
 
 from fluxcharge.support.arrays import Floats
 
@@ -57,19 +57,26 @@ def _constant(value: float) -> Any:
 
 def _call(b: Any, name: str, *vectors: Any) -> Any:
     kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(vectors))
-    return b.call(cgutils.get_or_insert_function(b.module, kind, f"llvm.{name}.v8f64"), vectors)
+    return b.call(b.module.declare_intrinsic(f"llvm.{name}.v8f64", fnty=kind), vectors)
+
+
+def _pack(b: Any, words: _Words) -> Any:
+    value = ir.Constant(ir.ArrayType(_VECTOR, len(words)), ir.Undefined)
+    for index, word in enumerate(words):
+        value = b.insert_value(value, word, index)
+    return value
 
 
 def _shuffle(b: Any, vector: Any, order: list[int]) -> Any:
     return b.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, WIDTH), order))
 
 
-def _unpack(context: Any, b: Any, kind: Any, value: Any, words: int) -> _Words:
+def _unpack(b: Any, kind: Any, value: Any, words: int) -> _Words:
     """Return `words` vectors for a value or a scalar, padding with zeros."""
     if isinstance(kind, LanesType):
         found = [b.extract_value(value, word) for word in range(kind.words)]
     else:
-        scalar = context.cast(b, value, kind, types.float64)
+        scalar = b.sitofp(value, ir.DoubleType()) if isinstance(kind, types.Integer) else value
         found = [_shuffle(b, b.insert_element(_constant(0), scalar, _INDEX(0)), [0] * WIDTH)]
     return found + [_constant(0)] * (words - len(found))
 
@@ -79,8 +86,8 @@ def _apply(emit: _Emitter, *kinds: Any, words: int | None = None) -> tuple[Any, 
     widest = max(getattr(kind, "words", 1) for kind in kinds)
 
     def generate(context: Any, b: Any, _: Any, values: list[Any]) -> Any:
-        operands = [_unpack(context, b, k, v, widest) for k, v in zip(kinds, values, strict=True)]
-        return cgutils.pack_array(b, emit(b, *operands))
+        operands = [_unpack(b, k, v, widest) for k, v in zip(kinds, values, strict=True)]
+        return _pack(b, emit(b, *operands))
 
     return LanesType(words or widest)(*kinds), generate
 
@@ -159,7 +166,8 @@ def _swap_halves(b: Any, x: _Words) -> _Words:
 
 
 def _addresses(context: Any, b: Any, kind: Any, array: Any, index: Any) -> list[Any]:
-    data = b.bitcast(context.make_array(kind)(context, b, array).data, _VECTOR.as_pointer())
+    fields = cgutils.create_struct_proxy(kind)(context, b, value=array)
+    data = b.bitcast(fields.data, _VECTOR.as_pointer())
     first = b.mul(index, index.type(kind.ndim - 1))
     return [b.gep(data, [b.add(first, index.type(word))]) for word in range(kind.ndim - 1)]
 
@@ -167,7 +175,7 @@ def _addresses(context: Any, b: Any, kind: Any, array: Any, index: Any) -> list[
 def _load(_: Any, array: Any, index: Any) -> tuple[Any, Any]:
     def generate(context: Any, b: Any, _: Any, values: list[Any]) -> Any:
         addresses = _addresses(context, b, array, *values)
-        return cgutils.pack_array(b, [b.load(address, align=8) for address in addresses])
+        return _pack(b, [b.load(address, align=8) for address in addresses])
 
     return LanesType(array.ndim - 1)(array, types.intp), generate
 
@@ -182,14 +190,14 @@ def _spread(_: Any, array: Any, index: Any, lane: Any) -> tuple[Any, Any]:
                 number = b.load(b.gep(first, [_INDEX(half * WIDTH // 2)]))
                 pair = b.insert_element(pair, number, _INDEX(half))
             words.append(_shuffle(b, pair, [0, 0, 0, 0, 1, 1, 1, 1]))
-        return cgutils.pack_array(b, words)
+        return _pack(b, words)
 
     return LanesType(array.ndim - 1)(array, types.intp, types.intp), generate
 
 
 def _store(_: Any, array: Any, index: Any, value: Any) -> tuple[Any, Any]:
     def generate(context: Any, b: Any, _: Any, values: list[Any]) -> None:
-        words = _unpack(context, b, value, values[2], array.ndim - 1)
+        words = _unpack(b, value, values[2], array.ndim - 1)
         for word, address in zip(words, _addresses(context, b, array, *values[:2]), strict=False):
             b.store(word, address, align=8)
 

@@ -1,41 +1,96 @@
 """The Numba settings and primitives that every kernel shares."""
 
+import hashlib
+import threading
 from collections.abc import Callable
+from contextlib import suppress
+from functools import update_wrapper
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
-from numba.core.extending import intrinsic
-from numba.core.runtime.nrt import rtsys
+from numba.extending import intrinsic, typeof_impl
 
 from fluxcharge.support.arrays import Integers
 
 F = TypeVar("F", bound=Callable[..., Any])
-_QUICK_CACHE_TESTED = "0.68."
 
 
-class _QuickCache(FunctionCache):
-    """Loads a cached kernel without setting up Numba's compiler, which takes half a second.
+class Kernel:
+    """A compiled function whose cache on disk can cost time, but never a run.
 
-    It rests on Numba's internals, so any other version of Numba gets the usual cache.
+    Numba loads whatever its cache files hold, and damaged machine code can crash the process. So a
+    list of checksums is kept beside the files, and one that is not on the list is deleted unread.
     """
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        rtsys.initialize(target_context)
-        with self._guard_against_spurious_io_errors():
-            return cast(Any, self)._load_overload(sig, target_context)
+    def __init__(self, function: Callable[..., Any]) -> None:
+        update_wrapper(self, function)
+        self.uncached: Any = numba.njit(nogil=True, error_model="numpy")(function)
+        self._name = f"{Path(function.__code__.co_filename).stem}.{function.__name__}"
+        self._lock = threading.Lock()
+        self._checked = False
+        self._compilations = 0
+        try:
+            self._compiled: Any = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+        except RuntimeError:  # there is no writable cache folder
+            self._compiled = self.uncached
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        compiled = self._compiled
+        if compiled is not self.uncached:
+            try:
+                return self._call_cached(compiled, *arguments, **keywords)
+            except OSError:  # from the cache, as on a full disk, and before the kernel has begun
+                self._compiled = self.uncached
+        return self.uncached(*arguments, **keywords)
+
+    def _call_cached(self, compiled: Any, /, *arguments: Any, **keywords: Any) -> Any:
+        if not self._checked:
+            self._delete_damaged_files(compiled)
+        try:
+            return compiled(*arguments, **keywords)
+        finally:
+            compilations = compiled.stats.cache_misses.total()
+            if compilations != self._compilations:
+                self._compilations = compilations
+                self._write_checksums(compiled)
+
+    def _files(self, compiled: Any) -> tuple[Path, dict[Path, str]]:
+        """Return the path of the list, and the checksum of each index file and data file."""
+        folder = Path(compiled.stats.cache_path)
+        checksums = {}
+        for file in folder.glob(f"{self._name}-*.nb[ic]"):
+            with suppress(FileNotFoundError):  # another process has just deleted it
+                checksums[file] = hashlib.sha256(file.name.encode() + file.read_bytes()).hexdigest()
+        return folder / f"{self._name}.sha256", checksums
+
+    def _delete_damaged_files(self, compiled: Any) -> None:
+        with self._lock:
+            if self._checked:
+                return
+            listing, checksums = self._files(compiled)
+            sound = listing.read_bytes() if listing.exists() else b""
+            for file, checksum in checksums.items():
+                if checksum.encode() not in sound:
+                    file.unlink(missing_ok=True)
+            self._checked = True
+
+    def _write_checksums(self, compiled: Any) -> None:
+        with self._lock, suppress(OSError):  # the next process then compiles again
+            listing, checksums = self._files(compiled)
+            listing.write_text("\n".join(checksums.values()), encoding="ascii")
+
+
+@typeof_impl.register(Kernel)
+def _type_of_kernel(called: Kernel, _: Any) -> Any:
+    """Let one kernel call another, which is then cached as part of it."""
+    return numba.typeof(called.uncached)
 
 
 def kernel(function: F) -> F:
     """Compile `function` on first use, cache it between runs, and let threads run it at once."""
-    try:
-        compiled: Any = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
-    except RuntimeError:  # no writable cache folder: compile in each process instead
-        return cast(F, numba.njit(nogil=True, error_model="numpy")(function))
-    if numba.__version__.startswith(_QUICK_CACHE_TESTED):
-        compiled._cache = cast(Any, _QuickCache)(function)
-    return cast(F, compiled)
+    return cast(F, Kernel(function))
 
 
 def helper(function: F, **options: Any) -> F:
