@@ -6,7 +6,17 @@ import sys
 
 from fluxcharge.support.machine import thread_count
 
-NAMES = ("decoder", "commands", "compiler", "sampler", "denoising", "beam", "scaling")
+NAMES = (
+    "decoder",
+    "projective",
+    "commands",
+    "compiler",
+    "sampler",
+    "mitigation",
+    "denoising",
+    "beam",
+    "scaling",
+)
 ON_REQUEST = ("coverage", "large_ring")
 
 

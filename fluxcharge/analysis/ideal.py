@@ -32,6 +32,9 @@ _FEWEST_SHOTS, _USUAL_SHOTS, _MOST_SHOTS = 50, 2000, 20_000
 _EXACT_SHOTS = 128, 1000  # a first look, and a closer one where the decoder matters
 _DEEPER = np.array([1, 2, 4, 8])  # times the depth
 _DEEPER_SHOTS, _DEEPER_SECONDS = 1000, 3.0
+# Above these, one outcome that contradicts another can take a decoder past double-double.
+_GAUSSIAN_LONG_BETA, _EXACT_LONG_BETA = 25, 15
+_LONG_SHARE = 0.25  # of noiseless shots, roughly. Of much deeper ones it is nearly all.
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +113,8 @@ def noiseless_twin(
         affordable = max(affordable, min(measured_shots, _FEWEST_SHOTS))
     if affordable < _FEWEST_SHOTS:
         return None
+    if long_seconds := _LONG_SHARE * _long_gaussian_seconds(key):
+        affordable = min(affordable, max(_SECONDS / long_seconds, _FEWEST_SHOTS))
     wanted = min(max(4 * measured_shots, _USUAL_SHOTS), _MOST_SHOTS)
     if not isinstance(decoder, GaussianDecoder | ExactDecoder):  # its cost is unknown
         wanted = min(wanted, max(measured_shots, 4 * _FEWEST_SHOTS))
@@ -123,7 +128,7 @@ def noiseless_twin(
     if nothing_dropped or isinstance(decoder, ExactDecoder):
         gain: Estimate | None = normal(0, 0)
     else:
-        exact_shots = _SECONDS / exact_seconds(key) if interacting else math.inf
+        exact_shots = _SECONDS / _exact_shot_seconds(key) if interacting else math.inf
         gain = _exact_gain(t, found[:, TWISTED], exact_shots)
     responses, controls = means[:, TWISTED], means[:, ORDINARY]
     return Noiseless(
@@ -135,6 +140,7 @@ def deeper_circuits(key: PoolKey, sample: CircuitSample, decoder: Decoder) -> De
     """Simulate the schedules joined end to end, unless that costs too much."""
     times = int(_DEEPER[-1])
     seconds = times * _shot_seconds(key, decoder, _interacts(key, sample))
+    seconds += times * _long_gaussian_seconds(key)
     shots = int(min(_DEEPER_SHOTS, _DEEPER_SECONDS / seconds))
     if shots < _FEWEST_SHOTS:
         return None
@@ -158,9 +164,25 @@ def _interacts(key: PoolKey, sample: CircuitSample) -> bool:
 def _shot_seconds(key: PoolKey, decoder: Decoder, interacting: bool) -> float:
     """Return the modelled time to sample one shot and decode it."""
     if isinstance(decoder, ExactDecoder) and interacting:
-        return exact_seconds(key)
+        return _exact_shot_seconds(key)
     amplitudes = 2.0 ** (key.size // 2) if interacting else 0.0
     return key.measurements * (1e-7 + 1e-9 * (amplitudes + key.size**2 / 2))
+
+
+def _long_gaussian_seconds(key: PoolKey) -> float:
+    """Return the modelled time to redo one shot in long numbers, or 0 if that is rare."""
+    if key.beta <= _GAUSSIAN_LONG_BETA:
+        return 0.0
+    return key.measurements * (6e-6 + 8e-9 * key.size**2)
+
+
+def _exact_shot_seconds(key: PoolKey) -> float:
+    """Return the exact decoder's modelled time, with the long integers that a large beta needs."""
+    seconds = exact_seconds(key)
+    if key.beta > _EXACT_LONG_BETA and math.isfinite(seconds):
+        per_entry = 3e-7 + 5e-10 * key.beta * key.measurements
+        seconds += per_entry * key.measurements * 2.0**key.size
+    return seconds
 
 
 def _simulate(

@@ -7,6 +7,7 @@ import numpy as np
 
 from fluxcharge.chains import lanes
 from fluxcharge.chains.gaussian_kernel import decode_shots
+from fluxcharge.chains.gaussian_long import digit_counts, long_weights
 from fluxcharge.chains.sectors import TIE
 from fluxcharge.model.records import Trajectories
 from fluxcharge.support.arrays import Floats, Integers
@@ -15,7 +16,7 @@ from fluxcharge.support.machine import for_slices
 
 TOLERANCE = 1e-8  # on the estimated error of a moment, which overstates the true one
 ROUNDING = {1: 2.0**-52, 2: 2.0**-101}  # by the number of doubles in a number
-_CLEAN_TIE = 1e-14
+_CLEAN_TIE = 1e-14  # what rounding the weights to doubles can leave of a moment of 0
 _SIGN_MARGIN = 4  # a sign stands if the moment is this many times its estimated error
 
 
@@ -24,8 +25,9 @@ def gaussian_weights(
 ) -> tuple[Floats, Integers]:
     """Return the sector weights of every shot at every depth, and the precision each shot took.
 
-    Interactions are left out. The precision is 0 for double, 1 for double-double, and 2 for ball
-    arithmetic. With `signs_only`, a shot is redone only if the sign of a moment of A is in doubt.
+    Interactions are left out. The precision is 0 for double, 1 for double-double, 2 for long
+    fixed-point numbers, and 3 for ball arithmetic. With `signs_only`, a shot is redone only if the
+    sign of a moment of A is in doubt.
     """
     t = trajectories
     weights = np.zeros((len(t.outcomes), len(depths), 2, 2, 2))
@@ -39,8 +41,15 @@ def gaussian_weights(
             return weights, precision
         precision[shots] = words
 
+    for digits in digit_counts(t.beta):
+        _run_long(t, shots, depths, digits, weights, errors)
+        shots = unsure_shots(weights, errors, shots, signs_only)
+        if not len(shots):
+            return weights, precision
+
     from fluxcharge.chains.gaussian_exact import exact_weights
 
+    precision[shots] = 3
     for shot in shots:
         codes = t.steps[t.circuit_of_shot[shot]]
         weights[shot] = exact_weights(t.size, t.beta, codes, t.outcomes[shot], depths)
@@ -58,7 +67,8 @@ def unsure_shots(weights: Floats, errors: Floats, shots: Integers, signs_only: b
                 w = weights[shot, depth, twist]
                 size = abs((w[0, 0] + w[0, 1]) - (w[1, 0] + w[1, 1]))
                 if error <= TOLERANCE:
-                    unsure[index] |= _CLEAN_TIE < size < TIE + error
+                    near_edge = abs(size - TIE) < error + _CLEAN_TIE
+                    unsure[index] |= near_edge and size > _CLEAN_TIE
                 else:
                     unsure[index] |= not (signs_only and size > _SIGN_MARGIN * error)
     return shots[unsure]
@@ -78,6 +88,19 @@ def _run_kernel(
         decode_shots(*record, ROUNDING[words], g, scratch, probes, weights, errors)
 
     for_slices(run, len(shots), work_each=2 * words**3 * depths[-1] * (half + 3) ** 2)
+
+
+def _run_long(
+    t: Trajectories, shots: Integers, depths: Integers, digits: int, weights: Floats, errors: Floats
+) -> None:
+    circuit_of_shot = t.circuit_of_shot
+
+    def run(part: slice) -> None:
+        for shot in shots[part]:
+            record = t.steps[circuit_of_shot[shot]], t.outcomes[shot]
+            weights[shot], errors[shot] = long_weights(t.size, t.beta, *record, depths, digits)
+
+    for_slices(run, len(shots), work_each=depths[-1] * (digits * t.size) ** 2 / 4)
 
 
 @lru_cache(maxsize=16)

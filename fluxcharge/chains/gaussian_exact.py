@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from flint import arb, arb_mat, ctx
 
-from fluxcharge.chains.gaussian_kernel import merge_steps
+from fluxcharge.chains.gaussian_long import net_steps
 from fluxcharge.support.arrays import Bits, Floats, Integers
 
 _RADIUS = 1e-16
@@ -23,14 +23,9 @@ def exact_weights(
     size: int, beta: float, codes: Integers, outcomes: Bits, depths: Integers
 ) -> Floats:
     """Return one shot's sector weights, of shape (depths, 2, 2, 2)."""
-    count = int(depths[-1])
-    merged, slots = np.empty((count, 3), np.int64), np.empty(count, np.int64)
-    ends = np.empty(len(depths), np.int64)
-    merge_steps(size, codes, depths, merged, slots, ends)
-    net = np.bincount(slots, 1.0 - 2.0 * outcomes[:count]).astype(int)
-    steps = np.column_stack((merged[: ends[-1]], net))
+    steps, ends = net_steps(size, codes, outcomes, depths)
     stretches = [stretch.tolist() for stretch in np.split(steps, ends[:-1])]
-    bits = 256 + int(6 * beta * count / size)
+    bits = 256 + int(6 * beta * depths[-1] / size)
     while True:
         with _PRECISION_LOCK, ctx.workprec(bits):
             balls = _weights(size // 2, beta, stretches)

@@ -6,6 +6,7 @@ from hypothesis import given, strategies as st
 
 import fluxcharge
 from fluxcharge.analysis.decoders.numpy_twin import paper_moment
+from fluxcharge.chains import gaussian, gaussian_exact
 from fluxcharge.chains.gaussian import gaussian_weights
 from fluxcharge.chains.gaussian_exact import exact_weights
 from fluxcharge.chains.sectors import labels, moments
@@ -88,6 +89,32 @@ def test_noisy_records_match_ball_arithmetic(size, sweeps, p_x, beta):
     assert np.abs(found - exact).max() < 1e-8
     for weights in (found, gaussian_weights(t, depths, signs_only=True)[0]):
         assert (labels(moments(weights)) == labels(moments(exact))).all()
+
+
+@pytest.mark.parametrize("flips", [0, 0.03, 0.5])
+@pytest.mark.parametrize("beta", [14.5, 20, 30, 50])
+def test_strong_measurements_are_decoded_rightly_without_ball_arithmetic(monkeypatch, beta, flips):
+    """Ball arithmetic takes fifty times as long. At beta = 14.5 some moments are nearly ties."""
+    t = born_batch(size=10, sweeps=10, p_x=0.45, beta=beta, coupling=0, circuits=12).trajectories
+    errors = np.random.default_rng(0).random(t.outcomes.shape) < flips
+    t, depths = replace(t, outcomes=t.outcomes ^ errors), np.array([10, 40, 100])
+    rows = zip(t.steps, t.outcomes, strict=True)
+    exact = np.array([exact_weights(10, beta, *row, depths) for row in rows])
+    monkeypatch.setattr(gaussian_exact, "exact_weights", lambda *_: pytest.fail("ball arithmetic"))
+    found, signs = (gaussian_weights(t, depths, signs_only=only)[0] for only in (False, True))
+    assert np.abs(found - exact).max() < 1e-8
+    for weights in (found, signs):
+        assert (labels(moments(weights)) == labels(moments(exact))).all()
+
+
+def test_ball_arithmetic_takes_over_when_long_numbers_are_too_short(monkeypatch):
+    t = born_batch(size=6, sweeps=12, p_x=0.5, beta=50, coupling=0, circuits=4).trajectories
+    t = replace(t, outcomes=np.random.default_rng(0).integers(2, size=(4, 72), dtype=np.uint8))
+    wanted = gaussian_weights(t, np.array([72]))[0]
+    monkeypatch.setattr(gaussian, "digit_counts", lambda _: [6])
+    found, precision = gaussian_weights(t, np.array([72]))
+    assert (precision == 3).all()
+    assert np.abs(found - wanted).max() < 1e-8
 
 
 def test_ball_arithmetic_ends_on_a_singular_covariance():

@@ -58,6 +58,12 @@ def test_nothing_overflows_on_long_strong_or_large_records(size, sweeps, beta, f
     assert np.abs(interacting_weights(t, depths) - gaussian_weights(t, depths)[0]).max() < 1e-8
 
 
+def test_a_strong_run_does_not_spend_minutes_on_the_exact_decoder_unasked(monkeypatch):
+    monkeypatch.setattr(products, "_in_integers", lambda *_: pytest.fail("long integers"))
+    run = fluxcharge.run(backend="native", size=12, sweeps=4, beta=50, p_x=0.1, circuits=10, seed=1)
+    assert run.result.points[0].ideal is not None
+
+
 def test_above_its_limit_it_refuses():
     with pytest.raises(fluxcharge.InputError, match="stops at size 20"):
         fluxcharge.decode(
