@@ -72,7 +72,7 @@ def check(folder: Path, source: str) -> None:
     (work / "circuits").mkdir(parents=True)
     home.mkdir()
     for name in ("analysis.py", "circuits/__init__.py"):
-        (work / name).write_text("raise SystemExit('imported a file of the user')\n")
+        (work / name).write_bytes(b"raise SystemExit('imported a file of the user')\n")
     options = {"cwd": work, "env": {"HOME": str(home), "PATH": os.defpath}}
 
     def user(*words: object) -> str:

@@ -64,4 +64,4 @@ def source() -> str:
 
 
 if __name__ == "__main__":
-    TARGET.write_text(source())
+    TARGET.write_text(source(), encoding="utf-8")

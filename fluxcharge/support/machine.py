@@ -47,7 +47,7 @@ def memory_limit() -> int:
     """Return the bytes of memory of this machine, or of its container if that is less."""
     limits = [int(psutil.virtual_memory().total)]
     for path in map(Path, _CONTAINER_LIMITS):
-        if path.exists() and (text := path.read_text().strip()).isdecimal():
+        if path.exists() and (text := path.read_text(encoding="ascii").strip()).isdecimal():
             limits.append(int(text))
     return min(limits)
 

@@ -8,11 +8,13 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
+
+import psutil
 
 from fluxcharge.errors import FluxchargeError, InputError, RunError
 from fluxcharge.support.machine import thread_count
@@ -82,23 +84,28 @@ def local_processes() -> Iterator[Workers]:
     from loky import ProcessPoolExecutor  # unlike the standard pool, it does not rerun a script
 
     single = dict.fromkeys(("FLUXCHARGE_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-    pool = ProcessPoolExecutor(thread_count(), env=single, initializer=_leave_with_parent)
+    pool = ProcessPoolExecutor(
+        thread_count(), env=single, initializer=_leave_with_parent, initargs=(os.getpid(),)
+    )
     try:
         yield Workers(pool.submit, thread_count())
     finally:
         pool.shutdown(kill_workers=True)
 
 
-def _leave_with_parent() -> None:
+def _leave_with_parent(parent: int) -> None:
     """Leave Ctrl-C to the parent, and end if the parent is killed."""
 
-    def watch(parent: int) -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+    def watch() -> None:
+        # `os.getppid` will not do: on Windows it goes on naming a parent that has died.
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, args=(os.getppid(),), daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager

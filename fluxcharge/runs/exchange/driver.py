@@ -8,6 +8,7 @@ from fluxcharge.runs.exchange.outbox import hand_out
 from fluxcharge.runs.storage.calibrations import write_calibrations
 from fluxcharge.runs.storage.store import Store
 from fluxcharge.runs.stored_run import Run, write_report
+from fluxcharge.support.files.writing import remove, write_whole
 
 _MOST_NAMED = 6
 
@@ -21,9 +22,9 @@ def exchange_files(store: Store, source: FileExchange, analyst: Analyst) -> Run:
     write_calibrations(store)
     finished = write_report(store, analyst)
     listed = path / "inbox-problems.txt"
-    listed.unlink(missing_ok=True)
+    remove(listed)
     if problems := inbox.problems:
-        listed.write_text("\n".join(problems) + "\n")
+        write_whole(listed, "\n".join(problems) + "\n")
         more = f" All {len(problems)} are listed in {listed}." * bool(problems[_MOST_NAMED:])
         raise InputError(
             f"{' '.join(problems[:_MOST_NAMED])}{more} The other files are stored. Put these "
