@@ -25,7 +25,8 @@ def merge(
 
     Args:
         runs: Finished runs, or their directories.
-        out: A new directory. The default is a dated one under fluxcharge-runs.
+        out: A new directory. The default is a dated one under fluxcharge-runs. If a merge fails,
+            the same call can use its directory again.
         progress: Show progress on stderr.
 
     Returns:
@@ -43,7 +44,8 @@ def merge(
     first = stores[0].manifest
     shared = first.model_dump(include={"experiment", "placements"})
     shared |= {"backend": merged_backend(stores), "deviations": merged_deviations(stores)}
-    with Store.creating(out, Manifest(**shared)) as merged:
+    origin = "".join(sorted(store.manifest.model_dump_json() for store in stores))
+    with Store.copying(out, Manifest(**shared), origin) as merged:
         manifest = merged.manifest
 
         def copy(source: Store, entry: StoredFile, seed: int) -> StoredFile:

@@ -9,19 +9,18 @@ from itertools import count
 from pathlib import Path
 from typing import Any, Self
 
-from filelock import FileLock, Timeout
-
-from fluxcharge.errors import InputError, RunError
+from fluxcharge.errors import InputError
 from fluxcharge.experiments.task import Samples, Task
 from fluxcharge.model.records import Batch
 from fluxcharge.runs.storage.entries import Part, StoredFile, circuit_name
+from fluxcharge.runs.storage.lock import LOCK, locked
 from fluxcharge.runs.storage.manifest import FORMAT, Manifest
 from fluxcharge.runs.storage.shot_files import decode_samples, encode_samples
 from fluxcharge.support.files.text import PathLike, read_text
-from fluxcharge.support.files.writing import write_whole
+from fluxcharge.support.files.writing import remove, write_whole
 
 MANIFEST = "manifest.json"
-_LOCK = ".lock"
+_UNFINISHED = ".unfinished-"
 _MAX_MANIFEST = 200_000_000
 
 
@@ -43,7 +42,7 @@ class Store:
     def writing(cls, directory: PathLike) -> Iterator[Self]:
         """Open a run as its only writer."""
         path = _run_path(directory)
-        with _locked(path):
+        with locked(path):
             yield cls.open(path)
 
     @classmethod
@@ -51,9 +50,29 @@ class Store:
     def creating(cls, directory: PathLike | None, manifest: Manifest) -> Iterator[Self]:
         """Start a run in a new or empty directory, as its only writer."""
         path = new_directory(directory)
-        with _locked(path):
+        with locked(path):
             check_unused(path)
             yield cls(path, manifest)
+
+    @classmethod
+    @contextmanager
+    def copying(cls, directory: PathLike | None, manifest: Manifest, origin: str) -> Iterator[Self]:
+        """Start a run that is only a copy of others, which `origin` describes.
+
+        A marker stays in the directory until the copy is done. After a failure, it lets a copy of
+        the same origin, and no other, write there again.
+        """
+        marker = f"{_UNFINISHED}{hashlib.sha256(origin.encode()).hexdigest()[:16]}"
+        if directory is not None and (Path(directory).expanduser() / marker).exists():
+            path = Path(directory).expanduser()
+        else:
+            path = new_directory(directory)
+        with locked(path):
+            if not (path / marker).exists():
+                check_unused(path)
+                write_whole(path / marker, "")
+            yield cls(path, manifest)
+            remove(path / marker)
 
     def save(self) -> None:
         """Write the manifest, in today's format."""
@@ -146,7 +165,8 @@ def check_unused(directory: PathLike) -> None:
 
 def _is_ours(file: Path) -> bool:
     """Tell what a run leaves if it is killed before its first manifest."""
-    return file.name == _LOCK or file.match(f".{MANIFEST}.*.tmp")
+    drafts = (f".{MANIFEST}.*.tmp", f".{_UNFINISHED}*.tmp")
+    return file.name.startswith(LOCK) or any(map(file.match, drafts))
 
 
 def _run_path(directory: PathLike) -> Path:
@@ -170,23 +190,3 @@ def _fresh_directory() -> Path:
             continue
         break
     return path
-
-
-@contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    """Hold the run's lock, which the system releases if the process dies."""
-    lock = FileLock(path / _LOCK, timeout=0)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise RunError(
-            f"Another process is writing {path}. Wait for it to finish, or stop it first."
-        ) from None
-    except OSError as error:
-        raise InputError(
-            f"{path} cannot be written: {error.strerror}. Copy it somewhere writable."
-        ) from None
-    try:
-        yield
-    finally:
-        lock.release()

@@ -77,6 +77,29 @@ def test_a_full_disk_loses_nothing_that_was_written(monkeypatch, tmp_path, write
     assert exported(fluxcharge.resume("run")) == whole
 
 
+@pytest.mark.parametrize("failing", ["p000", "manifest.json", "report.html"])
+def test_a_failed_merge_can_be_repeated_but_its_folder_serves_no_other(monkeypatch, failing):
+    runs = [fluxcharge.run(**SMALL | {"seed": seed, "out": f"run{seed}"}) for seed in (1, 2, 3)]
+    replace = os.replace
+
+    def full_disk(draft, target):
+        if target.name == failing or f"s2-{failing}-" in target.name:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        replace(draft, target)
+
+    with monkeypatch.context() as full:
+        full.setattr(os, "replace", full_disk)
+        with pytest.raises(fluxcharge.RunError, match="No space left"):
+            fluxcharge.merge(runs[:2], out="merged")
+    with pytest.raises(fluxcharge.InputError, match="Choose another --out"):
+        fluxcharge.merge(runs[1:], out="merged")
+    assert exported(fluxcharge.merge(runs[:2], out="merged")) == exported(
+        fluxcharge.merge(runs[:2])
+    )
+    with pytest.raises(fluxcharge.InputError, match="never overwritten"):
+        fluxcharge.merge(runs[:2], out="merged")
+
+
 def test_two_processes_cannot_write_one_run():
     fluxcharge.run(**SMALL)
     with Store.writing("run"):
