@@ -2,7 +2,6 @@ import json
 
 import numpy as np
 import pytest
-from mthree import M3Mitigation
 
 import fluxcharge
 from fluxcharge.calibration.file import read_calibration
@@ -76,12 +75,13 @@ def test_a_device_is_calibrated_under_the_instruction_that_it_uses():
 
 
 def test_files_pass_both_ways_between_us_and_mthree(command):
+    mthree = pytest.importorskip("mthree", reason="it has no wheel for Python 3.13 or later")
     words = "--size 4 --sweeps 1 --circuits 2 --calibration-shots 100 --out ours.json"
     assert "Realised beta of the K gadget" in command(f"calibrate {words}").out
-    ours, mitigator = read_calibration("ours.json"), M3Mitigation()
+    ours, mitigator = read_calibration("ours.json"), mthree.M3Mitigation()
     mitigator.cals_from_file("ours.json")
     assert mitigator.single_qubit_cals[4][1, 0] == pytest.approx(ours.mid_circuit[4].p10.value)
-    mitigator = M3Mitigation()
+    mitigator = mthree.M3Mitigation()
     mitigator.cals_from_matrices([np.array(GOOD, np.float32)] * 5)
     mitigator.cals_to_file("theirs.json")
     records = write_lines(fluxcharge.init("r.jsonl"), LINE)

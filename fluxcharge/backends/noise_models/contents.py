@@ -1,4 +1,8 @@
-"""What an Aer `NoiseModel` holds. Aer has no public way to list it, so only this file looks in."""
+"""What an Aer `NoiseModel` holds. Only this file uses its private parts.
+
+Aer has no public way to list a model's noise passes, and its public listing of the errors is slow
+for a large chip. That listing serves if a version of Aer lacks the private parts.
+"""
 
 import copy
 from collections.abc import Collection, Iterator
@@ -8,16 +12,27 @@ from typing import Any, TypeAlias
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Instruction
-from qiskit.quantum_info import PTM, SuperOp
+from qiskit.circuit.library import PauliGate, UnitaryGate, get_standard_gate_name_mapping
+from qiskit.quantum_info import PTM, Kraus, SuperOp
 from qiskit.transpiler import PassManager
 from qiskit_aer.noise import LocalNoisePass, QuantumError
 
 from fluxcharge.backends.identity import digest
+from fluxcharge.errors import InputError
 from fluxcharge.noise.bound import half_diamond
 from fluxcharge.support.arrays import Complexes, Floats
 
 Qubits: TypeAlias = tuple[int, ...]
 Use: TypeAlias = tuple[str, Qubits]  # an instruction's name, and the qubits that it acts on
+
+_PRIVATE_PARTS = (
+    "_custom_noise_passes",
+    "_default_quantum_errors",
+    "_local_quantum_errors",
+    "_default_readout_error",
+    "_local_readout_errors",
+)
+_STANDARD_GATES = get_standard_gate_name_mapping()
 
 
 def uses(circuit: QuantumCircuit) -> set[Use]:
@@ -32,22 +47,65 @@ def distance(channel: Any) -> float:
     return half_diamond(matrix - np.eye(len(matrix)))
 
 
+def _read_directly(model: Any) -> tuple[dict[Use, Any], dict[Qubits, Floats]]:
+    """Return a model's errors and its readout matrices."""
+    errors: dict[Use, Any] = {
+        (name, ()): error for name, error in model._default_quantum_errors.items()
+    }
+    for name, local in model._local_quantum_errors.items():
+        errors |= {(name, tuple(map(int, on))): error for on, error in local.items()}
+    readouts = {(): model._default_readout_error} | model._local_readout_errors
+    return errors, {
+        tuple(map(int, on)): np.array(error.probabilities, float)
+        for on, error in readouts.items()
+        if error is not None
+    }
+
+
+def _read_listing(model: Any) -> tuple[dict[Use, Any], dict[Qubits, Floats]]:
+    """Return the same as `_read_directly`, from Aer's public listing."""
+    errors: dict[Use, Any] = {}
+    readouts: dict[Qubits, Floats] = {}
+    for entry in model.to_dict()["errors"]:
+        for place in entry.get("gate_qubits", [()]):
+            on = tuple(map(int, place))
+            if entry["type"] == "roerror":
+                readouts[on] = np.array(entry["probabilities"], float)
+                continue
+            terms = [
+                [(_listed_instruction(step), step["qubits"]) for step in term]
+                for term in entry["instructions"]
+            ]
+            error = QuantumError(list(zip(terms, entry["probabilities"], strict=True)))
+            errors |= {(name, on): error for name in entry["operations"]}
+    return errors, readouts
+
+
+def _listed_instruction(step: dict[str, Any]) -> Instruction:
+    name, params = step["name"], step.get("params", [])
+    if name == "kraus":
+        return Kraus(params).to_instruction()
+    if name == "unitary":
+        return UnitaryGate(*params)
+    if name == "pauli":
+        return PauliGate(*params)
+    if name not in _STANDARD_GATES:
+        raise InputError(
+            f"An error of the noise model uses {name}, which cannot be read with this version of "
+            "Aer. Install the qiskit-aer that fluxcharge asks for, or give the error as a channel."
+        )
+    return _STANDARD_GATES[name].base_class(*params)
+
+
 class AerNoise:
     """A view of a noise model. Errors are keyed by name and qubits, with () for all qubits."""
 
     def __init__(self, model: Any) -> None:
-        self.model, self.passes = model, model._custom_noise_passes
-        self.errors: dict[Use, Any] = {
-            (name, ()): error for name, error in model._default_quantum_errors.items()
-        }
-        for name, local in model._local_quantum_errors.items():
-            self.errors |= {(name, tuple(map(int, on))): error for on, error in local.items()}
-        readouts = {(): model._default_readout_error} | model._local_readout_errors
-        self.readouts: dict[Qubits, Floats] = {
-            tuple(map(int, on)): np.array(error.probabilities, float)
-            for on, error in readouts.items()
-            if error is not None
-        }
+        self.model = model
+        self.sees_passes = all(hasattr(model, name) for name in _PRIVATE_PARTS)
+        self.passes = model._custom_noise_passes if self.sees_passes else []
+        read = _read_directly if self.sees_passes else _read_listing
+        self.errors, self.readouts = read(model)
         self._channels: dict[Use, Complexes] = {}
         self._factors: dict[object, Complexes] = {}
         self._deltas: dict[object, float] = {}
@@ -138,13 +196,15 @@ class AerNoise:
     @property
     def passes_are_local(self) -> bool:
         """Whether `changes` sees all that the passes do."""
-        return all(isinstance(each, LocalNoisePass) for each in self.passes)
+        return self.sees_passes and all(isinstance(each, LocalNoisePass) for each in self.passes)
 
     def for_aer(self, circuit: QuantumCircuit) -> tuple[QuantumCircuit, Any]:
         """Return a circuit after the noise passes, and a model of just the errors that it meets.
 
         The shots are those of the whole model, which Aer would copy and convert at every call.
         """
+        if not self.sees_passes:
+            return circuit, self.model
         if self.passes and "delay" in circuit.count_ops():  # Aer's own condition
             circuit = PassManager(self.passes).run(circuit)
         return circuit, self._trimmed(uses(circuit) | self._telltale)

@@ -14,6 +14,12 @@ def unfelt_warnings(
 ) -> tuple[str, ...]:
     """Return the warnings, given the instructions that each size of ring uses."""
     found = []
+    if not noise.sees_passes:
+        found.append(
+            "This version of Aer does not show a noise model's passes, such as relaxation during "
+            "delays. If the model has any, the simulation and the bound may leave them out. "
+            "Install the qiskit-aer that fluxcharge asks for."
+        )
     if not routed and (joined := chip_qubits(noise, list(used))) > 2:
         found.append(
             f"The noise model's pairs join {joined} qubits, and the ring is not routed onto them, "
