@@ -19,6 +19,7 @@ from fluxcharge.chains.lanes import (
     multiply_add,
     multiply_subtract,
     narrow,
+    root,
     select_above,
     spread,
     store,
@@ -73,6 +74,17 @@ def merge_steps(
 
 
 @helper
+def _carried(probe: Lanes, scale: Lanes, inverse: Lanes) -> Lanes:
+    """Return what a step leaves of the probe of its own row or column.
+
+    Rounding tau and d moves the new G[m, n] by 1 / d. After a contradiction that can be far more
+    than is left of the old error, so each probe also gains about the root of 1 / d.
+    """
+    excess = select_above(inverse, 1.0, narrow(inverse) - 1.0, 0.0)
+    return multiply_add(narrow(scale), probe, with_sign_of(root(narrow(excess)), probe))
+
+
+@helper
 def _measure(
     g: Floats, probes: Floats, half: int, m: int, n: int, tau: Lanes, sech: Lanes, kick: float
 ) -> tuple[Lanes, Lanes]:
@@ -99,8 +111,8 @@ def _measure(
         store(probes, half + k, multiply_subtract(pulled, narrow(old), load(probes, half + k)))
         store(g, row + k, scale * old)
     store(g, row + n, (entry + tau) * inverse)
-    store(probes, m, narrow(scale) * u)
-    store(probes, half + n, narrow(scale) * v)
+    store(probes, m, _carried(u, scale, inverse))
+    store(probes, half + n, _carried(v, scale, inverse))
     return narrow(d), magnitude(u * v * narrow(inverse))
 
 
@@ -136,9 +148,11 @@ def measure_lone(
         store(probes, half + k, multiply_subtract(pulled, narrow(old), load(probes, half + k)))
         store(g, row + k, scale * old)
     store(g, row + word, select_above(only, 0.5, (entry + tau) * inverse, load(g, row + word)))
-    store(probes, m, narrow(scale) * u)
+    store(probes, m, _carried(u, scale, inverse))
     store(
-        probes, half + word, select_above(only, 0.5, narrow(scale) * v, load(probes, half + word))
+        probes,
+        half + word,
+        select_above(only, 0.5, _carried(v, scale, inverse), load(probes, half + word)),
     )
     return narrow(d), magnitude(u * v * narrow(inverse))
 

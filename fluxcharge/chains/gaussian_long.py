@@ -27,7 +27,8 @@ DIGIT_BITS = 23
 BASE = float(2**DIGIT_BITS)
 _FEWEST_DIGITS = 10
 _MOST_DIGITS = 400  # a sum of 512 products of digits could be inexact
-_SPOILT_DIGITS = 2  # a product is cut short, which spoils its last digits
+_SHAKEN_DIGIT = -3  # a product is cut short, which spoils the two digits after this one
+_SHAKE = 1024
 _MOST_ITERATIONS = 9  # each doubles the digits that are right
 _AGREEMENT = 1e-6  # a twin whose w differs by more says nothing about the size of the error
 
@@ -182,17 +183,29 @@ def _invert(x: Floats, y: Floats, residual: Floats, change: Floats) -> int:
 
 @helper
 def _measure(
-    g: Floats, m: int, n: int, sign: float, strength: Floats, numbers: Floats, vectors: Floats
+    g: Floats,
+    m: int,
+    n: int,
+    sign: float,
+    strength: Floats,
+    kick: float,
+    numbers: Floats,
+    vectors: Floats,
 ) -> tuple[float, int]:
-    """Condition G on an outcome with tau = sign tanh. Return d, as `_leading` does."""
+    """Condition G on an outcome with tau = sign tanh. Return d, as `_leading` does.
+
+    `kick` shakes the two numbers whose rounding can do more harm than any error in G.
+    """
     tanh, sech = strength[0], strength[1]
     entry, d, inverse, pull, scale = numbers[0], numbers[1], numbers[2], numbers[3], numbers[4]
     pulled_row, row, column = vectors[0], vectors[1], vectors[2]
     _take(g[m], n, entry)
     _multiply_add(entry, tanh, 0, sign, 1.0, d)
+    d[_SHAKEN_DIGIT] += kick
     shift = _invert(d, inverse, pull, scale)
     _multiply_add(tanh, inverse, 0, sign, 0.0, pull)
     _multiply_add(sech, inverse, 0, 1.0, 0.0, scale)
+    scale[_SHAKEN_DIGIT] += kick
     vectors.fill(0.0)
     _add_multiple(pulled_row, 1.0, pull, g[m], 0)
     _add_multiple(row, 1.0, scale, g[m], shift)
@@ -247,12 +260,18 @@ def _determinant(g: Floats, numbers: Floats, unit_row: Floats) -> Floats:
 
 
 @helper
-def _shake(g: Floats, start: int, seed: int) -> None:
+def _kick(seed: int, position: int) -> float:
+    return np.rint(_SHAKE * (2 * uniform(seed, position) - 1))
+
+
+@helper
+def _shake(g: Floats, seed: int) -> None:
     """Add a random whole number to one digit of every entry."""
     half = len(g)
+    start = g.shape[1] + _SHAKEN_DIGIT * half
     kicks = np.empty(2 * half)
     for k in range(2 * half):
-        kicks[k] = np.rint(2048 * uniform(seed, k)) - 1024
+        kicks[k] = _kick(seed, k)
     for j in range(half):
         for k in range(np.uint64(half)):
             g[j, np.uint64(start) + k] += kicks[np.uint64(j) + k]
@@ -277,19 +296,19 @@ def _follow_chain(
     digits = strengths.shape[2]
     g = np.zeros((half, digits * half))
     numbers, vectors = np.zeros((5, digits)), np.zeros((3, digits * half))
-    shaken_at = (digits - _SPOILT_DIGITS - 1) * half
     weight, power, depth = 1.0, 0, 0
     for s in range(len(steps)):
         m, n, net = steps[s, 1], steps[s, 2], steps[s, 3]
         if steps[s, 0] == chain and net:
             sign = math.copysign(1.0, -net if flipped and m < n else net)
-            d, place = _measure(g, m, n, sign, strengths[abs(net)], numbers, vectors)
+            kick = _kick(s, 2 * half) if shaken else 0.0
+            d, place = _measure(g, m, n, sign, strengths[abs(net)], kick, numbers, vectors)
             if not d > 0:
                 return False
             weight, gained = math.frexp(weight * d)
             power += gained - DIGIT_BITS * place
             if shaken:
-                _shake(g, shaken_at, s)
+                _shake(g, s)
         if s + 1 == ends[depth]:
             det = _determinant(g, numbers, vectors[0])
             for parity in range(2):

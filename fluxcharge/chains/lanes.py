@@ -217,9 +217,10 @@ multiply_subtract: Any = intrinsic(
 # Lane by lane: `yes if x > y else no`.
 select_above: Any = intrinsic(lambda _, x, y, yes, no: _apply(_select_above, x, y, yes, no))
 swap_halves: Any = intrinsic(lambda _, x: _apply(_swap_halves, x))
-# These three round to double. `narrow` also turns a scalar into eight copies.
+# These four round to double. `narrow` also turns a scalar into eight copies.
 narrow: Any = intrinsic(lambda _, x: _apply(lambda b, x: x[:1], x, words=1))
 magnitude: Any = intrinsic(lambda _, x: _apply(lambda b, x: [_call(b, "fabs", x[0])], x, words=1))
+root: Any = intrinsic(lambda _, x: _apply(lambda b, x: [_call(b, "sqrt", x[0])], x, words=1))
 with_sign_of: Any = intrinsic(
     lambda _, x, y: _apply(lambda b, x, y: [_call(b, "copysign", x[0], y[0])], x, y, words=1)
 )

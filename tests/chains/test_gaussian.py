@@ -107,6 +107,17 @@ def test_strong_measurements_are_decoded_rightly_without_ball_arithmetic(monkeyp
         assert (labels(moments(weights)) == labels(moments(exact))).all()
 
 
+@pytest.mark.parametrize("beta", [17, 20, 30, 50])
+def test_the_estimate_of_rounding_holds_on_records_full_of_contradictions(beta):
+    """A strong outcome that overturns a weaker one magnifies the rounding of tanh(beta)."""
+    t = born_batch(size=4, sweeps=10, p_x=0.5, beta=beta, coupling=0, circuits=200).trajectories
+    coins = np.random.default_rng(0).integers(2, size=t.outcomes.shape, dtype=np.uint8)
+    depths = np.array([40])
+    found = gaussian_weights(replace(t, outcomes=coins), depths)[0]
+    exact = [exact_weights(4, beta, *row, depths) for row in zip(t.steps, coins, strict=True)]
+    assert np.abs(found - exact).max() < 1e-8
+
+
 def test_ball_arithmetic_takes_over_when_long_numbers_are_too_short(monkeypatch):
     t = born_batch(size=6, sweeps=12, p_x=0.5, beta=50, coupling=0, circuits=4).trajectories
     t = replace(t, outcomes=np.random.default_rng(0).integers(2, size=(4, 72), dtype=np.uint8))
