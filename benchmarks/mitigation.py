@@ -16,13 +16,13 @@ def tables() -> Iterator[Table]:
     with tempfile.TemporaryDirectory() as folder:
         noise = Path(folder, "noise.toml")
         noise.write_text("readout_error = 0.01")
+        words = [*RUN.split(), "--seed=1", "--no-denoise", f"--noise={noise}"]
         for release in (None, "0.2.0"):
-            out = Path(folder, str(release))
-            words = [*RUN.split(), "--seed=1", "--no-denoise", f"--noise={noise}"]
-            # The first, small run compiles the kernels.
-            whole_command(*words, "--circuits=10", "--shots=2", f"--out={out}-0", release=release)
-            seconds[release], _ = whole_command(*words, f"--out={out}", release=release)
-            points[release] = json.loads((out / "results.json").read_text())["points"]
+            # The better of two turns counts, since the first may compile the kernels.
+            outs = [Path(folder, f"{release}-{turn}") for turn in range(2)]
+            turns = [whole_command(*words, f"--out={out}", release=release) for out in outs]
+            seconds[release] = min(turns)[0]
+            points[release] = json.loads((outs[0] / "results.json").read_bytes())["points"]
 
     times = {"seconds": f"{seconds[None]:.1f}", "0.2.0": f"{seconds['0.2.0']:.1f}"}
     times["times as fast"] = f"{seconds['0.2.0'] / seconds[None]:.1f}"
