@@ -17,7 +17,7 @@ NAMES = (
     "beam",
     "scaling",
 )
-ON_REQUEST = ("coverage", "large_ring")
+ON_REQUEST = ("changing_noise", "coverage", "large_ring")
 
 
 def main(names: list[str]) -> None:

@@ -56,13 +56,31 @@ def test_the_controls_are_compared_by_the_more_precise_way():
 
     def gap(of_circuits, stderr):
         mine = DenoisedControl(
-            estimate=normal(0.45, stderr), of_circuits=of_circuits, fit_error=0.001, systematic=0
+            estimate=normal(0.45, stderr),
+            of_circuits=of_circuits,
+            fit_error=0.001,
+            systematic=0,
+            shots=100,
+            circuits=100,
         )
         return mine.less_noiseless(normal(0.5, stderr), noiseless)
 
     paired = gap(noiseless - 0.03, stderr=0.03)
     assert (paired.value, paired.stderr) == pytest.approx((-0.03, 0.001))
     assert gap(noiseless[::-1], stderr=0.001).value == pytest.approx(-0.05)
+
+
+def test_a_control_that_is_high_by_luck_is_not_taken_as_precise():
+    mine = DenoisedControl(
+        estimate=normal(0.94, 0.024),
+        of_circuits=np.zeros(0),
+        fit_error=0,
+        systematic=0,
+        shots=200,
+        circuits=200,
+    )
+    gap = mine.less_noiseless(normal(0.86, 0), np.zeros(0))
+    assert gap.stderr == pytest.approx(((1 - 0.86**2) / 200) ** 0.5, rel=0.01)
 
 
 def test_advice_is_not_given_for_what_is_already_done():

@@ -219,6 +219,8 @@ def _result(point: _Point) -> Denoised:
             of_circuits=zero_noise.value + deviations,
             fit_error=best.control.fit_error,
             systematic=zero_noise.systematic,
+            shots=summary.shots,
+            circuits=summary.circuits,
         ),
     )
 

@@ -114,26 +114,34 @@ class DenoisedControl:
         of_circuits: Its value in each circuit of the point's sample.
         fit_error: The part of its standard error that all circuits share.
         systematic: The allowance for an extrapolation.
+        shots: Those of the whole point, from `circuits` circuits.
     """
 
     estimate: Estimate
     of_circuits: Floats
     fit_error: float
     systematic: float
+    shots: int
+    circuits: int
 
     def less_noiseless(self, noiseless: Estimate, of_circuits: Floats) -> Estimate:
         """Return the gap to the noiseless W0, by the more precise of two ways.
 
         Circuit by circuit, the luck of the schedules cancels. But in a long run only a sample of
         the circuits is simulated, and the mean over all of them is then known better.
+
+        A shot has the variance 1 - W0^2, so a W0 that is too high by luck also looks too precise.
+        The variance is therefore raised to what the noiseless W0 would give, as in a score test.
         """
-        error = math.hypot(self.estimate.stderr, noiseless.stderr)
-        of_means = normal(self.estimate.value - noiseless.value, error)
+        unseen = max(min(self.estimate.value, 1) ** 2 - noiseless.value**2, 0) / self.shots
+        variance = self.estimate.stderr**2 + noiseless.stderr**2 + unseen
+        of_means = normal(self.estimate.value - noiseless.value, math.sqrt(variance))
         if len(of_circuits) < 2:
             return of_means
         gaps = self.of_circuits[: len(of_circuits)] - of_circuits
-        error = math.hypot(float(gaps.std(ddof=1)) / math.sqrt(len(gaps)), self.fit_error)
-        return min(normal(float(gaps.mean()), error), of_means, key=lambda gap: gap.stderr)
+        of_one = float(gaps.var(ddof=1)) + unseen * self.circuits
+        paired = normal(float(gaps.mean()), math.sqrt(of_one / len(gaps) + self.fit_error**2))
+        return min(paired, of_means, key=lambda gap: gap.stderr)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -38,7 +38,7 @@ _MOST_PERIODS = 32  # each keeps its covariances
 _FEWEST_CIRCUITS = 10  # of a period, so that each fold has some
 _MOST_EDGES = 128  # places in a window at which a cut is tried
 # In standard errors. In simulations of steady noise, the most striking stretch of a window stands
-# out by about 3.8, and by more than this in well under 1% of runs.
+# out by about 3, and by more than this in well under 1% of runs.
 _CLEAR = 5.5
 
 
@@ -228,7 +228,8 @@ def _stretch_against_rest(
     Scores are skewed, and a stretch would otherwise stand out for having met no fault.
     """
     begins, stops = np.triu_indices(len(counts), 1)
-    proper = (begins > 0) | (stops < len(counts) - 1)
+    lengths = (counts[stops] - counts[begins]).ravel()
+    proper = np.minimum(lengths, counts[-1] - lengths) >= _FEWEST_CIRCUITS  # to show a variance
     begins, stops = begins[proper], stops[proper]
     least = np.maximum(squares[-1] / counts[-1] - (sums[-1] / counts[-1]) ** 2, expected)
 

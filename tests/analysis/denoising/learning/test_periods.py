@@ -62,6 +62,11 @@ def test_steady_noise_stays_one_period(circuits, shots, window, monkeypatch):
     assert len(learned(_stretches((LOUD, circuits), shots=shots)).periods) == 1
 
 
+def test_one_unlucky_circuit_is_no_period():
+    quiet = {"size": 8, "sweeps": 4, "order": "shuffled", "circuits": 200}
+    assert [len(learned([born_batch(**quiet, seed=n)]).periods) for n in range(6)] == [1] * 6
+
+
 def test_condensed_windows_give_the_fit_of_the_whole_run(monkeypatch):
     batches = _stretches((LOUD, 500), shots=4)
     whole = learned(batches)
