@@ -15,7 +15,7 @@ def tables() -> Iterator[Table]:
     seconds, points = {}, {}
     with tempfile.TemporaryDirectory() as folder:
         noise = Path(folder, "noise.toml")
-        noise.write_text("readout_error = 0.01")
+        noise.write_text("readout_error = 0.01", encoding="utf-8")
         words = [*RUN.split(), "--seed=1", "--no-denoise", f"--noise={noise}"]
         for release in (None, "0.2.0"):
             # The better of two turns counts, since the first may compile the kernels.
