@@ -34,7 +34,8 @@ _DEEPER = np.array([1, 2, 4, 8])  # times the depth
 _DEEPER_SHOTS, _DEEPER_SECONDS = 1000, 3.0
 # Above these, one outcome that contradicts another can take a decoder past double-double.
 _GAUSSIAN_LONG_BETA, _EXACT_LONG_BETA = 25, 15
-_LONG_SHARE = 0.25  # of noiseless shots, roughly. Of much deeper ones it is nearly all.
+_LONG_SHARE = 0.25  # of noiseless shots, roughly
+_DEEPER_LONG_BETA = 8  # deep records have runs of contradictions, so nearly all need long numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +114,8 @@ def noiseless_twin(
         affordable = max(affordable, min(measured_shots, _FEWEST_SHOTS))
     if affordable < _FEWEST_SHOTS:
         return None
-    if long_seconds := _LONG_SHARE * _long_gaussian_seconds(key):
+    if key.beta > _GAUSSIAN_LONG_BETA:
+        long_seconds = _LONG_SHARE * _long_gaussian_seconds(key)
         affordable = min(affordable, max(_SECONDS / long_seconds, _FEWEST_SHOTS))
     wanted = min(max(4 * measured_shots, _USUAL_SHOTS), _MOST_SHOTS)
     if not isinstance(decoder, GaussianDecoder | ExactDecoder):  # its cost is unknown
@@ -140,7 +142,9 @@ def deeper_circuits(key: PoolKey, sample: CircuitSample, decoder: Decoder) -> De
     """Simulate the schedules joined end to end, unless that costs too much."""
     times = int(_DEEPER[-1])
     seconds = times * _shot_seconds(key, decoder, _interacts(key, sample))
-    seconds += times * _long_gaussian_seconds(key)
+    if key.beta > _DEEPER_LONG_BETA:
+        attempts = 1 + key.beta / 25  # each with more digits
+        seconds += times * attempts * _long_gaussian_seconds(key)
     shots = int(min(_DEEPER_SHOTS, _DEEPER_SECONDS / seconds))
     if shots < _FEWEST_SHOTS:
         return None
@@ -170,9 +174,7 @@ def _shot_seconds(key: PoolKey, decoder: Decoder, interacting: bool) -> float:
 
 
 def _long_gaussian_seconds(key: PoolKey) -> float:
-    """Return the modelled time to redo one shot in long numbers, or 0 if that is rare."""
-    if key.beta <= _GAUSSIAN_LONG_BETA:
-        return 0.0
+    """Return the modelled time to redo one shot in long numbers."""
     return key.measurements * (6e-6 + 8e-9 * key.size**2)
 
 
