@@ -9,11 +9,15 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from fluxcharge.analysis.decoders.costs import (
+    exact_seconds,
+    long_gaussian_seconds,
+    precision_seconds,
+)
 from fluxcharge.analysis.decoders.interface import Decoder
 from fluxcharge.analysis.decoders.noiseless import (
     ExactDecoder,
     GaussianDecoder,
-    exact_seconds,
     moments_for_labels,
 )
 from fluxcharge.chains.sampler import sample_records
@@ -32,9 +36,6 @@ _FEWEST_SHOTS, _USUAL_SHOTS, _MOST_SHOTS = 50, 2000, 20_000
 _EXACT_SHOTS = 128, 1000  # a first look, and a closer one where the decoder matters
 _DEEPER = np.array([1, 2, 4, 8])  # times the depth
 _DEEPER_SHOTS, _DEEPER_SECONDS = 1000, 3.0
-# Above these, one outcome that contradicts another can take a decoder past double-double.
-_GAUSSIAN_LONG_BETA, _EXACT_LONG_BETA = 25, 15
-_LONG_SHARE = 0.25  # of noiseless shots, roughly
 _DEEPER_LONG_BETA = 8  # deep records have runs of contradictions, so nearly all need long numbers
 
 
@@ -114,8 +115,7 @@ def noiseless_twin(
         affordable = max(affordable, min(measured_shots, _FEWEST_SHOTS))
     if affordable < _FEWEST_SHOTS:
         return None
-    if key.beta > _GAUSSIAN_LONG_BETA:
-        long_seconds = _LONG_SHARE * _long_gaussian_seconds(key)
+    if long_seconds := precision_seconds(key):
         affordable = min(affordable, max(_SECONDS / long_seconds, _FEWEST_SHOTS))
     wanted = min(max(4 * measured_shots, _USUAL_SHOTS), _MOST_SHOTS)
     if not isinstance(decoder, GaussianDecoder | ExactDecoder):  # its cost is unknown
@@ -130,7 +130,7 @@ def noiseless_twin(
     if nothing_dropped or isinstance(decoder, ExactDecoder):
         gain: Estimate | None = normal(0, 0)
     else:
-        exact_shots = _SECONDS / _exact_shot_seconds(key) if interacting else math.inf
+        exact_shots = _SECONDS / exact_seconds(key) if interacting else math.inf
         gain = _exact_gain(t, found[:, TWISTED], exact_shots)
     responses, controls = means[:, TWISTED], means[:, ORDINARY]
     return Noiseless(
@@ -144,7 +144,7 @@ def deeper_circuits(key: PoolKey, sample: CircuitSample, decoder: Decoder) -> De
     seconds = times * _shot_seconds(key, decoder, _interacts(key, sample))
     if key.beta > _DEEPER_LONG_BETA:
         attempts = 1 + key.beta / 25  # each with more digits
-        seconds += times * attempts * _long_gaussian_seconds(key)
+        seconds += times * attempts * long_gaussian_seconds(key)
     shots = int(min(_DEEPER_SHOTS, _DEEPER_SECONDS / seconds))
     if shots < _FEWEST_SHOTS:
         return None
@@ -168,23 +168,9 @@ def _interacts(key: PoolKey, sample: CircuitSample) -> bool:
 def _shot_seconds(key: PoolKey, decoder: Decoder, interacting: bool) -> float:
     """Return the modelled time to sample one shot and decode it."""
     if isinstance(decoder, ExactDecoder) and interacting:
-        return _exact_shot_seconds(key)
+        return exact_seconds(key)
     amplitudes = 2.0 ** (key.size // 2) if interacting else 0.0
     return key.measurements * (1e-7 + 1e-9 * (amplitudes + key.size**2 / 2))
-
-
-def _long_gaussian_seconds(key: PoolKey) -> float:
-    """Return the modelled time to redo one shot in long numbers."""
-    return key.measurements * (6e-6 + 8e-9 * key.size**2)
-
-
-def _exact_shot_seconds(key: PoolKey) -> float:
-    """Return the exact decoder's modelled time, with the long integers that a large beta needs."""
-    seconds = exact_seconds(key)
-    if key.beta > _EXACT_LONG_BETA and math.isfinite(seconds):
-        per_entry = 3e-7 + 5e-10 * key.beta * key.measurements
-        seconds += per_entry * key.measurements * 2.0**key.size
-    return seconds
 
 
 def _simulate(

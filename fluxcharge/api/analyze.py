@@ -7,6 +7,7 @@ from typing import Any
 
 from fluxcharge.analysis.decoders.interface import Decoder
 from fluxcharge.analysis.denoising.effort import Request
+from fluxcharge.analysis.pipeline import Analyst
 from fluxcharge.analysis.results.leakage_rate import leakage_rate
 from fluxcharge.analysis.results.result import Result
 from fluxcharge.analysis.screening.repeats import Grouping
@@ -14,7 +15,6 @@ from fluxcharge.analysis.screening.screen import Screen
 from fluxcharge.errors import InputError
 from fluxcharge.formats.bit_order import reversal_of
 from fluxcharge.model.records import Batch, Records
-from fluxcharge.runs.analyst import Analyst
 from fluxcharge.runs.point_options import OptionsByPoint
 from fluxcharge.runs.reporting import report_place, write_result
 from fluxcharge.runs.run_result import analyze_store

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from fluxcharge.analysis.pipeline import Analyst
 from fluxcharge.errors import InputError
-from fluxcharge.runs.analyst import Analyst
 from fluxcharge.runs.pooling import check_mergeable, merged_backend, merged_deviations
 from fluxcharge.runs.storage.entries import StoredFile
 from fluxcharge.runs.storage.manifest import Manifest

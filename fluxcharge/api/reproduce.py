@@ -17,8 +17,7 @@ def reproduce(
     """Check each of the paper's numerical claims, and write a report to a new directory.
 
     Args:
-        out: A new directory, or that of an earlier report. The default is a dated one under
-            fluxcharge-runs.
+        out: A new directory. The default is a dated one under fluxcharge-runs.
         full: Use more records, and carry the finite-size table to L = 24 and the budget to 16.
         seed: Fixes the simulated records.
         progress: Show progress on stderr.
@@ -37,7 +36,7 @@ def reproduce(
     """
     if seed < 0:
         raise InputError(f"seed is {seed}, but must be 0 or more.")
-    path = new_directory(None) if out is None else report_place(out)
+    path = new_directory(None) if out is None else report_place(out, replace=False)
     shown, more = Progress(progress), 4 if full else 1
     work = [
         partial(paper_responses.finite_size, seed, 20_000 * more, 24 if full else 12),

@@ -4,6 +4,7 @@ import json
 from typing import Any, Unpack
 
 from fluxcharge.analysis.denoising.effort import Request
+from fluxcharge.analysis.pipeline import Analyst
 from fluxcharge.backends.interfaces import Backend, Compiling, Simulator, compiler_of
 from fluxcharge.backends.registry import AnyBackend
 from fluxcharge.errors import InputError
@@ -11,7 +12,6 @@ from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.keywords import Keywords
 from fluxcharge.experiments.signatures import shows_settings
 from fluxcharge.experiments.task import Task
-from fluxcharge.runs.analyst import Analyst
 from fluxcharge.runs.preparing import backend_of, prepare
 from fluxcharge.runs.sampling import circuit_seconds, fill, simulate_suites
 from fluxcharge.runs.storage.calibrations import write_calibrations

@@ -21,14 +21,18 @@ RESULTS = "results.json"
 _UNFINISHED = "This report was not finished. Give the same command again, or resume the run."
 
 
-def report_place(given: PathLike, source: Store | None = None) -> Path:
-    """Return a page or a directory that a report may go to. It replaces only an earlier report."""
+def report_place(given: PathLike, source: Store | None = None, *, replace: bool = True) -> Path:
+    """Return a page or a directory that a report may go to.
+
+    It may hold an unfinished report, or with `replace` a finished one, but nothing else.
+    """
     path = Path(given).expanduser()
     page = path if path.suffix.lower() == ".html" else path / REPORT
     if (path / MANIFEST).exists():
         free = source is not None and path.samefile(source.path)
     elif page.is_file():
-        free = GENERATOR.encode() in page.read_bytes()[:500]
+        content = page.read_bytes()
+        free = GENERATOR.encode() in content[:500] and (replace or _UNFINISHED.encode() in content)
     else:
         free = not path.exists() or (path != page and path.is_dir() and _is_empty(path))
     if not free:

@@ -5,11 +5,11 @@ import json
 from collections.abc import Sequence
 from dataclasses import replace
 
+from fluxcharge.analysis.pipeline import Analyst
 from fluxcharge.analysis.results.leakage_rate import leakage_rate
 from fluxcharge.analysis.results.point import PointResult
 from fluxcharge.analysis.results.result import Result
 from fluxcharge.experiments.experiment import Experiment
-from fluxcharge.runs.analyst import Analyst
 from fluxcharge.runs.device_warnings import device_warnings
 from fluxcharge.runs.point_options import OptionsByPoint
 from fluxcharge.runs.storage.store import Store

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import fluxcharge
 from fluxcharge.analysis.denoising.effort import Request
+from fluxcharge.analysis.pipeline import Analyst
 from fluxcharge.analysis.results.provenance import AnalysisOptions
 from fluxcharge.analysis.results.result import Result
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.model.records import Records
-from fluxcharge.runs.analyst import Analyst
 from fluxcharge.runs.point_options import OptionsByPoint
 from fluxcharge.runs.reporting import RESULTS, read_result, result_json, write_result
 from fluxcharge.runs.run_result import analyze_store, checksum, placed

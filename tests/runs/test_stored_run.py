@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import fluxcharge
-from fluxcharge.runs.analyst import Analyst
+from fluxcharge.analysis.pipeline import Analyst
 from tests.support import DATA, LINE, write_lines
 
 SMALL = {"backend": "native", "size": 4, "sweeps": 2, "p_x": 0.1, "circuits": 100, "seed": 1}

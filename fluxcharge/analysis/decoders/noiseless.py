@@ -1,14 +1,13 @@
 """The decoders that take a record at its word."""
 
-import math
 from dataclasses import replace
 
 from fluxcharge.analysis.decoders.beam import BeamDecoder
 from fluxcharge.analysis.decoders.interface import Decoder
 from fluxcharge.chains.gaussian import gaussian_weights
-from fluxcharge.chains.products import LARGEST_DENSE, interacting_weights
+from fluxcharge.chains.products import interacting_weights
 from fluxcharge.chains.sectors import labels, moments
-from fluxcharge.model.records import Batch, PoolKey, Trajectories, charge
+from fluxcharge.model.records import Batch, Trajectories, charge
 from fluxcharge.model.schedule import J
 from fluxcharge.support.arrays import Floats, Integers
 
@@ -66,18 +65,3 @@ def label_products(batch: Batch, depths: Integers) -> Floats:
         * charge(batch.inputs)[:, None, None]
     )
     return signed.reshape(len(t.shots), -1, len(depths), 2).astype(float)
-
-
-def exact_seconds(key: PoolKey) -> float:
-    """Return the modelled time of one shot in the exact decoder, with interactions."""
-    if key.size > LARGEST_DENSE:
-        return math.inf
-    return 4e-4 + 1e-9 * key.measurements * 2.0**key.size
-
-
-def decode_seconds(key: PoolKey, decoder: Decoder) -> float:
-    """Return the modelled time of one shot. A user's decoder is taken as ten Gaussian ones."""
-    gaussian = 1e-9 * key.measurements * (6 + key.size**2 / 20)
-    if isinstance(decoder, ExactDecoder) and key.coupling:
-        return exact_seconds(key)
-    return gaussian if type(decoder) in (GaussianDecoder, ExactDecoder) else 10 * gaussian

@@ -6,8 +6,8 @@ Times are modelled, for two ordinary cores, and never measured. So a result repe
 import math
 from typing import NamedTuple
 
+from fluxcharge.analysis.decoders.costs import decode_seconds
 from fluxcharge.analysis.decoders.interface import Decoder
-from fluxcharge.analysis.decoders.noiseless import decode_seconds
 from fluxcharge.errors import InputError
 from fluxcharge.model.records import PoolKey
 

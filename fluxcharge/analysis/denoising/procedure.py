@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from fluxcharge.analysis import findings as found, guards
 from fluxcharge.analysis.decoders.assumed_faults import Scales
+from fluxcharge.analysis.decoders.costs import decode_seconds
 from fluxcharge.analysis.decoders.interface import Decoder
-from fluxcharge.analysis.decoders.noiseless import GaussianDecoder, decode_seconds
+from fluxcharge.analysis.decoders.noiseless import GaussianDecoder
 from fluxcharge.analysis.denoising.cancellation import Cancelled, cancel
 from fluxcharge.analysis.denoising.chunks import Chunk, chunks
 from fluxcharge.analysis.denoising.effort import Effort, Request, choose_effort, least_seconds

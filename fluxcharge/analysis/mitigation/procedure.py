@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluxcharge.analysis.decoders.noiseless import decode_seconds
+from fluxcharge.analysis.decoders.costs import decode_seconds
 from fluxcharge.analysis.mitigation.readout import FIXED_POINT, Corrected, Inverse
 from fluxcharge.analysis.options import Options
 from fluxcharge.analysis.results.point import Mitigation

@@ -1,8 +1,8 @@
 """Taking a run through files as far as it can go."""
 
+from fluxcharge.analysis.pipeline import Analyst
 from fluxcharge.backends.hardware.files import FileExchange
 from fluxcharge.errors import InputError
-from fluxcharge.runs.analyst import Analyst
 from fluxcharge.runs.exchange.inbox import Inbox
 from fluxcharge.runs.exchange.outbox import hand_out
 from fluxcharge.runs.storage.calibrations import write_calibrations

@@ -1,9 +1,9 @@
 """Taking a run on a device as far as it can go: fetch, order, send, wait and report."""
 
+from fluxcharge.analysis.pipeline import Analyst
 from fluxcharge.backends.hardware.queue import Queue
 from fluxcharge.backends.registry import OWN
 from fluxcharge.errors import FluxchargeError, InputError, RunError
-from fluxcharge.runs.analyst import Analyst
 from fluxcharge.runs.jobs.budget import agreed, needed_jobs, price_is_unknown
 from fluxcharge.runs.jobs.ledger import Ledger
 from fluxcharge.runs.jobs.pilot import ADVICE, judge

@@ -7,7 +7,8 @@ This is a model of the denoiser's errors, with constants fitted to runs on devic
 import math
 from typing import NamedTuple
 
-from fluxcharge.analysis.decoders.noiseless import GaussianDecoder, decode_seconds
+from fluxcharge.analysis.decoders.costs import decode_seconds
+from fluxcharge.analysis.decoders.noiseless import GaussianDecoder
 from fluxcharge.analysis.denoising import effort
 from fluxcharge.analysis.denoising.chunks import chunks
 from fluxcharge.model.records import Batch, PoolKey

@@ -1,0 +1,43 @@
+"""How long decoding takes, on two ordinary cores.
+
+Budgets are set by these modelled times and never by a clock, so that a result repeats exactly.
+"""
+
+import math
+
+from fluxcharge.analysis.decoders.interface import Decoder
+from fluxcharge.analysis.decoders.noiseless import ExactDecoder, GaussianDecoder
+from fluxcharge.chains.products import LARGEST_DENSE
+from fluxcharge.model.records import PoolKey
+
+# Above these, one outcome that contradicts another can take a decoder past double-double.
+_GAUSSIAN_LONG_BETA, _EXACT_LONG_BETA = 25, 15
+_LONG_SHARE = 0.25  # of the shots, roughly
+
+
+def decode_seconds(key: PoolKey, decoder: Decoder) -> float:
+    """Return the time of one shot. A user's decoder is taken as ten Gaussian ones."""
+    if isinstance(decoder, ExactDecoder) and key.coupling:
+        return exact_seconds(key)
+    gaussian = 1e-9 * key.measurements * (6 + key.size**2 / 20) + precision_seconds(key)
+    return gaussian if type(decoder) in (GaussianDecoder, ExactDecoder) else 10 * gaussian
+
+
+def exact_seconds(key: PoolKey) -> float:
+    """Return the time of one shot in the exact decoder, with interactions."""
+    if key.size > LARGEST_DENSE:
+        return math.inf
+    per_entry = 1e-9
+    if key.beta > _EXACT_LONG_BETA:  # it then works in long integers
+        per_entry += 3e-7 + 5e-10 * key.beta * key.measurements
+    return 4e-4 + per_entry * key.measurements * 2.0**key.size
+
+
+def long_gaussian_seconds(key: PoolKey) -> float:
+    """Return the time to redo one shot of the Gaussian decoder in long numbers."""
+    return key.measurements * (6e-6 + 8e-9 * key.size**2)
+
+
+def precision_seconds(key: PoolKey) -> float:
+    """Return what such redoing adds to a shot on average."""
+    return _LONG_SHARE * long_gaussian_seconds(key) if key.beta > _GAUSSIAN_LONG_BETA else 0.0
