@@ -15,8 +15,9 @@ from fluxcharge.analysis.decoders.noiseless import moments_for_labels
 from fluxcharge.analysis.denoising.cancellation import Effort, cancel
 from fluxcharge.analysis.denoising.chunks import chunks
 from fluxcharge.backends.registry import find_backend
-from fluxcharge.backends.simulators import native
+from fluxcharge.backends.simulators.native import task_frames
 from fluxcharge.chains.sampler import sample_records
+from fluxcharge.noise.pauli.ring_programs import noise_file_pieces
 from fluxcharge.support.tables import Table
 
 WORSE = {"backend": "native:boston", "hidden_noise": {"scale": 1.3, "scatter": 2}}
@@ -62,9 +63,8 @@ def _residue(coupling: float, rate: float) -> dict[str, str]:
     settings = {"size": 6, "sweeps": 6, "order": "shuffled", "circuits": 2000, "shots": 100}
     settings |= {"coupling": coupling, "rate": rate}
     task, clean = task_of(**settings, noise={"dephasing": 0.005}), born_batch(**settings)
-    program = native._ring_program(6, task.experiment.recipe(task.point), task.noise, False)
-    shape = {"size": 6, "bits": 48, "turns": native.most_turns(task)}
-    turned = program.follow(native._pieces(task), task.draws.seeds("frames"), 100, **shape)[1]
+    ring = noise_file_pieces(6, task.experiment.recipe(task.point), task.noise, False)
+    turned = task_frames(task, ring.program, ring.pieces(task.steps, task.draws.inputs())).reversed
     model = {"beta": 2.0, "coupling": coupling, "steps": task.steps, "inputs": clean.inputs}
     outcomes = sample_records(**model, seeds=task.draws.seeds(), reversed_turns=turned)[0]
     other = replace(clean, trajectories=replace(clean.trajectories, outcomes=outcomes.copy()))

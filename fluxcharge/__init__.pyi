@@ -50,8 +50,8 @@ from .model.records import (
     Trajectories as Trajectories,
 )
 from .model.schedule import Schedule as Schedule
-from .noise.hidden import HiddenNoise as HiddenNoise
-from .noise.mechanisms import Noise as Noise
+from .noise.settings.hidden import HiddenNoise as HiddenNoise
+from .noise.settings.noise_file import Noise as Noise
 from .paper.comparison import Reproduction as Reproduction
 from .report.figures.plots import (
     plot_depth as plot_depth,

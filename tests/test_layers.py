@@ -13,10 +13,11 @@ from tests.support import DATA
 ROOT = Path(fluxcharge.__file__).parent
 # A module belongs to the longest entry that its name begins with, and imports only earlier ones.
 LAYERS = """
-    errors support.files support model noise stats experiments formats chains calibration
+    errors support.files support noise.pauli.program model noise stats experiments formats chains
+    calibration noise.known
     analysis.decoders analysis.findings analysis.results analysis analysis.screening theory
     circuits circuits.compiler circuits.sending circuits.layout
-    backends.identity backends.interfaces backends.noise_models backends backends.hardware
+    backends.identity backends.interfaces noise.devices backends backends.hardware
     backends.simulators backends.registry report paper
     runs.storage runs runs.jobs runs.exchange runs.planning api cli __main__
 """.split()  # noqa: SIM905

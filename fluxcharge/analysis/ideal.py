@@ -24,7 +24,7 @@ from fluxcharge.chains.sampler import sample_records
 from fluxcharge.chains.sectors import labels, moments
 from fluxcharge.model.records import ORDINARY, TWISTED, PoolKey, Trajectories, charge
 from fluxcharge.model.schedule import measured_codes, site_of, stacked_steps, step_counts
-from fluxcharge.noise.frames import misread
+from fluxcharge.noise.pauli.frames import misread
 from fluxcharge.stats.intervals import Estimate, normal
 from fluxcharge.stats.tally import Tally
 from fluxcharge.support.arrays import Floats, Integers

@@ -2,18 +2,17 @@
 
 from dataclasses import dataclass, field
 
-from fluxcharge.analysis.decoders.assumed_faults import AssumedFaults, Scales
 from fluxcharge.analysis.decoders.beam import USUAL_WIDTH, WIDEST, BeamDecoder
 from fluxcharge.analysis.decoders.interface import CheckedDecoder, Decoder
 from fluxcharge.analysis.decoders.noiseless import ExactDecoder, GaussianDecoder
-from fluxcharge.analysis.known_noise import KnownNoise
 from fluxcharge.chains.products import LARGEST_DENSE
 from fluxcharge.errors import InputError, suggestion
 from fluxcharge.model.gates import Gadget, Recipe
 from fluxcharge.model.records import Batch
 from fluxcharge.model.wiring import NONE
 from fluxcharge.noise.bound import Deviations
-from fluxcharge.noise.learned import LearnedRates
+from fluxcharge.noise.known import KnownNoise
+from fluxcharge.noise.settings.learned import Scales
 
 # By name, the decoder for records with no noise. There the noise-aware one is the exact one.
 DECODERS: dict[str, Decoder] = {
@@ -43,7 +42,7 @@ class Options:
     twirled: bool = False
     looks: int = 1
     beam_width: int | None = None
-    learned: Scales | LearnedRates | None = None
+    learned: Scales | None = None
 
     def __post_init__(self) -> None:
         if self.name not in DECODERS and not isinstance(self.decoder, Decoder):
@@ -85,9 +84,7 @@ class Options:
         if isinstance(self.decoder, Decoder) or self.name != "noise-aware" or unknown:
             return self.noiseless_decoder(batch.key.size)
         if self.uses_beam(batch.key.size) or batch.key.size > _LARGEST_POSTERIOR:
-            return BeamDecoder(
-                self._faults(batch), batch.wired.previous, self.beam_width or USUAL_WIDTH
-            )
+            return self._beam(batch)
         from fluxcharge.analysis.decoders.noise_aware import NoiseAwareDecoder
 
         strengths, confusion = (
@@ -96,12 +93,19 @@ class Options:
         )
         return NoiseAwareDecoder(strengths, confusion, self._recipe(batch).gadget, self.twirled)
 
-    def _faults(self, batch: Batch) -> AssumedFaults:
-        noise, listed = self.noise, bool(self.learned or (batch.faults and not self.noise.stated))
-        strengths = None if listed else noise.decoder_strengths(batch.key.beta)
-        stated = not listed or noise.calibration_stated
-        misread = noise.reading_errors(batch).mean(axis=2) if stated else None
-        return AssumedFaults(batch, self._recipe(batch).gadget, strengths, misread, self.learned)
+    def _beam(self, batch: Batch) -> BeamDecoder:
+        noise = self.noise
+        by_noise_file = not self.learned and (noise.stated is not None or batch.faults is None)
+        knows_readout = by_noise_file or noise.calibration_stated
+        return BeamDecoder(
+            wiring=batch.wired,
+            recipe=self._recipe(batch),
+            noise_file=noise.decoder_strengths(batch.key.beta) if by_noise_file else None,
+            stored=batch.faults,
+            learned=self.learned,
+            misread=noise.reading_errors(batch).mean(axis=2) if knows_readout else None,
+            width=self.beam_width or USUAL_WIDTH,
+        )
 
     def _recipe(self, batch: Batch) -> Recipe:
         key, reset_free = batch.key, bool(batch.wired.previous.max() != NONE)

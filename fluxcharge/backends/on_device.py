@@ -5,7 +5,6 @@ from functools import cached_property
 
 from qiskit.providers import BackendV2
 
-from fluxcharge.backends.deviations import device_deviations
 from fluxcharge.backends.interfaces import Compiling
 from fluxcharge.circuits.compiler.pipeline import Compiler
 from fluxcharge.circuits.device import Device
@@ -14,6 +13,7 @@ from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.task import Task
 from fluxcharge.model.placement import Placement
 from fluxcharge.noise.bound import Deviations
+from fluxcharge.noise.devices.deviations import device_deviations
 
 
 class OnDevice(Compiling):

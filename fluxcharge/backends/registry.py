@@ -43,10 +43,10 @@ def _with_model(
 ) -> Backend:
     from qiskit_aer import AerSimulator
 
-    from fluxcharge.backends.noise_models.contents import AerNoise
-    from fluxcharge.backends.noise_models.steering import chip_qubits
     from fluxcharge.backends.simulators.aer import AerBackend
     from fluxcharge.backends.simulators.qiskit_own import ModelChip
+    from fluxcharge.noise.devices.aer_model import AerNoise
+    from fluxcharge.noise.devices.steering import chip_qubits
 
     if not isinstance(backend, AerBackend):
         return backend

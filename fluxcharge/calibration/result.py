@@ -11,7 +11,7 @@ import numpy as np
 from fluxcharge.errors import InputError
 from fluxcharge.model.gates import ancilla_angle
 from fluxcharge.model.wiring import NONE
-from fluxcharge.noise.mechanisms import Confusion, Strengths
+from fluxcharge.noise.settings.noise_file import Confusion, Strengths
 from fluxcharge.stats.intervals import Estimate
 from fluxcharge.support.arrays import Floats, Integers
 

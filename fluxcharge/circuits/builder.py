@@ -12,8 +12,8 @@ from fluxcharge.errors import InputError
 from fluxcharge.experiments.task import Task
 from fluxcharge.model.gates import Gadget, Op, Recipe, coupling_ops
 from fluxcharge.model.schedule import Schedule
-from fluxcharge.noise.mechanisms import Strengths
 from fluxcharge.noise.noisy_circuit import Channel, Trial, protocol_ops
+from fluxcharge.noise.settings.noise_file import Strengths
 from fluxcharge.support.arrays import Complexes
 
 REGISTER = "bits"

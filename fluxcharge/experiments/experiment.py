@@ -28,9 +28,9 @@ from fluxcharge.model.gates import Gadget, Recipe
 from fluxcharge.model.parameters import Order, Parameters
 from fluxcharge.model.records import PoolKey
 from fluxcharge.model.schedule import MAX_BETA, MAX_MEASUREMENTS, check_size
-from fluxcharge.noise.hidden import HiddenNoise
-from fluxcharge.noise.learned import LearnedRates, as_rates
-from fluxcharge.noise.mechanisms import Noise, Strengths
+from fluxcharge.noise.settings.hidden import HiddenNoise
+from fluxcharge.noise.settings.learned import LearnedRates, as_rates
+from fluxcharge.noise.settings.noise_file import Noise, Strengths
 from fluxcharge.support.files.text import readable
 from fluxcharge.support.settings import (
     Axis,

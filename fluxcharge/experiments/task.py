@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from fluxcharge.experiments.experiment import Experiment, GridPoint
-from fluxcharge.model.fault_list import FaultList
 from fluxcharge.model.parameters import Draws, Parameters
 from fluxcharge.model.records import Batch, Trajectories
 from fluxcharge.model.schedule import Schedule
 from fluxcharge.model.wiring import Wiring
-from fluxcharge.noise.mechanisms import Strengths
 from fluxcharge.noise.noisy_circuit import Trial, ring_wiring
+from fluxcharge.noise.pauli.program import Program
+from fluxcharge.noise.settings.noise_file import Strengths
 from fluxcharge.support.arrays import Bits, Integers
 
 
@@ -118,7 +118,7 @@ class Samples:
     steps: Integers
     bits: Bits
     wiring: Wiring
-    faults: FaultList | None = None
+    faults: Program | None = None
 
     def with_inputs(self, inputs: Bits | None) -> "Samples":
         """Write each circuit's prepared input into the columns that no measurement fills.

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, Self, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from fluxcharge.model.fault_list import FaultList
 from fluxcharge.model.schedule import SEAM, Schedule, measured_codes, stacked_steps
 from fluxcharge.model.wiring import Wiring
+from fluxcharge.noise.pauli.program import Program
 from fluxcharge.support.arrays import Bits, Floats, Integers
 
 ORDINARY, TWISTED = 0, 1  # the two entries of an axis named `twist`: without and with the flux
@@ -132,7 +132,7 @@ class Batch:
     inputs: Bits
     finals: Bits | None = None
     wiring: Wiring | None = None
-    faults: FaultList | None = None
+    faults: Program | None = None
     p_x: float | None = None
     variant: str = ""
     seed: int | None = None
@@ -191,7 +191,7 @@ class Batch:
             inputs=np.concatenate((self.inputs, other.inputs)),
             finals=np.concatenate(finals) if finals else None,
             wiring=self.wiring and other.wiring and Wiring.stack([self.wiring, other.wiring]),
-            faults=self.faults and other.faults and FaultList.stack([self.faults, other.faults]),
+            faults=self.faults and other.faults and Program.stack([self.faults, other.faults]),
             warnings=tuple(dict.fromkeys(self.warnings + other.warnings)),
         )
 

@@ -88,7 +88,7 @@ class Schedule:
             size: The number of sites L.
         """
         listed = np.asarray(codes).tolist()
-        return cls(size, tuple(Step(_LETTERS[c % 4], c // 4) for c in listed if c != PAD))
+        return cls(size, tuple(step_of(code) for code in listed if code != PAD))
 
     @property
     def measurements(self) -> int:
@@ -114,6 +114,11 @@ def parse_codes(text: str, size: int) -> Sequence[int]:
             f'"steps" has {error.args[0][:20]!r}. A step is X, K or J and then a site from 0 to '
             f"{size - 1}, such as K1."
         ) from None
+
+
+def step_of(code: int) -> Step:
+    """Return the step that has a code."""
+    return Step(_LETTERS[code % 4], code // 4)
 
 
 def kind_of(codes: Integers) -> Integers:

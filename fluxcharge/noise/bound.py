@@ -10,8 +10,8 @@ import numpy as np
 from fluxcharge.errors import InputError
 from fluxcharge.model.gates import Recipe
 from fluxcharge.noise.instruments import pauli_basis, step_instrument, transfer_matrix
-from fluxcharge.noise.mechanisms import Place, Strengths
 from fluxcharge.noise.noisy_circuit import Channel, channels_at
+from fluxcharge.noise.settings.noise_file import Place, Strengths
 from fluxcharge.support.arrays import Complexes, Floats
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from fluxcharge.model.gates import Op, Recipe, step_ops
 from fluxcharge.model.schedule import Step
 from fluxcharge.noise.channels import confusion_matrix, gate_matrix, pauli_matrix, superoperator
-from fluxcharge.noise.mechanisms import Confusion, Strengths
 from fluxcharge.noise.noisy_circuit import Channel, with_faults
+from fluxcharge.noise.settings.noise_file import Confusion, Strengths
 from fluxcharge.support.arrays import Complexes, Floats
 
 _RESET = np.array([[[1, 0], [0, 0]], [[0, 1], [0, 0]]], complex)
@@ -90,3 +90,21 @@ def pauli_chances(kraus: Complexes) -> Floats:
     """Return the chance of each Pauli string in the twirl of a channel."""
     basis = pauli_basis(kraus.shape[1].bit_length() - 1)
     return (np.abs(np.einsum("pij,kji->pk", basis, kraus) / kraus.shape[1]) ** 2).sum(axis=1)
+
+
+def independent_rates(chances: Floats) -> Floats:
+    """Return the rate of each Pauli string, for independent faults that make up a Pauli channel.
+
+    With s = 1 where two strings commute and else -1, the channel multiplies the string Q by
+    f_Q = sum over P of s p_P. Independent faults give log f_Q = sum over P of (s - 1) r_P.
+    A rate that comes out negative is set to 0.
+
+    >>> independent_rates(np.array([0.9, 0, 0, 0.1])).round(3).tolist()
+    [0.0, 0.0, 0.0, 0.112]
+    """
+    on_one = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])
+    signs = on_one if len(chances) == 4 else np.kron(on_one, on_one)
+    # Written as 1 - f, so that faint noise is not lost in rounding.
+    losses = ((1 - signs) @ chances).clip(0, 0.998)
+    rates = signs @ np.log1p(-losses) / len(chances)
+    return np.where(rates > 1e-9 * rates.max(), rates, 0.0)

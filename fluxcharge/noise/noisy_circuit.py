@@ -18,7 +18,7 @@ from fluxcharge.noise.channels import (
     pauli_channel,
     superoperator,
 )
-from fluxcharge.noise.mechanisms import Place, Strengths
+from fluxcharge.noise.settings.noise_file import Place, Strengths
 from fluxcharge.support.arrays import Bits, Complexes
 
 _NO_NOISE = Strengths()

@@ -8,9 +8,9 @@ from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.task import Task
 from fluxcharge.model.gates import Op
 from fluxcharge.model.placement import Placement
-from fluxcharge.noise.learned import LearnedRates
-from fluxcharge.noise.mechanisms import Strengths
 from fluxcharge.noise.noisy_circuit import protocol_ops
+from fluxcharge.noise.settings.learned import LearnedRates
+from fluxcharge.noise.settings.noise_file import Strengths
 from fluxcharge.report.figures import chip, circuit
 from fluxcharge.report.html import Picture, Section
 

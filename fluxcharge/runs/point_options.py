@@ -9,10 +9,8 @@ from typing import Any, Self
 import numpy as np
 
 import fluxcharge
-from fluxcharge.analysis.decoders.assumed_faults import Scales
 from fluxcharge.analysis.decoders.interface import Decoder
 from fluxcharge.analysis.denoising.effort import Request
-from fluxcharge.analysis.known_noise import KnownNoise
 from fluxcharge.analysis.options import Options
 from fluxcharge.analysis.results.provenance import AnalysisOptions, Provenance
 from fluxcharge.backends.identity import chip_name
@@ -23,8 +21,9 @@ from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import as_noise
 from fluxcharge.experiments.stopping import look_count
 from fluxcharge.model.records import Batch, PoolKey
-from fluxcharge.noise.learned import LearnedRates, as_rates
-from fluxcharge.noise.mechanisms import Noise
+from fluxcharge.noise.known import KnownNoise
+from fluxcharge.noise.settings.learned import LearnedRates, Scales, as_rates
+from fluxcharge.noise.settings.noise_file import Noise
 from fluxcharge.runs.storage.job import JobState
 from fluxcharge.runs.storage.store import Store
 from fluxcharge.support.workers import Workers

@@ -10,7 +10,7 @@ from pydantic import TypeAdapter
 
 from fluxcharge.analysis.results.result import Result, learned_rates
 from fluxcharge.errors import InputError
-from fluxcharge.noise.learned import RATES_FILE
+from fluxcharge.noise.settings.learned import RATES_FILE
 from fluxcharge.report.plain import GENERATOR, REPORT, drawn_or_plain, plain_page
 from fluxcharge.runs.storage.store import MANIFEST, Store
 from fluxcharge.support.files.text import PathLike, parse_json, read_text

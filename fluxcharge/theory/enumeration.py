@@ -15,8 +15,8 @@ from fluxcharge.model.schedule import Schedule, parse_codes
 from fluxcharge.noise.bound import Deviations, model_deltas, noise_bound
 from fluxcharge.noise.channels import pauli_matrix
 from fluxcharge.noise.instruments import pull_back
-from fluxcharge.noise.mechanisms import Noise, Strengths
 from fluxcharge.noise.noisy_circuit import noisy_step, with_faults
+from fluxcharge.noise.settings.noise_file import Noise, Strengths
 from fluxcharge.support.arrays import Bits, Complexes, Floats
 
 _MOST_BITS = 24  # the logarithm of the number of entries in all effects together

@@ -10,8 +10,8 @@ from fluxcharge import Calibration, Estimate, Records
 from fluxcharge.calibration.result import Reading
 from fluxcharge.noise.bound import half_diamond
 from fluxcharge.noise.instruments import transfer_matrix
-from fluxcharge.noise.mechanisms import Strengths
 from fluxcharge.noise.noisy_circuit import Channel, channels_at
+from fluxcharge.noise.settings.noise_file import Strengths
 from tests.support import born_batch
 
 NATIVE = {"backend": "native", "p_x": 0.25, "seed": 1}

@@ -9,7 +9,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import fluxcharge
 from fluxcharge import AerBackend, InputError
-from fluxcharge.backends.noise_models.contents import AerNoise
+from fluxcharge.noise.devices.aer_model import AerNoise
 from tests.backends.hardware.test_provider import Trap
 from tests.noise_models import line_model, model_of
 from tests.support import exported

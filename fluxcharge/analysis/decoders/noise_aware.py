@@ -16,8 +16,8 @@ from fluxcharge.model.gates import Gadget, Recipe
 from fluxcharge.model.records import Trajectories
 from fluxcharge.model.schedule import Step
 from fluxcharge.noise.instruments import step_instrument, transfer_matrix
-from fluxcharge.noise.mechanisms import Strengths
 from fluxcharge.noise.noisy_circuit import background_ops
+from fluxcharge.noise.settings.noise_file import Strengths
 from fluxcharge.support.arrays import Bits, Floats, Integers
 from fluxcharge.support.machine import for_slices
 

@@ -22,7 +22,7 @@ from fluxcharge.analysis.denoising.chunks import Chunk, CircuitShots
 from fluxcharge.analysis.denoising.effort import Effort
 from fluxcharge.chains.sectors import TIE
 from fluxcharge.model.records import Trajectories, charge
-from fluxcharge.noise.masks import fault_masks, own_bits
+from fluxcharge.noise.pauli.masks import fault_masks, own_bits
 from fluxcharge.support.arrays import Bits, Floats, Integers, Words
 from fluxcharge.support.jit import count_bits, kernel, uniform, wide
 from fluxcharge.support.machine import for_slices
@@ -71,7 +71,7 @@ def cancel_circuit(
     """Return one circuit's values and effects."""
     t, columns = circuit.trajectories, circuit.bits.shape[1]
     kept = own_bits(columns, columns - t.size)
-    masks, rates, rows = fault_masks(circuit.faults, circuit.previous, kept, t.size)
+    masks, rates, rows = fault_masks(circuit.faults, circuit.previous, kept)
     places = np.searchsorted(groups, circuit.faults.groups()[rows])
     cumulative = np.cumsum(rates * scales[places])
     total = float(cumulative[-1])

@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fluxcharge.calibration.result import Calibration
-from fluxcharge.model.fault_list import FaultList
 from fluxcharge.model.records import Batch, PoolKey, Trajectories
-from fluxcharge.model.schedule import measured_codes
 from fluxcharge.model.seeds import SeedChain
 from fluxcharge.model.wiring import NONE
-from fluxcharge.noise.frames import misread
-from fluxcharge.noise.ring_model import ring_faults
+from fluxcharge.noise.pauli.frames import misread
+from fluxcharge.noise.pauli.program import Program
+from fluxcharge.noise.pauli.ring_programs import ring_model
 from fluxcharge.support.arrays import Bits, Floats, Integers
 
 _CIRCUITS, _SHOTS = 32, 100_000  # a chunk ends when it has either
@@ -32,7 +31,7 @@ class CircuitShots(NamedTuple):
     bits: Bits
     shared_input: Bits
     previous: Integers
-    faults: FaultList
+    faults: Program
     seed: int
 
 
@@ -65,7 +64,7 @@ class Chunk:
         """Yield each circuit, with its readout made symmetric."""
         b, t, wiring = self.batch, self.batch.trajectories, self.batch.wired
         assert b.finals is not None
-        for row, measured in enumerate(measured_codes(t.steps)):
+        for row in range(len(t.steps)):
             own, seed, qubits = t.rows(row), int(self.seeds[row]), wiring.qubits[row]
             bits = np.hstack((b.inputs[own], t.outcomes[own], b.finals[own]))
             if self.added_errors[row].any():
@@ -77,7 +76,7 @@ class Chunk:
             if b.faults:
                 faults = b.faults.circuit(row)
             else:
-                faults = ring_faults(t.size, measured, qubits.astype(np.int32), previous)
+                faults = ring_model(t.size, t.steps[row], qubits, previous)
             outcomes = np.ascontiguousarray(bits[:, t.size : -t.size])
             alone = slice(row, row + 1)
             one = replace(t, steps=t.steps[alone], shots=t.shots[alone], outcomes=outcomes)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from fluxcharge.analysis import findings as found, guards
-from fluxcharge.analysis.decoders.assumed_faults import Scales
 from fluxcharge.analysis.decoders.costs import decode_seconds
 from fluxcharge.analysis.decoders.interface import Decoder
 from fluxcharge.analysis.decoders.noiseless import GaussianDecoder
@@ -17,13 +16,14 @@ from fluxcharge.analysis.denoising.estimate import CircuitSums, best_estimates, 
 from fluxcharge.analysis.denoising.learning.checks import LARGEST_SIZE
 from fluxcharge.analysis.denoising.learning.evidence import Evidence, gather, sources_of
 from fluxcharge.analysis.denoising.learning.fault_rates import faults_and_suspects
-from fluxcharge.analysis.denoising.learning.periods import LearnedNoise, Learner
+from fluxcharge.analysis.denoising.learning.periods import FittedScales, LearnedNoise, Learner
 from fluxcharge.analysis.options import Options
 from fluxcharge.analysis.results.denoising import Denoised, DenoisedControl, Denoising, NoisePeriod
 from fluxcharge.analysis.summary import Summary
 from fluxcharge.errors import InputError
-from fluxcharge.model.fault_list import SITE_DEPHASING
 from fluxcharge.model.records import ORDINARY, Batch, PoolKey
+from fluxcharge.noise.pauli.program import Source
+from fluxcharge.noise.settings.learned import Scales
 from fluxcharge.stats.intervals import Estimate
 from fluxcharge.support.arrays import Floats, Integers
 from fluxcharge.support.progress import Progress
@@ -136,7 +136,7 @@ def learned_scales(batches: Iterable[Batch], workers: Workers) -> dict[PoolKey, 
     for key, evidence in workers.map(_gather, chunks(map(checked, batches), lambda _: None)):
         learners.setdefault(key, Learner()).add(evidence)
     noises = ((key, learner.result()) for key, learner in learners.items())
-    return {key: Scales(noise.totals.groups, noise.average.scales) for key, noise in noises}
+    return {key: FittedScales(noise.totals.groups, noise.average.scales) for key, noise in noises}
 
 
 def _gather(chunk: Chunk) -> tuple[PoolKey, Evidence]:
@@ -195,7 +195,7 @@ def _result(point: _Point) -> Denoised:
         undone=None,
         overhead=math.exp(min(2 * faults_in_a_shot, 700)),
         misfit=noise.misfit.chi_squared.value,
-        model="ring" if SITE_DEPHASING in sources_of(noise.totals.groups) else "circuits",
+        model="ring" if Source.SITE_DEPHASING in sources_of(noise.totals.groups) else "circuits",
         decodes=round(effort.decodes * sums.circuits),
         suspects=suspects,
         faults=faults,

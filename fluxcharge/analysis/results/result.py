@@ -14,7 +14,7 @@ from fluxcharge.analysis.results.tables import headline_tables, leakage_table, n
 from fluxcharge.calibration.result import Calibration
 from fluxcharge.calibration.tables import calibration_tables
 from fluxcharge.errors import InputError, suggestion
-from fluxcharge.noise.learned import LearnedRate, LearnedRates
+from fluxcharge.noise.settings.learned import LearnedRate, LearnedRates
 from fluxcharge.stats.intervals import Estimate
 from fluxcharge.support.tables import Table, Tabular, csv_text, data_frame, wrapped
 

@@ -11,11 +11,7 @@ from qiskit.transpiler import TranspilerError
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 
-from fluxcharge.backends.deviations import ring_deviations
 from fluxcharge.backends.identity import Identity
-from fluxcharge.backends.noise_models.contents import AerNoise, Use, uses
-from fluxcharge.backends.noise_models.steering import noisy_basis, own_basis, turned_to_noise
-from fluxcharge.backends.noise_models.unfelt import unfelt_warnings
 from fluxcharge.backends.simulators.ring import RingSimulator
 from fluxcharge.circuits.builder import append_ops, ops_circuit, task_circuits
 from fluxcharge.errors import InputError, RunError
@@ -24,8 +20,12 @@ from fluxcharge.experiments.task import Samples, Task
 from fluxcharge.model.gates import final_ops, input_ops, step_ops
 from fluxcharge.model.schedule import Step
 from fluxcharge.noise.bound import Deviations
-from fluxcharge.noise.frames import misread
+from fluxcharge.noise.devices.aer_model import AerNoise, Use, uses
+from fluxcharge.noise.devices.deviations import ring_deviations
+from fluxcharge.noise.devices.steering import noisy_basis, own_basis, turned_to_noise
+from fluxcharge.noise.devices.unused_errors import unused_error_warnings
 from fluxcharge.noise.noisy_circuit import NoisyOps
+from fluxcharge.noise.pauli.frames import misread
 from fluxcharge.support.arrays import Bits
 from fluxcharge.support.machine import check_memory, thread_count
 
@@ -139,7 +139,7 @@ class AerBackend(RingSimulator):
         if not self.noisy:
             return ()
         noise = AerNoise(self.noise_model)
-        return unfelt_warnings(noise, _used(experiment, noise, self.steered))
+        return unused_error_warnings(noise, _used(experiment, noise, self.steered))
 
     def identity(self, experiment: Experiment) -> Identity:
         """Return what identifies the noise model."""

@@ -13,7 +13,6 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import InstructionProperties, Target
 
 from fluxcharge.backends.identity import Identity, calibration_digest, chip_name
-from fluxcharge.backends.simulators.disturbances import disturbed
 from fluxcharge.backends.simulators.emulation import Emulator
 from fluxcharge.backends.simulators.on_chip import DeviceSimulator
 from fluxcharge.circuits.compiler.pipeline import Compiled
@@ -22,6 +21,7 @@ from fluxcharge.circuits.sending import checked_circuit
 from fluxcharge.errors import InputError, suggestion
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.task import Task
+from fluxcharge.noise.devices.disturbances import disturbed
 from fluxcharge.support.arrays import Bits
 from fluxcharge.support.machine import memory_limit, thread_count
 from fluxcharge.support.tables import duration
@@ -81,7 +81,7 @@ class DeviceModel(DeviceSimulator):
         )
         has_model = self.backend.options.get("noise_model") is not None
         hurried = "A short rep_delay worsens the first reset, which this model leaves out."
-        found = (untypical,) * ("nighthawk" in self.name) + (unused,) * has_model + self._unfelt()
+        found = (untypical,) * ("nighthawk" in self.name) + (unused,) * has_model + self._unused()
         return found + (hurried,) * (self._experiment.rep_delay is not None)
 
     def _read_device(self) -> Device:
@@ -90,7 +90,7 @@ class DeviceModel(DeviceSimulator):
             return replace(device, target=live_target(self.backend))
         return device
 
-    def _unfelt(self) -> tuple[str, ...]:
+    def _unused(self) -> tuple[str, ...]:
         hidden, placements = self._experiment.hidden_noise, self.compiler.placements.values()
         used = {qubit for placement in placements for qubit in placement.qubits}
         spared = [qubit for qubit in (hidden.bad_qubits if hidden else ()) if qubit not in used]

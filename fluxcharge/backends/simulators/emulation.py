@@ -14,7 +14,6 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Instruction
 from qiskit.quantum_info import Kraus, SuperOp
 
-from fluxcharge.backends.noise_models.contents import AerNoise
 from fluxcharge.backends.simulators.aer import run_on_aer, statevector_seconds
 from fluxcharge.circuits.builder import append_instructions, gate, kraus_instruction
 from fluxcharge.circuits.compiler.lowering import pauli_error
@@ -27,7 +26,8 @@ from fluxcharge.noise.channels import (
     relaxation,
     superoperator,
 )
-from fluxcharge.noise.frames import misread
+from fluxcharge.noise.devices.aer_model import AerNoise
+from fluxcharge.noise.pauli.frames import misread
 from fluxcharge.support.arrays import Bits, Complexes, Floats
 
 _NARROW = 7  # qubits; Aer takes longer to read a conditional gate than to simulate so few

@@ -14,12 +14,8 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import SuperOp
 from qiskit_aer.noise import NoiseModel
 
-from fluxcharge.backends.deviations import compiled_deviations, sample_task
 from fluxcharge.backends.hardware.provider import asking, result_bits
 from fluxcharge.backends.identity import Identity, calibration_digest, digest
-from fluxcharge.backends.noise_models.contents import AerNoise, Use, uses
-from fluxcharge.backends.noise_models.steering import chip_device, chip_qubits, noisy_couplers
-from fluxcharge.backends.noise_models.unfelt import unfelt_warnings
 from fluxcharge.backends.simulators.aer import forked, statevector_seconds
 from fluxcharge.backends.simulators.emulation import ModelEmulator
 from fluxcharge.backends.simulators.on_chip import DeviceSimulator
@@ -31,6 +27,10 @@ from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.task import Task
 from fluxcharge.model.placement import Placement
 from fluxcharge.noise.bound import Deviations
+from fluxcharge.noise.devices.aer_model import AerNoise, Use, uses
+from fluxcharge.noise.devices.deviations import compiled_deviations, sample_task
+from fluxcharge.noise.devices.steering import chip_device, chip_qubits, noisy_couplers
+from fluxcharge.noise.devices.unused_errors import unused_error_warnings
 from fluxcharge.support.arrays import Bits
 from fluxcharge.support.machine import check_memory, thread_count
 
@@ -174,7 +174,7 @@ class QiskitSimulator(DeviceSimulator):
         for index, condition in enumerate(experiment.conditions):
             used[condition.point.size].update(*(uses(c.circuit()) for c in self._sample(index)))
         all_to_all = self.device.all_to_all and not self._on_models_chip
-        return unfelt_warnings(self.noise, used, routed=not all_to_all)
+        return unused_error_warnings(self.noise, used, routed=not all_to_all)
 
     @property
     def reports_its_noise(self) -> bool:

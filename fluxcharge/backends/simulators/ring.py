@@ -9,8 +9,8 @@ from fluxcharge.backends.interfaces import Simulator
 from fluxcharge.experiments.task import Task
 from fluxcharge.model.gates import Op
 from fluxcharge.model.wiring import ProbeShots, Wiring
-from fluxcharge.noise.frames import misread
 from fluxcharge.noise.noisy_circuit import NoisyOps, Trial, protocol_ops, ring_wiring, with_faults
+from fluxcharge.noise.pauli.frames import misread
 from fluxcharge.support.arrays import Bits
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 
 from fluxcharge.circuits.builder import REGISTER, append_instructions
+from fluxcharge.circuits.compiler.faults import FaultTranslator
 from fluxcharge.circuits.compiler.folding import Folder
-from fluxcharge.circuits.compiler.listing import Lister
 from fluxcharge.circuits.compiler.lowering import Lowering, Slot
 from fluxcharge.circuits.compiler.ordering import FOR_GATE_COUNT, FOR_SIGNAL
 from fluxcharge.circuits.compiler.parking import Parker, harmless_axes
@@ -21,7 +21,6 @@ from fluxcharge.circuits.device import Device
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.task import Samples, Task
-from fluxcharge.model.fault_list import FaultList
 from fluxcharge.model.gates import Op, Recipe
 from fluxcharge.model.parameters import Parameters
 from fluxcharge.model.placement import Placement
@@ -71,7 +70,7 @@ class Compiler:
     """
 
     def __init__(self, device: Device, experiment: Experiment) -> None:
-        self.reported, self._lister = device, Lister(device)
+        self.reported, self._translator = device, FaultTranslator(device)
         if experiment.rates:
             device = replace(device, factor=experiment.rates.factor)
         self.device, self.experiment = device, experiment
@@ -104,7 +103,7 @@ class Compiler:
 
     def samples(self, task: Task, bits: Bits, compiled: Sequence[Compiled]) -> Samples:
         """Wrap the bits of a task's compiled circuits, with their wiring and their faults."""
-        faults = FaultList.stack([self._lister.fault_list(each.slots) for each in compiled])
+        faults = self._translator.programs([each.slots for each in compiled], task).listed()
         return replace(task.samples(bits, wiring_of(compiled)), faults=faults)
 
     def compile_probe(

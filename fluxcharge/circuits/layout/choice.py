@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
-from fluxcharge.circuits.compiler.listing import Lister
+from fluxcharge.circuits.compiler.faults import FaultTranslator
 from fluxcharge.circuits.compiler.lowering import Slot
 from fluxcharge.circuits.compiler.pipeline import Compiler
 from fluxcharge.circuits.compiler.routing import arrange
@@ -92,13 +92,15 @@ def _choose(compiler: Compiler, size: int) -> Placement:
         )
     # Errors on A do most of the harm, so it matters which qubits A gets.
     candidates += [replace(p, data=p.data[1:] + p.data[:1]) for p in candidates if not p.routed]
-    loss = partial(_loss, compiler, Lister(compiler.device))
+    loss = partial(_loss, compiler, FaultTranslator(compiler.device))
     return min(sorted(candidates, key=loss)[:_CLOSE_LOOKS], key=partial(loss, repeats=4))
 
 
-def _loss(compiler: Compiler, lister: Lister, placement: Placement, repeats: int = 1) -> float:
+def _loss(
+    compiler: Compiler, translator: FaultTranslator, placement: Placement, repeats: int = 1
+) -> float:
     return sum(
-        predicted_loss(lister, compiled, schedule)
+        predicted_loss(translator, compiled, schedule)
         for task in _typical(compiler, len(placement.data), repeats)
         for compiled, schedule in zip(
             compiler.compile(task, placement), task.schedules(), strict=True
@@ -108,10 +110,13 @@ def _loss(compiler: Compiler, lister: Lister, placement: Placement, repeats: int
 
 def _settle_resets(compiler: Compiler) -> None:
     """Keep resets only if they lose less, on the largest ring."""
-    placement, lister = compiler.placements[max(compiler.placements)], Lister(compiler.device)
-    without = _loss(compiler, lister, placement)
+    placement, translator = (
+        compiler.placements[max(compiler.placements)],
+        FaultTranslator(compiler.device),
+    )
+    without = _loss(compiler, translator, placement)
     compiler.reset_free = False
-    compiler.reset_free = without < _loss(compiler, lister, placement)
+    compiler.reset_free = without < _loss(compiler, translator, placement)
 
 
 def _harm(slot: Slot) -> float:

@@ -12,7 +12,7 @@ from fluxcharge.analysis.decoders.noiseless import GaussianDecoder
 from fluxcharge.analysis.denoising import effort
 from fluxcharge.analysis.denoising.chunks import chunks
 from fluxcharge.model.records import Batch, PoolKey
-from fluxcharge.noise.masks import fault_masks, own_bits
+from fluxcharge.noise.pauli.masks import fault_masks, own_bits
 from fluxcharge.stats.intervals import Z95, Estimate
 
 _SAMPLE_CIRCUITS = 8
@@ -41,7 +41,7 @@ def faults_in_a_shot(batch: Batch) -> float:
     circuits = list(next(chunks([batch], lambda _: None)).circuits())[:_SAMPLE_CIRCUITS]
     size, columns = batch.key.size, circuits[0].bits.shape[1]
     kept = own_bits(columns, columns - size)
-    totals = [fault_masks(c.faults, c.previous, kept, size).rates.sum() for c in circuits]
+    totals = [fault_masks(c.faults, c.previous, kept).rates.sum() for c in circuits]
     return float(sum(totals)) / len(totals)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from fluxcharge.analysis.results.headings import PointHeading, point_cells
 from fluxcharge.model.placement import Placement
-from fluxcharge.noise.learned import LearnedRates
+from fluxcharge.noise.settings.learned import LearnedRates
 from fluxcharge.report.chip_text import LEGEND
 from fluxcharge.runs.planning.prediction import Prediction
 from fluxcharge.stats.intervals import Estimate, plus_minus

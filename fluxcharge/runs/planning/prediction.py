@@ -10,14 +10,14 @@ import numpy as np
 from fluxcharge.analysis.decoders.noiseless import (
     label_products,
 )
-from fluxcharge.analysis.known_noise import KnownNoise
 from fluxcharge.analysis.options import Options
-from fluxcharge.backends.deviations import device_deviations
 from fluxcharge.backends.simulators.native import NativeBackend, sampling_seconds
 from fluxcharge.circuits.compiler.pipeline import Compiler
 from fluxcharge.experiments.task import Task
 from fluxcharge.model.records import Batch
 from fluxcharge.noise.bound import NoiseBound, noise_bound
+from fluxcharge.noise.devices.deviations import device_deviations
+from fluxcharge.noise.known import KnownNoise
 from fluxcharge.runs.jobs.costing import qpu_seconds
 from fluxcharge.runs.planning.forecast import Signal, faults_in_a_shot, forecast
 from fluxcharge.stats.intervals import Z95, Estimate

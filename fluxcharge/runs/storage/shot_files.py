@@ -1,4 +1,9 @@
-"""The encoding of a shot file."""
+"""The encoding of a shot file.
+
+A compiled run adds its Pauli programs. `fault_rows` has seven columns: the opcode, the qubit, two
+that depend on the opcode, the source and the two places. `fault_rates` has the starting and the
+reported rate, and `fault_ends` the row at which each circuit ends.
+"""
 
 import io
 from typing import Any
@@ -6,10 +11,8 @@ from typing import Any
 import numpy as np
 
 from fluxcharge.experiments.task import Samples
-from fluxcharge.model.fault_list import FaultList
 from fluxcharge.model.wiring import Wiring
-
-_FAULTS = ("fault_rows", "fault_rates", "fault_ends")
+from fluxcharge.noise.pauli.program import ABSENT, NEXT, ROW, Opcode, Program
 
 
 def encode_samples(samples: Samples) -> bytes:
@@ -24,7 +27,7 @@ def encode_samples(samples: Samples) -> bytes:
     arrays: dict[str, Any] = {"steps": samples.steps, "bits": bits}
     arrays |= {"qubits": qubits, "previous": previous, "flips": flips}
     if faults := samples.faults:
-        arrays |= dict(zip(_FAULTS, (faults.rows, faults.rates, faults.ends), strict=True))
+        arrays |= _program_arrays(faults)
     (np.savez_compressed if len(qubits) > 1 or faults else np.savez)(content, **arrays)
     return content.getvalue()
 
@@ -36,5 +39,34 @@ def decode_samples(content: bytes, *, faults: bool = True) -> Samples:
         shape = (len(steps), arrays["qubits"].shape[1])
         wiring = (np.broadcast_to(arrays[name], shape) for name in ("qubits", "previous", "flips"))
         bits = np.unpackbits(arrays["bits"], axis=1, count=shape[1], bitorder="little")
-        listed = FaultList(*map(arrays.get, _FAULTS)) if faults and _FAULTS[0] in arrays else None
+        listed = _read_program(arrays) if faults and "fault_rows" in arrays else None
         return Samples(steps, bits, Wiring(*wiring), listed)
+
+
+def _program_arrays(program: Program) -> dict[str, Any]:
+    rows, opcode = program.rows, program.rows["opcode"]
+    is_clifford, is_measure = opcode == Opcode.CLIFFORD, opcode == Opcode.MEASURE
+    has_bit = is_measure | (opcode == Opcode.MISREAD)
+    third = np.select([is_clifford, is_measure], [rows["x_image"], 0], rows["other"])
+    fourth = np.select([is_clifford, has_bit], [rows["z_image"], rows["number"]], rows["paulis"])
+    group = rows["source"], rows["place"], rows["second_place"]
+    return {
+        "fault_rows": np.column_stack((opcode, rows["qubit"], third, fourth, *group)).astype("i4"),
+        "fault_rates": np.column_stack((rows["rate"], rows["reported"])),
+        "fault_ends": program.ends,
+    }
+
+
+def _read_program(arrays: Any) -> Program:
+    opcode, qubit, third, fourth, source, place, second_place = arrays["fault_rows"].T
+    is_clifford, is_measure = opcode == Opcode.CLIFFORD, opcode == Opcode.MEASURE
+    rows = np.zeros(len(opcode), ROW)
+    rows["opcode"], rows["qubit"] = opcode, qubit
+    rows["other"] = np.where(is_clifford | is_measure, ABSENT, third)
+    rows["number"] = np.where(is_measure | (opcode == Opcode.MISREAD), fourth, NEXT)
+    rows["x_image"] = np.where(is_clifford, third, 0)
+    rows["z_image"] = np.where(is_clifford, fourth, 0)
+    rows["paulis"] = np.where(opcode == Opcode.FAULT, fourth, 0)
+    rows["source"], rows["place"], rows["second_place"] = source, place, second_place
+    rows["rate"], rows["reported"] = arrays["fault_rates"].T
+    return Program(rows, arrays["fault_ends"])

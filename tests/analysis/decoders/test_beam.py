@@ -6,7 +6,7 @@ from fluxcharge import Records
 from fluxcharge.backends.registry import find_backend
 from fluxcharge.chains.beam.weights import beam_weights
 from fluxcharge.chains.sectors import moments
-from fluxcharge.noise.masks import packed
+from fluxcharge.noise.pauli.masks import packed
 from tests import oracle
 from tests.support import DATA, born_batch, expected_moments, task_of
 

@@ -5,7 +5,7 @@ import fluxcharge
 from fluxcharge import Noise, Schedule
 from fluxcharge.analysis.decoders.noise_aware import NoiseAwareDecoder
 from fluxcharge.model.gates import Recipe
-from fluxcharge.noise.mechanisms import Strengths
+from fluxcharge.noise.settings.noise_file import Strengths
 from fluxcharge.theory.enumeration import record_effects
 from tests import oracle
 from tests.support import born_batch, trajectories

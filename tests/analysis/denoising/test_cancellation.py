@@ -9,7 +9,7 @@ from fluxcharge.analysis.denoising.chunks import CircuitShots
 from fluxcharge.backends.simulators.native_device import predicted_bits
 from fluxcharge.circuits.layout.choice import placed_compiler
 from fluxcharge.model.records import charge
-from fluxcharge.noise.masks import fault_masks, own_bits
+from fluxcharge.noise.pauli.masks import fault_masks, own_bits
 from tests import oracle
 from tests.devices import device
 from tests.exact_law import MODES, all_bits, as_numbers, law_of, record_law
@@ -35,7 +35,7 @@ def _noisy_case(name, settings):
     )
     compiled = compiler.compile(task)
     samples = compiler.samples(task, predicted_bits(chip, task, compiled), compiled)
-    faults = replace(samples.faults, rates=samples.faults.rates[:, ::-1].copy())  # the true ones
+    faults = samples.faults.with_rates(samples.faults.rows["reported"])  # the true ones
     return task, compiled[0], replace(samples, faults=faults).batch(task.condition)
 
 
@@ -57,14 +57,14 @@ def test_cancelling_the_true_rates_gives_the_noiseless_mean(mode):
     clean = record_law(law_of(compiled.circuit()), batch.wiring)
     if task.experiment.inputs == "drawn":
         clean = clean[np.arange(len(clean)) ^ as_numbers(batch.inputs[0])]
-    masks, rates, _ = fault_masks(batch.faults, previous, own_bits(12, 12), 4)
+    masks, rates, _ = fault_masks(batch.faults, previous, own_bits(12, 12))
     noisy, products = _after_faults(clean, masks, rates), _products(batch)
     bits = np.hstack((batch.inputs, t.outcomes, batch.finals))
     # The list describes the sampler, which follows Pauli frames forward in time.
     assert oracle.fit(np.bincount(as_numbers(bits), minlength=len(noisy)), noisy) > 1e-4
     assert abs(noisy @ products - clean @ products).max() > 0.1
 
-    kept = fault_masks(batch.faults, previous, own_bits(12, 8), 4)
+    kept = fault_masks(batch.faults, previous, own_bits(12, 8))
     undone = _after_faults(noisy, kept.masks, -kept.rates) @ products
     np.testing.assert_allclose(undone, clean @ products, atol=1e-9)
 

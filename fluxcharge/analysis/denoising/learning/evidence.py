@@ -14,9 +14,9 @@ from scipy import sparse
 
 from fluxcharge.analysis.denoising.chunks import Chunk, CircuitShots
 from fluxcharge.analysis.denoising.learning.checks import CHARGES, find_checks, noiseless_means
-from fluxcharge.model.fault_list import MISREAD, read_group
 from fluxcharge.model.schedule import measured_codes
-from fluxcharge.noise.masks import fault_masks, own_bits, packed
+from fluxcharge.noise.pauli.masks import fault_masks, own_bits, packed
+from fluxcharge.noise.pauli.program import ABSENT, Opcode, read_group
 from fluxcharge.support.arrays import Bits, Floats, Integers, Words
 from fluxcharge.support.jit import count_bits, helper, kernel, wide
 
@@ -204,7 +204,7 @@ def _checks_of(
         checks, t.steps[0], t.size, t.beta, t.coupling, circuit.shared_input
     )
     checks_of_bit = packed(checks.T)
-    masks, rates, rows = fault_masks(circuit.faults, circuit.previous, checks_of_bit, t.size)
+    masks, rates, rows = fault_masks(circuit.faults, circuit.previous, checks_of_bit)
     design = _design(masks, rates, column_of_row[rows], len(checks), groups)
     return design, noiseless, _measured_means(circuit.bits, checks_of_bit, len(checks))
 
@@ -218,17 +218,17 @@ def _sums_of(
     def by_group(rows: Integers, values: Floats | None = None) -> Floats:
         return np.bincount(column_of_row[rows], values, design.shape[1]).astype(float)
 
-    fault_rows = np.flatnonzero(faults.rows[:, 4] >= 0)
-    readings = np.flatnonzero(faults.rows[:, 0] == MISREAD)
-    harmful = fault_masks(faults, circuit.previous, own_bits(columns, columns - size), size)
+    fault_rows = np.flatnonzero(faults.rows["source"] != ABSENT)
+    readings = np.flatnonzero(faults.rows["opcode"] == Opcode.MISREAD)
+    harmful = fault_masks(faults, circuit.previous, own_bits(columns, columns - size))
     return {
-        "starting": by_group(fault_rows, faults.rates[fault_rows, 0].astype(float)),
-        "reported": by_group(fault_rows, faults.rates[fault_rows, 1].astype(float)),
+        "starting": by_group(fault_rows, faults.rows["rate"][fault_rows].astype(float)),
+        "reported": by_group(fault_rows, faults.rows["reported"][fault_rows].astype(float)),
         "places": by_group(fault_rows),
         "harmful": by_group(harmful.rows, harmful.rates),
         # Of the charges of A and B and their product, a fault flips two or none.
         "charge_flipping": design[:CHARGES].sum(axis=0) / 2,
-        "added": by_group(readings, added[faults.rows[readings, 3]]),
+        "added": by_group(readings, added[faults.rows["number"][readings]]),
     }
 
 

@@ -12,7 +12,7 @@ from scipy.optimize import nnls
 from fluxcharge.analysis.denoising.learning.evidence import Totals, sources_of
 from fluxcharge.analysis.denoising.learning.fit import Fit
 from fluxcharge.analysis.results.denoising import Fault, Suspect
-from fluxcharge.model.fault_list import SITE_GATE, SOURCES, Source, read_group
+from fluxcharge.noise.pauli.program import Traits, read_group
 from fluxcharge.stats.intervals import Z95, Estimate
 from fluxcharge.support.arrays import Floats
 
@@ -55,24 +55,23 @@ def faults_and_suspects(
 
 
 def _place_of(group: int, qubit_of_site: list[int]) -> _Place:
-    number, where = read_group(group)
-    source = SOURCES[number]
-    if source.on_site:
+    source, where = read_group(group)
+    traits = source.traits
+    if traits.on_site:
         qubits = tuple(qubit_of_site[site] for site in where if qubit_of_site[site] >= 0)
-        return _Place(source.kind, where, qubits)
+        return _Place(traits.kind, where, qubits)
     sites = tuple(qubit_of_site.index(qubit) for qubit in where if qubit in qubit_of_site)
-    return _Place(source.kind, sites, where)
+    return _Place(traits.kind, sites, where)
 
 
 def _fault(
     totals: Totals, fit: Fit, place: _Place, members: list[int], costs: Floats, measurements: int
 ) -> Fault:
     """The interval is normal in the log of the rate, as the fit's errors are."""
-    number = read_group(int(totals.groups[members[0]]))[0]
-    source = SOURCES[number]
-    if source.idle:
+    traits = read_group(int(totals.groups[members[0]]))[0].traits
+    if traits.idle:
         chances = totals.circuits * measurements
-    elif number >= SITE_GATE:  # its groups are the Paulis of the same places
+    elif traits.shares_places:
         chances = totals.places[members].max()
     else:
         chances = totals.places[members].sum()
@@ -83,7 +82,7 @@ def _fault(
     added = float(totals.added[members].sum() / chances)
 
     def probability(errors_up: float) -> float:
-        return max(_probability(rate * math.exp(errors_up * log_stderr), source) - added, 0.0)
+        return max(_probability(rate * math.exp(errors_up * log_stderr), traits) - added, 0.0)
 
     low = probability(-Z95) if _told_from_each_other_group(fit, members) else 0.0
     charge_flips = float(fit.scales[members] @ totals.charge_flipping[members]) / totals.circuits
@@ -92,18 +91,18 @@ def _fault(
         sites=place.sites,
         qubits=place.qubits,
         rate=Estimate(probability(0), rate * log_stderr, low, probability(Z95)),
-        reported=_probability(float(totals.reported[members].sum() / chances), source) or None,
+        reported=_probability(float(totals.reported[members].sum() / chances), traits) or None,
         cost=float(costs[members].sum()),
         charge_flips=0.0 if place.kind == "readout" else charge_flips,
     )
 
 
-def _probability(rate: float, source: Source) -> float:
+def _probability(rate: float, traits: Traits) -> float:
     """Return the chance of an error, p = f (1 - exp(-rate / f)).
 
     Of n Paulis and the identity, the share f = n / (n + 1) are errors. Two faults can cancel.
     """
-    share = source.paulis / (source.paulis + 1)
+    share = traits.paulis / (traits.paulis + 1)
     return -share * math.expm1(-rate / share)
 
 

@@ -89,6 +89,19 @@ class LearnedNoise:
         return Fit(scales, information, np.sum(covariances, axis=0))
 
 
+@dataclass(frozen=True, eq=False)
+class FittedScales:
+    """The mean scale of each of some sorted groups, for the noise-aware decoder."""
+
+    groups: Integers
+    factors: Floats
+
+    def scales(self, groups: Integers) -> Floats:
+        """Return the factor of each group of a program. A row that is no fault gets 1."""
+        places = np.searchsorted(self.groups, groups).clip(0, len(self.groups) - 1)
+        return np.where(self.groups[places] == groups, self.factors[places], 1.0)
+
+
 class Learner:
     """Learns the noise of a point from the evidence of its chunks, which come in order."""
 

@@ -8,7 +8,7 @@ import pytest
 from fluxcharge.analysis.denoising.learning.evidence import Totals
 from fluxcharge.analysis.denoising.learning.fault_rates import faults_and_suspects
 from fluxcharge.analysis.denoising.learning.fit import Fit
-from fluxcharge.model.fault_list import READOUT, group_number
+from fluxcharge.noise.pauli.program import Source, group_number
 
 QUBITS = (10, 11, 12, 13)
 
@@ -17,7 +17,7 @@ def _found(scales, information):
     """Each of four qubits is read 100 times, with a reported rate of 0.01."""
     ones = np.ones(4)
     totals = Totals(
-        groups=np.array([group_number(READOUT, qubit) for qubit in QUBITS]),
+        groups=np.array([group_number(Source.READOUT, qubit) for qubit in QUBITS]),
         starting=ones,
         reported=ones,
         places=100 * ones,

@@ -3,22 +3,39 @@
 from functools import cached_property
 from pathlib import Path
 from statistics import median
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Protocol
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+import numpy as np
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from fluxcharge.errors import InputError
+from fluxcharge.noise.pauli.program import Source, read_group
+from fluxcharge.support.arrays import Floats, Integers
 from fluxcharge.support.files.text import parse_json, read_text
 from fluxcharge.support.settings import Listed, Name, Real, Whole, explain
 
 RATES_FILE = "rates.json"
 
 
+class Scales(Protocol):
+    """What has been learned of the faults' rates."""
+
+    def scales(self, groups: Integers) -> Floats:
+        """Return the factor on the starting rate of each group of faults."""
+
+
+def _known_kind(kind: str) -> str:
+    kinds = sorted({source.traits.kind for source in Source if not source.traits.on_site})
+    if kind not in kinds:
+        raise ValueError(f"should be one of {', '.join(kinds)}")
+    return kind
+
+
 class LearnedRate(BaseModel):
     """One kind of fault on one qubit or coupler, `factor` times as common as was reported."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
-    kind: Name[Literal["dephasing", "bit_flip", "readout", "reset", "gate"]]
+    kind: Annotated[Name[str], AfterValidator(_known_kind)]
     qubits: Annotated[Listed[Annotated[Whole, Field(ge=0)]], Field(min_length=1, max_length=2)]
     factor: Annotated[Real, Field(gt=0, le=1e6)]
 
@@ -43,6 +60,15 @@ class LearnedRates(BaseModel):
     def factor(self, kind: str, qubits: tuple[int, ...]) -> float:
         """Return an error's factor. A qubit that was not in use gets the typical one."""
         return self._factors.get((kind, qubits)) or self._factors.get((kind, len(qubits)), 1.0)
+
+    def scales(self, groups: Integers) -> Floats:
+        """Return the factor of each group of a program. A row that is no fault gets 1."""
+        distinct, places = np.unique(groups, return_inverse=True)
+        factors = np.ones(len(distinct))
+        for index in np.flatnonzero(distinct >= 0):
+            source, qubits = read_group(int(distinct[index]))
+            factors[index] = self.factor(source.traits.kind, qubits)
+        return factors[places]
 
 
 def as_rates(given: Any) -> LearnedRates:

@@ -13,10 +13,10 @@ from qiskit_aer.noise import (
 )
 
 import fluxcharge
-from fluxcharge.backends.noise_models.contents import AerNoise
 from fluxcharge.backends.simulators.aer import run_on_aer
 from fluxcharge.circuits.builder import task_circuits
 from fluxcharge.experiments.task import Task
+from fluxcharge.noise.devices.aer_model import AerNoise
 from fluxcharge.runs.preparing import prepare
 from tests.noise_models import line_model, model_of
 

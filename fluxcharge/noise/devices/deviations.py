@@ -7,7 +7,6 @@ from functools import cache
 import numpy as np
 from qiskit import QuantumCircuit
 
-from fluxcharge.backends.noise_models.contents import AerNoise, distance
 from fluxcharge.circuits.builder import append_ops
 from fluxcharge.circuits.compiler.lowering import Slot
 from fluxcharge.circuits.compiler.pipeline import Compiled, Compiler
@@ -16,6 +15,7 @@ from fluxcharge.experiments.task import Task
 from fluxcharge.model.gates import Op, input_ops, step_ops
 from fluxcharge.model.schedule import Step
 from fluxcharge.noise.bound import Deviations
+from fluxcharge.noise.devices.aer_model import AerNoise, distance
 
 _SAMPLE_MEASUREMENTS = 200
 

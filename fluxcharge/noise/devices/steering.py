@@ -7,11 +7,11 @@ import rustworkx as rx
 from qiskit import QuantumCircuit, transpile
 from qiskit.transpiler import InstructionProperties, Target, TranspilerError
 
-from fluxcharge.backends.noise_models.contents import AerNoise
 from fluxcharge.circuits.builder import STANDARD_GATES, gate, ops_circuit
 from fluxcharge.circuits.device import DEAD, Coupler, Device
 from fluxcharge.model.gates import Op
 from fluxcharge.model.schedule import Step
+from fluxcharge.noise.devices.aer_model import AerNoise
 
 _ENTANGLERS = ("cz", "cx", "ecr", "rzz", "rxx", "ryy", "rzx")
 _SYMMETRIC = ("cz", "rzz", "rxx", "ryy")

@@ -10,7 +10,7 @@ from fluxcharge.model.records import Batch
 from fluxcharge.model.wiring import NONE
 from fluxcharge.noise.bound import Deviations, model_deltas
 from fluxcharge.noise.channels import confusion_matrix
-from fluxcharge.noise.mechanisms import MECHANISMS, Strengths
+from fluxcharge.noise.settings.noise_file import MECHANISMS, Strengths
 from fluxcharge.support.arrays import Floats
 
 

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
-from fluxcharge.backends.noise_models.contents import AerNoise, Qubits, Use
-from fluxcharge.backends.noise_models.steering import chip_qubits
+from fluxcharge.noise.devices.aer_model import AerNoise, Qubits, Use
+from fluxcharge.noise.devices.steering import chip_qubits
 
 _LISTED = 8
 
 
-def unfelt_warnings(
+def unused_error_warnings(
     noise: AerNoise, used: Mapping[int, Collection[Use]], *, routed: bool = False
 ) -> tuple[str, ...]:
     """Return the warnings, given the instructions that each size of ring uses."""
@@ -28,7 +28,7 @@ def unfelt_warnings(
         )
     for size, each in used.items():
         where = f" at L = {size}" * (len(used) > 1)
-        if parts := "; ".join(_unfelt(noise, each)):
+        if parts := "; ".join(_unused(noise, each)):
             found.append(f"These parts of the noise model have no effect{where}: {parts}.")
         noisy = noise.noisy_gates(2)
         if noisy and (clean := {name for name, on in each if len(on) == 2} - noisy):
@@ -39,7 +39,7 @@ def unfelt_warnings(
     return tuple(found)
 
 
-def _unfelt(noise: AerNoise, used: Collection[Use]) -> Iterator[str]:
+def _unused(noise: AerNoise, used: Collection[Use]) -> Iterator[str]:
     names, qubits = {name for name, _ in used}, {qubit for _, on in used for qubit in on}
     felt = {noise.key(name, on) for name, on in used}
     missed = [key for key in sorted(noise.errors) if key not in felt]

@@ -7,13 +7,12 @@ import numpy as np
 import pytest
 from qiskit.circuit.library import XGate, YGate, ZGate
 
-from fluxcharge.circuits.compiler.listing import Lister
+from fluxcharge.circuits.compiler.faults import FaultTranslator
 from fluxcharge.circuits.layout.choice import placed_compiler
-from fluxcharge.model import fault_list as f
-from fluxcharge.model.schedule import measured_codes
 from fluxcharge.model.wiring import Wiring
-from fluxcharge.noise.masks import fault_masks, own_bits
-from fluxcharge.noise.ring_model import ring_faults
+from fluxcharge.noise.pauli.masks import fault_masks, own_bits
+from fluxcharge.noise.pauli.program import Instruction, Opcode, Program, Source
+from fluxcharge.noise.pauli.ring_programs import ring_model
 from tests import oracle
 from tests.devices import device
 from tests.exact_law import MODES, as_numbers, law_of, record_law
@@ -27,16 +26,16 @@ def test_a_pauli_in_a_state_vector_flips_the_bits_of_its_mask(mode):
     task = task_of(size=4, sweeps=1, p_x=0.4, rate=0, beta=1.2, circuits=1, seed=3, **mode[1])
     compiler = placed_compiler(device(mode[0], task.experiment.without), task.experiment)
     (compiled,), rng = compiler.compile(task), np.random.default_rng(0)
-    wiring, lister, flipping = compiled.wiring(), Lister(compiler.device), 0
+    wiring, translator, flipping = compiled.wiring(), FaultTranslator(compiler.device), 0
     clean = record_law(law_of(compiled.circuit()), wiring)
     for place in rng.choice(len(compiled.slots), 12, replace=False):
         qubit, pauli = compiled.slots[place].op.qubits[0], int(rng.integers(1, 4))
         before, after = compiled.slots[: place + 1], compiled.slots[place + 1 :]
-        listed, at = lister.fault_list(compiled.slots), len(_rows(lister, before))
-        rows = np.insert(listed.rows, at, (f.FAULT, qubit, -1, 1 << pauli, 0, qubit, -1), axis=0)
-        planted = f.FaultList(rows, np.insert(listed.rates, at, 1, axis=0), listed.ends + 1)
-        found = fault_masks(planted, wiring.previous[0], own_bits(12, 12), 4)
-        mask = int(found.masks[found.rows == at].sum())
+        planted = Instruction(Opcode.FAULT, qubit, paulis=1 << pauli, rate=1)
+        earlier, later = (_instructions(translator, slots) for slots in (before, after))
+        program = Program.of([[*earlier, planted, *later]])
+        found = fault_masks(program, wiring.previous[0], own_bits(12, 12))
+        mask = int(found.masks[found.rows == len(earlier)].sum())
         error = before[-1]._replace(
             natives=((PAULIS[pauli], (qubit,)),), op=before[-1].op._replace(bit=-1)
         )
@@ -47,8 +46,8 @@ def test_a_pauli_in_a_state_vector_flips_the_bits_of_its_mask(mode):
     assert flipping > 2
 
 
-def _rows(lister, slots):
-    return [row for slot in slots for row in lister._of_slot(slot)]
+def _instructions(translator, slots):
+    return [row for slot in slots for row in translator.instructions(slot)]
 
 
 def test_a_ring_fault_flips_the_later_outcomes_that_it_anticommutes_with():
@@ -56,10 +55,10 @@ def test_a_ring_fault_flips_the_later_outcomes_that_it_anticommutes_with():
     words = str(task.schedules()[0]).split() + [f"X{site}" for site in range(6)]
     wiring = Wiring.plain(1, 6, 12, measured_inputs=False, reset_free=False)
     qubits, previous = wiring.qubits[0].copy(), wiring.previous[0].copy()
-    faults = ring_faults(6, measured_codes(task.steps)[0], qubits, previous)
-    found = fault_masks(faults, previous, own_bits(24, 24), 6)
-    for source, letter in ((f.SITE_DEPHASING, "Z"), (f.SITE_BIT_FLIP, "X")):
-        rows = np.flatnonzero(faults.rows[:, 4] == source)
+    faults = ring_model(6, task.steps[0], qubits, previous)
+    found = fault_masks(faults, previous, own_bits(24, 24))
+    for source, letter in ((Source.SITE_DEPHASING, "Z"), (Source.SITE_BIT_FLIP, "X")):
+        rows = np.flatnonzero(faults.rows["source"] == source)
         for row, (start, site) in zip(rows, product(range(12), range(6)), strict=True):
             error = oracle.on_sites(6, **{letter: [site]})
             later = [oracle.operator(word, 6) for word in words[start:]]

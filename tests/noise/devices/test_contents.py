@@ -8,7 +8,7 @@ from qiskit.circuit.library import RZGate
 from qiskit_aer import noise as aer
 
 import fluxcharge
-from fluxcharge.backends.noise_models.contents import AerNoise
+from fluxcharge.noise.devices.aer_model import AerNoise
 from tests.support import exported
 
 SMALL = {"size": 4, "sweeps": 1, "p_x": 0.25, "circuits": 2, "shots": 20, "seed": 1}

@@ -13,7 +13,7 @@ from fluxcharge.circuits.compiler.lowering import Slot
 from fluxcharge.circuits.compiler.pipeline import Compiled
 from fluxcharge.circuits.device import Device
 from fluxcharge.model.gates import Op
-from fluxcharge.noise.hidden import HiddenNoise
+from fluxcharge.noise.settings.hidden import HiddenNoise
 
 # "detuning" is an RZ by its angle times a normal number that is drawn for each qubit and shot.
 # "static_zz" is an RZZ. "kick" is a Z, and its angle is the probability.

@@ -1,1 +1,0 @@
-"""Reading a user's Aer noise model, and making sure that it is felt."""

@@ -1,0 +1,165 @@
+"""The Pauli program of a compiled circuit: its gates, with a device's errors among them."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from fluxcharge.circuits.cliffords import IMAGES
+from fluxcharge.circuits.compiler.lowering import Slot, error_of
+from fluxcharge.circuits.device import Device
+from fluxcharge.experiments.task import Task
+from fluxcharge.model.gates import Op
+from fluxcharge.model.schedule import Schedule
+from fluxcharge.noise.pauli.program import (
+    ABSENT,
+    ANY_PAIR,
+    ANY_PAULI,
+    NEXT,
+    ONLY_X,
+    ONLY_Y,
+    ONLY_Z,
+    PAULI_Z,
+    ROW,
+    Instruction,
+    Opcode,
+    Program,
+    Source,
+    as_rows,
+)
+
+_LEAST_A_SECOND = 200.0  # the least starting rate of an idle qubit: that of a T1 of 2.5 ms
+_IDLE_PAULIS = {Source.DEPHASING: ONLY_Z, Source.BIT_FLIP: ONLY_X | ONLY_Y}
+
+
+class FaultTranslator:
+    """Turns the circuits of one device into programs. Each distinct slot is translated once."""
+
+    def __init__(self, device: Device) -> None:
+        self._device = device
+        self._known: dict[tuple[Op, float, int], bytes] = {}
+
+    def programs(self, circuits: Sequence[Sequence[Slot]], task: Task) -> Program:
+        """Return a piece for each circuit of a task."""
+        pairs = zip(circuits, task.schedules(), strict=True)
+        return Program.stack([self.program(slots, schedule) for slots, schedule in pairs])
+
+    def program(self, slots: Sequence[Slot], schedule: Schedule) -> Program:
+        """Return the program of one circuit."""
+        interacting = (index for index, step in enumerate(schedule.steps) if step.kind == "J")
+        numbers: dict[int | None, int] = {index: n for n, index in enumerate(interacting)}
+        parts = []
+        for slot in slots:
+            interaction = numbers.get(slot.op.step, NEXT)
+            key = (slot.op, slot.seconds, interaction)
+            if key not in self._known:
+                self._known[key] = as_rows(self.instructions(slot, interaction)).tobytes()
+            parts.append(self._known[key])
+        return Program.of_rows(np.frombuffer(bytearray().join(parts), ROW))
+
+    def instructions(self, slot: Slot, interaction: int = NEXT) -> Iterator[Instruction]:
+        """Yield what a slot does, and then what can go wrong in it."""
+        op, qubit = slot.op, slot.op.qubits[0]
+        other = op.qubits[1] if op.qubits[1:] else ABSENT
+        match op.name:
+            case "delay":
+                if not op.resting:
+                    yield from self._relaxation(qubit, slot.seconds)
+            case "measure":
+                yield from self._reading(slot)
+            case "reset":
+                yield Instruction(Opcode.RESET, qubit)
+                yield self._fault(slot, Source.FAILED_RESET, ONLY_X)
+            # The next three are hidden noise. They have no source, so no analysis is told of them.
+            case "detuning":
+                yield Instruction(Opcode.DETUNING, qubit, angle=op.angle)
+            case "kick":
+                yield Instruction(Opcode.FAULT, qubit, paulis=ONLY_Z, chance=op.angle)
+            case "static_zz":
+                both_z, chance = 1 << PAULI_Z + 4 * PAULI_Z, math.sin(op.angle / 2) ** 2
+                yield Instruction(Opcode.FAULT, qubit, other, paulis=both_z, chance=chance)
+            case _:
+                yield _gate(op, other, interaction)
+                yield from self._gate_faults(slot)
+
+    def _reading(self, slot: Slot) -> Iterator[Instruction]:
+        op, qubit = slot.op, slot.op.qubits[0]
+        yield Instruction(Opcode.MEASURE, qubit, number=op.bit)
+        wrong = self._fault(slot, Source.FINAL_READOUT if op.final else Source.READOUT, paulis=0)
+        yield wrong._replace(opcode=Opcode.MISREAD, number=op.bit)
+        for fault in self._relaxation(qubit, slot.seconds):
+            # After the last reading it flips nothing, but seeded runs count its random number.
+            yield fault._replace(source=ABSENT) if op.final else fault
+
+    def _gate_faults(self, slot: Slot) -> Iterator[Instruction]:
+        if len(slot.op.qubits) == 1:
+            fault = self._fault(slot, Source.GATE_1Q, ANY_PAULI)
+            is_virtual = all(gate.name == "rz" for gate, _ in slot.natives)
+            if fault.chance or not is_virtual:
+                yield fault
+            return
+        yield self._fault(slot, Source.GATE_2Q, ANY_PAIR)
+        if not slot.seconds:  # with no durations there are no waits, so idle errors are put here
+            for qubit in slot.op.qubits:
+                for source in _IDLE_PAULIS:
+                    yield _idle_fault(source, qubit)._replace(rate=source.traits.least_rate)
+
+    def _fault(self, slot: Slot, source: Source, paulis: int) -> Instruction:
+        """Return the error of a gate, a reading or a reset.
+
+        A channel that applies one of n Paulis with the chance p equals n independent faults, whose
+        rates add up to -f log(1 - p / f), with f = n / (n + 1).
+        """
+        chance = error_of(slot.natives, self._device)
+        share = source.traits.paulis / (source.traits.paulis + 1)
+        rate = -share * math.log1p(-min(chance / share, 0.99))
+        qubits, places = (*slot.op.qubits, ABSENT), (*sorted(slot.op.qubits), ABSENT)
+        return Instruction(
+            Opcode.FAULT,
+            qubit=qubits[0],
+            other=qubits[1],
+            paulis=paulis,
+            source=source,
+            place=places[0],
+            second_place=places[1],
+            rate=max(rate, source.traits.least_rate),
+            reported=rate,
+            chance=chance,
+        )
+
+    def _relaxation(self, qubit: int, seconds: float) -> Iterator[Instruction]:
+        """Yield the Pauli twirl of a wait.
+
+        X and Y each have the chance (1 - exp(-t / T1)) / 4, and the rate t / (4 T1).
+        Z has the chance (1 - exp(-t / T2)) / 2 less that, and the rate t / (2 T2) less that.
+        """
+        if not seconds:
+            return
+        t1, t2 = self._device.coherence(qubit)
+        decayed, dephased = -math.expm1(-seconds / t1), -math.expm1(-seconds / t2)
+        for source, chance, speed in (
+            (Source.DEPHASING, dephased / 2 - decayed / 4, 0.5 / t2 - 0.25 / t1),
+            (Source.BIT_FLIP, decayed / 2, 0.5 / t1),
+        ):
+            yield _idle_fault(source, qubit)._replace(
+                same_channel=source is Source.BIT_FLIP,
+                rate=seconds * max(speed, _LEAST_A_SECOND),
+                reported=seconds * speed,
+                chance=chance,
+            )
+
+
+def _idle_fault(source: Source, qubit: int) -> Instruction:
+    return Instruction(Opcode.FAULT, qubit, paulis=_IDLE_PAULIS[source], source=source, place=qubit)
+
+
+def _gate(op: Op, other: int, interaction: int) -> Instruction:
+    qubit = op.qubits[0]
+    if op.name == "clifford":
+        x_image, z_image = (x + 2 * z for x, z in IMAGES[op.clifford])
+        return Instruction(Opcode.CLIFFORD, qubit, x_image=x_image, z_image=z_image)
+    if op.name == "cz":
+        return Instruction(Opcode.CZ, qubit, other)
+    if op.step is None:
+        return Instruction(Opcode.ROTATION, qubit, other)
+    return Instruction(Opcode.INTERACTION, qubit, other, number=interaction)
