@@ -9,8 +9,8 @@ from fluxcharge.analysis.ideal import Noiseless, noiseless_twin
 from fluxcharge.analysis.limits import losses_of
 from fluxcharge.analysis.mitigation.procedure import MitigatedTallies
 from fluxcharge.analysis.results.denoising import Denoised
-from fluxcharge.analysis.results.point import Depth, Ideal, Leakage, PointResult, Verdict
-from fluxcharge.analysis.summary import ChargeFlips, Summary
+from fluxcharge.analysis.results.point import ChargeFlips, Depth, Ideal, PointResult, Verdict
+from fluxcharge.analysis.summary import FlipTallies, Summary
 from fluxcharge.noise.bound import NoiseBound, noise_bound
 
 
@@ -91,11 +91,11 @@ def _bound(summary: Summary, sweeps: float) -> NoiseBound | None:
     return noise_bound(summary.deviations, steps, sweeps)
 
 
-def _charge_flips(flips: ChargeFlips, mitigated: MitigatedTallies | None) -> Leakage:
+def _charge_flips(flips: FlipTallies, mitigated: MitigatedTallies | None) -> ChargeFlips:
     raw = flips.of_a.estimate(), flips.of_b.estimate()
     corrected = mitigated.flip_estimates() if mitigated else None
     flip_a, flip_b = corrected or raw
-    return Leakage(
+    return ChargeFlips(
         flip_a=flip_a,
         flip_b=flip_b,
         corrected=corrected is not None,

@@ -3,7 +3,7 @@
 import math
 
 from fluxcharge.analysis import findings as found
-from fluxcharge.analysis.results.point import Leakage, Mitigation
+from fluxcharge.analysis.results.point import ChargeFlips, Mitigation
 from fluxcharge.noise.bound import NoiseBound
 from fluxcharge.stats.intervals import Estimate
 from fluxcharge.stats.tally import RatioTally, Tally
@@ -78,7 +78,7 @@ def coarse_truncation(how: Mitigation) -> found.TruncationTooCoarse | None:
 
 
 def impossible_correction(
-    mitigated: Estimate | None, how: Mitigation | None, flips: Leakage | None
+    mitigated: Estimate | None, how: Mitigation | None, flips: ChargeFlips | None
 ) -> found.ImpossibleCorrection | None:
     """Tell whether a corrected value misses its range by more than twice its interval."""
 

@@ -33,7 +33,7 @@ class Prefix:
 
 
 @dataclass(frozen=True)
-class ChargeFlips:
+class FlipTallies:
     """How often the final charges differ from the input's.
 
     Attributes:
@@ -46,8 +46,8 @@ class ChargeFlips:
     kept_response: RatioTally
     kept_control: RatioTally
 
-    def __add__(self, other: "ChargeFlips") -> "ChargeFlips":
-        return ChargeFlips(
+    def __add__(self, other: "FlipTallies") -> "FlipTallies":
+        return FlipTallies(
             self.of_a + other.of_a,
             self.of_b + other.of_b,
             self.kept_response + other.kept_response,
@@ -77,7 +77,7 @@ class Summary:
     steps: Counter[str]
     sample: CircuitSample
     deviations: Deviations | None
-    flips: ChargeFlips | None
+    flips: FlipTallies | None
     beam_gain: Tally | None
 
     def __add__(self, other: "Summary") -> "Summary":
@@ -160,7 +160,7 @@ def summarize(batch: Batch, options: Options, seeds: Integers) -> Summary:
     )
 
 
-def _charge_flips(batch: Batch, products: Integers, looks: int) -> ChargeFlips | None:
+def _charge_flips(batch: Batch, products: Integers, looks: int) -> FlipTallies | None:
     if batch.finals is None:
         return None
     t, changed = batch.trajectories, batch.inputs ^ batch.finals
@@ -168,7 +168,7 @@ def _charge_flips(batch: Batch, products: Integers, looks: int) -> ChargeFlips |
     kept = ~(flipped_a | flipped_b)
     kept_means = circuit_means(products * kept[:, None], t)
     kept_share = circuit_means(kept, t)
-    return ChargeFlips(
+    return FlipTallies(
         of_a=Tally.of(circuit_means(flipped_a, t), (0.0, 1.0), looks=looks),
         of_b=Tally.of(circuit_means(flipped_b, t), (0.0, 1.0), looks=looks),
         kept_response=RatioTally.of(kept_means[:, TWISTED], kept_share, looks=looks),

@@ -8,7 +8,7 @@ from typing import Any
 from fluxcharge.analysis.decoders.interface import Decoder
 from fluxcharge.analysis.denoising.effort import Request
 from fluxcharge.analysis.pipeline import Analyst
-from fluxcharge.analysis.results.leakage_rate import leakage_rate
+from fluxcharge.analysis.results.flip_rate import flip_rate
 from fluxcharge.analysis.results.result import Result
 from fluxcharge.analysis.screening.repeats import Grouping
 from fluxcharge.analysis.screening.screen import Screen
@@ -142,7 +142,7 @@ def _analyze(
     result = Result(
         points=points,
         decoder=options.base.name,
-        leakage_rate=leakage_rate(found),
+        leakage_rate=flip_rate(found),
         warnings=(*warnings, *options.warnings),
         provenance=provenance,
     )

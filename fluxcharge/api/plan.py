@@ -7,7 +7,9 @@ from typing import Any, Unpack
 
 from fluxcharge.backends.interfaces import Compiling, Simulator, compiler_of
 from fluxcharge.backends.registry import OWN
+from fluxcharge.circuits.builder import task_circuits
 from fluxcharge.circuits.compiler.pipeline import Compiler
+from fluxcharge.circuits.sending import circuit_to_send, qasm_text
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.keywords import Keywords
@@ -18,11 +20,12 @@ from fluxcharge.runs.jobs.budget import planned_jobs, set_limits
 from fluxcharge.runs.jobs.costing import point_costs
 from fluxcharge.runs.planning.plan import Plan, PointPlan
 from fluxcharge.runs.planning.prediction import predict
-from fluxcharge.runs.planning.qasm import write_qasm
 from fluxcharge.runs.preparing import check_circuit_limit, prepare
 from fluxcharge.runs.reporting import report_place, write_drawn
 from fluxcharge.runs.sampling import circuit_seconds
+from fluxcharge.runs.storage.entries import circuit_name
 from fluxcharge.support.files.text import PathLike
+from fluxcharge.support.files.writing import write_whole
 from fluxcharge.support.tables import duration
 
 
@@ -130,3 +133,19 @@ def _point_plan(task: Task, compiler: Compiler | None, described: bool) -> Point
         circuit_seconds=cost.seconds if cost else None,
         prediction=prediction,
     )
+
+
+def write_qasm(folder: Path, experiment: Experiment, compiler: Compiler | None) -> None:
+    """Write a file for each circuit, as a run would send it."""
+    if folder.is_file() or any(folder.glob("*.qasm")):
+        raise InputError(f"{folder} is a file or holds .qasm files already. Choose another --qasm.")
+    experiment = experiment.replace(noise=None)  # OpenQASM has no channels
+    for index in range(len(experiment.conditions)):
+        for number in range(experiment.circuits):
+            task = Task(experiment, index, range(number, number + 1))
+            if compiler:
+                circuit = circuit_to_send(compiler.compile(task)[0], compiler.device)
+            else:
+                (circuit,) = task_circuits(task)
+            text = qasm_text(circuit, physical=bool(compiler))
+            write_whole(folder / f"{circuit_name(index, number)}.qasm", text)

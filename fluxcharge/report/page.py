@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from fluxcharge.analysis.results.fault_tables import fault_table, leak_causes, suspects
 from fluxcharge.analysis.results.headings import point_names, point_table, varying
 from fluxcharge.analysis.results.point import PointResult
 from fluxcharge.analysis.results.provenance import Provenance
@@ -16,9 +15,10 @@ from fluxcharge.analysis.results.result import (
     origin,
     result_tables,
 )
-from fluxcharge.analysis.results.tables import remarks
 from fluxcharge.analysis.scaling.crossings import FEWEST_VALUES
-from fluxcharge.calibration.tables import calibration_tables
+from fluxcharge.analysis.wording.calibration_tables import calibration_tables
+from fluxcharge.analysis.wording.fault_tables import fault_table, flip_causes, suspects
+from fluxcharge.analysis.wording.point_tables import remarks
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.model.placement import Placement
 from fluxcharge.report.figures.chart import COLOURS, Chart
@@ -70,7 +70,7 @@ def result_page(result: Result, background: Background) -> Page:
     warnings = [text for text in said if text.startswith("Warning")]
     limits = [] if is_calibration(result) else _advice(points)
     advice = [*limits, *(text for text in said if text not in warnings)]
-    advice += suspects(points) + leak_causes(points)
+    advice += suspects(points) + flip_causes(points)
     faults = replace(fault_table(points), notes=())
     # What is said above the tables is not said again under them.
     tables = [

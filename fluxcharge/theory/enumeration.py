@@ -105,7 +105,7 @@ def exact_noise(
         ideal_response=ideal_response,
         total_variation=float(np.abs(laws[0] - laws[1]).sum() / 2),
         bound=noise_bound(deviations, kinds, count / size).bias,
-        symmetry_leakage=symmetry_leakage(noisy),
+        symmetry_leakage=symmetry_violation(noisy),
     )
 
 
@@ -144,7 +144,7 @@ def _joint_law(effects: Complexes, size: int, noise: Strengths) -> Floats:
     return (effects.reshape(len(effects), -1) @ np.transpose(inputs)).real / 2**size
 
 
-def symmetry_leakage(effects: Complexes) -> float:
+def symmetry_violation(effects: Complexes) -> float:
     """Return eps_sym, averaged over records by their probability, for the worse of U_A and U_B."""
     size = effects.shape[1].bit_length() - 1
     chances = np.trace(effects, axis1=1, axis2=2).real / 2**size

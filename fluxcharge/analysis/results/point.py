@@ -48,7 +48,7 @@ class Gap:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Leakage:
+class ChargeFlips:
     """What the final readout shows of the symmetry.
 
     Attributes:
@@ -158,7 +158,7 @@ class PointResult(PointHeading):
     mitigated: Estimate | None = None
     mitigation: Mitigation | None = None
     noise_bound: NoiseBound | None = None
-    leakage: Leakage | None = None
+    leakage: ChargeFlips | None = None
     budget: Budget | None = None
     ties_twisted: int
     ties_ordinary: int

@@ -6,13 +6,13 @@ from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from fluxcharge.analysis.results.answer import leakage_answer, response_answer
-from fluxcharge.analysis.results.leakage_rate import LeakageRate
+from fluxcharge.analysis.results.flip_rate import FlipRate
 from fluxcharge.analysis.results.point import PointResult
 from fluxcharge.analysis.results.provenance import Provenance
-from fluxcharge.analysis.results.tables import headline_tables, leakage_table, noise_tables
+from fluxcharge.analysis.wording.answer import flips_answer, response_answer
+from fluxcharge.analysis.wording.calibration_tables import calibration_tables
+from fluxcharge.analysis.wording.point_tables import flips_table, headline_tables, noise_tables
 from fluxcharge.calibration.result import Calibration
-from fluxcharge.calibration.tables import calibration_tables
 from fluxcharge.errors import InputError, suggestion
 from fluxcharge.noise.settings.learned import LearnedRate, LearnedRates
 from fluxcharge.stats.intervals import Estimate
@@ -55,7 +55,7 @@ class Result(Tabular):
     qpu_seconds: float | None = None
     calibration: Calibration | None = None
     warnings: tuple[str, ...] = ()
-    leakage_rate: LeakageRate | None = None
+    leakage_rate: FlipRate | None = None
     provenance: Provenance = field(default_factory=Provenance, compare=False)
 
     def to_csv(self) -> str:
@@ -78,7 +78,7 @@ class Result(Tabular):
     def answer(self) -> str:
         """The result in a sentence."""
         if self.points and self.calibration and is_calibration(self):
-            return leakage_answer(self.points, self.leakage_rate, self.calibration)
+            return flips_answer(self.points, self.leakage_rate, self.calibration)
         return response_answer(self.points)
 
     def __repr__(self) -> str:
@@ -143,7 +143,7 @@ def result_tables(result: Result) -> list[Table]:
         return tables[:1]
     if not (result.calibration and is_calibration(result)):
         return tables
-    leaks = replace(leakage_table(result.points), title=f"Symmetry leakage: {origin(result)}")
+    leaks = replace(flips_table(result.points), title=f"Symmetry leakage: {origin(result)}")
     others = [table for table in tables if table.header != leaks.header]
     return [leaks, *calibration_tables(result.calibration), *others]
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import assert_never
 
-from fluxcharge.analysis import findings as found
+import fluxcharge.analysis.findings as found
 from fluxcharge.analysis.findings import Cause, Remedy
 from fluxcharge.analysis.results.point import Gap, PointResult
 from fluxcharge.stats.intervals import plus_minus

@@ -10,7 +10,6 @@ import numpy as np
 
 from fluxcharge.analysis.denoising.learning.checks import LARGEST_SIZE
 from fluxcharge.analysis.screening.ownership import MARGIN, Signature, Signatures, clearly_better
-from fluxcharge.calibration.shot_file import decode_results
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.task import Samples, Task
 from fluxcharge.formats.counts_file import read_counts
@@ -18,7 +17,7 @@ from fluxcharge.model.wiring import NONE, ProbeShots
 from fluxcharge.runs.exchange.outbox import probe_name
 from fluxcharge.runs.storage.calibrations import add_results
 from fluxcharge.runs.storage.entries import Part, circuit_name
-from fluxcharge.runs.storage.shot_files import decode_samples
+from fluxcharge.runs.storage.shot_files import decode_results, decode_samples
 from fluxcharge.runs.storage.store import Store
 from fluxcharge.support.arrays import Bits
 

@@ -5,18 +5,16 @@ from typing import Any
 import numpy as np
 
 from fluxcharge.backends.hardware.files import FileExchange
-from fluxcharge.calibration.shot_file import encode_results
 from fluxcharge.calibration.suites import suite_task
 from fluxcharge.circuits.compiler.pipeline import Compiled, wiring_of
-from fluxcharge.circuits.qasm import qasm_text
-from fluxcharge.circuits.sending import circuit_to_send
+from fluxcharge.circuits.sending import circuit_to_send, qasm_text
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.task import Task
 from fluxcharge.formats.counts import MAX_BITS
 from fluxcharge.model.wiring import ProbeShots
 from fluxcharge.runs.storage.calibrations import suite_of
 from fluxcharge.runs.storage.entries import Part, circuit_name
-from fluxcharge.runs.storage.shot_files import encode_samples
+from fluxcharge.runs.storage.shot_files import encode_results, encode_samples
 from fluxcharge.runs.storage.store import Store
 from fluxcharge.support.files.writing import write_whole
 from fluxcharge.support.progress import Progress

@@ -9,7 +9,6 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from fluxcharge.backends.hardware.queue import Queue, Submission
-from fluxcharge.calibration.shot_file import decode_results, encode_results
 from fluxcharge.calibration.suites import suite_task
 from fluxcharge.circuits.compiler.pipeline import Compiled, Compiler
 from fluxcharge.circuits.sending import (
@@ -24,7 +23,12 @@ from fluxcharge.runs.jobs.timing import our_schedule
 from fluxcharge.runs.storage.calibrations import add_results, suite_of
 from fluxcharge.runs.storage.job import Job
 from fluxcharge.runs.storage.manifest import Manifest
-from fluxcharge.runs.storage.shot_files import decode_samples, encode_samples
+from fluxcharge.runs.storage.shot_files import (
+    decode_results,
+    decode_samples,
+    encode_results,
+    encode_samples,
+)
 from fluxcharge.runs.storage.store import Store
 from fluxcharge.support.arrays import Bits
 

@@ -11,7 +11,6 @@ from fluxcharge.calibration.estimates import (
     with_symmetry_proxy,
 )
 from fluxcharge.calibration.file import format_calibration
-from fluxcharge.calibration.shot_file import decode_results, encode_results
 from fluxcharge.calibration.suites import SMALL_RING, SUITES, Bench, Suite, suite_task
 from fluxcharge.experiments.task import Task
 from fluxcharge.model.parameters import Draws
@@ -20,8 +19,9 @@ from fluxcharge.model.schedule import Schedule
 from fluxcharge.runs.storage.entries import CalibrationFile
 from fluxcharge.runs.storage.job import JobState
 from fluxcharge.runs.storage.manifest import Manifest, now
+from fluxcharge.runs.storage.shot_files import decode_results, encode_results
 from fluxcharge.runs.storage.store import Store
-from fluxcharge.theory.enumeration import record_effects, symmetry_leakage
+from fluxcharge.theory.enumeration import record_effects, symmetry_violation
 
 
 def _ring_size(manifest: Manifest) -> int:
@@ -65,7 +65,7 @@ def write_calibrations(store: Store) -> None:
             found = with_strengths(found, others[0], _ring_size(manifest))
             found = with_symmetry_proxy(found, others[1], _ring_size(manifest))
             if experiment.noise:
-                exact = _exact_leakage(suite_task(experiment, f"-{index}"))
+                exact = _exact_symmetry_violation(suite_task(experiment, f"-{index}"))
                 found = replace(found, symmetry_leakage=exact)
         name = "calibration.json" if count == 1 else f"calibration-{index}.json"
         entry = dict(store.put(name, format_calibration(found).encode()))
@@ -75,10 +75,10 @@ def write_calibrations(store: Store) -> None:
         store.save()
 
 
-def _exact_leakage(task: Task) -> float:
+def _exact_symmetry_violation(task: Task) -> float:
     """Return eps_sym, averaged over a few fixed circuits of two sweeps."""
     point, experiment = replace(task.point, size=SMALL_RING, sweeps=2), task.experiment
     recipe = replace(experiment.recipe(point), reset_free=False)
     schedules = [Schedule.from_codes(c, size=point.size) for c in Draws(0, point, range(3)).steps()]
     effects = (record_effects(each, recipe, task.noise, experiment.twirl) for each in schedules)
-    return fmean(map(symmetry_leakage, effects))
+    return fmean(map(symmetry_violation, effects))

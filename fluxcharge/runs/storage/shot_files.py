@@ -1,4 +1,4 @@
-"""The encoding of a shot file.
+"""The encoding of a shot file, and of the shots of a calibration.
 
 A compiled run adds its Pauli programs. `fault_rows` has seven columns: the opcode, the qubit, two
 that depend on the opcode, the source and the two places. `fault_rates` has the starting and the
@@ -6,12 +6,16 @@ reported rate, and `fault_ends` the row at which each circuit ends.
 """
 
 import io
+import json
 from typing import Any
 
 import numpy as np
 
+from fluxcharge.calibration.estimates import (
+    Results,
+)
 from fluxcharge.experiments.task import Samples
-from fluxcharge.model.wiring import Wiring
+from fluxcharge.model.wiring import ProbeShots, Wiring
 from fluxcharge.noise.pauli.program import ABSENT, NEXT, ROW, Opcode, Program
 
 
@@ -70,3 +74,25 @@ def _read_program(arrays: Any) -> Program:
     rows["source"], rows["place"], rows["second_place"] = source, place, second_place
     rows["rate"], rows["reported"] = arrays["fault_rates"].T
     return Program(rows, arrays["fault_ends"])
+
+
+def encode_results(results: Results) -> bytes:
+    """Return the bytes of a suite's file."""
+    arrays: dict[str, Any] = {"labels": np.array([json.dumps(label) for label in results])}
+    for index, (bits, wiring) in enumerate(results.values()):
+        arrays[f"bits{index}"] = bits
+        arrays[f"wiring{index}"] = np.concatenate((wiring.qubits, wiring.previous, wiring.flips))
+    content = io.BytesIO()
+    np.savez_compressed(content, **arrays)
+    return content.getvalue()
+
+
+def decode_results(content: bytes) -> Results:
+    """Read the bytes of a suite's file."""
+    found = {}
+    with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
+        for index, label in enumerate(arrays["labels"]):
+            qubits, previous, flips = arrays[f"wiring{index}"][:, None]
+            wiring = Wiring(qubits, previous, flips.astype(np.uint8))
+            found[tuple(json.loads(label))] = ProbeShots(arrays[f"bits{index}"], wiring)
+    return found

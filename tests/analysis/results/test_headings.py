@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 import fluxcharge
+from fluxcharge.analysis.results.flip_rate import flip_rate
 from fluxcharge.analysis.results.headings import point_cells, point_names
-from fluxcharge.analysis.results.leakage_rate import leakage_rate
 from tests.planted import line, small_result
 
 ONE_POINT = {"size": 4, "sweeps": 2, "p_x": 0.25, "coupling": 0.1, "circuits": 20}
@@ -39,8 +39,8 @@ def test_a_variant_called_t_does_not_hide_the_depth():
 def test_no_leakage_rate_is_fitted_across_variants():
     noisy = {"noise": {"dephasing": 0.005}, "calibration": "none", "circuits": 200}
     shallow, deep = small_result(**ONE_POINT | noisy | {"sweeps": [1, 2]}).points
-    assert leakage_rate([shallow, deep])
-    assert leakage_rate([replace(shallow, variant="monday"), deep]) is None
+    assert flip_rate([shallow, deep])
+    assert flip_rate([replace(shallow, variant="monday"), deep]) is None
 
 
 @pytest.mark.parametrize(

@@ -16,21 +16,21 @@ from fluxcharge.stats.intervals import Estimate, normal
 
 
 @dataclass(frozen=True)
-class LeakageRate:
+class FlipRate:
     """The mean number of flips in a sweep, of the charge of A and of B."""
 
     flip_a: Estimate
     flip_b: Estimate
 
 
-def leakage_rate(points: Sequence[PointResult]) -> LeakageRate | None:
+def flip_rate(points: Sequence[PointResult]) -> FlipRate | None:
     """Return the rates, if the points differ in depth alone and two of them keep some charge."""
     leaks = [point.leakage for point in points if point.leakage and point.circuits >= 10]
     if varying(points) != ["sweeps"] or len(leaks) < len(points):
         return None
     on_a = _slope(points, [leak.raw_flip_a for leak in leaks])
     on_b = _slope(points, [leak.raw_flip_b for leak in leaks])
-    return LeakageRate(on_a, on_b) if on_a and on_b else None
+    return FlipRate(on_a, on_b) if on_a and on_b else None
 
 
 def _slope(points: Sequence[PointResult], flips: Sequence[Estimate]) -> Estimate | None:

@@ -60,7 +60,7 @@ def suspects(points: Sequence[PointResult]) -> list[str]:
     return [str(s) for places, s in found.items() if not (places[1:] and sure & set(places))]
 
 
-def leak_causes(points: Sequence[PointResult]) -> list[str]:
+def flip_causes(points: Sequence[PointResult]) -> list[str]:
     """Return a sentence on the faults that flip the charge."""
     if (point := most_telling(points)) is None or point.denoising is None:
         return []
@@ -81,7 +81,7 @@ def leak_causes(points: Sequence[PointResult]) -> list[str]:
     ]
 
 
-def leaky_places(points: Sequence[PointResult], most: int = 3) -> list[str]:
+def flipping_places(points: Sequence[PointResult], most: int = 3) -> list[str]:
     """Return the places that flip the charge most, each with its share of the flips.
 
     A fault that the records cannot tell from another counts for no place.

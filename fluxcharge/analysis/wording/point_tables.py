@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
-from fluxcharge.analysis.results.fault_tables import denoising_tables, leak_causes
 from fluxcharge.analysis.results.headings import once_each, point_cells, point_table
 from fluxcharge.analysis.results.point import PointResult
+from fluxcharge.analysis.wording.fault_tables import denoising_tables, flip_causes
 from fluxcharge.stats.intervals import Estimate, unsigned
 from fluxcharge.support.tables import Table
 
@@ -60,7 +60,7 @@ def noise_tables(points: Sequence[PointResult]) -> list[Table]:
     tables = [gap_table(points), *denoising_tables(points), _mitigation(points), _bound(points)]
     tables += _budgets(list(zip(point_cells(points), points, strict=True)))
     if any(p.noise_bound or (p.leakage and p.leakage.kept_fraction < 1) for p in points):
-        tables.append(leakage_table(points))
+        tables.append(flips_table(points))
     return [table for table in tables if table.rows]
 
 
@@ -106,7 +106,7 @@ def _bound(points: Sequence[PointResult]) -> Table:
     return point_table("Bound on the bias of raw W, and each step's delta", points, row, notes)
 
 
-def leakage_table(points: Sequence[PointResult]) -> Table:
+def flips_table(points: Sequence[PointResult]) -> Table:
     """Return how often the charges flipped, and why."""
 
     def row(point: PointResult) -> dict[str, str] | None:
@@ -124,7 +124,7 @@ def leakage_table(points: Sequence[PointResult]) -> Table:
         f"Flip rates {'are corrected for' if corrected else 'include'} readout error. W if kept is "
         "postselected on the shots whose final charges match the input."
     )
-    return point_table("Symmetry leakage", points, row, [note, *leak_causes(points)])
+    return point_table("Symmetry leakage", points, row, [note, *flip_causes(points)])
 
 
 def _budgets(named: list[tuple[dict[str, str], PointResult]]) -> Iterator[Table]:

@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from fluxcharge.analysis.results.fault_tables import leaky_places
+from fluxcharge.analysis.results.flip_rate import FlipRate
 from fluxcharge.analysis.results.headings import point_names
-from fluxcharge.analysis.results.leakage_rate import LeakageRate
 from fluxcharge.analysis.results.point import PointResult
+from fluxcharge.analysis.wording.fault_tables import flipping_places
 from fluxcharge.calibration.result import Calibration
 from fluxcharge.stats.intervals import Estimate
 
@@ -33,8 +33,8 @@ def response_answer(points: Sequence[PointResult]) -> str:
     return f"The result is {' and '.join(clauses)}."
 
 
-def leakage_answer(
-    points: Sequence[PointResult], rate: LeakageRate | None, calibration: Calibration
+def flips_answer(
+    points: Sequence[PointResult], rate: FlipRate | None, calibration: Calibration
 ) -> str:
     """Return how fast the charges leak, and through which qubits."""
     deepest = max(points, key=lambda point: point.sweeps)
@@ -46,7 +46,7 @@ def leakage_answer(
     else:
         return response_answer(points)
     text = f"The charge flips {unit} are {_percent(flips[0])} on A and {_percent(flips[1])} on B."
-    worst = leaky_places(points) if max(each.low for each in flips) > 0 else []
+    worst = flipping_places(points) if max(each.low for each in flips) > 0 else []
     if worst:
         return f"{text} The worst places are {', '.join(worst)}."
     errors = {qubit: (r.p10.value + r.p01.value) / 2 for qubit, r in calibration.readings.items()}
