@@ -80,18 +80,20 @@ class Options:
 
     def decoder_for(self, batch: Batch) -> Decoder:
         """Return the decoder. Of the batch, it is told only which qubits were read."""
-        unknown = self.noise.nothing and not self.learned and not batch.faults
-        if isinstance(self.decoder, Decoder) or self.name != "noise-aware" or unknown:
-            return self.noiseless_decoder(batch.key.size)
-        if self.uses_beam(batch.key.size) or batch.key.size > _LARGEST_POSTERIOR:
+        size = batch.key.size
+        knows_faults = not self.noise.nothing or self.learned or batch.faults
+        if isinstance(self.decoder, Decoder) or self.name != "noise-aware" or not knows_faults:
+            return self.noiseless_decoder(size)
+        if self.uses_beam(size) or size > _LARGEST_POSTERIOR:
             return self._beam(batch)
-        from fluxcharge.analysis.decoders.noise_aware import NoiseAwareDecoder
+        from fluxcharge.analysis.decoders.noise_aware import NoiseAwareDecoder  # SciPy is slow
 
-        strengths, confusion = (
-            self.noise.decoder_strengths(batch.key.beta),
-            self.noise.outcome_confusion(batch),
+        return NoiseAwareDecoder(
+            noise=self.noise.decoder_strengths(batch.key.beta),
+            confusion=self.noise.outcome_confusion(batch),
+            gadget=self._recipe(batch).gadget,
+            twirled=self.twirled,
         )
-        return NoiseAwareDecoder(strengths, confusion, self._recipe(batch).gadget, self.twirled)
 
     def _beam(self, batch: Batch) -> BeamDecoder:
         noise = self.noise

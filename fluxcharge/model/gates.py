@@ -82,7 +82,10 @@ def input_ops(qubit: int, value: int | None, bit: int) -> list[Op]:
     h = Op("h", (qubit,))
     if value is None:
         return [h, Op("measure", (qubit,), bit=bit), h]
-    return [Op("x", (qubit,))] * (value & 1) + ([h], [h, Op("s", (qubit,))], [])[value >> 1]
+    axis, is_negative = divmod(value, 2)
+    flip = [Op("x", (qubit,))] if is_negative else []
+    to_x, to_y, to_z = [h], [h, Op("s", (qubit,))], list[Op]()
+    return flip + (to_x, to_y, to_z)[axis]
 
 
 def final_ops(qubit: int, bit: int) -> list[Op]:

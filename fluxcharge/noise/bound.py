@@ -127,7 +127,9 @@ def model_deltas(
     background = sum(on_one_qubit("idle", noise.at(site)) for site in range(size))
     background += size * abs(math.sin(noise.zz_coupling / 2))
     # An input takes at most two gates, and a measured one is misread at the mean rate.
-    prepared = 2 * on_one_qubit("gate 1q") + measured_inputs * sum(noise.readout_error) / 2
+    prepared = 2 * on_one_qubit("gate 1q")
+    if measured_inputs:
+        prepared += sum(noise.readout_error) / 2
     deltas = {"preparation": min(size * prepared, 1.0)}
     for kind in "XKJ":
         noisy, ideal = (
@@ -139,9 +141,9 @@ def model_deltas(
             cases = list(noisy - ideal)
         else:
             fresh, stale = noisy.sum(axis=2) - ideal[0].sum(axis=1)
-            cases = [fresh, fresh + noise.reset_error * (stale - fresh)][
-                : 1 + bool(noise.reset_error)
-            ]
+            cases = [fresh]
+            if noise.reset_error:
+                cases.append(fresh + noise.reset_error * (stale - fresh))
         own = max(half_diamond(case, solve=solve) for case in cases)
-        deltas[kind] = min(own + background * (kind != "J"), 1.0)
+        deltas[kind] = min(own if kind == "J" else own + background, 1.0)
     return deltas

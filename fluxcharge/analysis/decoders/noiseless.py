@@ -8,7 +8,7 @@ from fluxcharge.chains.gaussian import gaussian_weights
 from fluxcharge.chains.products import interacting_weights
 from fluxcharge.chains.sectors import labels, moments
 from fluxcharge.model.records import Batch, Trajectories, charge
-from fluxcharge.model.schedule import J
+from fluxcharge.model.schedule import step_counts
 from fluxcharge.support.arrays import Floats, Integers
 
 
@@ -40,7 +40,7 @@ class ExactDecoder:
 
     def weights(self, trajectories: Trajectories, depths: Integers) -> Floats:
         """Return the sector weights, redoing in extended precision each shot that needs it."""
-        if not trajectories.coupling or not ((trajectories.steps & 3) == J).any():
+        if not trajectories.coupling or not step_counts(trajectories.steps)["J"]:
             return gaussian_weights(trajectories, depths)[0]
         return interacting_weights(trajectories, depths)
 

@@ -12,6 +12,7 @@ from fluxcharge.model.records import Batch, PoolKey, Trajectories
 from fluxcharge.model.seeds import SeedChain
 from fluxcharge.model.wiring import NONE
 from fluxcharge.noise.pauli.frames import misread
+from fluxcharge.noise.pauli.masks import Masks, fault_masks, own_bits
 from fluxcharge.noise.pauli.program import Program
 from fluxcharge.noise.pauli.ring_programs import ring_model
 from fluxcharge.support.arrays import Bits, Floats, Integers
@@ -25,6 +26,7 @@ class CircuitShots(NamedTuple):
 
     Attributes:
         shared_input: The input of every shot if one was prepared for all, and else empty.
+        previous: Its row of `Wiring.previous`.
     """
 
     trajectories: Trajectories
@@ -33,6 +35,12 @@ class CircuitShots(NamedTuple):
     previous: Integers
     faults: Program
     seed: int
+
+    def harmful_faults(self) -> Masks:
+        """Return the faults that change an input or an outcome, with masks of just those bits."""
+        columns = self.bits.shape[1]
+        before_finals = own_bits(columns, columns - self.trajectories.size)
+        return fault_masks(self.faults, self.previous, before_finals)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,38 +59,47 @@ class Chunk:
 
     @cached_property
     def added_errors(self) -> Floats:
-        """The (P10, P01) that make each raw bit's readout symmetric, and so a Pauli fault."""
+        """The (P10, P01) that make each raw bit's readout symmetric, and so a Pauli fault.
+
+        The value that is read better is flipped with the chance d / (1 + d), where d is the excess
+        of the other error. An asymmetry that the calibration does not clearly show is left alone.
+        """
         qubits = self.batch.wired.qubits
         if self.calibration is None:
             return np.zeros((*qubits.shape, 2))
-        errors, stderrs, *_ = self.calibration.rates(qubits, self.batch.key.size)
-        excess = errors[..., ::-1] - errors
-        clear = np.maximum(3 * np.linalg.norm(stderrs, axis=2, keepdims=True), _SMALLEST_ASYMMETRY)
-        return np.where(excess > clear, excess / (1 + np.abs(excess)), 0.0)
+        rates = self.calibration.rates(qubits, self.batch.key.size)
+        excess = rates.errors[..., ::-1] - rates.errors
+        stderr = np.linalg.norm(rates.stderrs, axis=2, keepdims=True)
+        is_clear = excess > np.maximum(3 * stderr, _SMALLEST_ASYMMETRY)
+        return np.where(is_clear, excess / (1 + np.abs(excess)), 0.0)
 
     def circuits(self) -> Iterator[CircuitShots]:
         """Yield each circuit, with its readout made symmetric."""
-        b, t, wiring = self.batch, self.batch.trajectories, self.batch.wired
-        assert b.finals is not None
-        for row in range(len(t.steps)):
-            own, seed, qubits = t.rows(row), int(self.seeds[row]), wiring.qubits[row]
-            bits = np.hstack((b.inputs[own], t.outcomes[own], b.finals[own]))
-            if self.added_errors[row].any():
-                here = np.full(len(bits), row)
-                raw = misread(wiring.to_raw(bits, here), self.added_errors[row], [seed])
-                bits = wiring.to_record(raw, here)
-            inputs, previous = bits[:, : t.size], wiring.previous[row].astype(np.int32)
-            shared = qubits[0] == NONE and (inputs == inputs[0]).all()
-            if b.faults:
-                faults = b.faults.circuit(row)
+        t, wiring, stored = self.batch.trajectories, self.batch.wired, self.batch.faults
+        for row, seed in enumerate(self.seeds.tolist()):
+            bits = self._symmetric_bits(row)
+            qubits, previous = wiring.qubits[row], wiring.previous[row].astype(np.int32)
+            if stored:
+                faults = stored.circuit(row)
             else:
                 faults = ring_model(t.size, t.steps[row], qubits, previous)
+            inputs = bits[:, : t.size]
+            is_shared = qubits[0] == NONE and (inputs == inputs[0]).all()
+            shared_input = inputs[0].copy() if is_shared else np.zeros(0, np.uint8)
             outcomes = np.ascontiguousarray(bits[:, t.size : -t.size])
             alone = slice(row, row + 1)
             one = replace(t, steps=t.steps[alone], shots=t.shots[alone], outcomes=outcomes)
-            yield CircuitShots(
-                one, bits, inputs[0, : t.size * shared].copy(), previous, faults, seed
-            )
+            yield CircuitShots(one, bits, shared_input, previous, faults, seed)
+
+    def _symmetric_bits(self, row: int) -> Bits:
+        batch, own = self.batch, self.batch.trajectories.rows(row)
+        assert batch.finals is not None
+        bits = np.hstack((batch.inputs[own], batch.trajectories.outcomes[own], batch.finals[own]))
+        if not self.added_errors[row].any():
+            return bits
+        here = np.full(len(bits), row)
+        raw = misread(batch.wired.to_raw(bits, here), self.added_errors[row], self.seeds[[row]])
+        return batch.wired.to_record(raw, here)
 
 
 def chunks(
@@ -103,11 +120,12 @@ def chunks(
                 batch = rest.followed_by(batch)
             else:
                 yield finished(rest)
-        start, starts = 0, batch.trajectories.starts
+        start, first_shots = 0, batch.trajectories.starts
         while start < len(batch.numbers):
-            end = min(start + _CIRCUITS, int(np.searchsorted(starts, starts[start] + _SHOTS)))
+            enough_shots = int(np.searchsorted(first_shots, first_shots[start] + _SHOTS))
+            end = min(start + _CIRCUITS, enough_shots)
             part = batch.select(np.arange(start, min(end, len(batch.numbers))))
-            if end > len(batch.numbers):
+            if end > len(batch.numbers):  # the next batch may fill it up
                 held[batch.key] = part
             else:
                 yield finished(part)

@@ -14,8 +14,10 @@ from fluxcharge.model.records import PoolKey
 QUICK_SECONDS, USUAL_SECONDS = 4.0, 60.0  # of resampling at a point: unasked, and when asked
 _FEWEST_DECODES = 20_000
 _LARGEST_EXACT = 6.0  # faults in a shot; past it the series would need larger cubes
-_USUAL_CONTROL = 0.8  # with no noise
-_SPREAD = 0.6  # of a difference of any order
+# These only steer the effort. The interval is measured from the circuits, whatever they are.
+_USUAL_CONTROL = 0.8  # W0 with no noise
+_SPREAD = 0.6  # of a difference of any order, as seen on device models
+_USEFUL_ERROR = 0.08  # that resampling may add to W
 
 
 class Effort(NamedTuple):
@@ -51,18 +53,23 @@ def least_seconds(key: PoolKey, circuits: int, shots: int, decoder: Decoder) -> 
     return fit + resampling + 1  # a second more, since resampling seldom takes all that it may
 
 
-def resampling_error(total_rate: float, reach: float, decodes: float) -> float:
-    """Return the expected standard error that resampling adds to W(reach)."""
-    return _SPREAD * math.expm1(min(math.sqrt(2) * reach * total_rate, 300)) / math.sqrt(decodes)
+def resampling_error(faults: float, reach: float, decodes: float) -> float:
+    """Return the expected standard error that resampling adds to W(reach).
+
+    With the best allocation it is spread * sum over k of (u lambda sqrt 2)^k / k!, over the root of
+    the decodes.
+    """
+    return _SPREAD * math.expm1(min(math.sqrt(2) * reach * faults, 300)) / math.sqrt(decodes)
 
 
-def best_reach(total_rate: float, decodes: float, control: float) -> float:
+def best_reach(faults: float, decodes: float, control: float) -> float:
     """Return the largest share of the noise that so many decodes can undo."""
-    if total_rate <= _LARGEST_EXACT and resampling_error(total_rate, 1, decodes) <= 0.08:
+    if faults <= _LARGEST_EXACT and resampling_error(faults, 1, decodes) <= _USEFUL_ERROR:
         return 1.0
     for reach in (0.75, 0.5, 0.25):
-        error = resampling_error(total_rate, reach, decodes) / reach**2
-        if reach * total_rate <= _LARGEST_EXACT and error <= 0.08 * control:
+        # Extrapolating a parabola in log W magnifies the relative error by about 1 / reach^2.
+        error = resampling_error(faults, reach, decodes) / reach**2 / control
+        if reach * faults <= _LARGEST_EXACT and error <= _USEFUL_ERROR:
             return reach
     return 0.125
 

@@ -34,10 +34,13 @@ class Fault:
     @property
     def place(self) -> str:
         """Where it is, in words."""
-        qubits = f"{'coupler' if self.qubits[1:] else 'qubit'} {'-'.join(map(str, self.qubits))}"
-        if len(self.sites) == 1 and not self.qubits[1:]:
-            return f"site {self.sites[0]}" + f" ({qubits})" * bool(self.qubits)
-        return qubits
+        if len(self.qubits) > 1:
+            return f"coupler {'-'.join(map(str, self.qubits))}"
+        if not self.qubits:
+            return f"site {self.sites[0]}"
+        if len(self.sites) == 1:
+            return f"site {self.sites[0]} (qubit {self.qubits[0]})"
+        return f"qubit {self.qubits[0]}"
 
 
 @dataclass(frozen=True, kw_only=True)

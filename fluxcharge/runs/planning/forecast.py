@@ -5,6 +5,7 @@ This is a model of the denoiser's errors, with constants fitted to runs on devic
 """
 
 import math
+from statistics import fmean
 from typing import NamedTuple
 
 from fluxcharge.analysis.decoders.costs import decode_seconds
@@ -12,7 +13,6 @@ from fluxcharge.analysis.decoders.noiseless import GaussianDecoder
 from fluxcharge.analysis.denoising import effort
 from fluxcharge.analysis.denoising.chunks import chunks
 from fluxcharge.model.records import Batch, PoolKey
-from fluxcharge.noise.pauli.masks import fault_masks, own_bits
 from fluxcharge.stats.intervals import Z95, Estimate
 
 _SAMPLE_CIRCUITS = 8
@@ -39,10 +39,7 @@ class Signal(NamedTuple):
 def faults_in_a_shot(batch: Batch) -> float:
     """Return the mean number of listed faults that change an input or an outcome."""
     circuits = list(next(chunks([batch], lambda _: None)).circuits())[:_SAMPLE_CIRCUITS]
-    size, columns = batch.key.size, circuits[0].bits.shape[1]
-    kept = own_bits(columns, columns - size)
-    totals = [fault_masks(c.faults, c.previous, kept).rates.sum() for c in circuits]
-    return float(sum(totals)) / len(totals)
+    return fmean(float(circuit.harmful_faults().rates.sum()) for circuit in circuits)
 
 
 def forecast(signal: Signal, key: PoolKey, circuits: int, shots: int) -> Estimate | None:

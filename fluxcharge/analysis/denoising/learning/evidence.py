@@ -15,7 +15,7 @@ from scipy import sparse
 from fluxcharge.analysis.denoising.chunks import Chunk, CircuitShots
 from fluxcharge.analysis.denoising.learning.checks import CHARGES, find_checks, noiseless_means
 from fluxcharge.model.schedule import measured_codes
-from fluxcharge.noise.pauli.masks import fault_masks, own_bits, packed
+from fluxcharge.noise.pauli.masks import fault_masks, packed
 from fluxcharge.noise.pauli.program import ABSENT, Opcode, read_group
 from fluxcharge.support.arrays import Bits, Floats, Integers, Words
 from fluxcharge.support.jit import count_bits, helper, kernel, wide
@@ -213,14 +213,14 @@ def _sums_of(
     circuit: CircuitShots, column_of_row: Integers, design: Floats, added: Floats
 ) -> dict[str, Floats]:
     """Return one circuit's part of the arrays of `Totals`."""
-    faults, size, columns = circuit.faults, circuit.trajectories.size, circuit.bits.shape[1]
+    faults = circuit.faults
 
     def by_group(rows: Integers, values: Floats | None = None) -> Floats:
         return np.bincount(column_of_row[rows], values, design.shape[1]).astype(float)
 
     fault_rows = np.flatnonzero(faults.rows["source"] != ABSENT)
     readings = np.flatnonzero(faults.rows["opcode"] == Opcode.MISREAD)
-    harmful = fault_masks(faults, circuit.previous, own_bits(columns, columns - size))
+    harmful = circuit.harmful_faults()
     return {
         "starting": by_group(fault_rows, faults.rows["rate"][fault_rows].astype(float)),
         "reported": by_group(fault_rows, faults.rows["reported"][fault_rows].astype(float)),
