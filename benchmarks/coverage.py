@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
-from unittest import mock
 
 import numpy as np
 
@@ -44,12 +43,9 @@ def _trial(settings: dict[str, Any], ways: tuple[str, ...], seed: int) -> list[t
     truth, found = _noiseless(settings["size"], settings["p_x"]), []
     for way in ways:
         records = fluxcharge.Records([replace(batch, faults=None) if "ring" in way else batch])
-        reach = 0.5 if way == "extrapolated" else 1.0
-        with (
-            mock.patch("fluxcharge.analysis.denoising.effort.best_reach", return_value=reach),
-            mock.patch("fluxcharge.analysis.denoising.estimate._NARROW", 1.0),  # keeps it exact
-        ):
-            point = fluxcharge.analyze(records, denoise_seconds=0.05).points[0]
+        # With little time, the shipped choice is to extrapolate.
+        seconds = 0.002 if way == "little time" else None
+        point = fluxcharge.analyze(records, denoise=True, denoise_seconds=seconds).points[0]
         warned = any(MISFIT in warning for warning in point.warnings)
         if (e := point.denoised) is None:
             found.append((np.nan,) * 5)
@@ -66,7 +62,7 @@ def _rows(name: str, runs: int, ways: tuple[str, ...], **settings: Any) -> Itera
         error, covered, warned, width, exact = found[~np.isnan(found[:, 0])].T
         yield {
             "noise": name,
-            "method": way,
+            "analysis": way,
             "values": f"{len(error)}/{runs}",
             "exact": f"{exact.mean():.0%}",
             "bias in |W|": f"{error.mean():+.3f} +- {error.std() / len(error) ** 0.5:.3f}",
@@ -79,7 +75,7 @@ def _rows(name: str, runs: int, ways: tuple[str, ...], **settings: Any) -> Itera
 
 def tables() -> Iterator[Table]:
     boston = {"backend": "native:boston", "size": 6, "circuits": 50, "shots": 150}
-    ways = ("exact", "extrapolated", "exact, ring model")
+    ways = ("default", "little time", "ring model")
     rows = [*_rows("Boston x3, scatter 2", RUNS, ways, **boston, hidden_noise=WORSE)]
     yield Table.of("Coverage within the model, L = 6, T = 4, both phases", rows, keys=2)
     rotated = {"backend": "aer", "size": 4, "circuits": 40, "shots": 25}

@@ -85,7 +85,7 @@ class NativeBackend(RingSimulator):
         noises = [c.noise for c in experiment.conditions if c.noise]
         twirled = sorted({name for noise in noises for name in noise.not_pauli})
         if twirled and not experiment.approximate_noise:
-            decay = " (which t1 gives)" * bool(experiment.noise and experiment.noise.has("t1"))
+            decay = " (which t1 gives)" if experiment.noise and experiment.noise.has("t1") else ""
             raise InputError(
                 f"The native sampler cannot represent {', '.join(twirled)}{decay}. Use --backend "
                 "aer, or --approximate-noise for the Pauli-twirled approximation."

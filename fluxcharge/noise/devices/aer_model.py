@@ -246,5 +246,6 @@ class AerNoise:
         if self.readouts:
             worst["readout"] = max(1 - np.diag(each).min() for each in self.readouts.values())
         parts = [f"{name} up to {error:.3g}" for name, error in worst.items()]
-        parts += ["noise passes"] * bool(self.passes)
+        if self.passes:
+            parts.append("noise passes")
         return f"an Aer noise model ({', '.join(parts) or 'empty'})"

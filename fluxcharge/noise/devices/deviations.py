@@ -55,7 +55,8 @@ def compiled_deviations(
             elif op.step is not None:
                 errors["J"] += pending
                 pending = 0.0
-            on_data += error * (op.name not in ("measure", "reset") and not op.resting)
+            if op.name not in ("measure", "reset") and not op.resting:
+                on_data += error
     if not any(errors.values()):
         return None
     return Deviations(
@@ -78,17 +79,18 @@ def ring_deviations(
     def worst(name: str) -> float:
         errors = [distance(noise.channel(key)) for key in noise.errors if key[0] == name]
         misread = [1 - np.diag(matrix).min() for matrix in noise.readouts.values()]
-        return float(max(errors, default=0) + (name == "measure") * max(misread, default=0))
+        of_reading = max(misread, default=0) if name == "measure" else 0
+        return float(max(errors, default=0) + of_reading)
 
     def delta(ops: Sequence[Op]) -> float:
         circuit = translate(append_ops(QuantumCircuit(size + 1, 1), ops))
         return sum(worst(step.name) for step in circuit.data)
 
     value = None if task.experiment.inputs == "measured" else 1
-    pulses = size * delta([Op("x", (0,))]) * task.experiment.twirl
+    pulses = size * delta([Op("x", (0,))]) if task.experiment.twirl else 0.0
     deltas = {"preparation": size * delta(input_ops(0, value, 0))}
     sites = range(size) if noise.pairs else [1]  # a reversed gate brings more gates with it
     for kind in "XKJ":
         own = max(delta(step_ops(Step(kind, site), size, recipe, 0)) for site in sites)
-        deltas[kind] = own + pulses * (kind != "J")
+        deltas[kind] = own if kind == "J" else own + pulses
     return Deviations(deltas=deltas, basis="the Aer noise model, error by error: rigorous")

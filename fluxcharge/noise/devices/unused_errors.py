@@ -27,7 +27,7 @@ def unused_error_warnings(
             "join more than L qubits."
         )
     for size, each in used.items():
-        where = f" at L = {size}" * (len(used) > 1)
+        where = f" at L = {size}" if len(used) > 1 else ""
         if parts := "; ".join(_unused(noise, each)):
             found.append(f"These parts of the noise model have no effect{where}: {parts}.")
         noisy = noise.noisy_gates(2)
@@ -55,7 +55,7 @@ def _unused(noise: AerNoise, used: Collection[Use]) -> Iterator[str]:
     if joint := sorted(on for on in noise.readouts if on[1:]):
         yield f"the multi-qubit readout error on qubits {_listed(joint)}, as each is read alone"
     if "delay" not in names and (noise.passes or "delay" in noise.noisy_gates(1)):
-        passes = " and every custom noise pass" * bool(noise.passes)
+        passes = " and every custom noise pass" if noise.passes else ""
         yield (
             f"idle (delay) noise{passes}, as these circuits have no delays (those of fake:NAME "
             "and AerSimulator.from_backend do)"
@@ -70,11 +70,13 @@ def _mirrored(noise: AerNoise, name: str, on: Qubits, felt: Collection[object]) 
 
 
 def _places(places: Sequence[Qubits]) -> str:
-    word = ("pair" if places[0][1:] else "qubit") + "s" * (len(places) > 1)
+    word = "pair" if len(places[0]) == 2 else "qubit"
+    if len(places) > 1:
+        word += "s"
     return f"{word} {_listed(on if on[1:] else on[0] for on in places)}"
 
 
 def _listed(items: Iterable[object]) -> str:
     words = list(map(str, items))
-    more = f" and {len(words) - _LISTED} more" * (len(words) > _LISTED)
+    more = f" and {len(words) - _LISTED} more" if len(words) > _LISTED else ""
     return ", ".join(words[:_LISTED]) + more

@@ -186,11 +186,11 @@ def _translated(ops: Iterable[Op | Channel]) -> Iterator[Instruction]:
 
 def _channel(qubits: tuple[int, ...], chances: Floats) -> Iterator[Instruction]:
     """Yield a fault for each Pauli of a channel, or one for all that are equally likely."""
-    numbers = _PAULI_NUMBERS
-    if qubits[1:]:
-        numbers = tuple(first + 4 * second for first in numbers for second in numbers)  # type: ignore[assignment]
+    numbers, nothing = list(_PAULI_NUMBERS), Instruction(Opcode.FAULT, qubits[0])
+    if len(qubits) == 2:
+        numbers = [first + 4 * second for first in numbers for second in numbers]
+        nothing = nothing._replace(other=qubits[1])
     alike: dict[str, Instruction] = {}
-    nothing = Instruction(Opcode.FAULT, *qubits)  # type: ignore[arg-type]
     for number, chance, rate in zip(numbers, chances, independent_rates(chances), strict=True):
         if number and chance > _NEGLIGIBLE:
             key = f"{chance:.12g} {rate:.6g}"

@@ -1,7 +1,14 @@
 """Parity checks: sets of recorded bits whose parity projective measurements would fix.
 
-They are the detectors of an error-correcting code. None involves the twist, so a fit to them
-cannot learn W.
+They are the detectors of an error-correcting code. K_2 measured twice, with no X_1 or X_3 between,
+is one. None involves the twist, so a fit to them cannot learn W.
+
+Weak measurements and interactions leave a check's mean below 1 even with no noise. That mean is
+found exactly, by carrying the check's operator back to the start in the Heisenberg picture:
+
+    a measurement of P that is in the check      Q -> tanh(beta) Q P, or 0 if they anticommute
+    one that is not                              Q -> Q, or sech(beta) Q if they anticommute
+    an interaction P that anticommutes with Q    Q -> cos(2 coupling) Q + i sin(2 coupling) P Q
 """
 
 import math
