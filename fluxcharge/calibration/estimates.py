@@ -7,6 +7,7 @@ from statistics import NormalDist, fmean, stdev
 from typing import TypeAlias
 
 import numpy as np
+from scipy.special import stdtrit
 
 from fluxcharge.calibration.result import Calibration, Reading
 from fluxcharge.calibration.suites import Label
@@ -111,8 +112,6 @@ def with_symmetry_proxy(calibration: Calibration, results: Results, size: int) -
     No outcome's probability can differ between the two by over 2 eps_sym. The interval allows for
     the choice of the largest among several witnesses.
     """
-    from scipy.special import stdtrit  # it is slow to import
-
     witnesses: dict[Label, list[tuple[float, float]]] = {}
     for label in (label for label in results if label[3] == 0):
         pair = [results[*label[:3], image].record[:, size:-size].mean(axis=1) for image in (0, 1)]

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
+from scipy.optimize import brentq
+from scipy.special import betaincinv
 
 from fluxcharge.errors import InputError
-from fluxcharge.stats.roots import root
 from fluxcharge.support.arrays import Floats, Integers
 
-Z95 = 1.959964
+Z95 = 1.959964  # a normal variable lies within this many standard deviations 95% of the time
 
 
 @dataclass(frozen=True)
@@ -54,19 +55,17 @@ def plus_minus(value: float, stderr: float, *, sign: str = "", digits: int = 2) 
 
 
 def _tail(confidence: float) -> float:
+    """Return the chance that an interval may miss on each side."""
     if not 0.5 <= confidence < 1:
         raise InputError(f"confidence is {confidence}. Give one from 0.5 up to 1, such as 0.95.")
     return (1 - confidence) / 2
 
 
-def _beta_quantile(a: float, b: float, share: float) -> float:
-    from scipy.special import betaincinv  # it is slow to import, and seldom needed
-
-    return float(betaincinv(a, b, share))
-
-
 def clopper_pearson(successes: int, trials: int, confidence: float = 0.95) -> tuple[float, float]:
     """Return the exact interval for a probability. For W, it holds at one shot per circuit.
+
+    With k successes in n trials, the ends are quantiles of Beta(k, n - k + 1) and of
+    Beta(k + 1, n - k).
 
     Args:
         successes: How often the event was seen.
@@ -82,14 +81,19 @@ def clopper_pearson(successes: int, trials: int, confidence: float = 0.95) -> tu
     """
     if not 0 <= successes <= trials or trials < 1:
         raise InputError(f"{successes} successes in {trials} trials is not a possible count.")
-    tail, failures = _tail(confidence), trials - successes
-    low = float(_beta_quantile(successes, failures + 1, tail)) if successes else 0.0
-    high = float(_beta_quantile(successes + 1, failures, 1 - tail)) if failures else 1.0
+    tail = _tail(confidence)
+    failures = trials - successes
+    low = float(betaincinv(successes, failures + 1, tail)) if successes else 0.0
+    high = float(betaincinv(successes + 1, failures, 1 - tail)) if failures else 1.0
     return low, high
 
 
 def proportion(successes: float, trials: int) -> Estimate:
-    """Return a probability. Half a count is added to each side, so that none is taken as 0."""
+    """Return a probability, with its Clopper-Pearson interval.
+
+    The value is (k + 1/2) / (n + 1), the mean under Jeffreys' prior, so that an event that was
+    never seen is not taken as impossible.
+    """
     value = (successes + 0.5) / (trials + 1)
     stderr = math.sqrt(value * (1 - value) / trials)
     return Estimate(value, stderr, *clopper_pearson(round(successes), trials))
@@ -97,6 +101,8 @@ def proportion(successes: float, trials: int) -> Estimate:
 
 def hoeffding(mean: float, circuits: int, confidence: float = 0.95) -> tuple[float, float]:
     """Return Hoeffding's interval for a mean of independent values in [-1, 1].
+
+    Its half-width is sqrt(2 log(2 / (1 - confidence)) / circuits).
 
     Args:
         mean: The mean that was seen, such as W.
@@ -119,7 +125,8 @@ def hoeffding(mean: float, circuits: int, confidence: float = 0.95) -> tuple[flo
 def shots_needed(precision: float, confidence: float = 0.95, response: float | None = None) -> int:
     """Return the independent shots, one per circuit, that give W to within `precision`.
 
-    The count is Hoeffding's guarantee, or with an expected `response` the normal estimate.
+    The count is Hoeffding's guarantee, 2 log(2 / (1 - confidence)) / precision^2. With an expected
+    `response` it is the normal estimate, (1 - W^2) (z / precision)^2, where z is 1.96 at 95%.
 
     Args:
         precision: The largest error in W that you accept.
@@ -138,9 +145,9 @@ def shots_needed(precision: float, confidence: float = 0.95, response: float | N
     tail = _tail(confidence)
     if response is None:
         return math.ceil(-2 * math.log(tail) / precision**2)
-    normal = (1 - response**2) * (NormalDist().inv_cdf(tail) / precision) ** 2
+    normal_shots = (1 - response**2) * (NormalDist().inv_cdf(tail) / precision) ** 2
     # Even with no failure seen, the exact interval has this width.
-    return math.ceil(max(normal, -2 * math.log(tail) / precision))
+    return math.ceil(max(normal_shots, -2 * math.log(tail) / precision))
 
 
 def bounded_interval(
@@ -153,8 +160,10 @@ def bounded_interval(
     stands for rare bad circuits not yet seen. On two-valued data this is Clopper-Pearson.
     """
     tail = _tail(confidence)
-    low = -_upper_bound(-values, counts, -limits[0], tail)
-    return low, _upper_bound(values, counts, limits[1], tail)
+    lowest, highest = limits
+    low = -_upper_bound(-values, counts, -lowest, tail)
+    high = _upper_bound(values, counts, highest, tail)
+    return low, high
 
 
 def ratio_interval(
@@ -165,67 +174,104 @@ def ratio_interval(
     It holds each r for which the mean of numerator - r denominator may be 0. The denominator's
     mean must be significantly positive. `nested` says that no numerator can exceed its denominator.
     """
+    tail = _tail(confidence)
+    low = -_ratio_upper_bound(-numerators, denominators, counts, tail, nested)
+    high = _ratio_upper_bound(numerators, denominators, counts, tail, nested)
+    return low, high
 
-    def upper_end(signed: Floats) -> float:
-        def excess(r: float) -> float:
-            limit = max(1 - r, 0) if nested else 1 + abs(r)
-            return _upper_bound(signed - r * denominators, counts, limit, _tail(confidence))
 
-        start, reach = float(counts @ signed / (counts @ denominators)), 1.0
-        if excess(start) <= 0:
-            return start
-        if nested:
-            return root(excess, start, 1 - 1e-9, xtol=1e-7) if excess(1 - 1e-9) < 0 else 1.0
-        while excess(start + reach) > 0:
+def _ratio_upper_bound(
+    numerators: Floats, denominators: Floats, counts: Integers, tail: float, nested: bool
+) -> float:
+    """Return the r at which the upper bound on the mean of numerator - r denominator is 0."""
+
+    def excess(ratio: float) -> float:
+        limit = max(1 - ratio, 0) if nested else 1 + abs(ratio)
+        return _upper_bound(numerators - ratio * denominators, counts, limit, tail)
+
+    observed = float(counts @ numerators / (counts @ denominators))
+    if excess(observed) <= 0:
+        return observed
+    if nested:
+        beyond = 1 - 1e-9  # at 1 itself the limit is 0, and so the excess can be
+        if excess(beyond) >= 0:
+            return 1.0
+    else:
+        reach = 1.0
+        while excess(observed + reach) > 0:
             reach *= 4
-        return root(excess, start, start + reach, xtol=1e-7)
-
-    return -upper_end(-numerators), upper_end(numerators)
+        beyond = observed + reach
+    return brentq(excess, observed, beyond, xtol=1e-7)
 
 
 def _upper_bound(values: Floats, counts: Integers, limit: float, tail: float) -> float:
+    """Return the upper end of `bounded_interval`, from each sample's gap below the limit."""
     below = limit - values > 1e-12
     if not below.any():
         return limit
-    gaps, weights = limit - values[below], counts[below].astype(float)
-    at_limit = float(counts[~below].sum()) + 1
+    gaps = limit - values[below]
+    weights = counts[below].astype(float)
+    at_limit = float(counts[~below].sum()) + 1  # with the added sample
     if gaps.min() == gaps.max():
-        return limit - float(gaps[0] * _beta_quantile(weights.sum(), at_limit, tail))
-    gaps, weights = np.append(gaps, 0.0), np.append(weights, at_limit)
+        # With two values, the Dirichlet weight of one is a beta variable.
+        return limit - float(gaps[0] * betaincinv(weights.sum(), at_limit, tail))
+    return limit - _dirichlet_quantile(np.append(gaps, 0.0), np.append(weights, at_limit), tail)
 
-    # The quantile comes from the saddlepoint formula r* for a sum of gamma variables. Every
-    # candidate mean is a tilt of the samples by 1 / (pole + gap), for one pole above the limit.
-    def tilted(log_pole: float) -> tuple[float, Floats]:
-        pole = math.exp(log_pole)
+
+def _dirichlet_quantile(gaps: Floats, weights: Floats, tail: float) -> float:
+    """Return the lower `tail` quantile of the mean of gaps g_i >= 0 under Dirichlet(n_i) weights.
+
+    That mean is below m when sum_i G_i (m - g_i) > 0, for independent G_i ~ Gamma(n_i).
+    Barndorff-Nielsen's saddlepoint formula gives this the chance Phi(-r*), with
+
+        r* = r + log(u / r) / r,  r^2 = 2 sum_i n_i (s_i - log(1 + s_i)),  u^2 = sum_i n_i s_i^2,
+
+    where s_i = (m - g_i) / (pole + g_i). The saddlepoint equation makes m the mean of the gaps
+    under the weights n_i / (pole + g_i). So one search, over the pole, finds both.
+    """
+    target = -NormalDist().inv_cdf(tail)
+
+    def tilted_mean(pole: float) -> float:
         tilt = weights / (pole + gaps)
-        gap = float(tilt @ gaps / tilt.sum())
-        return gap, (gap - gaps) / (pole + gaps)
+        return float(tilt @ gaps / tilt.sum())
 
-    def score(log_pole: float) -> float:
-        shifts = tilted(log_pole)[1]
-        root = math.sqrt(2 * max(float(weights @ (shifts - np.log1p(shifts))), 0.0))
-        if root < 0.1:  # far from any tail, where the correction is 0 / 0
-            return root
-        return root + math.log(math.sqrt(weights @ shifts**2) / root) / root
+    def r_star_less_target(log_pole: float) -> float:
+        pole = math.exp(log_pole)
+        s = (tilted_mean(pole) - gaps) / (pole + gaps)
+        r = math.sqrt(2 * max(float(weights @ (s - np.log1p(s))), 0.0))
+        if r < 0.1:  # far from any tail, where the correction is 0 / 0
+            return r - target
+        u = math.sqrt(weights @ s**2)
+        return r + math.log(u / r) / r - target
 
-    target, scale = -NormalDist().inv_cdf(tail), math.log(gaps.max())
-    if score(scale - 34) < target:
-        return limit
-    return limit - tilted(root(lambda x: score(x) - target, scale - 34, scale + 20, xtol=1e-9))[0]
+    # A pole of e^-34 of the largest gap is nearly lost to rounding. One of e^20 tilts nothing.
+    smallest = math.log(gaps.max()) - 34
+    largest = math.log(gaps.max()) + 20
+    if r_star_less_target(smallest) < 0:
+        return 0.0
+    log_pole = brentq(r_star_less_target, smallest, largest, xtol=1e-9)
+    return tilted_mean(math.exp(log_pole))
 
 
-def unsigned(e: Estimate | None, digits: int = 3) -> str:
+def unsigned(estimate: Estimate | None, digits: int = 3) -> str:
     """Return a rate or a probability with its interval, or nothing for None."""
-    return f"{e.value:z.{digits}f} [{e.low:z.{digits}f}, {e.high:z.{digits}f}]" if e else ""
+    if estimate is None:
+        return ""
+    form = f"z.{digits}f"
+    return f"{estimate.value:{form}} [{estimate.low:{form}}, {estimate.high:{form}}]"
 
 
 def normal(value: float, stderr: float) -> Estimate:
     """Return an estimate with a normal 95% interval."""
-    return Estimate(value + 0.0, stderr, value - Z95 * stderr, value + Z95 * stderr)
+    value = value + 0.0  # turns -0.0 into 0.0
+    return Estimate(value, stderr, value - Z95 * stderr, value + Z95 * stderr)
 
 
 def difference(one: Estimate, other: Estimate) -> Estimate:
     """Return `one` less `other`, for independent estimates. Skewed intervals stay skewed.
+
+    The distances to the ends that pull the same way add in squares. This is the method of
+    variance estimates recovery (MOVER).
 
     >>> print(difference(Estimate(0.5, 0.01, 0.47, 0.5), Estimate(0.2, 0.01, 0.2, 0.24)))
     +0.300 [+0.250, +0.300]

@@ -4,18 +4,26 @@ import csv
 import html
 import io
 import os
+import re
 import shutil
 import sys
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
-from itertools import zip_longest
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from typing import Any, cast
+
+import rich.table
+from rich.cells import cell_len
+from rich.console import Console
+from rich.rule import Rule
+from rich.text import Text
 
 from fluxcharge.errors import InputError
 
-_NARROWEST, _LONGEST_NUMBER = 24, 30  # a longer last column is text, and may be folded
+_GAP = 2  # between columns
+_LONGEST_NUMBER = 30  # a last column that is wider holds text, which may be folded
+_NARROWEST_TEXT = 24
 
 
 @dataclass(frozen=True)
@@ -33,54 +41,101 @@ class Table:
         cls, title: str, rows: Sequence[dict[str, str]], notes: Sequence[str] = (), keys: int = 1
     ) -> "Table":
         """Build a table from rows of cells by heading. A column with no entry is left out."""
-        names = list(dict.fromkeys(name for row in rows for name in row))
-        header = [name for name in names if any(row.get(name) for row in rows)]
+        headings = _headings(rows)
+        header = [name for name in headings if any(row.get(name) for row in rows)]
         cells = [[row.get(name) or "-" for name in header] for row in rows]
-        return cls(title, header, cells, notes, len(set(names[:keys]) & set(header)))
+        keys_left = sum(name in header for name in headings[:keys])
+        return cls(title, header, cells, notes, keys_left)
 
     def __str__(self) -> str:
-        blocks = ["\n".join(self._lines(widths)) for widths in self._blocks(terminal_width())]
+        room = terminal_width()
+        columns = [_Column.of(cells) for cells in zip(self.header, *self.rows, strict=True)]
+        blocks = [_drawn(block, room) for block in _blocks(columns, self.keys, room)]
         parts = [wrapped(self.title), "\n\n".join(blocks), *map(wrapped, self.notes)]
-        return "\n".join(filter(None, parts))
-
-    def _blocks(self, room: int) -> list[dict[int, int]]:
-        """Return the width of each column of each block. Each block repeats the keys."""
-        widths = [max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
-        keys = {column: min(width, room // 2) for column, width in enumerate(widths[: self.keys])}
-        if _span(keys) > room - _NARROWEST:
-            keys = {}
-        blocks = [dict(keys)] * bool(widths)
-        for column in range(len(keys), len(widths)):
-            left = room - _span(blocks[-1]) - 2
-            is_text = column == len(widths) - 1 and widths[column] > _LONGEST_NUMBER
-            if len(blocks[-1]) > len(keys) and left < (_NARROWEST if is_text else widths[column]):
-                blocks.append(dict(keys))
-            blocks[-1][column] = min(widths[column], room - _span(blocks[-1]) - 2)
-        return blocks
-
-    def _lines(self, widths: dict[int, int]) -> Iterator[str]:
-        rules = {column: "-" * width for column, width in widths.items()}
-        for row in (dict(enumerate(self.header)), rules, *(dict(enumerate(r)) for r in self.rows)):
-            folded = [textwrap.wrap(row[column], width) for column, width in widths.items()]
-            for cells in zip_longest(*folded, fillvalue=""):
-                yield "  ".join(map(str.ljust, cells, widths.values())).rstrip()
+        return "\n".join(part for part in parts if part)
 
     def _repr_html_(self) -> str:
-        def line(tag: str, cells: Sequence[str]) -> str:
-            return "<tr>" + "".join(f"<{tag}>{html.escape(c)}</{tag}>" for c in cells) + "</tr>"
-
-        rows = line("th", self.header) * bool(self.header) + "".join(
-            line("td", row) for row in self.rows
-        )
+        lines = [_html_row("th", self.header)] if self.header else []
+        lines += [_html_row("td", row) for row in self.rows]
+        caption = f"<caption>{html.escape(self.title)}</caption>"
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
-        return f"<table><caption>{html.escape(self.title)}</caption>{rows}</table>{notes}"
+        return f"<table>{caption}{''.join(lines)}</table>{notes}"
+
+
+def _headings(rows: Iterable[Mapping[str, Any]]) -> list[str]:
+    """Return every heading that some row has, in the order that they first come."""
+    return list(dict.fromkeys(name for row in rows for name in row))
+
+
+def _html_row(tag: str, cells: Sequence[str]) -> str:
+    marked = "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells)
+    return f"<tr>{marked}</tr>"
+
+
+@dataclass(frozen=True)
+class _Column:
+    """A heading and the cells under it, with the least width that they may be given."""
+
+    heading: str
+    cells: list[str]
+    width: int
+
+    @classmethod
+    def of(cls, texts: Sequence[str]) -> "_Column":
+        lines = [re.sub(r"\s", " ", text) for text in texts]  # a label may hold a tab or line end
+        heading, *cells = lines
+        return cls(heading, cells, width=max(map(cell_len, lines)))
+
+
+def _blocks(columns: list[_Column], key_count: int, room: int) -> list[list[_Column]]:
+    """Split a table that is too wide into blocks, each of which repeats the key columns.
+
+    Left to itself, rich would squeeze every column, and so cut or fold the numbers.
+    """
+    keys = [replace(key, width=min(key.width, room // 2)) for key in columns[:key_count]]
+    if _span(keys) > room - _NARROWEST_TEXT:
+        keys = []  # they are too wide to repeat
+    others = columns[len(keys) :]
+    if not others:
+        return [keys] if keys else []
+    if others[-1].width > _LONGEST_NUMBER:
+        others[-1] = replace(others[-1], width=_NARROWEST_TEXT)
+
+    first, *later = others
+    blocks = [[*keys, first]]
+    for column in later:
+        if _span([*blocks[-1], column]) > room:
+            blocks.append(list(keys))
+        blocks[-1].append(column)
+    return blocks
+
+
+def _span(columns: Sequence[_Column]) -> int:
+    return sum(column.width for column in columns) + _GAP * (len(columns) - 1)
+
+
+def _drawn(columns: Sequence[_Column], room: int) -> str:
+    """Return a block as plain text. Its last column takes the room that the others leave."""
+    table = rich.table.Table(box=None, padding=(0, _GAP, 0, 0), pad_edge=False)
+    for column in columns:
+        width = None if column is columns[-1] else column.width
+        # As `Text`, an interval or a user's label in brackets is not taken for markup.
+        table.add_column(Text(column.heading), width=width, overflow="fold")
+    table.add_row(*(Rule(characters="-") for _ in columns))
+    for row in zip(*(column.cells for column in columns), strict=True):
+        table.add_row(*map(Text, row))
+
+    console = Console(file=io.StringIO(), force_jupyter=False)
+    lines = console.render_lines(table, console.options.update_width(room), pad=False)
+    return "\n".join("".join(part.text for part in line).rstrip() for line in lines)
 
 
 class Tabular(ABC):
     """Something that shows as tables, in a terminal and in a notebook."""
 
     @abstractmethod
-    def _tables(self) -> list[Table]: ...
+    def _tables(self) -> list[Table]:
+        """Return the tables, with the main one first."""
 
     def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
         printer.text(str(self._tables()[0]))
@@ -94,8 +149,9 @@ class Tabular(ABC):
 
     def _repr_html_(self) -> str:
         first, *others = (table._repr_html_() for table in self._tables())
-        folded = f"<details><summary>More</summary>{''.join(others)}</details>"
-        return first + folded * bool(others)
+        if not others:
+            return first
+        return f"{first}<details><summary>More</summary>{''.join(others)}</details>"
 
 
 def terminal_width() -> int:
@@ -114,13 +170,9 @@ def fitted(message: str) -> str:
     return wrapped(message) if "COLUMNS" in os.environ or sys.stderr.isatty() else message
 
 
-def _span(widths: dict[int, int]) -> int:
-    return sum(widths.values()) + 2 * (len(widths) - 1)
-
-
 def csv_text(rows: Sequence[Mapping[str, Any]]) -> str:
     """Return rows of cells by heading as CSV."""
-    names = list(dict.fromkeys(name for row in rows for name in row))
+    names = _headings(rows)
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(_inert, names))

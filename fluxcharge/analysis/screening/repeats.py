@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import gammaln
 
 from fluxcharge.analysis.findings import FewRepeats, LinesGrouped, RepeatedCircuits
 from fluxcharge.analysis.screening.fingerprints import Drawing, fingerprints
@@ -121,8 +122,6 @@ def _too_many(counts: Integers, expected: Floats) -> bool:
     if counts.max() == 1:
         return False
     poisson = counts * np.log(expected) - expected - np.log(-np.expm1(-expected))
-    from scipy.special import gammaln  # it is slow to import
-
     for spread in (2, 8, 64):
         shape = expected / (spread - 1)
         log_unseen = -shape * math.log(spread)
