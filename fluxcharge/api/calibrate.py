@@ -1,5 +1,6 @@
 """`calibrate`: a run with every calibration suite, and circuits at several depths."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -7,7 +8,7 @@ from fluxcharge.api.run import run
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.keywords import Keywords
-from fluxcharge.experiments.signatures import OWN_DEFAULTS, shows_settings
+from fluxcharge.experiments.signatures import OWN_DEFAULTS, shows_settings, with_defaults
 from fluxcharge.runs.preparing import as_experiment
 from fluxcharge.runs.stored_run import Run
 from fluxcharge.support.files.text import PathLike
@@ -25,7 +26,7 @@ def calibrate(
     progress: bool = False,
     **settings: Unpack[Keywords],
 ) -> Run:
-    """Measure readout, reset, crosstalk, the gadgets' beta and symmetry leakage against depth.
+    """Measure readout, reset, crosstalk, the gadgets' beta and symmetry violation against depth.
 
     It takes what `run` takes, and uses the first p_x. A single depth stands for 1, 2, 4 and so on
     up to it. The findings are in `result.calibration`, and in the run's calibration.json.
@@ -48,23 +49,28 @@ def calibrate(
         0.05
     """
     chosen, backend = as_experiment(experiment, backend, settings)
-    if chosen.size[1:] or chosen.beta[1:] or chosen.conditions[-1].noise_index:
+    sweeps_noise = chosen.conditions[-1].noise_index > 0
+    if len(chosen.size) > 1 or len(chosen.beta) > 1 or sweeps_noise:
         raise InputError("calibrate takes one size, one beta and one of each noise strength.")
     if "calibration" in settings and chosen.calibration != "full":
         raise InputError("calibrate runs every calibration. Leave --calibration out, or use `run`.")
     copy = Path(out).expanduser() if out and Path(out).suffix.lower() == ".json" else None
     if copy and (copy.exists() or not wait):
         raise InputError(f"{copy} exists, or --no-wait leaves nothing to write. Change --out.")
-    deepest = max(chosen.depths(chosen.size[0]))
-    depths = [*(2**power for power in range((deepest - 1).bit_length())), deepest]
-    changes: dict[str, Any] = {
-        k: v for k, v in OWN_DEFAULTS["calibrate"].items() if k not in chosen.model_fields_set
-    }
-    changes |= {"sweeps": chosen.sweeps if chosen.sweeps[1:] else depths, "p_x": chosen.p_x[0]}
-    chosen = chosen.replace(**changes | {"calibration": "full"})
+    chosen = with_defaults(chosen, OWN_DEFAULTS["calibrate"])
+    chosen = chosen.replace(sweeps=_depths(chosen), p_x=chosen.p_x[0], calibration="full")
     done = run(
         chosen, out=None if copy else out, backend=backend, yes=yes, wait=wait, progress=progress
     )
     if copy:
         write_whole(copy, (done.path / "calibration.json").read_bytes())
     return done
+
+
+def _depths(experiment: Experiment) -> Sequence[int | str]:
+    """Return the depths that were given, or else the powers of two that lead up to the only one."""
+    if len(experiment.sweeps) > 1:
+        return experiment.sweeps
+    (deepest,) = experiment.depths(experiment.size[0])
+    powers = [2**power for power in range(deepest.bit_length())]
+    return [*(depth for depth in powers if depth < deepest), deepest]

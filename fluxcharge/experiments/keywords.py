@@ -1,6 +1,4 @@
 """The settings of `Experiment`. scripts/write_keywords.py writes this file."""
-# ruff: noqa: E501
-# fmt: off
 
 from collections.abc import Iterable
 from typing import Any, TypedDict
@@ -79,43 +77,3 @@ class Keywords(TypedDict, total=False):
     """The wait between shots, which is most of the QPU time."""
     max_qpu_seconds: float | None
     """The cap on the QPU time of the whole run."""
-
-
-# By name: the type, the default, the metavar and meaning for --help, and what no value stands for.
-SETTINGS: dict[str, tuple[str, Any, str, str, str]] = {
-    'size': ('int | Iterable[int] | str', (8,), 'LIST', 'The number of sites L, even and at least 4.', ''),
-    'sweeps': ('int | Iterable[int] | str', (8,), 'LIST', 'The depth T: a sweep is L measurements. It may grow with the size, as in 2L-8.', ''),
-    'p_x': ('float | Iterable[float] | str', (0.25, 0.75), 'LIST', 'The probability, from 0 to 1, of measuring X and not K.', ''),
-    'beta': ('float | Iterable[float] | str', (2.0,), 'LIST', 'The strength of a measurement.', ''),
-    'coupling': ('float | Iterable[float] | str', (0.1,), 'LIST', 'The angle of an XX interaction, in radians.', ''),
-    'rate': ('float | Iterable[float] | str', (0.2,), 'LIST', 'The probability, from 0 to 1, of an interaction in a step.', ''),
-    'order': ('str', 'random', 'NAME', 'The order in which sites are measured: random, shuffled or sequential.', ''),
-    'circuits': ('int', 200, 'N', 'The number of random circuits at each point.', ''),
-    'shots': ('int', 4, 'N', 'The number of shots of each circuit.', ''),
-    'seed': ('int | None', None, 'N', 'The number that fixes every random choice.', 'a fresh one'),
-    'label': ('str', '', 'TEXT', 'The title of the report.', ''),
-    'backend': ('str', 'aer', 'NAME', 'Where to run: aer, native, fake:NAME, native:NAME, ibm:NAME, ibm:least-busy or files.', ''),
-    'device': ('Any', None, 'DEVICE.toml', 'The coupling map and the gates, for the backend files.', ''),
-    'inputs': ('str', 'drawn', 'NAME', 'Whether the input is drawn for each circuit, or measured in each shot.', ''),
-    'gadget': ('str', 'auto', 'NAME', 'The circuit of a weak measurement: auto, one-gate or paper.', ''),
-    'noise': ('Any', None, 'NOISE.toml', 'The noise file of a simulator.', ''),
-    'approximate_noise': ('bool', False, 'FLAG', 'Let the native sampler use the Pauli twirl of noise that it cannot represent.', ''),
-    'hidden_noise': ('Any', None, 'FILE.toml', 'The ways in which a device model is worse than it reports.', ''),
-    'rates': ('Any', None, 'DIR', 'The error rates that an earlier run learned, to place and plan by.', ''),
-    'precision': ('float | None', None, 'WIDTH', "The half-width of W's 95% interval at which a point stops.", ''),
-    'calibration': ('str', 'auto', 'NAME', 'The calibration to run: none, readout or full. With noise, auto means readout.', ''),
-    'calibration_shots': ('int | None', None, 'N', 'The number of shots of a calibration circuit.', '2000 on a device or its model, else 20000'),
-    'compile_for': ('str', 'signal', 'NAME', "The aim of a device's circuits: signal, or gate-count as in version 0.1.", ''),
-    'twirl': ('bool', False, 'FLAG', 'Add random Pauli gates, which make coherent errors random.', 'on for a device or its model'),
-    'reset_free': ('bool | None', None, 'FLAG', 'Never reset an ancilla.', 'on a device, if that keeps more signal'),
-    'decoupling': ('bool', True, 'FLAG', 'Put X pulses on the idle data qubits of a device.', ''),
-    'without': ('str | Iterable[str]', (), 'LIST', 'The instructions not to use: rzz, measure_2, reset_2.', ''),
-    'qubits': ('int | Iterable[int] | str', (), 'LIST', 'The physical qubit of each site.', 'the best'),
-    'ancillas': ('int | Iterable[int] | str', (), 'LIST', 'The physical qubits to use as ancillas, if qubits is set.', ''),
-    'circuits_per_job': ('int', 299, 'N', 'The largest number of circuits in a job.', ''),
-    'account': ('str', '', 'NAME', 'The name of a saved IBM account.', 'the default one'),
-    'instance': ('str', '', 'NAME', 'The name or CRN of the IBM instance to charge.', "the account's, or a free one"),
-    'pilot': ('bool | None', None, 'FLAG', 'Try a few circuits on the device first, and stop if they are far worse than predicted.', 'if the run waits, and takes over 20 QPU seconds'),
-    'rep_delay': ('float | None', None, 'SECONDS', 'The wait between shots, which is most of the QPU time.', ''),
-    'max_qpu_seconds': ('float | None', None, 'SECONDS', 'The cap on the QPU time of the whole run.', ''),
-}

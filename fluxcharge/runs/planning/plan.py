@@ -1,16 +1,34 @@
-"""What an experiment will cost and show, as objects and tables."""
+"""What an experiment will cost and show, worked out before any shot is taken."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from fluxcharge.analysis.results.headings import PointHeading, point_cells
+from fluxcharge.backends.interfaces import Compiling, Simulator, compiler_of
+from fluxcharge.backends.registry import OWN, AnyBackend
+from fluxcharge.errors import InputError
+from fluxcharge.experiments.experiment import Experiment
+from fluxcharge.experiments.task import Task
 from fluxcharge.model.placement import Placement
+from fluxcharge.noise.bound import NoiseBound
 from fluxcharge.noise.settings.learned import LearnedRates
-from fluxcharge.report.chip_text import LEGEND
-from fluxcharge.runs.planning.prediction import Prediction
+from fluxcharge.report.chip_text import LEGEND, chip_text
+from fluxcharge.runs.jobs.budget import planned_jobs, set_limits
+from fluxcharge.runs.jobs.costing import point_costs
+from fluxcharge.runs.planning.prediction import Prediction, predict
+from fluxcharge.runs.preparing import check_circuit_limit
+from fluxcharge.runs.sampling import circuit_seconds
+from fluxcharge.runs.storage.manifest import Manifest
 from fluxcharge.stats.intervals import Estimate, plus_minus
 from fluxcharge.support.tables import Table, Tabular, duration, wrapped
+
+_HOW_TO_READ = (
+    "Denoised W has the 95% half-width that these circuits and shots should give. "
+    "The last columns put W and W0 five sigma from zero, at about even odds, without "
+    "calibration. The range allows for the error of this prediction."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,26 +74,28 @@ class Plan(Tabular):
     _learned: LearnedRates | None = field(default=None, repr=False, compare=False)
 
     def _tables(self) -> list[Table]:
-        rows, keys = [], len(point_cells(self.points)[0])
-        for cells, point in zip(point_cells(self.points), self.points, strict=True):
-            gates, seconds = point.gates_per_measurement, point.circuit_seconds
-            cells |= {"circuits": str(point.circuits), "shots": str(point.shots)}
-            cells["2q gates a measurement"] = "" if gates is None else f"{gates:.2f}"
-            rows.append(cells | {"duration": f"{1e6 * seconds:.1f} us" if seconds else ""})
+        headings = point_cells(self.points)
+        costs = []
+        predictions = []
+        for heading, point in zip(headings, self.points, strict=True):
+            costs.append(heading | _cost_cells(point))
+            if point.prediction:
+                predictions.append(heading | _prediction_cells(point.prediction))
+
+        keys = len(headings[0])
+        title = f"Plan for {self.backend}, seed {self.seed}"
+        tables = [Table.of(title, costs, self._notes(), keys)]
+        if predictions:
+            tables.append(Table.of("Prediction (simulated)", predictions, [_HOW_TO_READ], keys))
+        return tables
+
+    def _notes(self) -> list[str]:
         notes = [f"Warning: {warning}" for warning in self.warnings]
         if self.qpu_seconds is not None:
             notes.append(f"{self.jobs} job(s), and about {duration(self.qpu_seconds)} of QPU time.")
         if self.simulation_seconds is not None:
             notes.append(f"Simulating it here takes roughly {duration(self.simulation_seconds)}.")
-        tables = [Table.of(f"Plan for {self.backend}, seed {self.seed}", rows, notes, keys)]
-        named = zip(point_cells(self.points), self.points, strict=True)
-        rows = [cells | _predicted(point.prediction) for cells, point in named if point.prediction]
-        note = (
-            "Denoised W has the 95% half-width that these circuits and shots should give. "
-            "The last columns put W and W0 five sigma from zero, at about even odds, without "
-            "calibration. The range allows for the error of this prediction."
-        )
-        return tables + [Table.of("Prediction (simulated)", rows, [note], keys)] * bool(rows)
+        return notes
 
     def _placements(self) -> Iterator[str]:
         for size, placement in self.placements.items():
@@ -84,8 +104,8 @@ class Plan(Tabular):
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `--json` prints."""
-        found = replace(self, _snapshot={}, _learned=None)
-        return {name: value for name, value in asdict(found).items() if name[0] != "_"}
+        content = asdict(replace(self, _snapshot={}, _learned=None))
+        return {name: value for name, value in content.items() if not name.startswith("_")}
 
     def __str__(self) -> str:
         return "\n\n".join([super().__str__(), *self._placements()])
@@ -101,27 +121,154 @@ class Plan(Tabular):
         return shown + "".join(f'<img src="{p.uri}" alt="{p.caption}">' for p in pictures)
 
 
-def _predicted(p: Prediction) -> dict[str, str]:
-    bound, seconds = p.noise_bound, p.qpu_seconds_needed
+def make_plan(manifest: Manifest, source: AnyBackend) -> Plan:
+    """Cost and predict the run that a new manifest describes."""
+    experiment = manifest.experiment
+    plan = Plan(
+        backend=source.name, seed=experiment.seed, points=(), warnings=manifest.backend.caveats
+    )
+    if isinstance(source, Compiling):
+        plan = _with_chip(plan, experiment, source)
+        if source.has_a_bill:
+            plan = _with_qpu_time(plan, manifest, source)
+    if isinstance(source, Simulator):
+        plan = _with_simulation_time(plan, experiment, source)
+
+    tasks = [Task(experiment, index, range(1)) for index in range(len(experiment.conditions))]
+    plan = replace(plan, points=tuple(_point_plan(task, source) for task in tasks))
+    if all(point.prediction for point in plan.points):
+        return plan
+    return _warned(plan, "A point that is too large, or whose noise is unknown, has no prediction.")
+
+
+def _warned(plan: Plan, warning: str) -> Plan:
+    return replace(plan, warnings=(*plan.warnings, warning))
+
+
+def _with_chip(plan: Plan, experiment: Experiment, source: Compiling) -> Plan:
+    compiler = source.compiler
+    placements = compiler.placements
+    return replace(
+        plan,
+        placements=placements,
+        chips={size: chip_text(compiler.device, each) for size, each in placements.items()},
+        _snapshot=compiler.snapshot(),
+        _learned=experiment.rates,
+    )
+
+
+def _with_qpu_time(plan: Plan, manifest: Manifest, source: Compiling) -> Plan:
+    check_circuit_limit(manifest.experiment)
+    jobs = planned_jobs(manifest, source)
+    plan = replace(plan, jobs=len(jobs), qpu_seconds=sum(job.estimate for job in jobs))
+    try:
+        set_limits(jobs, (), manifest.experiment.max_qpu_seconds)
+    except InputError as refusal:
+        return _warned(plan, str(refusal))
+    return plan
+
+
+def _with_simulation_time(plan: Plan, experiment: Experiment, source: Simulator) -> Plan:
+    try:
+        seconds_by_point = circuit_seconds(experiment, source)
+    except InputError as refusal:
+        if not isinstance(source, Compiling):
+            raise
+        return _warned(plan, str(refusal))  # the plan still holds for the device itself
+    return replace(plan, simulation_seconds=experiment.circuits * sum(seconds_by_point))
+
+
+def _noise_is_known(experiment: Experiment, source: AnyBackend) -> bool:
+    """A backend of the user's own, or an Aer noise model, has noise that nothing here describes."""
+    if isinstance(source, Compiling):
+        return source.reports_its_noise
+    return not experiment.backend.startswith(OWN)
+
+
+def _point_plan(task: Task, source: AnyBackend) -> PointPlan:
+    experiment = task.experiment
+    compiler = compiler_of(source)
+    cost = point_costs(compiler)[task.index] if compiler else None
+    prediction = None
+    if _noise_is_known(experiment, source):
+        with suppress(InputError):  # the native sampler refuses a point that is too large
+            prediction = predict(task, compiler)
+    point = task.point
+    return PointPlan(
+        size=point.size,
+        sweeps=point.sweeps,
+        p_x=point.p_x,
+        beta=point.beta,
+        coupling=point.coupling,
+        variant=task.condition.variant,
+        circuits=experiment.circuits,
+        shots=experiment.circuits * experiment.shots,
+        gates_per_measurement=cost.gates_per_measurement if cost else None,
+        circuit_seconds=cost.seconds if cost else None,
+        prediction=prediction,
+    )
+
+
+def plan_page(plan: Plan, experiment: Experiment) -> dict[str, bytes]:
+    """Return the files of a plan's report, with pictures of the chip and of a circuit."""
+    from fluxcharge.report.html import Page, Section
+    from fluxcharge.report.machine import chip_section, circuit_section
+
+    answer = f"The experiment has {sum(point.shots for point in plan.points):,} shots"
+    if plan.qpu_seconds is not None:
+        answer += f", and takes about {duration(plan.qpu_seconds)} of QPU time"
+
+    sections = [Section("Cost and prediction", tables=plan._tables())]
+    if plan.placements:
+        largest = plan.placements[max(plan.placements)]
+        sections.append(chip_section(plan._snapshot, largest, plan._learned))
+    circuit = circuit_section(experiment, plan.placements, plan._snapshot)
+    sections.append(replace(circuit, folded=False))
+    return Page(experiment.label or "Plan", f"{answer}.", sections, origin=plan.backend).files()
+
+
+def _cost_cells(point: PointPlan) -> dict[str, str]:
+    gates = point.gates_per_measurement
+    seconds = point.circuit_seconds
     return {
-        "W": plus_minus(p.response.value, p.response.stderr, sign="+"),
-        "W0": plus_minus(p.control.value, p.control.stderr, sign="+"),
-        "denoised W": _denoised(p.denoised),
-        "overhead": f"{p.overhead:.3g}" if p.overhead else "",
-        "bias bound": f"{bound.bias:.3g}" + " (vacuous)" * bound.vacuous if bound else "",
-        "circuits": _circuits(p),
-        "shots": str(p.shots_needed or ""),
+        "circuits": str(point.circuits),
+        "shots": str(point.shots),
+        "2q gates a measurement": "" if gates is None else f"{gates:.2f}",
+        "duration": f"{1e6 * seconds:.1f} us" if seconds else "",
+    }
+
+
+def _prediction_cells(prediction: Prediction) -> dict[str, str]:
+    response = prediction.response
+    control = prediction.control
+    seconds = prediction.qpu_seconds_needed
+    return {
+        "W": plus_minus(response.value, response.stderr, sign="+"),
+        "W0": plus_minus(control.value, control.stderr, sign="+"),
+        "denoised W": _denoised_cell(prediction.denoised),
+        "overhead": f"{prediction.overhead:.3g}" if prediction.overhead else "",
+        "bias bound": _bound_cell(prediction.noise_bound),
+        "circuits": _circuits_cell(prediction),
+        "shots": str(prediction.shots_needed or ""),
         "QPU": duration(seconds) if seconds else "",
     }
 
 
-def _denoised(found: Estimate | None) -> str:
-    return f"{found.value:+z.2f} [+-{found.high - found.value:.2f}]" if found else ""
+def _denoised_cell(denoised: Estimate | None) -> str:
+    if denoised is None:
+        return ""
+    return f"{denoised.value:+z.2f} [+-{denoised.high - denoised.value:.2f}]"
 
 
-def _circuits(p: Prediction) -> str:
-    if p.circuits_range is None:
+def _bound_cell(bound: NoiseBound | None) -> str:
+    if bound is None:
+        return ""
+    return f"{bound.bias:.3g} (vacuous)" if bound.vacuous else f"{bound.bias:.3g}"
+
+
+def _circuits_cell(prediction: Prediction) -> str:
+    if prediction.circuits_range is None:
         return "no signal seen"
-    fewest, most = p.circuits_range
+    fewest, most = prediction.circuits_range
     span = f"{fewest} to {most}" if most else f"{fewest} or more"
-    return f"{p.circuits_needed} ({span})" if p.circuits_needed else span
+    return f"{prediction.circuits_needed} ({span})" if prediction.circuits_needed else span

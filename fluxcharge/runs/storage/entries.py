@@ -1,8 +1,10 @@
 """How a manifest refers to a run's files and circuits."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
 from pydantic import BaseModel, Field
+
+from fluxcharge.experiments.task import Task
 
 
 def circuit_name(point: int, circuit: int) -> str:
@@ -35,6 +37,19 @@ class Part(Span, StoredFile):
 
     seed: int
     faults: bool = False  # whether it lists the faults of its compiled circuits
+
+    @classmethod
+    def of(cls, stored: StoredFile, task: Task, *, faults: bool = False) -> Self:
+        """Return the entry of a file that holds a task's circuits."""
+        return cls(
+            file=stored.file,
+            sha256=stored.sha256,
+            point=task.index,
+            first=task.circuits.start,
+            count=len(task.circuits),
+            seed=task.experiment.seed or 0,
+            faults=faults,
+        )
 
 
 class CalibrationFile(StoredFile):

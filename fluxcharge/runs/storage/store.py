@@ -7,7 +7,7 @@ from dataclasses import replace
 from datetime import datetime
 from itertools import count
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.task import Samples, Task
@@ -100,13 +100,9 @@ class Store:
 
     def add(self, task: Task, samples: Samples) -> None:
         """Write a task's shot file, and list it in the manifest that `save` will write."""
-        first, circuits = task.circuits.start, len(task.circuits)
-        entry = self.put(f"shots/{circuit_name(task.index, first)}.npz", encode_samples(samples))
-        place: dict[str, Any] = {"point": task.index, "first": first, "count": circuits}
-        seed = task.experiment.seed or 0
-        self.manifest.parts.append(
-            Part(**entry.model_dump(), **place, seed=seed, faults=bool(samples.faults))
-        )
+        name = circuit_name(task.index, task.circuits.start)
+        entry = self.put(f"shots/{name}.npz", encode_samples(samples))
+        self.manifest.parts.append(Part.of(entry, task, faults=bool(samples.faults)))
 
     def drop_damaged(self) -> list[str]:
         """Strike missing or changed files from the manifest, so that they are made again."""
