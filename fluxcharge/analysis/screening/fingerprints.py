@@ -1,95 +1,149 @@
 """Telling circuits apart, and the chance that two independent draws give the same one."""
 
 import math
-from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fluxcharge.model.records import Batch, PoolKey
-from fluxcharge.model.schedule import PAD, J, X, measured_codes
+from fluxcharge.model.schedule import PAD, J, X, kind_of, measured_codes, site_of
 from fluxcharge.support.arrays import Floats, Integers
 
 # How a schedule visits the sites: once a sweep in the first line's order or another, or freely.
 _FIRST_ORDER, _OTHER_ORDER, _FREE = range(3)
 _CODES_AT_ONCE = 1 << 18
-_LEAST_CHANCE = 1e-30
+_LEAST_CHANCE = 1e-30  # keeps logarithms and ratios finite
+
+Hashes: TypeAlias = NDArray[np.uint64]
+
+TRAITS = np.dtype([("order", np.int32), ("x_count", np.int32), ("j_count", np.int32)])
+"""What fixes the chance of a schedule: its kind of site order, and its numbers of X and J steps."""
 
 
-@dataclass
-class Drawing:
+class DrawModel:
     """How the circuits of a point seem to have been drawn: the protocol, fitted to their steps.
 
-    Records do not state the order or the rate, and p_x is only a label, so all are estimated.
+    Records do not state the order or the rate, and p_x is only a label, so all are estimated by
+    their frequencies. A schedule of M measurements, with x of X and j interactions, has the chance
+
+        P = (f / N) p^x (1 - p)^(M - x) r^j (1 - r)^(M - j).
+
+    A share f of the circuits has its kind of site order, and there are N orders of that kind.
+    p and r are the X steps and the interactions for each measurement. A given input adds 2^-L.
     """
 
-    key: PoolKey
-    circuits: int = 0
-    _first_order: Integers | None = None
-    _visits: Floats = field(default_factory=lambda: np.zeros(3))
-    _x_and_j: Floats = field(default_factory=lambda: np.zeros(2))
+    def __init__(self, key: PoolKey) -> None:
+        self.circuits = 0
+        self._size = key.size
+        self._measurements = key.measurements
+        self._first_order: Integers | None = None
+        self._circuits_by_order = np.zeros(3)
+        self._x_total = 0
+        self._j_total = 0
 
-    def learn(self, batch: Batch) -> Integers:
-        """Take in some circuits. Return `traits[circuit, :]`, which fix the chance of each."""
+    def learn(self, batch: Batch) -> NDArray[np.void]:
+        """Take in some circuits, and return the `TRAITS` of each."""
         steps = batch.trajectories.steps
         measured = measured_codes(steps)
-        sites = measured >> 2
-        visits = np.where(_in_sweeps(sites, self.key.size), _OTHER_ORDER, _FREE)
-        if not self.circuits and visits[0] == _OTHER_ORDER:
-            self._first_order = sites[0].copy()
-        if self._first_order is not None:
-            visits[(sites == self._first_order).all(axis=1)] = _FIRST_ORDER
-        interactions = np.minimum(((steps & 3) == J).sum(axis=1), self.key.measurements)
-        traits = np.column_stack((visits, ((measured & 3) == X).sum(axis=1), interactions))
+        traits = np.empty(len(steps), TRAITS)
+        traits["order"] = self._orders(site_of(measured))
+        traits["x_count"] = (kind_of(measured) == X).sum(axis=1)
+        traits["j_count"] = np.minimum((kind_of(steps) == J).sum(axis=1), self._measurements)
+
         self.circuits += len(traits)
-        self._visits += np.bincount(visits, minlength=3)
-        self._x_and_j += traits[:, 1:].sum(axis=0)
+        self._circuits_by_order += np.bincount(traits["order"], minlength=3)
+        self._x_total += int(traits["x_count"].sum(dtype=np.int64))
+        self._j_total += int(traits["j_count"].sum(dtype=np.int64))
         return traits
 
-    def chances(self, traits: Integers, *, with_input: bool) -> Floats:
+    def _orders(self, sites: Integers) -> Integers:
+        """Return the kind of site order of each schedule."""
+        orders = np.where(_in_sweeps(sites, self._size), _OTHER_ORDER, _FREE)
+        if self.circuits == 0 and orders[0] == _OTHER_ORDER:
+            self._first_order = sites[0].copy()
+        if self._first_order is not None:
+            orders[(sites == self._first_order).all(axis=1)] = _FIRST_ORDER
+        return orders
+
+    def chances(self, traits: NDArray[np.void], *, with_input: bool) -> Floats:
         """Return the chance that one more draw gives each schedule, or each with its input."""
-        size, count = self.key.size, self.key.measurements
-        visits = traits[:, 0]
-        logs = np.log(self._visits[visits] / self.circuits) - self._log_orders()[visits]
-        shares = np.clip(self._x_and_j / (self.circuits * count), 1e-15, 1 - 1e-15)
-        logs += traits[:, 1:] @ np.log(shares) + (count - traits[:, 1:]) @ np.log1p(-shares)
-        logs -= with_input * size * math.log(2)
+        orders = traits["order"]
+        logs = np.log(self._circuits_by_order[orders] / self.circuits)
+        logs -= self._log_order_counts()[orders]
+        logs += self._log_bernoulli(traits["x_count"], self._x_total)
+        logs += self._log_bernoulli(traits["j_count"], self._j_total)
+        if with_input:
+            logs -= self._size * math.log(2)
         return np.exp(np.maximum(logs, math.log(_LEAST_CHANCE)))
 
-    def _log_orders(self) -> Floats:
-        """The log of the number of site orders of each kind."""
-        size, count = self.key.size, self.key.measurements
-        sweeps, rest = divmod(count, size)
-        in_sweeps = (sweeps + 1) * math.lgamma(size + 1) - math.lgamma(size - rest + 1)
-        first = 0.0 if self._first_order is not None else -math.inf
-        free = _log_difference(count * math.log(size), in_sweeps)
-        return np.array([0.0, _log_difference(in_sweeps, first), free])
+    def _log_bernoulli(self, counts: Integers, total: int) -> Floats:
+        """Return log p^k (1 - p)^(M - k) for each count k, where all circuits had `total`."""
+        share = total / (self.circuits * self._measurements)
+        share = min(max(share, 1e-15), 1 - 1e-15)
+        return counts * math.log(share) + (self._measurements - counts) * math.log1p(-share)
+
+    def _log_order_counts(self) -> Floats:
+        """Return log N for each kind of site order.
+
+        Of all L^M orders, L!^sweeps L! / (L - rest)! visit no site twice in a sweep.
+        """
+        size = self._size
+        sweeps, rest = divmod(self._measurements, size)
+        log_all = self._measurements * math.log(size)
+        log_in_sweeps = (sweeps + 1) * math.lgamma(size + 1) - math.lgamma(size - rest + 1)
+        log_first = -math.inf if self._first_order is None else 0.0
+        logs = np.zeros(3)
+        logs[_OTHER_ORDER] = _log_difference(log_in_sweeps, log_first)
+        logs[_FREE] = _log_difference(log_all, log_in_sweeps)
+        return logs
 
 
 def _log_difference(larger: float, smaller: float) -> float:
+    """Return log(e^larger - e^smaller)."""
     return larger + math.log(max(-math.expm1(smaller - larger), _LEAST_CHANCE))
 
 
 def _in_sweeps(sites: Integers, size: int) -> NDArray[np.bool_]:
     """Return whether each schedule visits no site twice in a sweep."""
-    unused = np.arange(size, size + -sites.shape[1] % size, dtype=sites.dtype)
-    filled = np.hstack((sites, np.broadcast_to(unused, (len(sites), len(unused)))))
-    sweeps = np.sort(filled.reshape(len(sites), -1, size), axis=2)
+    circuits, measurements = sites.shape
+    # A last sweep that is not whole is filled up with sites that do not exist.
+    missing = -measurements % size
+    filler = np.arange(size, size + missing, dtype=sites.dtype)
+    filled = np.hstack((sites, np.broadcast_to(filler, (circuits, missing))))
+    sweeps = np.sort(filled.reshape(circuits, -1, size), axis=2)
     return (sweeps[..., 1:] != sweeps[..., :-1]).all(axis=(1, 2))
 
 
-def fingerprints(batch: Batch) -> dict[bool, NDArray[np.uint64]]:
-    """Hash each circuit's schedule with its first input (True), and without it (False)."""
-    t = batch.trajectories
-    factors = np.random.PCG64(0).random_raw(t.size + 1 + t.steps.shape[1]) | np.uint64(1)
-    of_sites, of_steps = factors[: t.size], factors[t.size :]
-    inputs = batch.inputs[t.starts[:-1]]
-    alone, of_input = np.empty((2, len(t.steps)), np.uint64)
-    stride = max(1, _CODES_AT_ONCE // max(t.steps.shape[1], t.size))
-    for start in range(0, len(t.steps), stride):
+class Fingerprints(NamedTuple):
+    """A hash for each circuit."""
+
+    schedule: Hashes
+    schedule_and_input: Hashes
+
+    def choose(self, *, with_input: bool) -> Hashes:
+        """Return one of the two."""
+        return self.schedule_and_input if with_input else self.schedule
+
+
+def fingerprints(batch: Batch) -> Fingerprints:
+    """Hash each circuit's schedule, alone and with the input of its first shot.
+
+    The hash is a sum modulo 2^64, in which each place has a fixed random odd factor.
+    """
+    size, steps = batch.trajectories.size, batch.trajectories.steps
+    circuits, width = steps.shape
+    factors = np.random.PCG64(0).random_raw(size + 1 + width) | np.uint64(1)
+    site_factors, step_factors = factors[:size], factors[size:]
+    inputs = batch.inputs[batch.trajectories.starts[:-1]]
+
+    of_schedule = np.empty(circuits, np.uint64)
+    of_input = np.empty(circuits, np.uint64)
+    stride = max(1, _CODES_AT_ONCE // max(width, size))
+    for start in range(0, circuits, stride):
         rows = slice(start, start + stride)
-        real = t.steps[rows] != PAD  # padding may stand anywhere, so it takes no place
-        codes = ((t.steps[rows] + 1) * real).astype(np.uint64)
-        alone[rows] = (codes * of_steps[real.cumsum(axis=1)]).sum(axis=1)
-        of_input[rows] = inputs[rows].astype(np.uint64) @ of_sites
-    return {True: alone + of_input, False: alone}
+        real = steps[rows] != PAD  # padding may stand anywhere, so it takes no place
+        codes = ((steps[rows] + 1) * real).astype(np.uint64)
+        of_schedule[rows] = (codes * step_factors[real.cumsum(axis=1)]).sum(axis=1)
+        of_input[rows] = inputs[rows].astype(np.uint64) @ site_factors
+    return Fingerprints(of_schedule, of_schedule + of_input)

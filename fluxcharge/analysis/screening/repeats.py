@@ -2,6 +2,10 @@
 
 Independent circuits can be equal too, if schedules are short or hardly random. So equal lines
 count as one circuit only where there are far more of them than the protocol would draw.
+
+Both tests are likelihood ratios against independent draws, whose chances fingerprints.py gives.
+Each is made twice: on the schedule with its input, and on the schedule alone, since a circuit that
+measures its input has another in each shot.
 """
 
 import math
@@ -14,15 +18,32 @@ from numpy.typing import NDArray
 from scipy.special import gammaln
 
 from fluxcharge.analysis.findings import FewRepeats, LinesGrouped, RepeatedCircuits
-from fluxcharge.analysis.screening.fingerprints import Drawing, fingerprints
+from fluxcharge.analysis.screening.fingerprints import (
+    TRAITS,
+    DrawModel,
+    Fingerprints,
+    Hashes,
+    fingerprints,
+)
 from fluxcharge.model.records import Batch, PoolKey
 from fluxcharge.support.arrays import Floats, Integers
 
-_CERTAIN = math.log(1e7)  # a likelihood ratio that chance reaches about once in as many files
-_LARGEST_CHANCE = 0.07  # of equal neighbours; above it, joining them would merge distinct circuits
+# Under independent draws a likelihood ratio has a mean of 1, so by Markov's inequality it reaches
+# 10^7 about once in as many tries. Fitting the alternative, as the tests do, loosens that a little.
+_LOG_DECISIVE_RATIO = math.log(1e7)
+# Joining equal neighbours also merges the distinct circuits that are equal by chance. This is the
+# most that we accept. It admits 1/16, the chance of equal inputs on the smallest ring.
+_LARGEST_CHANCE = 0.07
 _HARMLESS = 0.1  # this share of extra variance widens an interval by 5%
+
+# The alternatives that `_too_many` tries. They are a coarse grid, from a few stray copies to a
+# file of which nearly every circuit has many lines.
+_DISPERSIONS = (2, 8, 64)
+_CLUSTERED_SHARES = (1e-3, 0.1, 0.9)
+
 _MOST_BITS_HELD = 1 << 25
-_MOST_WATCHED, _MOST_NOTED = 4096, 64  # distinct circuits of a point
+_MOST_SAMPLED = 4096  # distinct circuits of a point, in a fair sample
+_MOST_COMMON = 64  # more are kept beside them, if they came again against all chance
 
 
 class Grouping:
@@ -41,7 +62,8 @@ class Grouping:
     @property
     def finding(self) -> LinesGrouped | None:
         """How many lines were joined, if any were."""
-        lines, circuits = self._lines.total(), self._circuits.total()
+        lines = self._lines.total()
+        circuits = self._circuits.total()
         return LinesGrouped(lines, circuits) if circuits < lines else None
 
     def group(self, batches: Iterable[Batch]) -> Iterator[Batch]:
@@ -74,135 +96,191 @@ class Grouping:
         yield from waiting.values()
 
     def _join_neighbours(self, batch: Batch, with_input: bool) -> Batch:
-        prints = fingerprints(batch)[with_input]
-        same = prints[1:] == prints[:-1]
+        hashes = fingerprints(batch).choose(with_input=with_input)
+        same = hashes[1:] == hashes[:-1]
         if not same.any():
             return batch
         if (batch.key, with_input) not in self._known_to_repeat:
-            drawing = Drawing(batch.key)
-            chances = drawing.chances(drawing.learn(batch), with_input=with_input)
-            if not _come_in_runs(prints, chances):
+            model = DrawModel(batch.key)
+            traits = model.learn(batch)
+            if not _come_in_runs(hashes, model.chances(traits, with_input=with_input)):
                 return batch
             self._known_to_repeat.add((batch.key, with_input))
         if wiring := batch.wiring:  # a circuit has one wiring
             for rows in (wiring.qubits, wiring.previous, wiring.flips):
                 same &= (rows[1:] == rows[:-1]).all(axis=1)
-        firsts, t = np.flatnonzero(np.append(True, ~same)), batch.trajectories
-        return replace(
-            batch,
-            trajectories=replace(t, steps=t.steps[firsts], shots=np.add.reduceat(t.shots, firsts)),
-            numbers=batch.numbers[firsts],
-            wiring=wiring and wiring.select(firsts),
-        )
+        return _joined(batch, firsts=np.flatnonzero(np.append(True, ~same)))
+
+
+def _joined(batch: Batch, firsts: Integers) -> Batch:
+    """Return a batch in which each row of `firsts` also has the shots of those up to the next."""
+    steps = batch.trajectories.steps[firsts]
+    shots = np.add.reduceat(batch.trajectories.shots, firsts)
+    return replace(
+        batch,
+        trajectories=replace(batch.trajectories, steps=steps, shots=shots),
+        numbers=batch.numbers[firsts],
+        wiring=batch.wiring.select(firsts) if batch.wiring else None,
+    )
 
 
 def _bits(batch: Batch) -> int:
     return batch.inputs.size + batch.trajectories.outcomes.size
 
 
-def _come_in_runs(prints: NDArray[np.uint64], chances: Floats) -> bool:
-    """Return whether equal neighbours are shots of one circuit."""
-    same = prints[1:] == prints[:-1]
-    share = same.mean()  # the likelihood that this share of lines copies the one before
-    evidence = np.log(1 - share + share * same / chances[1:]).sum()
-    if evidence < _CERTAIN or chances.mean() > _LARGEST_CHANCE:
+def _come_in_runs(hashes: Hashes, chances: Floats) -> bool:
+    """Return whether equal neighbours are shots of one circuit.
+
+    The alternative is that a share q of the lines copies the line before, with q as observed.
+    If line i has the chance P_i, and e_i is 1 where it equals the line before,
+
+        log ratio = sum_i log(1 - q + q e_i / P_i).
+    """
+    same = hashes[1:] == hashes[:-1]
+    share = same.mean()
+    log_ratio = np.log(1 - share + share * same / chances[1:]).sum()
+    if log_ratio < _LOG_DECISIVE_RATIO or chances.mean() > _LARGEST_CHANCE:
         return False
     # Sorting also puts equal lines together. It leaves one run of each, no longer than by chance.
-    _, firsts, counts = np.unique(prints, return_index=True, return_counts=True)
-    one_run_each = len(counts) == len(prints) - same.sum()
-    return not one_run_each or _too_many(counts, len(prints) * chances[firsts])
+    _, firsts, counts = np.unique(hashes, return_index=True, return_counts=True)
+    runs = len(hashes) - same.sum()
+    if runs > len(counts):
+        return True
+    return _too_many(counts, expected=len(hashes) * chances[firsts])
 
 
 def _too_many(counts: Integers, expected: Floats) -> bool:
     """Return whether circuits that were each seen `counts` times came in clusters.
 
-    Independent draws give Poisson counts. Clusters give the same mean with a larger variance,
-    as a negative binomial has. Both are conditioned on a count of at least 1.
+    The alternative is that a share f of the circuits comes in clusters. With R_i the likelihood
+    ratio of circuit i for being one of those,
+
+        log ratio = sum_i log(1 - f + f R_i).
     """
     if counts.max() == 1:
         return False
-    poisson = counts * np.log(expected) - expected - np.log(-np.expm1(-expected))
-    for spread in (2, 8, 64):
-        shape = expected / (spread - 1)
-        log_unseen = -shape * math.log(spread)
-        clustered = gammaln(counts + shape) - gammaln(shape) + counts * math.log1p(-1 / spread)
-        ratios = clustered + log_unseen - np.log(-np.expm1(log_unseen)) - poisson
-        ratios = np.where(counts > expected, ratios, np.minimum(ratios, 0))
-        for share in (1e-3, 0.1, 0.9):  # of the circuits that are clusters
-            if np.logaddexp(math.log1p(-share), math.log(share) + ratios).sum() > _CERTAIN:
+    for dispersion in _DISPERSIONS:
+        log_ratios = _log_cluster_ratios(counts, expected, dispersion)
+        for share in _CLUSTERED_SHARES:
+            each = np.logaddexp(math.log1p(-share), math.log(share) + log_ratios)
+            if each.sum() > _LOG_DECISIVE_RATIO:
                 return True
     return False
+
+
+def _log_cluster_ratios(counts: Integers, expected: Floats, dispersion: float) -> Floats:
+    """Return log R for each circuit that was seen n times, where m times were expected.
+
+    Independent draws give a Poisson count. Clusters give a negative binomial one, with the same
+    mean and d times the variance. With the shape k = m / (d - 1),
+
+        n! Poisson(n) = m^n e^-m,    n! NB(n) = Gamma(n + k) / Gamma(k) (1 - 1/d)^n d^-k.
+
+    Only circuits that came are known, so each is divided by its chance of n >= 1.
+    """
+    log_poisson = counts * np.log(expected) - expected
+    log_poisson -= np.log(-np.expm1(-expected))
+
+    shape = expected / (dispersion - 1)
+    log_unseen = -shape * math.log(dispersion)
+    log_clustered = gammaln(counts + shape) - gammaln(shape)
+    log_clustered += counts * math.log1p(-1 / dispersion) + log_unseen
+    log_clustered -= np.log(-np.expm1(log_unseen))
+
+    # A larger variance also explains a count that is too low, but that is no sign of repeats.
+    log_ratios = log_clustered - log_poisson
+    return np.where(counts > expected, log_ratios, np.minimum(log_ratios, 0))
 
 
 class _Census:
     """How often each circuit of a point came, in bounded memory.
 
-    It keeps the circuits with the smallest hashes, which are a fair sample of the whole file.
+    It keeps the circuits with the smallest hashes, which are a fair sample of the whole file
+    (bottom-k sampling).
     """
 
-    def __init__(self, drawing: Drawing, with_input: bool) -> None:
-        self._drawing, self._with_input = drawing, with_input
-        self._prints = np.empty(0, np.uint64)
+    def __init__(self, model: DrawModel, *, with_input: bool) -> None:
+        self._model = model
+        self._with_input = with_input
+        self._hashes: Hashes = np.empty(0, np.uint64)
         self._counts = np.empty(0, np.int64)
-        self._traits: Integers = np.empty((0, 3), np.int32)
+        self._traits = np.empty(0, TRAITS)
 
-    def add(self, prints: NDArray[np.uint64], traits: Integers) -> None:
-        counts = np.append(self._counts, np.ones(len(prints)))
-        self._prints, firsts, places = np.unique(
-            np.append(self._prints, prints), return_index=True, return_inverse=True
-        )
+    def add(self, found: Fingerprints, traits: NDArray[np.void]) -> None:
+        """Count some more circuits, which the model has already learned."""
+        hashes = np.append(self._hashes, found.choose(with_input=self._with_input))
+        counts = np.append(self._counts, np.ones(len(traits)))
+        self._hashes, firsts, places = np.unique(hashes, return_index=True, return_inverse=True)
         self._counts = np.bincount(places, counts).astype(np.int64)
-        self._traits = np.concatenate((self._traits, traits), dtype=np.int32)[firsts]
-        if len(firsts) > _MOST_WATCHED:
-            # A few circuits that fill much of the file must not be lost from the sample.
-            beyond_chance = (self._counts > 1) & (self._expected() < 1e-9)
-            commonest = np.argsort(-self._counts * beyond_chance, kind="stable")[:_MOST_NOTED]
-            kept = np.union1d(np.arange(_MOST_WATCHED), commonest)
-            self._prints, self._counts = self._prints[kept], self._counts[kept]
-            self._traits = self._traits[kept]
+        self._traits = np.concatenate((self._traits, traits))[firsts]
+        if len(self._hashes) > _MOST_SAMPLED:
+            self._trim()
+
+    def _trim(self) -> None:
+        # A few circuits that fill much of the file must not be lost from the sample.
+        beyond_chance = (self._counts > 1) & (self._expected() < 1e-9)
+        suspect_counts = np.where(beyond_chance, self._counts, 0)
+        commonest = np.argsort(-suspect_counts, kind="stable")[:_MOST_COMMON]
+        kept = np.union1d(np.arange(_MOST_SAMPLED), commonest)
+        self._hashes = self._hashes[kept]
+        self._counts = self._counts[kept]
+        self._traits = self._traits[kept]
 
     def _expected(self) -> Floats:
-        drawing = self._drawing
-        return drawing.circuits * drawing.chances(self._traits, with_input=self._with_input)
+        chances = self._model.chances(self._traits, with_input=self._with_input)
+        return self._model.circuits * chances
 
-    def extra_variance(self) -> float | None:
-        """Return the share that repeats may add to a variance, or None if chance explains them."""
+    def extra_variance(self) -> float:
+        """Return the share that repeats may add to a variance, or 0 if chance explains them.
+
+        At worst, n copies of a line add n^2 to the variance of a sum, where independent lines add
+        n. With the m lines that chance gives left out, the share is sum((n - m)^2 - n) / sum(n),
+        over the circuits that have n > m.
+        """
         expected = self._expected()
         if not _too_many(self._counts, expected):
-            return None
+            return 0.0
         over = self._counts > expected
         counts = self._counts[over]
-        return float(((counts - expected[over]) ** 2 - counts).sum() / counts.sum())
+        surplus = counts - expected[over]
+        return float((surplus**2 - counts).sum() / counts.sum())
 
 
 class ScatteredRepeats:
     """Notices circuits that come again anywhere later in a file."""
 
     def __init__(self) -> None:
-        self._points: dict[PoolKey, tuple[Drawing, dict[bool, _Census]]] = {}
+        self._models: dict[PoolKey, DrawModel] = {}
+        self._censuses: dict[PoolKey, list[_Census]] = {}
 
     def watch(self, batches: Iterable[Batch]) -> Iterator[Batch]:
         """Pass the batches on."""
         for batch in batches:
-            if batch.key not in self._points:
-                drawing = Drawing(batch.key)
-                self._points[batch.key] = drawing, {i: _Census(drawing, i) for i in (True, False)}
-            drawing, censuses = self._points[batch.key]
-            traits = drawing.learn(batch)
-            for with_input, prints in fingerprints(batch).items():
-                censuses[with_input].add(prints, traits)
+            if batch.key not in self._models:
+                model = DrawModel(batch.key)
+                self._models[batch.key] = model
+                self._censuses[batch.key] = [
+                    _Census(model, with_input=True),
+                    _Census(model, with_input=False),
+                ]
+            traits = self._models[batch.key].learn(batch)
+            found = fingerprints(batch)
+            for census in self._censuses[batch.key]:
+                census.add(found, traits)
             yield batch
 
     @property
     def keys(self) -> list[PoolKey]:
         """The points, in the order that they were passed on."""
-        return list(self._points)
+        return list(self._models)
 
     def findings(self) -> dict[PoolKey, FewRepeats | RepeatedCircuits]:
         """Return the points whose circuits repeat more often than by chance."""
         found: dict[PoolKey, FewRepeats | RepeatedCircuits] = {}
-        for key, (_, censuses) in self._points.items():
-            extras = [e for census in censuses.values() if (e := census.extra_variance())]
-            if extras:
-                found[key] = RepeatedCircuits() if max(extras) > _HARMLESS else FewRepeats()
+        for key, censuses in self._censuses.items():
+            extras = [census.extra_variance() for census in censuses]
+            if max(extras) > _HARMLESS:
+                found[key] = RepeatedCircuits()
+            elif any(extras):
+                found[key] = FewRepeats()
         return found

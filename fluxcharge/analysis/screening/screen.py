@@ -19,7 +19,7 @@ class Screen:
         self._grouping = Grouping()
         self._repeats = ScatteredRepeats()
         self._order = BitOrderCheck(applied)
-        self._of_readers: dict[str, None] = {}
+        self._reader_warnings: dict[str, None] = {}  # each once, in order
 
     def watch(self, batches: Iterable[Batch]) -> Iterator[Batch]:
         """Yield the same shots, with consecutive lines of one circuit joined."""
@@ -28,7 +28,7 @@ class Screen:
 
     def _noting_warnings(self, batches: Iterable[Batch]) -> Iterator[Batch]:
         for batch in batches:
-            self._of_readers |= dict.fromkeys(batch.warnings)
+            self._reader_warnings.update(dict.fromkeys(batch.warnings))
             yield batch
 
     def judge(
@@ -36,15 +36,17 @@ class Screen:
     ) -> tuple[tuple[PointResult, ...], tuple[str, ...]]:
         """Return the points in file order, less any verdict that is in doubt, and the warnings."""
         points = dict(zip(self._repeats.keys, results, strict=True))
-        misordered = self._order.findings({key: p.control.value for key, p in points.items()})
-        warnings = list(self._of_readers)
+        controls = {key: point.control.value for key, point in points.items()}
+        misordered = self._order.findings(controls)
+        warnings = list(self._reader_warnings)
         for key, finding in (*self._repeats.findings().items(), *misordered.items()):
             warnings.append(sentence(finding))
             if not isinstance(finding, FewRepeats):
                 points[key] = _without_verdict(points[key], sentence(finding))
         if self._grouping.finding:
             warnings.append(sentence(self._grouping.finding))
-        return tuple(points[key] for key in self._grouping.keys), tuple(dict.fromkeys(warnings))
+        in_file_order = tuple(points[key] for key in self._grouping.keys)
+        return in_file_order, tuple(dict.fromkeys(warnings))
 
 
 def _without_verdict(point: PointResult, reason: str) -> PointResult:
