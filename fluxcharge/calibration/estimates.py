@@ -1,96 +1,136 @@
 """From the shots of calibration circuits to a calibration."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from statistics import NormalDist, fmean, stdev
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.special import stdtrit
 
 from fluxcharge.calibration.result import Calibration, Reading
-from fluxcharge.calibration.suites import Label
+from fluxcharge.calibration.suites import GadgetLabel, Label, WitnessLabel
 from fluxcharge.model.schedule import MAX_BETA
 from fluxcharge.model.wiring import ProbeShots
 from fluxcharge.stats.intervals import Z95, Estimate, proportion
 
 Results: TypeAlias = Mapping[Label, ProbeShots]
 
+_TINY = 1e-6  # keeps a division finite for a qubit whose reading says nothing
+_BLIND = 0.02  # a readout that may keep no more of a signal than this says nothing of beta
+
 
 def _propagate(function: Callable[..., float], *inputs: Estimate) -> Estimate:
-    """Combine independent intervals: move each input to its ends, and add the moves in squares."""
-    centre = [e.value for e in inputs]
+    """Return a function of independent estimates, with its interval.
+
+    Each input is moved alone to the ends of its interval. The falls of the result add in squares,
+    and so do the rises. For a linear function and symmetric intervals, this is the delta method.
+    """
+    centre = [estimate.value for estimate in inputs]
     value = function(*centre)
 
-    def move(index: int, to: float) -> float:
-        return function(*centre[:index], to, *centre[index + 1 :]) - value
+    def change(index: int, moved: float) -> float:
+        arguments = centre.copy()
+        arguments[index] = moved
+        return function(*arguments) - value
 
-    ends = [(move(i, e.low), move(i, e.high)) for i, e in enumerate(inputs)]
-    stderr = math.hypot(*(move(i, e.value + e.stderr) for i, e in enumerate(inputs)))
-    below, above = (math.hypot(*(pick(0, *pair) for pair in ends)) for pick in (min, max))
-    return Estimate(value, stderr, value - below, value + above)
+    falls, rises, errors = [], [], []
+    for index, estimate in enumerate(inputs):
+        at_ends = change(index, estimate.low), change(index, estimate.high)
+        falls.append(min(0, *at_ends))
+        rises.append(max(0, *at_ends))
+        errors.append(change(index, estimate.value + estimate.stderr))
+    low = value - math.hypot(*falls)
+    high = value + math.hypot(*rises)
+    return Estimate(value, math.hypot(*errors), low, high)
 
 
 def _contrast(p10: float, p01: float) -> float:
-    return max(1 - p10 - p01, 1e-6)
+    """Return 1 - P10 - P01, the factor by which readout errors shrink a signal."""
+    return max(1 - p10 - p01, _TINY)
 
 
-def _by_qubit(shots: ProbeShots) -> dict[int, int]:
+def _ones_by_qubit(shots: ProbeShots) -> dict[int, int]:
     """Count the ones that each qubit gave at its last reading."""
-    return dict(zip(shots.wiring.qubits[0].tolist(), shots.bits.sum(0).tolist(), strict=True))
+    (qubits,) = shots.wiring.qubits.tolist()
+    return dict(zip(qubits, shots.bits.sum(axis=0).tolist(), strict=True))
 
 
 def readout_estimates(results: Results) -> Calibration:
     """Estimate confusion matrices and, if they were tried, resets and crosstalk."""
-    n = len(results["mid", 0].bits)
-    ones = {label: _by_qubit(shots) for label, shots in results.items()}
-    mid, terminal = (
-        {
-            q: Reading(proportion(k, n), proportion(n - ones[kind, 1][q], n))
-            for q, k in ones[kind, 0].items()
+    shots = len(results["mid", 0].bits)
+    ones = {label: _ones_by_qubit(probe) for label, probe in results.items()}
+
+    def readings(instruction: str) -> dict[int, Reading]:
+        from_zero, from_one = ones[instruction, 0], ones[instruction, 1]
+        return {
+            qubit: Reading(
+                p10=proportion(from_zero[qubit], shots),
+                p01=proportion(shots - from_one[qubit], shots),
+            )
+            for qubit in from_zero
         }
-        for kind in ("mid", "terminal")
-    )
+
+    mid_circuit = readings("mid")
 
     def excited(*labels: Label) -> dict[int, Estimate]:
-        """Return the chance that an ancilla was truly in |1>."""
-        return {
-            qubit: _propagate(
-                lambda seen, p10, p01: (seen - p10) / _contrast(p10, p01),
-                proportion(sum(ones[label][qubit] for label in labels), n * len(labels)),
-                mid[qubit].p10,
-                mid[qubit].p01,
-            )
-            for qubit in ones.get(labels[0], ())
-        }
+        """Return the chance that each ancilla was truly in |1>, over some circuits together."""
+        found = {}
+        for qubit in ones.get(labels[0], ()):
+            count = sum(ones[label][qubit] for label in labels)
+            seen = proportion(count, shots * len(labels))
+            reading = mid_circuit[qubit]
+            found[qubit] = _propagate(_before_readout, seen, reading.p10, reading.p01)
+        return found
 
-    reset, crosstalk = excited(("reset", 0), ("reset", 1)), excited(("crosstalk",))
     return Calibration(
-        shots=n, mid_circuit=mid, terminal=terminal, reset=reset, crosstalk=crosstalk
+        shots=shots,
+        mid_circuit=mid_circuit,
+        terminal=readings("terminal"),
+        reset=excited(("reset", 0), ("reset", 1)),
+        crosstalk=excited(("crosstalk",)),
     )
+
+
+def _before_readout(seen: float, p10: float, p01: float) -> float:
+    """Return the true chance p of |1>, from seen = P10 + (1 - P10 - P01) p."""
+    return (seen - p10) / _contrast(p10, p01)
 
 
 def with_strengths(calibration: Calibration, results: Results, size: int) -> Calibration:
-    """Add beta: an eigenstate gives its own outcome with a margin of tanh(beta), less readout."""
-    found = {}
-    for kind in "XK":
-        own = [(label[2], shots) for label, shots in results.items() if label[0] == kind]
-        right = sum(int((shots.bits[:, size] == bit).sum()) for bit, shots in own)
-        agreement = proportion(right, sum(len(shots.bits) for _, shots in own))
-        qubits = [int(shots.wiring.qubits[0, size]) for _, shots in own]
-        shares = [qubits.count(qubit) / len(qubits) for qubit in sorted(set(qubits))]
-        losses = [_readout_factor(calibration, qubit) for qubit in sorted(set(qubits))]
+    """Add the realised beta of the X gadget and of the K gadget."""
+    strength = {kind: _strength(kind, calibration, results, size) for kind in ("X", "K")}
+    return replace(calibration, strength=strength)
 
-        def margin(agree: float, *factors: float, shares: list[float] = shares) -> float:
-            return (2 * agree - 1) / max(float(np.dot(shares, factors)), 1e-6)
 
-        tanh = _propagate(margin, agreement, *losses)
-        low, value, high = map(_beta, (tanh.low, tanh.value, tanh.high))
-        blind = min(loss.low for loss in losses) <= 0.02  # then the readings say nothing of beta
-        low, high = (0.0, MAX_BETA) if blind else (low, high)
-        found[kind] = Estimate(value, (high - low) / (2 * Z95), low, high)
-    return replace(calibration, strength=found)
+def _strength(kind: str, calibration: Calibration, results: Results, size: int) -> Estimate:
+    """Return one gadget's beta, from the chance a that an eigenstate gives its own outcome.
+
+    2 a - 1 = f tanh(beta), where f is the mean `_readout_factor` of the ancillas that were used.
+    """
+    agreed = shots = 0
+    ancillas: Counter[int] = Counter()
+    for label, probe in results.items():
+        gadget = GadgetLabel._make(label)
+        if gadget.kind == kind:
+            outcomes = probe.bits[:, size]  # the one measurement follows the L inputs
+            agreed += int((outcomes == gadget.bit).sum())
+            shots += len(outcomes)
+            ancillas[int(probe.wiring.qubits[0, size])] += 1
+    shares = [ancillas[qubit] / ancillas.total() for qubit in sorted(ancillas)]
+    factors = [_readout_factor(calibration, qubit) for qubit in sorted(ancillas)]
+
+    def tanh_beta(agreement: float, *each_factor: float) -> float:
+        return (2 * agreement - 1) / max(float(np.dot(shares, each_factor)), _TINY)
+
+    tanh = _propagate(tanh_beta, proportion(agreed, shots), *factors)
+    if min(factor.low for factor in factors) <= _BLIND:
+        low, high = 0.0, MAX_BETA
+    else:
+        low, high = _beta(tanh.low), _beta(tanh.high)
+    return Estimate(_beta(tanh.value), (high - low) / (2 * Z95), low, high)
 
 
 def _beta(tanh: float) -> float:
@@ -98,35 +138,68 @@ def _beta(tanh: float) -> float:
 
 
 def _readout_factor(calibration: Calibration, qubit: int) -> Estimate:
-    """The measured site is in |1> half the time, so crosstalk c costs a factor of 1 - c."""
-    reading, none = calibration.mid_circuit[qubit], Estimate(0, 0, 0, 0)
-    crosstalk = calibration.crosstalk.get(qubit, none)
-    return _propagate(
-        lambda a, b, c: _contrast(a, b) * (1 - c), reading.p10, reading.p01, crosstalk
-    )
+    """Return (1 - P10 - P01) (1 - c), the share of a signal that an ancilla's readout keeps.
+
+    The measured site is in |1> half the time, so crosstalk c costs a factor of 1 - c.
+    """
+
+    def factor(p10: float, p01: float, crosstalk: float) -> float:
+        return _contrast(p10, p01) * (1 - crosstalk)
+
+    reading = calibration.mid_circuit[qubit]
+    crosstalk = calibration.crosstalk.get(qubit, Estimate(0, 0, 0, 0))
+    return _propagate(factor, reading.p10, reading.p01, crosstalk)
+
+
+class _Gap(NamedTuple):
+    """Half the difference in the mean outcome between an input and its image."""
+
+    value: float
+    variance: float
 
 
 def with_symmetry_proxy(calibration: Calibration, results: Results, size: int) -> Calibration:
     """Add the largest gap between an input's statistics and its image's.
 
     No outcome's probability can differ between the two by over 2 eps_sym. The interval allows for
-    the choice of the largest among several witnesses.
+    the choice of the largest among several witnesses, by Bonferroni's correction.
     """
-    witnesses: dict[Label, list[tuple[float, float]]] = {}
-    for label in (label for label in results if label[3] == 0):
-        pair = [results[*label[:3], image].record[:, size:-size].mean(axis=1) for image in (0, 1)]
-        variance = sum(max(side.var(), 1 / len(side)) / len(side) for side in pair) / 4
-        witnesses.setdefault(label[:2], []).append(
-            ((pair[0].mean() - pair[1].mean()) / 2, variance)
-        )
-    tail, found = 0.025 / len(witnesses), []
-    for repeats in witnesses.values():
-        gaps = [float(gap) for gap, _ in repeats]
-        if gaps[1:]:  # twirled: the frames are the samples
-            stderr, reach = stdev(gaps) / math.sqrt(len(gaps)), -float(stdtrit(len(gaps) - 1, tail))
-        else:
-            stderr, reach = math.sqrt(repeats[0][1]), -NormalDist().inv_cdf(tail)
-        gap = abs(fmean(gaps))
-        found.append(Estimate(gap, stderr, max(gap - reach * stderr, 0.0), gap + reach * stderr))
-    ends = {"low": max(e.low for e in found), "high": max(e.high for e in found)}
-    return replace(calibration, symmetry_proxy=replace(max(found, key=lambda e: e.value), **ends))
+    witnesses: dict[tuple[int, int], list[_Gap]] = {}
+    for label in map(WitnessLabel._make, results):
+        if label.image == 0:
+            gap = _gap(results[label], results[label._replace(image=1)], size)
+            witnesses.setdefault((label.sublattice, label.witness), []).append(gap)
+    tail = 0.025 / len(witnesses)
+    found = [_absolute_gap(repeats, tail) for repeats in witnesses.values()]
+    proxy = replace(
+        max(found, key=lambda estimate: estimate.value),
+        low=max(estimate.low for estimate in found),
+        high=max(estimate.high for estimate in found),
+    )
+    return replace(calibration, symmetry_proxy=proxy)
+
+
+def _gap(original: ProbeShots, image: ProbeShots, size: int) -> _Gap:
+    means = []
+    variance = 0.0
+    for probe in (original, image):
+        each_shot = probe.record[:, size:-size].mean(axis=1)
+        shots = len(each_shot)
+        means.append(each_shot.mean())
+        # Shots that are all alike get the variance that one odd shot would give.
+        variance += max(each_shot.var(), 1 / shots) / shots
+    of_original, of_image = means
+    return _Gap(float(of_original - of_image) / 2, variance / 4)
+
+
+def _absolute_gap(repeats: list[_Gap], tail: float) -> Estimate:
+    """Return the size of one witness's gap, with an interval that misses `tail` on each side."""
+    gaps = [repeat.value for repeat in repeats]
+    if len(repeats) > 1:  # twirled: the frames are the samples, so Student's t applies
+        stderr = stdev(gaps) / math.sqrt(len(gaps))
+        quantile = -float(stdtrit(len(gaps) - 1, tail))
+    else:
+        stderr = math.sqrt(repeats[0].variance)
+        quantile = -NormalDist().inv_cdf(tail)
+    gap = abs(fmean(gaps))
+    return Estimate(gap, stderr, max(gap - quantile * stderr, 0.0), gap + quantile * stderr)

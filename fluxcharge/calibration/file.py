@@ -26,9 +26,9 @@ def format_calibration(calibration: Calibration) -> str:
     cals: list[Any] = [None] * (max(readings) + 1)
     for qubit, reading in readings.items():
         cals[qubit] = confusion_matrix(reading.p10.value, reading.p01.value).tolist()
-    details = {"format": FORMAT} | asdict(calibration)
+    details = {"format": FORMAT, **asdict(calibration)}
     shared = {name: details.pop(name) for name in ("timestamp", "backend", "shots")}
-    return json.dumps(shared | {"cals": cals, _OURS: details}) + "\n"
+    return json.dumps({**shared, "cals": cals, _OURS: details}) + "\n"
 
 
 def read_calibration(path: PathLike) -> Calibration:
@@ -48,30 +48,41 @@ def parse_calibration(text: str, where: str) -> Calibration:
 def from_mitigator(mitigator: Any) -> Calibration:
     """Take the calibration that an `mthree.M3Mitigation` holds."""
     cals = [None if cal is None else cal.tolist() for cal in mitigator.single_qubit_cals or ()]
-    about = {"timestamp": mitigator.cal_timestamp, "backend": mitigator.system_info.get("name")}
-    return _calibration(about | {"shots": mitigator.cal_shots, "cals": cals})
+    content = {
+        "timestamp": mitigator.cal_timestamp,
+        "backend": mitigator.system_info.get("name"),
+        "shots": mitigator.cal_shots,
+        "cals": cals,
+    }
+    return _calibration(content)
 
 
 def _calibration(content: Any) -> Calibration:
+    """Check the parsed contents of a file."""
     content = content if isinstance(content, dict) else {}
     content = {key.strip().lower(): value for key, value in content.items()}
-    cals, shots = content.get("cals"), content.get("shots")
+    cals = content.get("cals")
     if not isinstance(cals, list) or not any(cals):
         raise InputError(
             'the calibration is incomplete: it needs "cals", a list with a 2 x 2 matrix or null '
             "for each qubit. Give a file from `fluxcharge calibrate` or from mthree."
         )
-    if shots is not None and not 1 <= as_number(shots) < 1e15:
-        raise InputError(f'"shots" is {shots!r:.40}, but must be a count or null.')
-    shots = shots and int(as_number(shots))
-    listed = {q: _reading(q, cal, shots) for q, cal in enumerate(cals) if cal is not None}
-    about = {"timestamp": content.get("timestamp"), "shots": shots}
-    about["backend"] = _backend_name(content.get("backend"))
+    shots = _shots(content.get("shots"))
+    listed = {
+        qubit: _reading(qubit, cal, shots) for qubit, cal in enumerate(cals) if cal is not None
+    }
+    # A file of mthree's own has only the terminal measurement.
     details = content.get(_OURS, {"format": FORMAT, "terminal": listed})
     if not isinstance(details, dict) or as_number(details.get("format")) != FORMAT:
         raise InputError(f'"{_OURS}" is not in format {FORMAT}. Upgrade fluxcharge to read it.')
+    fields = {
+        **details,
+        "timestamp": content.get("timestamp"),
+        "backend": _backend_name(content.get("backend")),
+        "shots": shots,
+    }
     try:
-        found = TypeAdapter(Calibration).validate_python(details | about)
+        found = TypeAdapter(Calibration).validate_python(fields)
     except ValidationError as error:
         first = error.errors()[0]
         place = ".".join(map(str, first["loc"]))
@@ -82,10 +93,27 @@ def _calibration(content: Any) -> Calibration:
             f'"cals" is incomplete or was changed: it disagrees with "{_OURS}". To use it as it '
             f'is, delete "{_OURS}".'
         )
-    # A JSON object has no order, so that of the file must not reach a result.
-    by_qubit = ("mid_circuit", "terminal", "reset", "crosstalk")
-    tables: dict[str, Any] = {name: dict(sorted(getattr(found, name).items())) for name in by_qubit}
-    return replace(found, strength=dict(sorted(found.strength.items(), reverse=True)), **tables)
+    return _in_order(found)
+
+
+def _shots(given: Any) -> int | None:
+    if given is None:
+        return None
+    if not 1 <= as_number(given) < 1e15:
+        raise InputError(f'"shots" is {given!r:.40}, but must be a count or null.')
+    return int(as_number(given))
+
+
+def _in_order(found: Calibration) -> Calibration:
+    """Sort each table. A JSON object has no order, so that of the file must not reach a result."""
+    return replace(
+        found,
+        mid_circuit=dict(sorted(found.mid_circuit.items())),
+        terminal=dict(sorted(found.terminal.items())),
+        reset=dict(sorted(found.reset.items())),
+        crosstalk=dict(sorted(found.crosstalk.items())),
+        strength=dict(sorted(found.strength.items(), reverse=True)),  # X before K
+    )
 
 
 def _backend_name(name: Any) -> Any:
@@ -93,7 +121,9 @@ def _backend_name(name: Any) -> Any:
     if not isinstance(name, str):
         return name
     name = unicodedata.normalize("NFKC", name).strip().removesuffix(".")
-    return (name.lower() if name.lower() in ("aer", "native") else name) or None
+    if name.lower() in ("aer", "native"):
+        return name.lower()
+    return name or None
 
 
 def _values(readings: dict[int, Reading]) -> list[tuple[float, float]]:
@@ -101,24 +131,30 @@ def _values(readings: dict[int, Reading]) -> list[tuple[float, float]]:
 
 
 def _reading(qubit: int, cal: Any, shots: int | None) -> Reading:
+    """Check one qubit's matrix, A[measured, prepared]."""
     try:
         matrix = np.array(cal, float)
     except (TypeError, ValueError, OverflowError):
         matrix = np.empty(0)
     if matrix.shape != (2, 2) or not ((matrix >= 0) & (matrix <= 1 + 1e-6)).all():
         raise InputError(f"the entry of qubit {qubit} must be a 2 x 2 matrix of probabilities.")
-    columns, rows = (np.abs(matrix.sum(axis) - 1).max() for axis in (0, 1))
-    if rows < 1e-6 < columns or rows < _ROUNDING <= columns:
+    column_miss = np.abs(matrix.sum(axis=0) - 1).max()
+    row_miss = np.abs(matrix.sum(axis=1) - 1).max()
+    if row_miss < 1e-6 < column_miss or row_miss < _ROUNDING <= column_miss:
         raise InputError(
             f"the matrix of qubit {qubit} is transposed: its rows add up to 1, and its columns "
             "must. Write A[measured, prepared], the transpose of Aer's ReadoutError."
         )
-    if columns >= _ROUNDING:
+    if column_miss >= _ROUNDING:
         raise InputError(f"each column of the matrix of qubit {qubit} must add up to 1.")
-    errors = float(matrix[1, 0]), float(matrix[0, 1])
-    if shots:
-        counted = [proportion(p * shots, shots) for p in errors]
-        return Reading(
-            *(replace(e, value=p or e.value) for e, p in zip(counted, errors, strict=True))
-        )
-    return Reading(*(Estimate(p, 0.0, p, p) for p in errors))
+    p10 = float(matrix[1, 0])
+    p01 = float(matrix[0, 1])
+    if shots is None:
+        return Reading.exact(p10, p01)
+    return Reading(_counted(p10, shots), _counted(p01, shots))
+
+
+def _counted(chance: float, shots: int) -> Estimate:
+    """Give a file's value its interval. Only a 0 is replaced, since no error is impossible."""
+    estimate = proportion(chance * shots, shots)
+    return replace(estimate, value=chance) if chance else estimate

@@ -17,6 +17,7 @@ from fluxcharge.support.arrays import Floats, Integers
 
 ANY_QUBIT = -1
 _STALE = timedelta(hours=24)
+_SINGULAR = 0.98  # of P10 + P01: above it, mitigation would scale one bit's noise over 50 times
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,11 @@ class Reading:
 
     p10: Estimate
     p01: Estimate
+
+    @classmethod
+    def exact(cls, p10: float, p01: float) -> Self:
+        """Return errors that have no uncertainty."""
+        return cls(Estimate(p10, 0.0, p10, p10), Estimate(p01, 0.0, p01, p01))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,7 +72,7 @@ class Calibration:
         Args:
             confusion: P(read 1 | true 0) and P(read 0 | true 1).
         """
-        known = {ANY_QUBIT: Reading(*(Estimate(p, 0.0, p, p) for p in confusion))}
+        known = {ANY_QUBIT: Reading.exact(*confusion)}
         return cls(mid_circuit=known, terminal=known)
 
     @property
@@ -81,36 +87,51 @@ class Calibration:
             qubits: The qubit behind each bit, by circuit and column.
             size: The number of sites L. The last L columns are the final readout.
         """
-        final = np.arange(qubits.shape[1]) >= qubits.shape[1] - size
-        codes, places = np.unique(
-            np.where(qubits == NONE, -1, 2 * qubits + final), return_inverse=True
-        )
-        table, sources = np.zeros((len(codes), 2, 2)), np.zeros(len(codes), np.int64)
-        complete = True
-        for row, code in enumerate(codes.tolist()):
-            if code < 0:
+        is_final = np.arange(qubits.shape[1]) >= qubits.shape[1] - size
+        # Each qubit has a number for its mid-circuit readings, and the next for its final ones.
+        numbers = np.where(qubits == NONE, NONE, 2 * qubits + is_final)
+        distinct, places = np.unique(numbers, return_inverse=True)
+        errors = np.zeros((len(distinct), 2))
+        stderrs = np.zeros((len(distinct), 2))
+        sources = np.zeros(len(distinct), np.int64)
+        covers_finals = True
+        for row, number in enumerate(distinct.tolist()):
+            if number == NONE:
                 continue
-            qubit, is_final = divmod(code, 2)
-            tables = (self.mid_circuit, self.terminal)[:: -1 if is_final else 1]
-            found = [known[q] for known in tables for q in (qubit, ANY_QUBIT) if q in known]
-            if found:
-                table[row] = [[e.value, e.stderr] for e in (found[0].p10, found[0].p01)]
-                sources[row] = code
-                if sum(table[row, :, 0]) > 0.98:
-                    raise InputError(
-                        f"The calibration of qubit {qubit} is singular: its reading says nothing "
-                        "of its state. Calibrate again, or avoid that qubit."
-                    )
-            elif is_final:
-                complete = False
-            else:
-                held = ", ".join(map(str, sorted(self.readings)[:20]))
-                raise InputError(
-                    f"The calibration is incomplete, or for other qubits: it has {held}, but the "
-                    f"records were read from qubit {qubit}. Calibrate the qubits in use."
-                )
+            qubit, final = divmod(number, 2)
+            reading = self._reading(qubit, final=bool(final))
+            if reading is None:
+                covers_finals = False
+                continue
+            errors[row] = reading.p10.value, reading.p01.value
+            stderrs[row] = reading.p10.stderr, reading.p01.stderr
+            sources[row] = number
         places = places.reshape(qubits.shape)
-        return Rates(table[places, :, 0], table[places, :, 1], sources[places], complete)
+        return Rates(errors[places], stderrs[places], sources[places], covers_finals)
+
+    def _reading(self, qubit: int, *, final: bool) -> Reading | None:
+        """Return a qubit's confusion, under the other instruction if its own was not calibrated.
+
+        Only the final readout may go without, since W does not need it.
+        """
+        tables = [self.terminal, self.mid_circuit] if final else [self.mid_circuit, self.terminal]
+        for table in tables:
+            reading = table.get(qubit) or table.get(ANY_QUBIT)
+            if reading is None:
+                continue
+            if reading.p10.value + reading.p01.value > _SINGULAR:
+                raise InputError(
+                    f"The calibration of qubit {qubit} is singular: its reading says nothing "
+                    "of its state. Calibrate again, or avoid that qubit."
+                )
+            return reading
+        if final:
+            return None
+        held = ", ".join(map(str, sorted(self.readings)[:20]))
+        raise InputError(
+            f"The calibration is incomplete, or for other qubits: it has {held}, but the "
+            f"records were read from qubit {qubit}. Calibrate the qubits in use."
+        )
 
     def worst_levels(self, beta: float) -> Strengths:
         """Return a noise file with the worst error of each kind that any ancilla has.
@@ -119,13 +140,17 @@ class Calibration:
             beta: The strength that the gadgets were meant to have.
         """
         readings = (self.mid_circuit or self.terminal).values()
-        worst = max(r.p10.value for r in readings), max(r.p01.value for r in readings)
-        turns = [ancilla_angle(e.value) / ancilla_angle(beta) - 1 for e in self.strength.values()]
+        p10 = max(reading.p10.value for reading in readings)
+        p01 = max(reading.p01.value for reading in readings)
+        over_rotations = [
+            ancilla_angle(realised.value) / ancilla_angle(beta) - 1
+            for realised in self.strength.values()
+        ]
         return Strengths(
-            readout_error=worst,
-            reset_error=max([0.0, *(e.value for e in self.reset.values())]),
-            readout_crosstalk=max([0.0, *(e.value for e in self.crosstalk.values())]),
-            over_rotation=max(sorted(turns), key=abs, default=0.0),
+            readout_error=(p10, p01),
+            reset_error=_largest(self.reset.values()),
+            readout_crosstalk=_largest(self.crosstalk.values()),
+            over_rotation=max(sorted(over_rotations), key=abs, default=0.0),
         )
 
     def doubts(self, backend: str, times: Iterable[str], ancillas: Iterable[int]) -> list[str]:
@@ -166,7 +191,13 @@ class Rates(NamedTuple):
     covers_finals: bool
 
 
+def _largest(chances: Iterable[Estimate]) -> float:
+    """Return the largest, or 0: correcting for readout can make an estimate negative."""
+    return max([0.0, *(chance.value for chance in chances)])
+
+
 def _device(name: str) -> str:
+    """Return a backend's name in a form that our spelling and mthree's share."""
     short = name.strip().lower().replace(":", "_").replace("ibm_ibm_", "ibm_")
     return short.removesuffix("_simulator")
 

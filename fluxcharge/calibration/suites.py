@@ -17,9 +17,41 @@ from fluxcharge.noise.noisy_circuit import Trial
 Probe: TypeAlias = list[Op] | Trial
 Label: TypeAlias = tuple[str | int, ...]
 
-TWIRLS = 12
-# The axis of a sublattice, that of the other, and what is measured on which of the two.
-_WITNESSES = (("Y", "X", "X", 0), ("Y", "Z", "X", 0), ("Z", "X", "K", 1), ("Z", "X", "X", 0))
+TWIRLS = 12  # the sets of Pauli frames that a witness is run with
+
+
+class GadgetLabel(NamedTuple):
+    """The circuit that measures X or K at a site, in the eigenstate with this outcome."""
+
+    kind: str
+    site: int
+    bit: int
+
+
+class WitnessLabel(NamedTuple):
+    """A circuit of the symmetry suite. `image` is 1 where the sublattice's U acted on the input."""
+
+    sublattice: int
+    witness: int
+    repeat: int
+    image: int
+
+
+class _Witness(NamedTuple):
+    """The axes in which a sublattice and the other are prepared, and what is then measured."""
+
+    own_axis: str
+    other_axis: str
+    kind: str
+    on_other: bool = False
+
+
+_WITNESSES = (
+    _Witness("Y", "X", kind="X"),
+    _Witness("Y", "Z", kind="X"),
+    _Witness("Z", "X", kind="K", on_other=True),
+    _Witness("Z", "X", kind="X"),
+)
 
 
 class Suite(NamedTuple):
@@ -49,52 +81,69 @@ class Bench:
         return Suite(dict(self._symmetry(repeats)), max(1, self.shots // repeats))
 
     def _readout(self) -> Iterator[tuple[Label, Probe]]:
-        # Swaps can bring any job to any qubit.
-        ancillas = {q for p in self.placements for q in (p.qubits if p.routed else p.ancillas)}
-        data = {q for p in self.placements for q in (p.qubits if p.routed else p.data)}
+        """Read each qubit in |0> and in |1>, under the instruction that a run reads it with."""
+        ancillas: set[int] = set()
+        data: set[int] = set()
+        for placement in self.placements:
+            # Swaps can bring any job to any qubit.
+            ancillas.update(placement.qubits if placement.routed else placement.ancillas)
+            data.update(placement.qubits if placement.routed else placement.data)
         mid = ancillas | data if self.experiment.inputs == "measured" else ancillas
         for state in (0, 1):
             yield ("mid", state), _excite(mid, state) + _read(mid)
             yield ("terminal", state), _excite(data, state) + _read(data, final=True)
         if self.experiment.calibration == "full":
-            own, ring = set(self.placements[0].ancillas), set(self.placements[0].data)
-            yield ("crosstalk",), _excite(ring, 1) + _read(own)
-            for state in (0, 1) if self.resets else ():
-                resets = [Op("reset", (qubit,)) for qubit in sorted(own)]
-                yield (
-                    ("reset", state),
-                    _excite(own, state) + _read(own) + resets + _read(own, len(own)),
-                )
+            yield from self._crosstalk_and_resets(self.placements[0])
+
+    def _crosstalk_and_resets(self, placement: Placement) -> Iterator[tuple[Label, Probe]]:
+        """Read the ancillas beside data qubits in |1>, and after a reset from each state."""
+        ancillas = set(placement.ancillas)
+        yield ("crosstalk",), _excite(set(placement.data), 1) + _read(ancillas)
+        if not self.resets:
+            return
+        resets = [Op("reset", (qubit,)) for qubit in sorted(ancillas)]
+        for state in (0, 1):
+            before = _excite(ancillas, state) + _read(ancillas)
+            after = _read(ancillas, first=len(ancillas))
+            yield ("reset", state), before + resets + after
 
     def _gadgets(self) -> Iterator[tuple[Label, Probe]]:
         """Measure each operator once in each of its eigenstates, with a fresh ancilla."""
         for kind, site, bit in product("XK", range(self.size), (0, 1)):
             inputs = [STATES["Z"] if other != site else bit for other in range(self.size)]
-            yield (kind, site, bit), Trial(Schedule(self.size, (Step(kind, site),)), inputs)
+            schedule = Schedule(self.size, (Step(kind, site),))
+            yield GadgetLabel(kind, site, bit), Trial(schedule, inputs)
 
     def _symmetry(self, repeats: int) -> Iterator[tuple[Label, Probe]]:
         """Run inputs that superpose a sublattice's charges, and their images under its U."""
-        rng, size = np.random.default_rng(self.experiment.seed), self.size
-        for side, (number, (own, other, kind, across)) in product((0, 1), enumerate(_WITNESSES)):
-            steps = tuple(Step(kind, site) for site in range(side ^ across, size, 2))
+        rng = np.random.default_rng(self.experiment.seed)
+        size = self.size
+        for sublattice, (number, witness) in product((0, 1), enumerate(_WITNESSES)):
+            first_site = 1 - sublattice if witness.on_other else sublattice
+            steps = tuple(Step(witness.kind, site) for site in range(first_site, size, 2))
             for repeat in range(repeats):
-                twirl = self.experiment.twirl
-                frames = rng.integers(2, size=(len(steps), size), dtype=np.uint8) if twirl else None
+                frames = None
+                if self.experiment.twirl:
+                    frames = rng.integers(2, size=(len(steps), size), dtype=np.uint8)
                 for image in (0, 1):
-                    states = STATES[own] + image, STATES[other]
-                    inputs = [states[(site ^ side) & 1] for site in range(size)]
-                    trial = Trial(Schedule(size, steps), inputs, frames)
-                    yield (side, number, repeat, image), trial
+                    own = STATES[witness.own_axis] + image
+                    other = STATES[witness.other_axis]
+                    inputs = [own if site % 2 == sublattice else other for site in range(size)]
+                    label = WitnessLabel(sublattice, number, repeat, image)
+                    yield label, Trial(Schedule(size, steps), inputs, frames)
 
 
 def _excite(qubits: set[int], state: int) -> list[Op]:
-    return [Op("x", (qubit,)) for qubit in sorted(qubits) if state]
+    """Return the gates that take qubits from |0> to |state>."""
+    if state == 0:
+        return []
+    return [Op("x", (qubit,)) for qubit in sorted(qubits)]
 
 
 def _read(qubits: set[int], first: int = 0, *, final: bool = False) -> list[Op]:
-    return [
-        Op("measure", (q,), bit=bit, final=final) for bit, q in enumerate(sorted(qubits), first)
-    ]
+    """Return measurements of the qubits in order, into the bits from `first` on."""
+    numbered = enumerate(sorted(qubits), first)
+    return [Op("measure", (qubit,), bit=bit, final=final) for bit, qubit in numbered]
 
 
 SUITES = {"none": (), "readout": ("readout",), "full": ("readout", "gadgets", "symmetry")}
@@ -109,6 +158,6 @@ def wanted_suites(experiment: Experiment) -> list[str]:
 
 def suite_task(experiment: Experiment, key: str) -> Task:
     """Return a point whose noise and beta a suite is run with."""
-    wanted = int(key.rpartition("-")[2])
-    index = next(i for i, c in enumerate(experiment.conditions) if c.noise_index == wanted)
-    return Task(experiment, index, range(1))
+    _, _, noise_index = key.rpartition("-")
+    noise_of_point = [condition.noise_index for condition in experiment.conditions]
+    return Task(experiment, noise_of_point.index(int(noise_index)), range(1))
