@@ -21,10 +21,10 @@ class Reversal(NamedTuple):
         if self.inputs:
             batch = replace(batch, inputs=_turned(batch.inputs))
         if self.outcomes:
-            t = batch.trajectories
+            outcomes = _turned(batch.trajectories.outcomes)
             batch = replace(
                 batch,
-                trajectories=replace(t, outcomes=_turned(t.outcomes)),
+                trajectories=replace(batch.trajectories, outcomes=outcomes),
                 finals=None if batch.finals is None else _turned(batch.finals),
             )
         return batch

@@ -43,21 +43,23 @@ def records_from_arrays(
         >>> records_from_arrays(["K0 K2"], [[0, 1, 1, 0]], [[[0, 1], [0, 0]]], beta=2)
         <Records: 1 circuits, 2 shots>
     """
+    _check_listed(steps)
     given = {"inputs": inputs, "outcomes": outcomes, "finals": finals}
     arrays = {
-        name: _by_circuit(name, a, _listed(steps)) for name, a in given.items() if a is not None
+        name: _by_circuit(name, bits, steps) for name, bits in given.items() if bits is not None
     }
-    if missing := [name for name in ("inputs", "outcomes") if name not in arrays]:
-        raise InputError(f"{missing[0]} is None, but must have an array of bits for each circuit.")
+    for name in ("inputs", "outcomes"):
+        if name not in arrays:
+            raise InputError(f"{name} is None, but must have an array of bits for each circuit.")
     if any(each.ndim != 2 for each in arrays["outcomes"]):
         raise InputError("outcomes must have three axes: circuit, shot and measurement.")
-    lines = (
-        {"size": arrays["inputs"][row].shape[-1], "steps": str(schedule)}
-        | {"beta": beta, "coupling": coupling, "p_x": p_x}
-        | {name: each[row] for name, each in arrays.items()}
-        for row, schedule in enumerate(steps)
-    )
-    return _records(lines)
+    point = {"beta": beta, "coupling": coupling, "p_x": p_x}
+
+    def line(row: int, schedule: str | Schedule) -> dict[str, Any]:
+        bits = {name: each[row] for name, each in arrays.items()}
+        return {"size": bits["inputs"].shape[-1], "steps": str(schedule), **point, **bits}
+
+    return _records(line(row, schedule) for row, schedule in enumerate(steps))
 
 
 def records_from_counts(
@@ -95,17 +97,19 @@ def records_from_counts(
     counts = [counts] if isinstance(counts, Mapping) else counts
     if not isinstance(counts, Sized):
         raise InputError("counts must be a list, with what get_counts() gave for each circuit.")
-    if len(counts) != len(_listed(steps)):
+    _check_listed(steps)
+    if len(counts) != len(steps):
         raise InputError(f"steps has {len(steps)} circuits, but counts has {len(counts)}.")
-    if not (sites := as_number(size)).is_integer():
+    sites = as_number(size)
+    if not sites.is_integer():
         raise InputError(f"size is {size!r:.40}, but must be a whole number of sites.")
     size = check_size(int(sites))
     prepared = [None] * len(steps) if inputs is None else _by_circuit("inputs", inputs, steps)
+    point = {"size": size, "beta": beta, "coupling": coupling, "p_x": p_x}
     lines = []
     for row, (schedule, table, bits) in enumerate(zip(steps, counts, prepared, strict=True)):
-        line = {"size": size, "beta": beta, "coupling": coupling, "p_x": p_x}
         try:
-            lines.append(line | _counted_circuit(str(schedule), table, bits, size))
+            lines.append(point | _counted_circuit(str(schedule), table, bits, size))
         except InputError as error:
             raise InputError(f"The counts of circuit {row}: {error}") from None
     return _records(lines)
@@ -127,8 +131,13 @@ def _counted_circuit(steps: str, table: Any, prepared: Bits | None, size: int) -
                 "never writes. Check their order, or give None."
             )
         inputs = _one(prepared)
-    bits = {"inputs": inputs, "outcomes": outcomes, "finals": finals}
-    return {"steps": steps, "counts": shots} | bits
+    return {
+        "steps": steps,
+        "counts": shots,
+        "inputs": inputs,
+        "outcomes": outcomes,
+        "finals": finals,
+    }
 
 
 def _one(prepared: Bits) -> Bits:
@@ -142,10 +151,9 @@ def _one(prepared: Bits) -> Bits:
     return rows
 
 
-def _listed(steps: Sequence[str | Schedule]) -> Sequence[str | Schedule]:
+def _check_listed(steps: object) -> None:
     if isinstance(steps, str) or not isinstance(steps, Sized):
         raise InputError("steps must be a list, with a schedule for each circuit.")
-    return steps
 
 
 def _by_circuit(name: str, given: Any, steps: Sequence[object]) -> list[Any]:
@@ -153,9 +161,8 @@ def _by_circuit(name: str, given: Any, steps: Sequence[object]) -> list[Any]:
         rows = [np.asarray(each) for each in given]
     except (TypeError, ValueError):
         rows = []
-    if len(rows) != len(steps) or any(
-        row.ndim == 0 or row.dtype.kind not in "biuf" for row in rows
-    ):
+    numeric = all(row.ndim > 0 and row.dtype.kind in "biuf" for row in rows)
+    if len(rows) != len(steps) or not numeric:
         raise InputError(f"{name} must have an array of bits for each of {len(steps)} circuits.")
     if not all(np.isin(row, (0, 1)).all() for row in rows):
         raise InputError(f"{name} must hold only 0 and 1. For values r = +1, -1, give (1 - r) / 2.")

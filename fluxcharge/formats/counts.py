@@ -13,7 +13,8 @@ from fluxcharge.errors import InputError
 from fluxcharge.support.arrays import Floats, Integers
 
 COUNT_KEYS = ("counts", "frequencies")
-MAX_SHOTS, MAX_BITS = 1_000_000, 64_000_000  # of one line, once its counts are written out
+MAX_SHOTS = 1_000_000  # of one line, once its counts are written out
+MAX_BITS = 64_000_000  # likewise
 _ROUNDING = 0.05  # in shots, of a fraction that was saved with few digits
 _WEIGHT_WORD = re.compile(
     r"(weight|count|cnt|freq|frequenc(y|ie)|prob|probabilit(y|ie)|multiplicit(y|ie)|mult|"
@@ -53,7 +54,9 @@ def _weights(given: Any, name: str, outcomes: list[str]) -> Floats:
             "Give one count for each string."
         )
     weights = np.array([as_number(value) for value in listed])
-    if len(wrong := np.flatnonzero(~((weights >= 0) & (weights < 1e100)))):
+    valid = (weights >= 0) & (weights < 1e100)  # NaN fails both
+    wrong = np.flatnonzero(~valid)
+    if len(wrong):
         raise InputError(
             f'"{name}" has {json.dumps(listed[wrong[0]])[:40]}, but must hold numbers of shots, '
             "from 0 up. Give the raw counts, before any mitigation."
@@ -118,8 +121,10 @@ def looks_like_weight(key: str, value: Any, strings: int, shots: int) -> bool:
     named = _names_a_weight(key)
     if not (named or one_each):
         return False
-    values = list(value.values()) if isinstance(value, dict) else value
-    numbers = np.array([as_number(v) for v in (values if isinstance(values, list) else [values])])
+    if isinstance(value, dict):
+        value = list(value.values())
+    values = value if isinstance(value, list) else [value]
+    numbers = np.array([as_number(each) for each in values])
     if not len(numbers) or not (np.abs(numbers) < 1e100).all():
         return False
     if named:
@@ -128,14 +133,17 @@ def looks_like_weight(key: str, value: Any, strings: int, shots: int) -> bool:
     counts = (numbers % 1 == 0).all() and numbers.min() >= 1 and numbers.max() <= MAX_SHOTS
     serial = strings > 2 and (np.diff(numbers) == 1).all()
     fractions = 0 <= numbers.min() <= numbers.max() < 1 and abs(numbers.sum() - 1) < 0.01
-    return bool(np.ptp(numbers) and ((counts and not serial) or fractions))
+    unequal = numbers.min() < numbers.max()
+    return bool(unequal and ((counts and not serial) or fractions))
 
 
 @lru_cache(maxsize=256)
 def _names_a_weight(key: str) -> bool:
     words = [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", key[:100])]
     # A single letter is a weight only on its own: "n", but not "n_qubits".
-    return any(_WEIGHT_WORD.fullmatch(word) for word in words if word[1:] or not words[1:])
+    if len(words) > 1:
+        words = [word for word in words if len(word) > 1]
+    return any(_WEIGHT_WORD.fullmatch(word) for word in words)
 
 
 def weight_warning(key: str) -> str:

@@ -38,7 +38,7 @@ def counts_to_bits(counts: Any, width: int) -> Bits:
 def has_width(counts: Any, width: int) -> bool:
     """Tell whether some counts have strings of `width` characters that fit in as many bits."""
     keys = [_tidied(key) for key in _table(counts)]
-    too_large = any(_HEXADECIMAL.fullmatch(key) and int(key, 16) >> width for key in keys)
+    too_large = any(_HEXADECIMAL.fullmatch(key) and int(key, 16) >= 2**width for key in keys)
     return not too_large and any(len(key.removeprefix("0b")) == width for key in keys)
 
 
@@ -57,7 +57,8 @@ def distinct_rows(counts: Any, width: int) -> tuple[Bits, list[int]]:
     """Return each string that was seen as a row of bits, in a fixed order, and its shots."""
     tally: dict[str, int] = {}
     for key, given in _table(counts).items():
-        if not ((number := as_number(given)) >= 0 and number.is_integer()):
+        number = as_number(given)
+        if not (number >= 0 and number.is_integer()):
             raise InputError(
                 f"{key!r:.40} has the count {given!r:.40}. Give whole numbers of shots, before any "
                 "mitigation."
@@ -67,7 +68,8 @@ def distinct_rows(counts: Any, width: int) -> tuple[Bits, list[int]]:
     strings = sorted(string for string, shots in tally.items() if shots)
     if not strings:
         raise InputError("it has 0 shots. Is it the right file?")
-    rows = np.frombuffer("".join(strings).encode(), np.uint8).reshape(-1, width)[:, ::-1] & 1
+    digits = np.frombuffer("".join(strings).encode(), np.uint8).reshape(-1, width)
+    rows = digits[:, ::-1] == ord("1")  # Qiskit puts the first bit on the right
     return rows.astype(np.uint8), [tally[string] for string in strings]
 
 

@@ -1,8 +1,14 @@
-"""The records format: JSON Lines, one circuit a line."""
+"""The records format: JSON Lines, one circuit a line.
+
+A file takes the quickest way that fits it. Blocks of the plainest lines are read as columns
+(plain_lines.py). From the first block that is not plain, each JSON object is checked alone
+(record_line.py), and so is each circuit of a CSV table (record_table.py).
+"""
 
 import json
 import struct
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
@@ -18,7 +24,7 @@ from fluxcharge.formats.record_table import is_table, table_circuits
 from fluxcharge.model.records import Batch, Record, Records, Trajectories
 from fluxcharge.model.schedule import PAD
 from fluxcharge.model.wiring import Wiring
-from fluxcharge.support.arrays import Bits
+from fluxcharge.support.arrays import Bits, Integers
 from fluxcharge.support.files.json_stream import json_objects
 from fluxcharge.support.files.text import PathLike, open_text, parse_json
 
@@ -84,7 +90,11 @@ def _plain(value: Any) -> Any:
 def _parts(
     entries: Iterable[tuple[int, Any]], where: Callable[[int], str], first: int = 0
 ) -> Iterator[Records]:
-    groups: dict[object, _Group] = {}
+    """Check entries, each with its place in the source, and gather them into batches.
+
+    `where` names a place for an error. The circuits are numbered from `first`.
+    """
+    groups: defaultdict[object, _Group] = defaultdict(_Group)
     held = 0
     for number, (place, entry) in enumerate(entries, first):
         try:
@@ -94,14 +104,14 @@ def _parts(
         # A batch pads its schedules to the longest, so one of unusual length goes apart.
         length = (len(circuit.codes) // (4 * circuit.key.measurements)).bit_length()
         kind = circuit.key, bool(circuit.finals), circuit.wiring is None, length
-        if (group := groups.get(kind)) is None:
-            group = groups[kind] = _Group()
+        group = groups[kind]
         group.numbers.append(number)
         group.circuits.append(circuit)
         held += len(circuit.outcomes) + len(circuit.inputs) + len(circuit.codes)
         if held >= _BITS_PER_READ:
             yield Records(group.batch() for group in groups.values())
-            groups, held = {}, 0
+            groups.clear()
+            held = 0
     if groups:
         yield Records(group.batch() for group in groups.values())
 
@@ -114,39 +124,48 @@ class _Group:
     circuits: list[ParsedLine] = field(default_factory=list)
 
     def batch(self) -> Batch:
-        circuits, key = self.circuits, self.circuits[0].key
-        lengths = np.array([len(circuit.codes) for circuit in circuits])
-        steps = np.full((len(circuits), lengths.max()), PAD, np.int16)
-        # Packing is faster than having NumPy convert each code.
-        packed = b"".join(struct.pack(f"{len(c.codes)}h", *c.codes) for c in circuits)
-        codes = np.frombuffer(packed, np.int16)
-        steps[np.arange(steps.shape[1]) < lengths[:, None]] = codes
+        circuits = self.circuits
+        first = circuits[0]
+        key = first.key
+        wirings = [circuit.wiring for circuit in circuits if circuit.wiring]
         unused = list(dict.fromkeys(chain.from_iterable(c.unused_weights for c in circuits)))
         return Batch(
             trajectories=Trajectories(
                 size=key.size,
                 beta=key.beta,
                 coupling=key.coupling,
-                steps=steps,
+                steps=_padded([circuit.codes for circuit in circuits]),
                 shots=np.array([circuit.shots for circuit in circuits]),
                 outcomes=_bits((c.outcomes for c in circuits), key.measurements),
             ),
             numbers=np.array(self.numbers),
             inputs=_bits((c.inputs for c in circuits), key.size),
-            finals=_bits((c.finals for c in circuits), key.size) if circuits[0].finals else None,
-            wiring=circuits[0].wiring and Wiring.stack([c.wiring for c in circuits if c.wiring]),
+            finals=_bits((c.finals for c in circuits), key.size) if first.finals else None,
+            wiring=Wiring.stack(wirings) if wirings else None,
             p_x=key.p_x,
             variant=key.variant,
             warnings=tuple(map(weight_warning, unused[:_MOST_WARNINGS])),
         )
 
 
+def _padded(schedules: Sequence[Sequence[int]]) -> Integers:
+    """Return `steps[circuit, :]`, with PAD after the end of each schedule."""
+    lengths = np.array([len(codes) for codes in schedules])
+    steps = np.full((len(schedules), lengths.max()), PAD, np.int16)
+    in_use = np.arange(steps.shape[1]) < lengths[:, None]
+    # Packing is faster than having NumPy convert each code.
+    packed = b"".join(struct.pack(f"{len(codes)}h", *codes) for codes in schedules)
+    steps[in_use] = np.frombuffer(packed, np.int16)
+    return steps
+
+
 def _bits(digits: Iterable[bytes], width: int) -> Bits:
-    return np.frombuffer(b"".join(digits), np.uint8).reshape(-1, width) & np.uint8(1)
+    return np.frombuffer(b"".join(digits), np.uint8).reshape(-1, width) - np.uint8(ord("0"))
 
 
 def _strings(bits: Bits) -> list[str]:
-    text, width = (bits + ord("0")).tobytes().decode(), bits.shape[1]
+    text = (bits + ord("0")).tobytes().decode()
+    width = bits.shape[1]
     return [text[start : start + width] for start in range(0, len(text), width)]
 
 

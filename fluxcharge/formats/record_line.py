@@ -9,18 +9,22 @@ from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fluxcharge.errors import InputError
 from fluxcharge.formats.counts import COUNT_KEYS, as_number, looks_like_weight, shot_counts
 from fluxcharge.model.records import PoolKey
 from fluxcharge.model.schedule import MAX_BETA, MAX_MEASUREMENTS, check_size, parse_codes
-from fluxcharge.model.wiring import Wiring
+from fluxcharge.model.wiring import NONE, Wiring
 from fluxcharge.support.arrays import Integers
 
 WIRING = ("qubits", "previous", "flips")
 _REQUIRED = ("size", "beta", "steps", "inputs", "outcomes")
 _KNOWN = {*_REQUIRED, *WIRING, *COUNT_KEYS, "shots", "coupling", "p_x", "variant", "finals"}
 _MOST_STEP_CHARACTERS = 16 * MAX_MEASUREMENTS
+_TOO_LONG = f'"steps" is over the limit of {MAX_MEASUREMENTS:,} measurements.'
+_LARGEST_QUBIT = 100_000
+_A_BIT = (0, 1, "0", "1")
 
 
 @dataclass(slots=True)
@@ -28,6 +32,11 @@ class ParsedLine:
     """A circuit, with the bits of all its shots joined as ASCII digits.
 
     Attributes:
+        key: The point that it belongs to.
+        codes: Its steps.
+        shots: Their number, once any counts are written out.
+        finals: Empty if the line has no final readout.
+        wiring: None if the line gives none.
         unused_weights: The keys that were not used, though they look like weights.
     """
 
@@ -45,45 +54,71 @@ class ParsedLine:
         """Check a parsed JSON value."""
         if not isinstance(entry, dict):
             raise InputError('a circuit must be a JSON object, such as {"size": 4, ...}.')
-        given = entry
-        names, unused, counted, wired = _spellings(tuple(entry))
-        if names:
-            entry = {name: entry[key] for name, key in names.items()}
-        counted = counted and any(entry.get(name) is not None for name in COUNT_KEYS)
-        settings = entry["size"], entry["beta"], entry.get("coupling"), entry.get("p_x")
-        try:
-            size, beta, coupling, p_x = _settings(*settings)
-        except TypeError:
-            raise InputError(
-                '"size", "beta", "coupling" and "p_x" must each be a number.'
-            ) from None
-        if "\ufffd" in (variant := str(entry.get("variant") or "")) or len(variant) > 1000:
-            raise InputError('"variant" must be saved as UTF-8, and have at most 1,000 characters.')
-        variant = variant and unicodedata.normalize("NFC", variant.strip())
-        codes, measurements = _steps(entry["steps"], size)
-        key = PoolKey(size, measurements, beta, coupling, p_x, variant)
-        listed = entry["outcomes"] if "outcomes" in entry else _tabled_outcomes(entry)
+        keys = _spellings(tuple(entry))
+        fields = entry
+        if keys.spelled:
+            fields = {name: entry[given] for name, given in keys.spelled.items()}
+        counted = keys.counted and any(fields.get(name) is not None for name in COUNT_KEYS)
+        key, codes = _point_and_steps(fields)
+        size, measurements = key.size, key.measurements
+
+        # A string of outcomes is one shot, or with counts it stands for several.
+        listed = fields["outcomes"] if "outcomes" in fields else _tabled_outcomes(fields)
         outcomes = _digits(listed, "outcomes", measurements)
-        shots = strings = len(outcomes) // measurements
-        inputs = entry["inputs"]
+        strings = len(outcomes) // measurements
+        inputs = fields["inputs"]
         if strings > 1:
             inputs = _for_each_string(inputs, size, strings, counted)
         inputs = _digits(inputs, "inputs", size, strings)
-        finals = _digits(entry["finals"], "finals", size, strings) if entry.get("finals") else b""
+        finals = b""
+        if fields.get("finals"):
+            finals = _digits(fields["finals"], "finals", size, strings)
+
+        shots = strings
         if counted:
             rows = np.frombuffer(outcomes, f"S{measurements}").astype(str).tolist()
-            counts = shot_counts(entry, rows, len(outcomes + inputs + finals) // strings)
-            inputs, outcomes, finals = (_repeated(d, counts) for d in (inputs, outcomes, finals))
+            bits_per_shot = len(inputs + outcomes + finals) // strings
+            counts = shot_counts(fields, rows, bits_per_shot)
             shots = int(counts.sum())
-        wiring = _wiring(entry, key) if wired else None
-        weights = unused and [k for k in unused if looks_like_weight(k, given[k], strings, shots)]
-        return cls(key, codes, shots, inputs, outcomes, finals, wiring, weights)
+            inputs = _repeated(inputs, counts)
+            outcomes = _repeated(outcomes, counts)
+            finals = _repeated(finals, counts)
+
+        wiring = _wiring(fields, key) if keys.wired else None
+        weights = []
+        for name in keys.unused:
+            if looks_like_weight(name, entry[name], strings, shots):
+                weights.append(name)
+        return cls(key, codes, shots, inputs, outcomes, finals, wiring, tuple(weights))
+
+
+def _point_and_steps(fields: dict[str, Any]) -> tuple[PoolKey, Sequence[int]]:
+    try:
+        size, beta, coupling, p_x = _settings(
+            fields["size"], fields["beta"], fields.get("coupling"), fields.get("p_x")
+        )
+    except TypeError:  # the cache cannot hash a list or an object
+        raise InputError('"size", "beta", "coupling" and "p_x" must each be a number.') from None
+    variant = str(fields.get("variant") or "")
+    if variant:
+        if "\ufffd" in variant or len(variant) > 1000:
+            raise InputError('"variant" must be saved as UTF-8, and have at most 1,000 characters.')
+        variant = unicodedata.normalize("NFC", variant.strip())
+    codes, measurements = _steps(fields["steps"], size)
+    return PoolKey(size, measurements, beta, coupling, p_x, variant), codes
 
 
 class _Keys(NamedTuple):
-    """The keys of a line. `names` gives the key behind each known name, if any is misspelt."""
+    """What the keys of a line say. Most lines of a file share them.
 
-    names: dict[str, str]
+    Attributes:
+        spelled: The line's own key for each known name. It is empty if all are spelled properly.
+        unused: The keys that do not enter the record.
+        counted: Whether there is a key for counts.
+        wired: Whether there is a key for wiring.
+    """
+
+    spelled: dict[str, str]
     unused: tuple[str, ...]
     counted: bool
     wired: bool
@@ -94,18 +129,25 @@ def _spellings(keys: tuple[str, ...]) -> _Keys:
     found: dict[str, str] = {}
     for key in keys:
         name = key.strip().lower().replace("-", "_")
-        name = "p_x" if name == "px" else name
-        if name in _KNOWN and found.setdefault(name, key) != key:
+        if name == "px":
+            name = "p_x"
+        if name in found:
             raise InputError(f'both "{found[name]}" and "{key}" are given. Keep one.')
-    counted = not found.keys().isdisjoint(COUNT_KEYS)
+        if name in _KNOWN:
+            found[name] = key
+    counted = any(name in found for name in COUNT_KEYS)
     for name in _REQUIRED:
         if name not in found and not (name == "outcomes" and counted):
             raise InputError(_missing(name))
     # "shots" only checks the counts, so a total that disagrees with the strings is a weight.
     used = {key for name, key in found.items() if name != "shots"}
     misspelt = any(name != key for name, key in found.items())
-    unused = tuple(key for key in keys if key not in used)
-    return _Keys(found if misspelt else {}, unused, counted, not found.keys().isdisjoint(WIRING))
+    return _Keys(
+        spelled=found if misspelt else {},
+        unused=tuple(key for key in keys if key not in used),
+        counted=counted,
+        wired=any(name in found for name in WIRING),
+    )
 
 
 def _missing(name: str) -> str:
@@ -126,7 +168,7 @@ def _for_each_string(inputs: Any, size: int, strings: int, counted: bool) -> Any
         return [inputs] * strings
     if isinstance(inputs, list) and len(inputs) == 1 and counted:
         return inputs * strings
-    if isinstance(inputs, list) and len(inputs) == size and inputs[0] in (0, 1, "0", "1"):
+    if isinstance(inputs, list) and len(inputs) == size and inputs[0] in _A_BIT:
         return [inputs] * strings
     return inputs
 
@@ -143,7 +185,8 @@ def _settings(
     sites = _number(size, "size", -math.inf, math.inf)
     if sites != int(sites):
         raise InputError(f'"size" is {sites}, but must be a whole number of sites.')
-    if (strength := _number(beta, "beta", 0, MAX_BETA)) == 0:
+    strength = _number(beta, "beta", 0, MAX_BETA)
+    if strength == 0:
         raise InputError('"beta" is 0, which measures nothing. It must be positive.')
     return (
         check_size(int(sites)),
@@ -159,25 +202,29 @@ def _number(value: Any, name: str, low: float, high: float) -> float:
         raise InputError(f'"{name}" is {json.dumps(value)[:40]}, but must be a number.')
     if not low <= number <= high:
         raise InputError(f'"{name}" is {number:g}, but must be from {low:g} to {high:g}.')
-    return number + 0.0
+    return number + 0.0  # turns -0.0 into 0.0
 
 
 def _steps(steps: Any, size: int) -> tuple[Sequence[int], int]:
+    """Return the codes of a schedule, and its number of measurements."""
     if isinstance(steps, list) and all(isinstance(step, str) for step in steps):
         steps = " ".join(steps)
     if not isinstance(steps, str):
         raise InputError('"steps" must be a string, such as "K1 X3 J0 K0".')
-    codes = parse_codes(steps, size) if len(steps) <= _MOST_STEP_CHARACTERS else None
-    measurements = len(codes) - steps.count("J") - steps.count("j") if codes else 0
-    if codes is None or measurements > MAX_MEASUREMENTS:
-        raise InputError(f'"steps" is over the limit of {MAX_MEASUREMENTS:,} measurements.')
+    if len(steps) > _MOST_STEP_CHARACTERS:
+        raise InputError(_TOO_LONG)
+    codes = parse_codes(steps, size)
+    measurements = len(codes) - steps.count("J") - steps.count("j")
+    if measurements > MAX_MEASUREMENTS:
+        raise InputError(_TOO_LONG)
     if not measurements:
         raise InputError('"steps" has no measurement. It needs at least one X or K.')
     return codes, measurements
 
 
 def _digits(rows: Any, name: str, width: int, shots: int | None = None) -> bytes:
-    try:
+    """Return the bits of all shots as ASCII digits. `shots` is None for the outcomes."""
+    try:  # the usual form, a list of plain strings, is checked all at once
         digits = "".join(rows).encode()
         usual = type(rows) is list and len(rows) == (shots or len(rows))
         if usual and set(map(len, rows)) == {width} and not digits.translate(None, b"01"):
@@ -208,8 +255,8 @@ def _as_strings(rows: Any, name: str, width: int) -> list[str]:
     def text(row: Any) -> str | None:
         if isinstance(row, str):
             return "".join(row.replace(",", " ").split())
-        if isinstance(row, list) and all(bit in (0, 1, "0", "1") for bit in row):
-            return "".join("01"[int(bit)] for bit in row)
+        if isinstance(row, list) and all(bit in _A_BIT for bit in row):
+            return "".join(str(int(bit)) for bit in row)
         return None
 
     lone = text(rows)
@@ -230,21 +277,31 @@ def plain_wiring(key: PoolKey) -> Wiring:
 
 
 def _wiring(entry: dict[str, Any], key: PoolKey) -> Wiring:
-    plain, width, rows = plain_wiring(key), key.measurements + 2 * key.size, []
-    for name, low, high in zip(WIRING, (-1, -1, 0), (100_000, width - 1, 1), strict=True):
-        default, row = getattr(plain, name), entry.get(name)
-        if isinstance(row, list) and set(map(type, row)) != {int}:  # as text, or as 4.0
-            row = [int(n) if (n := as_number(value)).is_integer() else None for value in row]
-        if row is not None and not (
-            isinstance(row, list)
-            and len(row) == width
-            and all(type(value) is int and low <= value <= high for value in row)
-        ):
-            raise InputError(
-                f'"{name}" must list {width} whole numbers from {low} to {high}: one for each '
-                "input, outcome and final bit."
-            )
-        rows.append(default if row is None else np.array([row], default.dtype))
-    if rows[0][0, key.size :].min() < 0:
+    """Return a line's wiring. A part that it leaves out is the plain one."""
+    plain = plain_wiring(key)
+    last_column = key.measurements + 2 * key.size - 1
+    qubits = _wiring_row(entry, "qubits", plain.qubits, NONE, _LARGEST_QUBIT)
+    previous = _wiring_row(entry, "previous", plain.previous, NONE, last_column)
+    flips = _wiring_row(entry, "flips", plain.flips, 0, 1)
+    if (qubits[:, key.size :] == NONE).any():
         raise InputError('"qubits" may have -1 only for an input that was prepared.')
-    return Wiring(*rows)
+    return Wiring(qubits, previous, flips)
+
+
+def _wiring_row(
+    entry: dict[str, Any], name: str, default: NDArray[Any], low: int, high: int
+) -> NDArray[Any]:
+    row = entry.get(name)
+    if row is None:
+        return default
+    width = default.shape[1]
+    if isinstance(row, list) and len(row) == width:
+        if set(map(type, row)) != {int}:  # as text, or as 4.0
+            numbers = map(as_number, row)
+            row = [int(number) for number in numbers if number.is_integer()]
+        if len(row) == width and low <= min(row) and max(row) <= high:
+            return np.array([row], default.dtype)
+    raise InputError(
+        f'"{name}" must list {width} whole numbers from {low} to {high}: one for each '
+        "input, outcome and final bit."
+    )

@@ -5,14 +5,22 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 from fluxcharge.errors import InputError
 from fluxcharge.support.files.text import PathLike, open_text
 from fluxcharge.support.quantities import THOUSANDS
 
-_SINGULAR = {"input": "inputs", "outcome": "outcomes", "final": "finals", "count": "counts"}
-_ALIASES = _SINGULAR | {"px": "p_x", "frequency": "counts", "frequencies": "counts"}
+_ALIASES = {
+    "input": "inputs",
+    "outcome": "outcomes",
+    "final": "finals",
+    "count": "counts",
+    "frequency": "counts",
+    "frequencies": "counts",
+    "px": "p_x",
+}
+_DELIMITERS = ",;\t|"
 _BITS = ("inputs", "outcomes", "finals")
 _NUMBERS = ("size", "beta", "coupling", "p_x")
 _COUNTS = ("counts", "shots")
@@ -22,55 +30,80 @@ _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|(DIV/0|NAME|NULL|NUM|REF|VALUE|WERT|B
 _STRING_OF_BITS = re.compile(r"""[='"]*[01][01 ,]*"?""")
 
 
+class _Header(NamedTuple):
+    line: int
+    delimiter: str
+    names: list[str]
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: dict[str, str]
+
+    def circuit(self) -> list[str | None]:
+        """Return the cells that all rows of one circuit share."""
+        return [self.cells.get(name) for name in _OF_A_CIRCUIT]
+
+
 def is_table(path: PathLike) -> bool:
     """Tell whether a file opens with a header that names the steps."""
     with open_text(path) as stream:
         return _header(iter(lambda: stream.readline(10_000), "")) is not None
 
 
-def _header(lines: Iterator[str]) -> tuple[int, str, list[str]] | None:
-    """Return the header's line, delimiter and names. A title or comments may come before it."""
+def _header(lines: Iterator[str]) -> _Header | None:
+    """Find the header. A title or comments may come before it."""
     for number, line in zip(range(1, _LINES_TO_A_HEADER), lines, strict=False):
         if line.lstrip().startswith(("{", "[")):
             return None
-        for delimiter in ",;\t|" * (not line.lstrip().startswith(("#", "//"))):
+        if line.lstrip().startswith(("#", "//")):
+            continue
+        for delimiter in _DELIMITERS:
             cells = next(csv.reader([line.replace("\0", "")], delimiter=delimiter), [])
-            names = [
-                "_".join(cell.lower().replace("-", " ").strip("\ufeff \"'").split())
-                for cell in cells
-            ]
-            if "steps" in names and names[1:]:
-                return number, delimiter, [_ALIASES.get(name, name) for name in names]
+            names = [_column_name(cell) for cell in cells]
+            if "steps" in names and len(names) > 1:
+                return _Header(number, delimiter, names)
     return None
+
+
+def _column_name(cell: str) -> str:
+    words = cell.lower().replace("-", " ").strip("\ufeff \"'").split()
+    name = "_".join(words)
+    return _ALIASES.get(name, name)
 
 
 def table_circuits(path: PathLike) -> Iterator[tuple[int, dict[str, Any]]]:
     """Yield each circuit as a line of a records file, with the number of its first row."""
-    for _, group in groupby(_rows(path), key=lambda row: [row[1].get(n) for n in _OF_A_CIRCUIT]):
-        (number, first), *others = group
-        rows = [first, *(row for _, row in others)]
-        line: dict[str, Any] = {n: [row[n] for row in rows] for n in first if n != "shot"}
-        line |= {name: first[name] or None for name in _OF_A_CIRCUIT if name in first}
-        if not any(line.get("finals", ())):
-            line.pop("finals", None)
-        if "counts" in line and len(set(line.get("shots", ()))) == 1:
-            line["shots"] = first["shots"] or None  # each row repeats the circuit's total
-        yield number, line
+    for _, group in groupby(_rows(path), key=_Row.circuit):
+        rows = list(group)
+        first = rows[0]
+        entry: dict[str, Any] = {}
+        for name, cell in first.cells.items():
+            if name in _OF_A_CIRCUIT:
+                entry[name] = cell or None
+            elif name != "shot":
+                entry[name] = [row.cells[name] for row in rows]
+        if not any(entry.get("finals", ())):
+            entry.pop("finals", None)
+        if "counts" in entry and len(set(entry.get("shots", ()))) == 1:
+            entry["shots"] = first.cells["shots"] or None  # each row repeats the circuit's total
+        yield first.line, entry
 
 
-def _rows(path: PathLike) -> Iterator[tuple[int, dict[str, str]]]:
+def _rows(path: PathLike) -> Iterator[_Row]:
     with open_text(path) as stream:
-        found = _header(iter(stream.readline, ""))
-        assert found
-        top, delimiter, names = found
-        if twice := [name for name in names if name and names.count(name) > 1]:
-            raise InputError(f"{path}, line {top}: the column {twice[0]!r} comes twice. Keep one.")
+        header = _header(iter(stream.readline, ""))
+        assert header
+        top, delimiter, names = header
+        for name in names:
+            if name and names.count(name) > 1:
+                raise InputError(f"{path}, line {top}: the column {name!r} comes twice. Keep one.")
         reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True, strict=True)
         try:
             for cells in reader:
                 cells = [cell.strip(" \t\n\x1a\0\ufeff\u00a0") for cell in cells]
                 if any(cells) and not _is_comment(names, cells):
-                    yield top + reader.line_num, _row(names, cells, delimiter)
+                    yield _Row(top + reader.line_num, _cleaned(names, cells, delimiter))
         except (csv.Error, InputError) as error:
             raise InputError(f"{path}, line {top + reader.line_num}: {error}") from None
 
@@ -108,19 +141,29 @@ def _count(cell: str, beta: str, delimiter: str) -> str:
     return cell.replace(",", ".")
 
 
-def _row(names: list[str], cells: list[str], delimiter: str) -> dict[str, str]:
+def _cleaned(names: list[str], cells: list[str], delimiter: str) -> dict[str, str]:
+    """Return a row's cells by name, with what spreadsheets do to them undone."""
     if any(cells[len(names) :]) or any(names[len(cells) :]):
         raise InputError(
             f"the row has {len(cells)} cells, but the header has {len(names)}. Is it cut short?"
         )
-    row = {n: unicodedata.normalize("NFKC", c) for n, c in zip(names, cells, strict=False) if n}
+    row = {
+        name: unicodedata.normalize("NFKC", cell)
+        for name, cell in zip(names, cells, strict=False)
+        if name
+    }
     beta = row.get("beta", "")
-    row |= {name: _count(row[name], beta, delimiter) for name in _COUNTS if name in row}
-    row |= {name: row[name].replace(",", ".") for name in _NUMBERS if name in row}
-    # Spreadsheets keep bits as text behind a mark, and otherwise turn them into numbers.
-    row |= {name: row[name].lstrip("='").strip('"') for name in _BITS if name in row}
-    short = row.get("size", "").isdecimal() and 0 < len(row.get("inputs", "")) < int(row["size"])
-    if short or any("E+" in row.get(name, "").upper() for name in _BITS):
+    for name, cell in row.items():
+        if name in _COUNTS:
+            row[name] = _count(cell, beta, delimiter)
+        elif name in _NUMBERS:
+            row[name] = cell.replace(",", ".")
+        elif name in _BITS:
+            # Spreadsheets keep bits as text behind a mark, and otherwise turn them into numbers.
+            row[name] = cell.lstrip("='").strip('"')
+    size = row.get("size", "")
+    lost_zeros = size.isdecimal() and 0 < len(row.get("inputs", "")) < int(size)
+    if lost_zeros or any("E+" in row.get(name, "").upper() for name in _BITS):
         raise InputError(
             "bits are missing. A spreadsheet drops leading zeros and rounds long numbers, so keep "
             "those columns as text, and save the table again from its source."

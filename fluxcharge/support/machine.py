@@ -31,8 +31,10 @@ def thread_count() -> int:
 def for_slices(function: Callable[[slice], object], count: int, *, work_each: float) -> None:
     """Call `function` on slices that cover `range(count)`, in threads if the work repays it."""
     threads = thread_count()
-    parts = min(count, threads * _SLICES_PER_THREAD, int(count * work_each / _WORK_PER_SLICE))
-    if threads == 1 or parts < 2 or threading.current_thread().name.startswith(_WORKER):
+    worthwhile = int(count * work_each / _WORK_PER_SLICE)
+    parts = min(count, threads * _SLICES_PER_THREAD, worthwhile)
+    in_worker = threading.current_thread().name.startswith(_WORKER)
+    if threads == 1 or parts < 2 or in_worker:
         function(slice(0, count))
         return
     edges = [count * part // parts for part in range(parts + 1)]
@@ -47,7 +49,8 @@ def memory_limit() -> int:
     """Return the bytes of memory of this machine, or of its container if that is less."""
     limits = [int(psutil.virtual_memory().total)]
     for path in map(Path, _CONTAINER_LIMITS):
-        if path.exists() and (text := path.read_text(encoding="ascii").strip()).isdecimal():
+        text = path.read_text(encoding="ascii").strip() if path.exists() else ""
+        if text.isdecimal():  # it is "max" where there is no limit
             limits.append(int(text))
     return min(limits)
 

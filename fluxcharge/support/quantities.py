@@ -4,11 +4,12 @@ import math
 import re
 from collections.abc import Iterable
 from decimal import Decimal, InvalidOperation
-from typing import Any
+from typing import Any, NamedTuple
 
 _MOST_IN_A_RANGE = 10_000
+# The power of ten of each unit. Unicode has both a micro sign and a Greek mu.
 _UNITS = {"s": 0, "ms": -3, "us": -6, "\u00b5s": -6, "\u03bcs": -6, "ns": -9}
-_TIME = re.compile(r"([-+.\deE]+)\s*(.?s)")
+_TIME = re.compile(r"(?P<number>[-+.\deE]+)\s*(?P<unit>.?s)")
 _GAP_BEFORE_A_UNIT = re.compile(r"(?<=[\d.])\s+(?=.?s\b)", re.IGNORECASE)
 _NUMBER_WITH_A_COMMA = re.compile(
     r"""[-+]?(
@@ -21,6 +22,17 @@ _NUMBER_WITH_A_COMMA = re.compile(
 
 THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,]\d{3})+")
 """A number such as 1.000 or 1,000, which is a thousand in one country and one in the next."""
+
+
+class _Time(NamedTuple):
+    """A time as it was written: 150 us has the number 150 and the power -6."""
+
+    number: Decimal
+    power: int
+
+    @property
+    def seconds(self) -> Decimal:
+        return self.number.scaleb(self.power)
 
 
 def _words(text: str) -> list[str]:
@@ -51,8 +63,10 @@ def doubtful_comma(text: str) -> str | None:
     """
     if "." in text:
         return None
-    pairs = (word for word in _words(text) if re.fullmatch(r"[-+]?\d+,\d+L?", word))
-    return next((pair for pair in pairs if pair != "0,0"), None)  # that is 0 either way
+    for word in _words(text):
+        if re.fullmatch(r"[-+]?\d+,\d+L?", word) and word != "0,0":  # that is 0 either way
+            return word
+    return None
 
 
 def spread_range(value: Any) -> list[Any]:
@@ -81,21 +95,20 @@ def _range_numbers(parts: list[str]) -> tuple[list[Decimal], str]:
     """Return a range's numbers and their unit. A time has a unit on each part, or on the last."""
     times = [_time(part) for part in parts]
     if all(times):
-        return [number.scaleb(power) for number, power in filter(None, times)], " s"
-    if times[-1]:
-        step, power = times[-1]
-        numbers = [*map(Decimal, parts[:-1]), step]
-        return [number.scaleb(power) for number in numbers], " s"
+        return [time.seconds for time in times if time], " s"
+    if step := times[-1]:
+        ends = [Decimal(part).scaleb(step.power) for part in parts[:-1]]
+        return [*ends, step.seconds], " s"
     return [Decimal(part) for part in parts], ""
 
 
-def _time(value: Any) -> tuple[Decimal, int] | None:
-    """Return the number of a time such as "150 us", and its unit as a power of ten."""
+def _time(value: Any) -> _Time | None:
+    """Read a time such as "150 us". Anything else gives None."""
     found = _TIME.fullmatch(value.strip().lower()) if isinstance(value, str) else None
-    if not found or found[2] not in _UNITS:
+    if not found or found["unit"] not in _UNITS:
         return None
     try:
-        return Decimal(found[1]), _UNITS[found[2]]
+        return _Time(Decimal(found["number"]), _UNITS[found["unit"]])
     except InvalidOperation:
         return None
 
@@ -106,11 +119,11 @@ def seconds(value: Any) -> Any:
     >>> seconds("150 us"), seconds(2e-6)
     (0.00015, 2e-06)
     """
-    if not (time := _time(value)):
+    time = _time(value)
+    if time is None:
         return value
-    number, power = time
     try:
-        return float(number.scaleb(power))
+        return float(time.seconds)
     except ArithmeticError:
         return value
 
@@ -123,7 +136,7 @@ def check_units(values: Iterable[Any]) -> None:
     """
     values = list(values)
     times = filter(None, map(_time, values))
-    midpoints = [float(number) * 10 ** (power / 2) for number, power in times if power]
+    midpoints = [float(time.number) * 10 ** (time.power / 2) for time in times if time.power]
     limit = min(midpoints, default=math.inf)
     for value in values:
         try:

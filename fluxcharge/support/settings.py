@@ -36,12 +36,14 @@ T = TypeVar("T")
 
 
 def _number(value: Any) -> Any:
+    """Refuse true and false, which pydantic would take for 1 and 0."""
     if isinstance(value, bool):
         raise ValueError("must be a number, not true or false")
     return value.item() if isinstance(value, np.generic) else value
 
 
 def _listed(value: Any) -> Any:
+    """Return a tuple from an array, a list, a text with several values, or a single value."""
     if isinstance(value, np.ndarray):
         value = value.tolist()
     if isinstance(value, str):
@@ -50,6 +52,7 @@ def _listed(value: Any) -> Any:
 
 
 def _swept(value: Any) -> Any:
+    """Return the values of a sweep, with each range written out."""
     items = split_numbers(value) if isinstance(value, str) else _listed(value)
     check_units(items)
     return tuple(each for item in items for each in spread_range(item))
@@ -64,6 +67,7 @@ def _distinct(values: tuple[T, ...]) -> tuple[T, ...]:
 
 
 def _word(value: Any) -> Any:
+    """Return the value of a choice in its proper spelling, as in "one-gate"."""
     if not isinstance(value, str):
         return value
     word = unicodedata.normalize("NFKC", value)  # full-width letters become plain ones
@@ -71,6 +75,7 @@ def _word(value: Any) -> Any:
 
 
 def _name(value: Any) -> Any:
+    """Return the name of a setting in its proper spelling, as in "readout_error"."""
     return "_".join(value.lower().replace("-", " ").split()) if isinstance(value, str) else value
 
 
@@ -110,8 +115,10 @@ class Settings(BaseModel):
         if not text.strip():
             raise InputError(f"{path} is empty. Write its settings, or leave the file out.")
         settings = parse_toml(text, str(path))
-        if len(settings) == 1 and _name(key := next(iter(settings))) == cls.__name__.lower():
-            settings = settings[key] if isinstance(settings[key], dict) else settings
+        if len(settings) == 1:  # they may all stand under one heading, such as [noise]
+            [(heading, contents)] = settings.items()
+            if _name(heading) == cls.__name__.lower() and isinstance(contents, dict):
+                settings = contents
         try:
             return cls(**cls.located(settings, Path(path).expanduser().parent))
         except InputError as error:
@@ -120,9 +127,11 @@ class Settings(BaseModel):
     @classmethod
     def _line_of(cls, complaint: str, text: str) -> str:
         """Find the setting that a complaint opens with."""
-        subject = _name(complaint.partition(" is ")[0].strip("'"))
+        subject, _, _ = complaint.partition(" is ")
+        subject = _name(subject.strip("'"))
         for number, line in reversed(list(enumerate(text.split("\n"), 1))):
-            name = _name(line.partition("=")[0].strip(" \t[]\"'"))
+            key, _, _ = line.partition("=")
+            name = _name(key.strip(" \t[]\"'"))
             if subject in (name, cls.aliases.get(name)):
                 return f", line {number}"
         return ""
@@ -216,6 +225,7 @@ def explain(error: ValidationError, model: type[BaseModel]) -> str:
     if not complaint.startswith(("should", "must", "needs", "repeats")):
         complaint = f"is not valid ({complaint[:1].lower()}{complaint[1:]})"
     field = model.model_fields.get(name)
-    about = (field and field.description) or ""
-    meaning = f" It is the {about.removeprefix('The ')}" if about.startswith("The ") else ""
+    meaning = ""
+    if field and field.description and field.description.startswith("The "):
+        meaning = f" It is the {field.description.removeprefix('The ')}"
     return f"{name or 'The content'} is {first['input']!r:.60}, but {complaint}.{meaning}"

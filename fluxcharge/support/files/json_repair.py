@@ -1,4 +1,8 @@
-"""What people add to JSON without changing its meaning, and the true cause of other faults."""
+"""What people add to JSON without changing its meaning, and the true cause of other faults.
+
+The standard parser does the parsing, once comments and trailing commas are blanked out. JSON5
+parsers refuse # comments and code fences, and repair libraries complete a file that is cut short.
+"""
 
 import json
 import re
@@ -10,7 +14,7 @@ _STRING = r'"(?:[^"\\]++|\\.)*+"?'
 _COMMENT = r"(?:#|//|```)[^\n]*+\n?|/\*.*?(?:\*/|\Z)"
 _STRING_OR_COMMENT = re.compile(f"{_STRING}|{_COMMENT}", re.DOTALL)
 _STRING_OR_LAST_COMMA = re.compile(rf"{_STRING}|{_COMMENT}|,(?=\s*+[\]}}])", re.DOTALL)
-_ESCAPE = re.compile(r'(\\["\\/bfnrt]|\\u[0-9a-fA-F]{4}|\\(?:u\w{0,3})?\Z)|\\')
+_ESCAPE = re.compile(r'(?P<valid>\\["\\/bfnrt]|\\u[0-9a-fA-F]{4}|\\(?:u\w{0,3})?\Z)|\\')
 
 
 def repaired(text: str) -> str:
@@ -27,7 +31,9 @@ def _without_comment(found: re.Match[str]) -> str:
     token = found[0]
     if token.startswith('"'):
         # In East Asian code pages, the second byte of a letter can be that of a backslash.
-        return _ESCAPE.sub(lambda e: e[1] or "\ufffd", token) if "\ufffd" in token else token
+        if "\ufffd" in token:
+            return _ESCAPE.sub(lambda escape: escape["valid"] or "\ufffd", token)
+        return token
     closed = token.endswith("*/" if token.startswith("/*") else "\n")
     return re.sub(r"[^\n]", " ", token) if closed else token
 
@@ -55,4 +61,5 @@ def cause(error: json.JSONDecodeError, start: int = 0) -> str:
     if re.fullmatch(r"[\[,:\s]0\d", text[max(at - 2, 0) : at + 1]):
         return 'a number opens with 0. Put bits in quotes, as in "010".'
     complaint = error.msg[:1].lower() + error.msg[1:]
-    return f"{complaint} at {rest.splitlines()[0][:20] if rest else ''!r}. Correct it there."
+    shown = rest.splitlines()[0][:20] if rest else ""
+    return f"{complaint} at {shown!r}. Correct it there."

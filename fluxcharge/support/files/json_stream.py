@@ -11,7 +11,9 @@ from fluxcharge.support.files.kinds import text_kind
 from fluxcharge.support.files.text import PathLike, unique_keys
 
 MAX_CHARACTERS = 64_000_000  # of one object
-_MOST_BRACKETS, _MOST_COMMAS = 3_000_000, 16_000_000  # each costs memory once parsed
+# Each bracket and each value costs memory once it is parsed.
+_MOST_BRACKETS = 3_000_000
+_MOST_COMMAS = 16_000_000
 _CHUNK = 1 << 16
 # Comments, code fences, the byte-order marks of joined files, and Windows' Ctrl-Z or zeros.
 _BETWEEN = re.compile(r"(?:[\s,\ufeff\x1a\0]+|(?:#|//|```)[^\n]*\n|(?s:/\*.*?\*/))*+")
@@ -24,25 +26,31 @@ def json_objects(path: PathLike, stream: TextIO, held: str, line: int) -> Iterat
 
     `held` is what was last read from the stream, and begins on `line`.
     """
-    reader, inside = _Reader(stream, held, line), False
+    reader = _Reader(stream, held, line)
+    in_array = False
     try:
         while character := reader.peek():
-            if character == "[]"[inside]:
+            if character == ("]" if in_array else "["):
                 reader.skip()
-                inside = not inside
-            elif character != "{" and not inside:
+                in_array = not in_array
+            elif character != "{" and not in_array:
                 raise InputError(reader.not_an_object())
             else:
                 yield reader.line, reader.value()
-        if inside:
+        if in_array:
             raise InputError('the array has no closing "]". Is the file cut short?')
     except InputError as error:
         raise InputError(f"{path}, line {reader.line}: {error}") from None
 
 
 class _Reader:
+    """A place in a stream of JSON text, of which only a window is held in memory."""
+
     def __init__(self, stream: TextIO, held: str, line: int) -> None:
-        self._stream, self._text, self._at, self.line = stream, held, 0, line
+        self._stream = stream
+        self._text = held
+        self._at = 0
+        self.line = line
 
     def _advance(self, to: int) -> None:
         self.line += self._text.count("\n", self._at, to)
@@ -54,12 +62,12 @@ class _Reader:
         if len(held) >= MAX_CHARACTERS:
             raise InputError(_TOO_LARGE)
         more = self._stream.read(min(max(_CHUNK, len(held)), MAX_CHARACTERS - len(held)))
-        self._text, self._at = held + more, 0
-        count = self._text.count
-        if len(held) > _CHUNK and (
-            count("[") + count("{") > _MOST_BRACKETS or count(",") > _MOST_COMMAS
-        ):
-            raise InputError(_TOO_LARGE)
+        self._text = held + more
+        self._at = 0
+        if len(held) > _CHUNK:
+            brackets = self._text.count("[") + self._text.count("{")
+            if brackets > _MOST_BRACKETS or self._text.count(",") > _MOST_COMMAS:
+                raise InputError(_TOO_LARGE)
         return bool(more)
 
     def peek(self) -> str:
@@ -83,14 +91,17 @@ class _Reader:
         text = self._text[self._at : self._at + _CHUNK]
         wanted = 'Records are JSON Lines: one object, such as {"size": 4, ...}, for each circuit.'
         if kind := text_kind(text):
-            table = " A CSV table needs a header with size, beta, steps, inputs and outcomes."
-            return f"this looks like {kind}. {wanted}{table * ('CSV' in kind)} Convert it."
+            if "CSV" in kind:
+                wanted += " A CSV table needs a header with size, beta, steps, inputs and outcomes."
+            return f"this looks like {kind}. {wanted} Convert it."
         return f"{text.splitlines()[0][:30]!r} is not a circuit. {wanted} Start a comment with #."
 
     def skip(self) -> None:
+        """Pass over the character that `peek` gave."""
         self._at += 1
 
     def value(self) -> Any:
+        """Parse the next value, repairing it or reading more until that succeeds."""
         while True:
             try:
                 found, end = _DECODER.raw_decode(self._text, self._at)
@@ -114,7 +125,8 @@ class _Reader:
         held = self._text[self._at :]
         if (mended := repaired(held)) == held:
             return False
-        self._text, self._at = mended, 0
+        self._text = mended
+        self._at = 0
         return True
 
     def _read_on(self, error: json.JSONDecodeError) -> None:

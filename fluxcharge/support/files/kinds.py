@@ -14,7 +14,8 @@ _SIGNATURES = {
     b"BZh": "a bzip2 archive",
     b"\xfd7zXZ": "an xz archive",
     b"\x28\xb5\x2f\xfd": "a Zstandard archive",
-} | {bytes([0x80, protocol]): "a Python pickle" for protocol in range(2, 6)}
+    **{bytes([0x80, protocol]): "a Python pickle" for protocol in range(2, 6)},
+}
 
 # Tried in this order on the first line that is not a comment.
 _FIRST_LINES = {
@@ -39,7 +40,10 @@ def binary_kind(head: bytes) -> str | None:
             return "a NumPy archive (NPZ)"
         office = b"[Content_Types]" in head or b"xl/" in head or b"docProps" in head
         return "an Excel or Word file" if office else "a ZIP archive"
-    return next((kind for start, kind in _SIGNATURES.items() if head.startswith(start)), None)
+    for start, kind in _SIGNATURES.items():
+        if head.startswith(start):
+            return kind
+    return None
 
 
 def text_kind(text: str) -> str | None:
@@ -50,6 +54,7 @@ def text_kind(text: str) -> str | None:
     """
     lines = (line.strip() for line in text[:10_000].splitlines())
     first = next((line for line in lines if line and not line.startswith(("#", "//", "```"))), "")
-    return next(
-        (kind for start, kind in _FIRST_LINES.items() if re.match(start, first[:500])), None
-    )
+    for pattern, kind in _FIRST_LINES.items():
+        if re.match(pattern, first[:500]):
+            return kind
+    return None

@@ -23,6 +23,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 MAX_SETTINGS_CHARACTERS = 200_000
 _BOOLEAN = re.compile(r"^[ \t]*[\w-]+[ \t]*=[ \t]*(true|false)\b", re.IGNORECASE | re.MULTILINE)
 _FENCE = re.compile(r"^[ \t]*```\w*[ \t]*$", re.MULTILINE)
+# Typeset spaces, quotation marks and minus signs become plain, and invisible marks go.
 _TYPESET = str.maketrans("\u00a0\u201c\u201d\u2018\u2019\u2212", " \"\"''-", "\ufeff\u200b\x1a\0")
 
 
@@ -81,18 +82,22 @@ def readable(text: str) -> str:
 
 def parse_toml(text: str, where: str) -> dict[str, Any]:
     """Return the contents of a TOML file, forgiving what editors and habit do to one."""
-    if any(line.partition("=")[0].count(".") > 50 and "=" in line for line in text.splitlines()):
-        raise InputError(f"{where} nests too deeply to be a settings file.")
+    too_deep = f"{where} nests too deeply to be a settings file."
+    for line in text.splitlines():
+        key, equals, _ = line.partition("=")
+        if equals and key.count(".") > 50:
+            raise InputError(too_deep)
     tidied = _FENCE.sub("", text.translate(_TYPESET))
-    attempts = [text, _BOOLEAN.sub(lambda word: word[0].lower(), tidied)]
-    while True:
+    try:
         try:
-            return tomllib.loads(attempts.pop(0), parse_float=_toml_float)
-        except RecursionError:
-            raise InputError(f"{where} nests too deeply to be a settings file.") from None
-        except ValueError as error:
-            if not attempts:
-                raise InputError(_toml_fault(tidied, where, str(error))) from None
+            return tomllib.loads(text, parse_float=_toml_float)
+        except ValueError:
+            lowered = _BOOLEAN.sub(lambda setting: setting[0].lower(), tidied)
+            return tomllib.loads(lowered, parse_float=_toml_float)
+    except RecursionError:
+        raise InputError(too_deep) from None
+    except ValueError as error:
+        raise InputError(_toml_fault(tidied, where, str(error))) from None
 
 
 def _toml_float(text: str) -> float | str:
@@ -105,9 +110,11 @@ def _toml_fault(text: str, where: str, complaint: str) -> str:
     if (kind := text_kind(text)) and "TOML" not in kind:
         return f"{where} looks like {kind}, but settings are TOML. {advice}"
     place = re.search(r"at line (\d+), column (\d+)", complaint)
-    if place and "\ufffd" in text.split("\n")[int(place[1]) - 1][: int(place[2])]:
-        return f"{where}, line {place[1]}: {ENCODING_FAULT}"
-    if not place:  # the parser reached the end
+    if place:
+        line, column = map(int, place.groups())
+        if "\ufffd" in text.split("\n")[line - 1][:column]:
+            return f"{where}, line {line}: {ENCODING_FAULT}"
+    else:  # the parser reached the end
         advice = "Close every bracket and quotation mark. Is the file cut short?"
     return f"{where} is not valid TOML: {complaint}. {advice}"
 
