@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from fluxcharge.analysis.decoders.interface import Decoder
 from fluxcharge.analysis.options import Options
 from fluxcharge.chains.sectors import labels, moments
 from fluxcharge.errors import InputError
-from fluxcharge.model.records import Batch, Records, charge
+from fluxcharge.model.records import ORDINARY, TWISTED, Batch, Records, charge
 from fluxcharge.support.arrays import Floats, Integers
 from fluxcharge.support.tables import data_frame
 
@@ -74,34 +74,45 @@ def decode_records(
     if not records.batches:
         raise InputError("There are no records to decode.")
     sublattice = "AB".index(readout)
-    parts = [_columns(b, options_for(b).decoder_for(b), sublattice, depth) for b in records.batches]
-    circuit, shot, charges, weights = (np.concatenate(part) for part in zip(*parts, strict=True))
-    if (np.diff(circuit) < 0).any():
-        order = np.argsort(circuit, kind="stable")
-        circuit, shot, charges, weights = (
-            circuit[order],
-            shot[order],
-            charges[order],
-            weights[order],
-        )
-    moment = moments(weights, sublattice)
+    parts = []
+    for batch in records.batches:
+        decoder = options_for(batch).decoder_for(batch)
+        parts.append(_decode_batch(batch, decoder, sublattice, depth))
+    shots = _Shots(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+    if (np.diff(shots.circuit) < 0).any():  # the lines of several points were interleaved
+        file_order = np.argsort(shots.circuit, kind="stable")
+        shots = _Shots._make(column[file_order] for column in shots)
+    moment = moments(shots.weights, sublattice)
     return Decoded(
-        circuit=circuit,
-        shot=shot,
-        charge=charges.astype(int),
-        m_ordinary=moment[:, 0],
-        m_twisted=moment[:, 1],
-        label=labels(moment[:, 1]).astype(int),
-        weights=weights,
+        circuit=shots.circuit,
+        shot=shots.shot,
+        charge=shots.charge.astype(int),
+        m_ordinary=moment[:, ORDINARY],
+        m_twisted=moment[:, TWISTED],
+        label=labels(moment[:, TWISTED]).astype(int),
+        weights=shots.weights,
     )
 
 
-def _columns(
-    batch: Batch, decoder: Decoder, sublattice: int, depth: int | None
-) -> tuple[Integers, Integers, Integers, Floats]:
+class _Shots(NamedTuple):
+    """The columns of `Decoded` from which the others follow."""
+
+    circuit: Integers
+    shot: Integers
+    charge: Integers
+    weights: Floats
+
+
+def _decode_batch(batch: Batch, decoder: Decoder, sublattice: int, depth: int | None) -> _Shots:
     t = batch.trajectories
-    if depth is not None and not 1 <= depth <= t.measurements:
+    if depth is None:
+        depth = t.measurements
+    elif not 1 <= depth <= t.measurements:
         raise InputError(f"depth is {depth}, but must be from 1 to {t.measurements} measurements.")
-    weights = decoder.weights(t, np.array([depth or t.measurements]))[:, 0]
-    shot = np.arange(len(weights)) - t.starts[t.circuit_of_shot]
-    return batch.numbers[t.circuit_of_shot], shot, charge(batch.inputs, sublattice), weights
+    weights = decoder.weights(t, np.array([depth]))[:, 0]  # at the only depth
+    return _Shots(
+        circuit=batch.numbers[t.circuit_of_shot],
+        shot=np.arange(len(weights)) - t.starts[t.circuit_of_shot],
+        charge=charge(batch.inputs, sublattice),
+        weights=weights,
+    )

@@ -7,21 +7,32 @@ LEGEND = "Numbers are sites, a is an ancilla, b a bridge, x a dead qubit."
 
 
 def _marks(device: Device, placement: Placement) -> dict[int, str]:
-    marks = dict.fromkeys(range(device.width), "x") | dict.fromkeys(device.healthy, ".")
-    marks |= dict.fromkeys(placement.ancillas, "a") | dict.fromkeys(placement.bridges, "b")
-    return marks | {qubit: str(site) for site, qubit in enumerate(placement.data)}
+    marks = dict.fromkeys(range(device.width), "x")
+    marks.update(dict.fromkeys(device.healthy, "."))
+    marks.update(dict.fromkeys(placement.ancillas, "a"))
+    marks.update(dict.fromkeys(placement.bridges, "b"))
+    for site, qubit in enumerate(placement.data):
+        marks[qubit] = str(site)
+    return marks
 
 
 def chip_text(device: Device, placement: Placement) -> str:
     """Return the chip as text, or nothing if it has no map."""
     if not device.coordinates or len(device.coordinates) != device.width:
         return ""
-    places = [(2 * round(y), 4 * round(x)) for x, y, *_ in device.coordinates]
+    # Qubits take the even rows and columns, which leaves room for the couplers between them.
+    places = [(2 * round(y), 2 * round(x)) for x, y, *_ in device.coordinates]
     cells = {places[qubit]: mark for qubit, mark in _marks(device, placement).items()}
-    for a, b in device.couplers:
-        (row, column), (below, right) = places[a], places[b]
-        if (below - row, right - column) in ((0, 4), (2, 0)):
-            cells[(row + below) // 2, (column + right) // 2] = "-" if row == below else "|"
-    rows, columns = (range(min(axis), max(axis) + 1) for axis in zip(*cells, strict=True))
-    lines = ["".join(f"{cells.get((r, c), ''):>2}" for c in columns[::2]) for r in rows]
-    return "\n".join(line.rstrip() for line in lines)
+    for first, second in device.couplers:
+        row, column = places[first]
+        if places[second] == (row, column + 2):
+            cells[row, column + 1] = "-"
+        elif places[second] == (row + 2, column):
+            cells[row + 1, column] = "|"
+    rows = [row for row, _ in cells]
+    columns = [column for _, column in cells]
+    lines = []
+    for row in range(min(rows), max(rows) + 1):
+        marks = [cells.get((row, column), "") for column in range(min(columns), max(columns) + 1)]
+        lines.append("".join(mark.rjust(2) for mark in marks).rstrip())
+    return "\n".join(lines)

@@ -67,8 +67,13 @@ class Page:
     def files(self) -> dict[str, bytes]:
         """Return report.html, and its figures with their data, by their paths."""
         environment = Environment(loader=PackageLoader("fluxcharge", "report"), autoescape=True)
-        pictures = [*self.pictures, *(p for section in self.sections for p in section.pictures)]
-        found = {f"figures/{p.name}.svg": p.svg for p in pictures}
-        found |= {f"figures/{p.name}.csv": p.data.encode() for p in pictures if p.data}
-        page = environment.get_template("page.html").render(page=self)
-        return found | {"report.html": page.encode()}
+        pictures = list(self.pictures)
+        for section in self.sections:
+            pictures += section.pictures
+        found = {}
+        for picture in pictures:
+            found[f"figures/{picture.name}.svg"] = picture.svg
+            if picture.data:
+                found[f"figures/{picture.name}.csv"] = picture.data.encode()
+        found["report.html"] = environment.get_template("page.html").render(page=self).encode()
+        return found

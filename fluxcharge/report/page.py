@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from fluxcharge.analysis.results.headings import point_names, point_table, varying
-from fluxcharge.analysis.results.point import PointResult
+from fluxcharge.analysis.results.point import Gap, PointResult
 from fluxcharge.analysis.results.provenance import Provenance
 from fluxcharge.analysis.results.result import (
     Result,
@@ -15,10 +15,10 @@ from fluxcharge.analysis.results.result import (
     origin,
     result_tables,
 )
-from fluxcharge.analysis.scaling.crossings import FEWEST_VALUES
-from fluxcharge.analysis.wording.calibration_tables import calibration_tables
+from fluxcharge.analysis.scaling.joining import enough_to_fit
+from fluxcharge.analysis.wording.calibration import calibration_tables
 from fluxcharge.analysis.wording.fault_tables import fault_table, flip_causes, suspects
-from fluxcharge.analysis.wording.point_tables import remarks
+from fluxcharge.analysis.wording.point_tables import any_flips, gap_table, remarks
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.model.placement import Placement
 from fluxcharge.report.figures.chart import COLOURS, Chart
@@ -53,44 +53,45 @@ def result_charts(
 ) -> tuple[list[Chart], list[Chart]]:
     """Return the charts that show the answer, and those that explain it."""
     points = result.points
-    responses, others = leading_charts(points, against, by), []
+    responses = leading_charts(points, against, by)
+    if is_calibration(result):
+        return flip_charts(points, against), responses
+    others = []
     if len(points) <= len(COLOURS):
         others.append(depth_chart(points))
-    leaks = any(point.leakage and point.leakage.kept_fraction < 1 for point in points)
-    flips = flip_charts(points, against) if leaks and set(varying(points)) - {"p_x"} else []
-    if is_calibration(result):
-        return flips or flip_charts(points, against), responses
-    return responses, others + flips
+    if any_flips(points) and set(varying(points)) - {"p_x"}:
+        others += flip_charts(points, against)
+    return responses, others
 
 
 def result_page(result: Result, background: Background) -> Page:
     """Return the report."""
-    points, (leading, others) = result.points, result_charts(result)
+    points = result.points
+    leading, others = result_charts(result)
+    pictures = [Picture.of(chart) for chart in others[:_MOST_PANELS]]
     said = remarks(points, result.warnings)
     warnings = [text for text in said if text.startswith("Warning")]
-    limits = [] if is_calibration(result) else _advice(points)
-    advice = [*limits, *(text for text in said if text not in warnings)]
-    advice += suspects(points) + flip_causes(points)
+    advice = _advice(result, [text for text in said if text not in warnings])
     faults = replace(fault_table(points), notes=())
-    # What is said above the tables is not said again under them.
     tables = [
-        replace(table, notes=[n for n in table.notes if n not in (*said, *advice)])
-        for table in result_tables(result)
-        if table.title != faults.title
+        table for table in _tables(result, said_above=said + advice) if table.title != faults.title
     ]
-    if result.calibration and not is_calibration(result):
-        tables += calibration_tables(result.calibration)
-    tables = [replace(t, notes=()) if t.title.startswith("What takes") else t for t in tables]
-    if len({p.size for p in points}) > 1 and len({p.p_x for p in points}) >= FEWEST_VALUES:
-        advice.append("To find where the curves cross, and the exponent: fluxcharge scaling DIR")
+
+    # The first tables and pictures stand open under the advice, and the others fold away.
     if is_calibration(result):
-        heading, open_tables, open_pictures = "Where the charge leaks", 2, 0
+        title = "Symmetry leakage calibration"
+        heading = "Where the charge flips"
+        open_tables = 2
+        open_pictures = 0
     else:
+        title = "Flux-charge response"
         heading = "Where the signal went, and what to try"
-        open_tables, open_pictures = int(len(points) <= _FEW_POINTS), 2
-    why = [*tables[:open_tables], *[faults] * bool(faults.rows)]
-    pictures = [Picture.of(chart) for chart in others[:_MOST_PANELS]]
-    sections = [Section(heading, advice, why, pictures[:open_pictures])]
+        open_tables = 1 if len(points) <= _FEW_POINTS else 0
+        open_pictures = 2
+    shown = tables[:open_tables]
+    if faults.rows:
+        shown.append(faults)
+    sections = [Section(heading, advice, shown, pictures[:open_pictures])]
     if background.snapshot and background.placements:
         placement = background.placements[max(background.placements)]
         sections.append(chip_section(background.snapshot, placement, learned_rates(result)))
@@ -98,56 +99,114 @@ def result_page(result: Result, background: Background) -> Page:
     sections.append(
         Section("All the numbers", [_READING], details, pictures[open_pictures:], folded=True)
     )
-    if experiment := background.experiment:
-        sections.append(circuit_section(experiment, background.placements, background.snapshot))
-    tables = [analysis_table("The analysis", result.provenance)]
-    if experiment:
-        tables.append(_run_table(experiment, background.facts))
-    sections.append(Section("Provenance", tables=tables, folded=True))
-    if left := len(leading[_MOST_PANELS:]):
-        warnings.append(f"{left} more panels are not shown. `fluxcharge figures` writes them all.")
-    default = "Leakage calibration" if is_calibration(result) else "Flux-charge response"
+    sections += _how_it_was_made(result, background)
+
+    hidden = len(leading) - _MOST_PANELS
+    if hidden > 0:
+        warnings.append(
+            f"{hidden} more panels are not shown. `fluxcharge figures` writes them all."
+        )
     return Page(
-        title=result.label or default,
+        title=result.label or title,
         answer=result.answer,
         sections=sections,
         pictures=[Picture.of(chart) for chart in leading[:_MOST_PANELS]],
-        origin="PARTIAL: " * result.partial + origin(result),
+        origin=f"PARTIAL: {origin(result)}" if result.partial else origin(result),
         warnings=warnings,
     )
 
 
-def _advice(points: Sequence[PointResult]) -> list[str]:
-    """Return each limit and its remedy once, with the points that it holds for."""
-    places: dict[tuple[str, str], list[tuple[str, PointResult]]] = defaultdict(list)
-    for name, point in zip(point_names(points), points, strict=True):
-        key = (point.gap.cause, "") if point.gap else ("", point.limit)
-        places[key].append((name, point))
+def _tables(result: Result, said_above: Sequence[str]) -> list[Table]:
+    """Return the tables of a result, without the notes that the page has given already."""
+    gap_title = gap_table(result.points).title
+    tables = []
+    for table in result_tables(result):
+        if table.title == gap_title:
+            notes = []  # the advice says the same at more length
+        else:
+            notes = [note for note in table.notes if note not in said_above]
+        tables.append(replace(table, notes=notes))
+    if result.calibration and not is_calibration(result):
+        tables += calibration_tables(result.calibration)
+    return tables
+
+
+def _how_it_was_made(result: Result, background: Background) -> list[Section]:
+    """Return the sections on the circuit and on the provenance."""
+    sections = []
+    tables = [analysis_table("The analysis", result.provenance)]
+    experiment = background.experiment
+    if experiment:
+        sections.append(circuit_section(experiment, background.placements, background.snapshot))
+        tables.append(_run_table(experiment, background.facts))
+    sections.append(Section("Provenance", tables=tables, folded=True))
+    return sections
+
+
+def _advice(result: Result, reasons: Sequence[str]) -> list[str]:
+    """Return what limits W, the `reasons` for missing answers, and the faults to look into."""
+    advice = []
+    if not is_calibration(result):
+        advice += _limits(result.points)
+    advice += reasons
+    advice += suspects(result.points)
+    advice += flip_causes(result.points)
+    if enough_to_fit(result):
+        advice.append("To find where the curves cross, and the exponent: fluxcharge scaling DIR")
+    return advice
+
+
+def _limits(points: Sequence[PointResult]) -> list[str]:
+    """Return each limit and its remedy once, with its points. The most common comes first."""
+    groups: dict[str, list[int]] = defaultdict(list)
+    for place, point in enumerate(points):
+        groups[point.gap.cause if point.gap else point.limit].append(place)
+    names = point_names(points)
     found = []
-    for (cause, limit), named in sorted(places.items(), key=lambda pair: -len(pair[1])):
-        where = f"{len(named)} of the {len(points)} points"
-        if len(named) == len(points) > 1:
-            where = "every point"
-        elif len(named) <= 2:
-            where = " and ".join(name for name, _ in named)
-        if gaps := [point.gap for _, point in named if point.gap]:
-            worst = max(gaps, key=lambda gap: gap.noise.value + gap.depth.value)
-            parts = {"depth": worst.depth, "the decoder": worst.decoder, "noise": worst.noise}
-            sizes = [f"{name} takes {e.value:z.2f}" for name, e in parts.items() if e and e.low > 0]
-            lead = "At the worst" if gaps[1:] else "There"
-            split = f" {lead}, {' and '.join(sizes)} from |W|." if sizes else ""
-            found.append(f"At {where}, {cause} limits W most.{split} To do better, {worst.remedy}.")
-        elif limit != named[0][1].withheld:
-            found.append(f"At {where}: {limit}")
+    for group in sorted(groups.values(), key=len, reverse=True):
+        members = [points[place] for place in group]
+        where = _where([names[place] for place in group], len(points))
+        gaps = [point.gap for point in members if point.gap]
+        if gaps:
+            found.append(f"At {where}, {_gap_advice(gaps)}")
+        elif members[0].limit != members[0].withheld:
+            found.append(f"At {where}: {members[0].limit}")
     return found
+
+
+def _where(names: Sequence[str], total: int) -> str:
+    if len(names) == total and total > 1:
+        return "every point"
+    if len(names) <= 2:
+        return " and ".join(names)
+    return f"{len(names)} of the {total} points"
+
+
+def _gap_advice(gaps: Sequence[Gap]) -> str:
+    """Return the cause that some gaps share, with the parts and the remedy of the worst."""
+    worst = max(gaps, key=lambda gap: gap.noise.value + gap.depth.value)
+    parts = {"depth": worst.depth, "the decoder": worst.decoder, "noise": worst.noise}
+    losses = [
+        f"{name} takes {part.value:z.2f}" for name, part in parts.items() if part and part.low > 0
+    ]
+    sentences = [f"{worst.cause} limits W most."]
+    if losses:
+        lead = "At the worst" if len(gaps) > 1 else "There"
+        sentences.append(f"{lead}, {' and '.join(losses)} from |W|.")
+    sentences.append(f"To do better, {worst.remedy}.")
+    return " ".join(sentences)
 
 
 def analysis_table(title: str, provenance: Provenance) -> Table:
     """Return the version and the options that gave a result."""
     if provenance.options is None:
         return Table(title, (), (), ["An earlier fluxcharge gave this, and stored no options."])
-    items = {"analysed by": f"fluxcharge {provenance.version}"} | provenance.files
-    items |= {"decoder": provenance.options.decoder} | provenance.described_options()
+    items = {
+        "analysed by": f"fluxcharge {provenance.version}",
+        **provenance.files,
+        "decoder": provenance.options.decoder,
+        **provenance.described_options(),
+    }
     note = "Every other option of `analyze` had its default."
     return Table(title, ("item", "value"), list(items.items()), [note])
 
@@ -156,9 +215,8 @@ def _run_table(experiment: Experiment, facts: Mapping[str, str]) -> Table:
     settings = experiment.model_dump(mode="json", exclude_none=True, exclude={"rates"})
     if experiment.noise:
         settings["noise"] = experiment.noise.model_dump(mode="json", exclude_defaults=True)
-    rows = [
-        [n, _text(value)] for n, value in (settings | dict(facts)).items() if value not in ("", [])
-    ]
+    settings.update(facts)
+    rows = [[name, _text(value)] for name, value in settings.items() if value not in ("", [])]
     return Table("The run", ("item", "value"), rows)
 
 

@@ -72,8 +72,10 @@ class Comparison(Tabular):
     @property
     def answer(self) -> str:
         """The comparison in a sentence."""
-        first, raw = next(iter(self.runs)), [d for d in self.differences if d.quantity == "W"]
-        if not (clear := [each for each in raw if each.clear]):
+        first = next(iter(self.runs))
+        raw = [each for each in self.differences if each.quantity == "W"]
+        clear = [each for each in raw if each.clear]
+        if not clear:
             return f"No value of W differs from that of {first} by more than its 95% interval."
         most = max(clear, key=lambda each: abs(each.difference.value))
         return (
@@ -87,12 +89,14 @@ class Comparison(Tabular):
 
     def rows(self) -> list[dict[str, Any]]:
         """Return the differences as rows of plain data."""
-        return [
-            {"run": d.run, "point": d.point, "quantity": d.quantity}
-            | estimate_columns({"reference": d.reference, "value": d.value})
-            | estimate_columns({"difference": d.difference})
-            for d in self.differences
-        ]
+        rows = []
+        for each in self.differences:
+            names = {"run": each.run, "point": each.point, "quantity": each.quantity}
+            estimates = estimate_columns(
+                {"reference": each.reference, "value": each.value, "difference": each.difference}
+            )
+            rows.append({**names, **estimates})
+        return rows
 
     def __str__(self) -> str:
         return f"{wrapped(self.answer)}\n\n{super().__str__()}"
@@ -101,16 +105,21 @@ class Comparison(Tabular):
         first, *others = self.runs
         tables = []
         for run in others:
-            rows = [
-                {"point": d.point, "quantity": d.quantity, "first": f"{d.reference.value:+z.3f}"}
-                | {"this": f"{d.value.value:+z.3f}", "difference [95%]": d.difference.compact}
-                | {"clear": "yes" if d.clear else "no"}
-                for d in self.differences
-                if d.run == run
-            ]
+            rows = [_cells(each) for each in self.differences if each.run == run]
             tables.append(Table.of(f"{run}, less {first}", rows, keys=2))
         notes = [_NOTE, *(f"Warning: {text}" for text in self.warnings)]
         return [*tables, Table("The runs", ("run", "origin"), list(self.runs.items()), notes)]
+
+
+def _cells(each: Difference) -> dict[str, str]:
+    return {
+        "point": each.point,
+        "quantity": each.quantity,
+        "first": f"{each.reference.value:+z.3f}",
+        "this": f"{each.value.value:+z.3f}",
+        "difference [95%]": each.difference.compact,
+        "clear": "yes" if each.clear else "no",
+    }
 
 
 def compare_results(results: Mapping[str, Result]) -> Comparison:
@@ -120,38 +129,16 @@ def compare_results(results: Mapping[str, Result]) -> Comparison:
     paired, with a warning that names the setting.
     """
     (first, reference), *others = results.items()
-    names, ours = point_names(reference.points), settings_of(reference.points)
+    names = point_names(reference.points)
+    ours = settings_of(reference.points)
     warnings = [f"{name}: {text}" for name, result in results.items() for text in doubts(result)]
     found = []
     for run, result in others:
         theirs = settings_of(result.points)
         pairs = _pairs(ours, theirs) or _pairs(_numbers(reference), _numbers(result))
         if not pairs:
-            unlike = ", ".join(map(symbol, _unlike(ours[0], theirs[0])))
-            why = (
-                f"they differ in {unlike}"
-                if unlike
-                else "it sweeps a setting that the first does not"
-            )
-            raise InputError(
-                f"No point of {run} pairs with one of {first}: {why}. Compare runs of the same "
-                "points, and put a sweep first."
-            )
-        contrasts = dict.fromkeys(
-            f"{symbol(name)} ({theirs[two][name]}, against {ours[one][name]})"
-            for one, two in pairs.items()
-            for name in _unlike(ours[one], theirs[two])
-        )
-        if contrasts:
-            warnings.append(
-                f"{run} differs from {first} in {' and '.join(contrasts)}. Their points are "
-                "paired all the same, so W may differ for that reason alone."
-            )
-        for name, own, paired in ((first, ours, set(pairs)), (run, theirs, set(pairs.values()))):
-            if alone := len(own) - len(paired):
-                warnings.append(
-                    f"{alone} point(s) of {name} have no counterpart, and are left out."
-                )
+            raise _nothing_pairs(first, run, _unlike(ours[0], theirs[0]))
+        warnings += _pairing_warnings(first, ours, run, theirs, pairs)
         for one, two in pairs.items():
             found += _differences(run, names[one], reference.points[one], result.points[two])
     return Comparison(
@@ -160,6 +147,43 @@ def compare_results(results: Mapping[str, Result]) -> Comparison:
         warnings=tuple(warnings),
         provenance={name: result.provenance for name, result in results.items()},
     )
+
+
+def _nothing_pairs(first: str, run: str, unlike: Sequence[str]) -> InputError:
+    if unlike:
+        why = f"they differ in {', '.join(map(symbol, unlike))}"
+    else:
+        why = "it sweeps a setting that the first does not"
+    return InputError(
+        f"No point of {run} pairs with one of {first}: {why}. Compare runs of the same points, and "
+        "put a sweep first."
+    )
+
+
+def _pairing_warnings(
+    first: str,
+    ours: Sequence[PointSettings],
+    run: str,
+    theirs: Sequence[PointSettings],
+    pairs: Mapping[int, int],
+) -> list[str]:
+    """Return the settings in which paired points differ, and how many points have no pair."""
+    warnings = []
+    contrasts = dict.fromkeys(
+        f"{symbol(name)} ({theirs[two][name]}, against {ours[one][name]})"
+        for one, two in pairs.items()
+        for name in _unlike(ours[one], theirs[two])
+    )
+    if contrasts:
+        warnings.append(
+            f"{run} differs from {first} in {' and '.join(contrasts)}. Their points are paired "
+            "all the same, so W may differ for that reason alone."
+        )
+    unpaired = {first: len(ours) - len(pairs), run: len(theirs) - len(set(pairs.values()))}
+    for name, count in unpaired.items():
+        if count:
+            warnings.append(f"{count} point(s) of {name} have no counterpart, and are left out.")
+    return warnings
 
 
 def _pairs(ours: Sequence[PointSettings], theirs: Sequence[PointSettings]) -> dict[int, int]:
@@ -191,13 +215,22 @@ def _numbers(result: Result) -> list[PointSettings]:
 
 
 def _differences(run: str, point: str, one: PointResult, two: PointResult) -> list[Difference]:
-    return [
-        Difference(
-            run=run, point=point, quantity=name, reference=a, value=b, difference=difference(b, a)
-        )
-        for name, pick in _QUANTITIES.items()
-        if (a := pick(one)) and (b := pick(two))
-    ]
+    found = []
+    for quantity, pick in _QUANTITIES.items():
+        reference = pick(one)
+        value = pick(two)
+        if reference and value:
+            found.append(
+                Difference(
+                    run=run,
+                    point=point,
+                    quantity=quantity,
+                    reference=reference,
+                    value=value,
+                    difference=difference(value, reference),
+                )
+            )
+    return found
 
 
 def _described(result: Result) -> str:

@@ -1,7 +1,11 @@
-"""The rate at which the charge leaks, from the flips at several depths.
+"""The rate at which the charge flips, from the flips at several depths.
 
-The flips after T sweeps follow 1 - 2 f = A exp(-2 r T). Errors of preparation and of the final
-readout go into A, so the rate r needs no calibration.
+If flips come independently, at a mean of r in a sweep, the chance f of an odd number of them in T
+sweeps follows
+
+    1 - 2 f = A exp(-2 r T).
+
+Errors of preparation and of the final readout go into A, so the rate r needs no calibration.
 """
 
 import math
@@ -14,6 +18,9 @@ from fluxcharge.analysis.results.headings import varying
 from fluxcharge.analysis.results.point import PointResult
 from fluxcharge.stats.intervals import Estimate, normal
 
+_FEWEST_CIRCUITS = 10
+_CLEAR = 10  # standard errors. With less charge left than this, its logarithm misleads.
+
 
 @dataclass(frozen=True)
 class FlipRate:
@@ -25,25 +32,50 @@ class FlipRate:
 
 def flip_rate(points: Sequence[PointResult]) -> FlipRate | None:
     """Return the rates, if the points differ in depth alone and two of them keep some charge."""
-    leaks = [point.leakage for point in points if point.leakage and point.circuits >= 10]
-    if varying(points) != ["sweeps"] or len(leaks) < len(points):
+    if varying(points) != ["sweeps"]:
         return None
-    on_a = _slope(points, [leak.raw_flip_a for leak in leaks])
-    on_b = _slope(points, [leak.raw_flip_b for leak in leaks])
-    return FlipRate(on_a, on_b) if on_a and on_b else None
+    flips_a = []
+    flips_b = []
+    for point in points:
+        if point.leakage is None or point.circuits < _FEWEST_CIRCUITS:
+            return None
+        flips_a.append(point.leakage.raw_flip_a)
+        flips_b.append(point.leakage.raw_flip_b)
+    rate_a = _fitted_rate(points, flips_a)
+    rate_b = _fitted_rate(points, flips_b)
+    if rate_a is None or rate_b is None:
+        return None
+    return FlipRate(rate_a, rate_b)
 
 
-def _slope(points: Sequence[PointResult], flips: Sequence[Estimate]) -> Estimate | None:
+def _fitted_rate(points: Sequence[PointResult], flips: Sequence[Estimate]) -> Estimate | None:
+    """Return r, the slope of a line that is fitted by weighted least squares to
+
+        y(T) = -log(1 - 2 f) / 2 = r T - log(A) / 2.
+
+    By the delta method, y has the error stderr(f) / (1 - 2 f). Where the line fits poorly, the
+    variance of r is multiplied by chi-squared for each degree of freedom. The interval is a normal
+    one, cut off at 0.
+    """
     rows = []
     for point, flip in zip(points, flips, strict=True):
-        counting = math.sqrt(max(flip.value * (1 - flip.value), 2 / point.shots) / point.shots)
-        kept, error = 1 - 2 * flip.value, max(flip.stderr, counting)
-        if kept > 10 * error:  # nearer to a coin flip, the logarithm misleads
-            rows.append((point.sweeps, -math.log(kept) / 2, error / kept))
+        charge_left = 1 - 2 * flip.value
+        error = max(flip.stderr, _binomial_error(flip.value, point.shots))
+        if charge_left > _CLEAR * error:
+            rows.append((point.sweeps, -math.log(charge_left) / 2, error / charge_left))
     if len(rows) < 2:
         return None
-    depths, totals, errors = np.array(rows).T
-    line, covariance = np.polyfit(depths, totals, 1, w=1 / errors, cov="unscaled")
-    misfit = np.sum(((np.polyval(line, depths) - totals) / errors) ** 2) / max(len(rows) - 2, 1)
-    found = normal(float(line[0]), math.sqrt(covariance[0, 0] * max(misfit, 1)))
-    return Estimate(found.value, found.stderr, max(found.low, 0.0), max(found.high, 0.0))
+    depths, y, errors = np.array(rows).T
+    line, covariance = np.polyfit(depths, y, 1, w=1 / errors, cov="unscaled")
+    slope, _ = line
+    slope_variance, _ = np.diag(covariance)
+    chi_squared = np.sum(((np.polyval(line, depths) - y) / errors) ** 2)
+    misfit = chi_squared / max(len(rows) - 2, 1)
+    rate = normal(float(slope), math.sqrt(slope_variance * max(misfit, 1)))
+    return Estimate(rate.value, rate.stderr, max(rate.low, 0.0), max(rate.high, 0.0))
+
+
+def _binomial_error(share: float, shots: int) -> float:
+    """Return sqrt(f (1 - f) / shots), but at least the error of two flips, so that it is not 0."""
+    variance = max(share * (1 - share), 2 / shots)
+    return math.sqrt(variance / shots)

@@ -14,7 +14,6 @@ from fluxcharge.support.tables import Table
 
 P = TypeVar("P", bound="PointHeading")
 PointSettings: TypeAlias = dict[str, float | str]
-_NUMBERS = ("size", "sweeps", "p_x", "beta", "coupling")
 _MOST_NAMED = 4
 _SYMBOLS = {"size": "L", "sweeps": "T", "p_x": "p_X"}
 
@@ -46,22 +45,42 @@ class PointHeading:
     @property
     def parameters(self) -> dict[str, float | None]:
         """The settings that are numbers and that records carry, those of `variant` included."""
-        numbers = {n: v for n, v in _read_variant(self.variant).items() if not isinstance(v, str)}
-        return {name: getattr(self, name) for name in _NUMBERS} | numbers
+        found = self._numbers()
+        for name, value in self._variant_settings().items():
+            if not isinstance(value, str):
+                found[name] = value
+        return found
 
     @property
     def settings(self) -> PointSettings:
         """All that is known to tell this point from another, text included."""
-        known = {name: value for name in _NUMBERS if (value := getattr(self, name)) is not None}
-        return known | _read_variant(self.variant)
+        known: PointSettings = {
+            name: value for name, value in self._numbers().items() if value is not None
+        }
+        known.update(self._variant_settings())
+        return known
+
+    def _numbers(self) -> dict[str, float | None]:
+        return {
+            "size": self.size,
+            "sweeps": self.sweeps,
+            "p_x": self.p_x,
+            "beta": self.beta,
+            "coupling": self.coupling,
+        }
+
+    def _variant_settings(self) -> PointSettings:
+        return _read_variant(self.variant, taken=self._numbers())
 
     def _stated_rule(self) -> str | None:
         """Return the rule that gave the depth, such as "2L", if there is known to be one."""
         return None
 
 
-def _read_variant(variant: str) -> PointSettings:
+def _read_variant(variant: str, taken: Iterable[str] = ()) -> PointSettings:
     """Return each name=value of a variant, and any other words under the name "variant".
+
+    A word whose name is `taken`, or comes twice, counts among those other words.
 
     >>> _read_variant("rate=0.1 day=monday after lunch")
     {'rate': 0.1, 'day': 'monday', 'variant': 'after lunch'}
@@ -70,7 +89,7 @@ def _read_variant(variant: str) -> PointSettings:
     others = []
     for word in variant.split():
         name, _, text = word.partition("=")
-        if name and text and name not in (*_NUMBERS, "variant", *found):
+        if name and text and name not in (*taken, "variant", *found):
             found[name] = _number_or_text(text)
         else:
             others.append(word)
@@ -93,10 +112,10 @@ def settings_of(points: Sequence[PointHeading]) -> list[PointSettings]:
     spellings = defaultdict(set)
     for row, point in zip(rows, points, strict=True):
         spellings[frozenset(row.items())].add(point.variant)
-    return [
-        row | {"variant": point.variant} if len(spellings[frozenset(row.items())]) > 1 else row
-        for row, point in zip(rows, points, strict=True)
-    ]
+    for row, point in zip(rows, points, strict=True):
+        if len(spellings[frozenset(row.items())]) > 1:
+            row["variant"] = point.variant
+    return rows
 
 
 def differing(rows: Sequence[Mapping[str, Any]]) -> list[str]:
@@ -123,7 +142,7 @@ def curve_settings(points: Sequence[PointHeading]) -> list[PointSettings]:
         if rule := point._stated_rule():
             row["sweeps"] = rule
         else:
-            others = frozenset((n, v) for n, v in row.items() if n not in _SYMBOLS)
+            others = frozenset((name, row[name]) for name in row if name not in _SYMBOLS)
             unstated[others].append((row, point))
     for group in unstated.values():
         rules = _evident_rules({(point.size, point.sweeps) for _, point in group})
@@ -135,12 +154,14 @@ def curve_settings(points: Sequence[PointHeading]) -> list[PointSettings]:
 def _evident_rules(rings: set[tuple[int, float]]) -> dict[tuple[int, float], str]:
     """Return the rule of each (size, depth), where the depths leave no doubt of it."""
     sizes = {size for size, _ in rings}
-    if len(rings) == len(sizes) * len({depth for _, depth in rings}):
+    depths = {depth for _, depth in rings}
+    if len(rings) == len(sizes) * len(depths):
         return {}  # every size has the same depths
+    # T / L as an exact fraction: a depth is a whole number of measurements, T L, over L.
     ratios = {(size, depth): Fraction(round(depth * size), size**2) for size, depth in rings}
-    if len(rings) == len(sizes) * len(set(ratios.values())):
+    if len(rings) == len(sizes) * len(set(ratios.values())):  # the same multiples of L
         return {ring: _multiple_of_size(ratio) for ring, ratio in ratios.items()}
-    if len(rings) == len(sizes):
+    if len(rings) == len(sizes):  # one depth for each size
         return dict.fromkeys(rings, ", ".join(f"{depth:g}" for _, depth in sorted(rings)))
     return {}
 
@@ -175,8 +196,10 @@ def separating(
         curves = grouped(rows, [*kept, name])
         if len(curves) == len(grouped(rows, kept)):
             continue
-        parts_twins = len(grouped(rows, [*axes, *kept, name])) > len(grouped(rows, [*axes, *kept]))
-        if parts_twins or any(map(spans_axes, curves)):
+        places_without = grouped(rows, [*axes, *kept])
+        places_with = grouped(rows, [*axes, *kept, name])
+        splits_a_place = len(places_with) > len(places_without)
+        if splits_a_place or any(spans_axes(curve) for curve in curves):
             kept.append(name)
     return kept
 
@@ -229,8 +252,13 @@ def point_table(
 ) -> Table:
     """Return a table with the cells that name a point, and then its `row`, if it has one."""
     names = point_cells(points)
-    rows = [name | own for name, point in zip(names, points, strict=True) if (own := row(point))]
-    return Table.of(title, rows, list(dict.fromkeys(notes)), len(names[0]) if names else 0)
+    rows = []
+    for name, point in zip(names, points, strict=True):
+        cells = row(point)
+        if cells:
+            rows.append(name | cells)
+    distinct_notes = list(dict.fromkeys(notes))
+    return Table.of(title, rows, distinct_notes, keys=len(names[0]) if names else 0)
 
 
 def once_each(points: Sequence[P], remarks: Callable[[P], Iterable[tuple[str, str]]]) -> list[str]:

@@ -128,7 +128,7 @@ class PointResult(PointHeading):
         not_denoised: Why a noisy point has no denoised value, in words.
         mitigation: How that was done, and the mitigated W0.
         noise_bound: The most by which the known noise can have moved W.
-        leakage: How often the charge flipped, if the data qubits were read at the end.
+        leakage: The charge flips, if the data qubits were read at the end.
         budget: The paper's error budget, if it was asked for.
         gap: 1 - |W|, split into depth, decoder and noise.
         ideal: W and W0 without noise, unless they cost too much to simulate.

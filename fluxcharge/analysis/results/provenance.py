@@ -8,8 +8,17 @@ from fluxcharge.calibration.result import Calibration
 # The points carry the grid themselves, and the qubits of a ring depend on its size. The others
 # decide how much is measured and who pays, but not what a shot gives.
 _OF_A_POINT = {"size", "sweeps", "p_x", "beta", "coupling", "rate", "order", "qubits", "ancillas"}
-_BOOKKEEPING = {"seed", "circuits", "shots", "precision", "label", "calibration_shots", "pilot"}
-_BOOKKEEPING |= {"circuits_per_job", "max_qpu_seconds"}
+_BOOKKEEPING = {
+    "seed",
+    "circuits",
+    "shots",
+    "precision",
+    "label",
+    "calibration_shots",
+    "pilot",
+    "circuits_per_job",
+    "max_qpu_seconds",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,19 +77,23 @@ class Provenance:
     @property
     def conditions(self) -> dict[str, Any]:
         """What two results must share for their points to lie on one set of curves."""
-        settings = (self.experiment or {}).items()
-        found = {n: value for n, value in settings if n not in _OF_A_POINT | _BOOKKEEPING}
+        found = {}
+        for name, value in (self.experiment or {}).items():
+            if name not in _OF_A_POINT and name not in _BOOKKEEPING:
+                found[name] = value
         options = self.options.keywords() if self.options else {}
         for name, value in options.items():
             # These three change how a value is read or narrowed, but not what it estimates.
             if name not in ("bit_order", "denoise", "denoise_seconds"):
                 found[f"--{name.replace('_', '-')}"] = value
-        return found | {"noise model": self.noise_model}
+        found["noise model"] = self.noise_model
+        return found
 
     def described_options(self) -> dict[str, str]:
         """Return each option that was given, in a few words."""
         found = {}
-        for name, value in (self.options.keywords() if self.options else {}).items():
+        options = self.options.keywords() if self.options else {}
+        for name, value in options.items():
             if name in self.files:
                 found[name] = self.files[name]
             elif name == "calibration" or (name == "rates" and value != "learn"):

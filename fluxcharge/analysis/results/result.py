@@ -9,14 +9,21 @@ from typing import Any
 from fluxcharge.analysis.results.flip_rate import FlipRate
 from fluxcharge.analysis.results.point import PointResult
 from fluxcharge.analysis.results.provenance import Provenance
-from fluxcharge.analysis.wording.answer import flips_answer, response_answer
-from fluxcharge.analysis.wording.calibration_tables import calibration_tables
-from fluxcharge.analysis.wording.point_tables import flips_table, headline_tables, noise_tables
+from fluxcharge.analysis.wording.calibration import calibration_tables, flips_answer
+from fluxcharge.analysis.wording.point_tables import (
+    flips_table,
+    headline_tables,
+    noise_tables,
+    response_answer,
+)
 from fluxcharge.calibration.result import Calibration
 from fluxcharge.errors import InputError, suggestion
 from fluxcharge.noise.settings.learned import LearnedRate, LearnedRates
 from fluxcharge.stats.intervals import Estimate
 from fluxcharge.support.tables import Table, Tabular, csv_text, data_frame, wrapped
+
+_SMALLEST_RELATIVE_ERROR = 1e-3  # so that no fitted rate has infinite weight
+_LARGEST_FACTOR = 1e6
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -95,41 +102,69 @@ class Result(Tabular):
 
     def _depth_rows(self) -> list[dict[str, Any]]:
         return [
-            point.parameters
-            | {"depth": at.sweeps}
-            | estimate_columns({"response": at.response, "control": at.control})
-            | {"variant": point.variant}
+            {
+                **point.parameters,
+                "depth": at.sweeps,
+                **estimate_columns({"response": at.response, "control": at.control}),
+                "variant": point.variant,
+            }
             for point in self.points
             for at in point.curve
         ]
 
     def _fault_rows(self) -> list[dict[str, Any]]:
         return [
-            point.parameters
-            | {"kind": fault.kind, "sites": fault.sites, "qubits": fault.qubits}
-            | estimate_columns({"rate": fault.rate})
-            | {"reported": fault.reported, "cost": fault.cost, "charge_flips": fault.charge_flips}
-            | {"variant": point.variant}
+            {
+                **point.parameters,
+                "kind": fault.kind,
+                "sites": fault.sites,
+                "qubits": fault.qubits,
+                **estimate_columns({"rate": fault.rate}),
+                "reported": fault.reported,
+                "cost": fault.cost,
+                "charge_flips": fault.charge_flips,
+                "variant": point.variant,
+            }
             for point in self.points
-            for fault in (point.denoising.faults if point.denoising else ())
+            if point.denoising
+            for fault in point.denoising.faults
         ]
 
     def _row(self, point: PointResult) -> dict[str, Any]:
-        row: dict[str, Any] = {"label": self.label, **point.parameters, "variant": point.variant}
-        row |= {"circuits": point.circuits, "shots": point.shots, "verdict": point.verdict}
-        estimates = {n: getattr(point, n) for n in ("response", "control", "ratio", "mitigated")}
-        estimates |= {name: getattr(point.leakage, name, None) for name in ("flip_a", "flip_b")}
-        ideal = {f"ideal_{n}": getattr(point.ideal, n, None) for n in ("response", "control")}
-        row |= estimate_columns(estimates)
-        row["bias_bound"] = point.noise_bound and point.noise_bound.bias
-        row |= {"backend": self.backend, "simulated": self.simulated, "partial": self.partial}
+        """Return a point's row of results.csv. Users may rely on the order of its columns."""
+        flips = point.leakage
+        ideal = point.ideal
         denoising = point.denoising
-        denoised = {
-            "denoised": point.denoised,
-            "denoised_control": getattr(denoising, "control", None),
+        measured = {
+            "response": point.response,
+            "control": point.control,
+            "ratio": point.ratio,
+            "mitigated": point.mitigated,
+            "flip_a": flips.flip_a if flips else None,
+            "flip_b": flips.flip_b if flips else None,
         }
-        row |= estimate_columns(ideal) | estimate_columns(denoised)
-        return row | {f"denoising_{n}": getattr(denoising, n, None) for n in ("method", "misfit")}
+        without_noise = {
+            "ideal_response": ideal.response if ideal else None,
+            "ideal_control": ideal.control if ideal else None,
+            "denoised": point.denoised,
+            "denoised_control": denoising.control if denoising else None,
+        }
+        return {
+            "label": self.label,
+            **point.parameters,
+            "variant": point.variant,
+            "circuits": point.circuits,
+            "shots": point.shots,
+            "verdict": point.verdict,
+            **estimate_columns(measured),
+            "bias_bound": point.noise_bound.bias if point.noise_bound else None,
+            "backend": self.backend,
+            "simulated": self.simulated,
+            "partial": self.partial,
+            **estimate_columns(without_noise),
+            "denoising_method": denoising.method if denoising else None,
+            "denoising_misfit": denoising.misfit if denoising else None,
+        }
 
     def _tables(self) -> list[Table]:
         return result_tables(self)
@@ -137,29 +172,37 @@ class Result(Tabular):
 
 def result_tables(result: Result) -> list[Table]:
     """Return the tables of a result, the headline first."""
-    title = ("PARTIAL: " if result.partial else "") + "Flux-charge response: " + origin(result)
+    title = f"Flux-charge response: {origin(result)}"
+    if result.partial:
+        title = f"PARTIAL: {title}"
     tables = headline_tables(title, result.points, result.warnings) + noise_tables(result.points)
     if not result.points:
         return tables[:1]
     if not (result.calibration and is_calibration(result)):
         return tables
-    leaks = replace(flips_table(result.points), title=f"Symmetry leakage: {origin(result)}")
-    others = [table for table in tables if table.header != leaks.header]
-    return [leaks, *calibration_tables(result.calibration), *others]
+    # A calibration opens with its charge flips, under the paper's name for the job as a whole.
+    flips = replace(flips_table(result.points), title=f"Symmetry leakage: {origin(result)}")
+    others = [table for table in tables if table.header != flips.header]
+    return [flips, *calibration_tables(result.calibration), *others]
 
 
 def is_calibration(result: Result) -> bool:
-    """Tell whether the run was made by `calibrate`, whose question is the leakage."""
+    """Tell whether the run was made by `calibrate`, which asks how often the charge flips."""
     return bool(result.calibration and result.calibration.strength)
 
 
 def origin(result: Result) -> str:
     """Return where the records came from, and whether they are simulated."""
-    kind = {True: " (simulated)", False: " (hardware)", None: ""}[result.simulated]
-    parts = [f"backend {result.backend}{kind}"] if result.backend else []
-    parts += [] if result.seed is None else [f"seed {result.seed}"]
-    parts += [] if result.qpu_seconds is None else [f"{result.qpu_seconds:g} s of QPU time"]
-    return ", ".join([*parts, f"{result.decoder} decoder"])
+    parts = []
+    if result.backend:
+        kind = {True: " (simulated)", False: " (hardware)", None: ""}[result.simulated]
+        parts.append(f"backend {result.backend}{kind}")
+    if result.seed is not None:
+        parts.append(f"seed {result.seed}")
+    if result.qpu_seconds is not None:
+        parts.append(f"{result.qpu_seconds:g} s of QPU time")
+    parts.append(f"{result.decoder} decoder")
+    return ", ".join(parts)
 
 
 def doubts(result: Result) -> list[str]:
@@ -169,19 +212,28 @@ def doubts(result: Result) -> list[str]:
 
 
 def learned_rates(result: Result) -> LearnedRates | None:
-    """Return each fault's factor over the vendor's figure, if any fault has such a figure."""
-    seen = defaultdict(list)
+    """Return each fault's factor over the vendor's figure, if any fault has such a figure.
+
+    The points are pooled by an inverse-variance mean of the logarithms:
+
+        log(factor) = sum(w log(rate / reported)) / sum(w),    w = (rate / stderr)^2.
+    """
+    fits = defaultdict(list)
     for point in result.points:
-        for fault in point.denoising.faults if point.denoising else ():
-            if fault.reported and (rate := fault.rate).value:
-                weight = (rate.value / max(rate.stderr, 1e-3 * rate.value)) ** 2
-                seen[fault.kind, fault.qubits].append(
-                    (math.log(rate.value / fault.reported), weight)
-                )
+        if point.denoising is None:
+            continue
+        for fault in point.denoising.faults:
+            rate = fault.rate
+            if fault.reported and rate.value:
+                stderr = max(rate.stderr, _SMALLEST_RELATIVE_ERROR * rate.value)
+                weight = (rate.value / stderr) ** 2
+                log_factor = math.log(rate.value / fault.reported)
+                fits[fault.kind, fault.qubits].append((log_factor, weight))
     faults = []
-    for (kind, qubits), each in sorted(seen.items()):
-        mean = sum(log * weight for log, weight in each) / sum(weight for _, weight in each)
-        factor = float(f"{min(math.exp(mean), 1e6):.3g}")
+    for (kind, qubits), each in sorted(fits.items()):
+        total_weight = sum(weight for _, weight in each)
+        mean = sum(log_factor * weight for log_factor, weight in each) / total_weight
+        factor = float(f"{min(math.exp(mean), _LARGEST_FACTOR):.3g}")
         faults.append(
             LearnedRate.model_validate({"kind": kind, "qubits": qubits, "factor": factor})
         )
@@ -190,9 +242,10 @@ def learned_rates(result: Result) -> LearnedRates | None:
 
 def estimate_columns(estimates: dict[str, Estimate | None]) -> dict[str, float | None]:
     """Return the four cells of each estimate."""
-    suffixes = {"value": "", "stderr": "_stderr", "low": "_low", "high": "_high"}
-    return {
-        name + suffix: getattr(estimate, part, None)
-        for name, estimate in estimates.items()
-        for part, suffix in suffixes.items()
-    }
+    columns = {}
+    for name, estimate in estimates.items():
+        columns[name] = estimate.value if estimate else None
+        columns[f"{name}_stderr"] = estimate.stderr if estimate else None
+        columns[f"{name}_low"] = estimate.low if estimate else None
+        columns[f"{name}_high"] = estimate.high if estimate else None
+    return columns

@@ -1,4 +1,15 @@
-"""The fit of W = f((p - p_c) L^(1 / nu)) to the curves of several sizes."""
+"""Data collapse: the fit of W = f((p - p_c) L^(1 / nu)) to the curves of several sizes.
+
+The scaling function f is not known. It is taken as a cubic in a tanh, which levels off as W does:
+
+    W = c_0 + c_1 u + c_2 u^2 + c_3 u^3,    u = tanh(k (p - p_c) / span * (L / L_0)^(1 / nu)).
+
+Here span is the range of p, and L_0 is the geometric mean of the points' sizes. The fit minimises
+
+    chi^2 = sum over points of ((fit - W) / stderr)^2
+
+by variable projection: at given p_c, 1 / nu and log k, the c_i follow from linear least squares.
+"""
 
 import math
 from typing import NamedTuple
@@ -9,10 +20,13 @@ from scipy.optimize import least_squares
 from fluxcharge.stats.intervals import Estimate
 from fluxcharge.support.arrays import Floats
 
-_REPLICAS = 300
-_TERMS = 4  # f is a cubic in tanh(k x), which levels off as W does
-PARAMETERS = 3 + _TERMS
-_POWERS = 0.1, 3.0  # the range of 1 / nu
+_REPLICAS = 300  # a bootstrap standard error is then good to 1 / sqrt(2 * 300), or 4%
+_TERMS = 4  # c_0 to c_3
+PARAMETERS = _TERMS + 3  # with p_c, nu and k
+_POWER_LIMITS = (0.1, 3.0)  # of 1 / nu
+_STEEPNESS_LIMITS = (-3.0, 5.0)  # of log k
+_FIRST_POWER = 0.75
+_FIRST_STEEPNESSES = (0.5, 2.0)  # the fit starts from a gentle curve and from a steep one
 
 
 class Curves(NamedTuple):
@@ -33,36 +47,51 @@ class Collapse(NamedTuple):
 
 
 def fit_collapse(curves: Curves, guess: float) -> Collapse:
-    """Fit, and fit again to replicas that are drawn from each point's own standard error.
+    """Fit the collapse, starting from p_c = `guess`, with intervals by a parametric bootstrap.
 
-    Where the collapse is poor, the replicas scatter as widely as the points do about it.
+    Each replica draws every point again, as
+
+        W' = W + stderr * sqrt(max(misfit, 1)) * z,    z standard normal,
+
+    and is fitted again. So where the collapse is poor, the replicas scatter as widely as the
+    points do about it. The square root is the Birge ratio.
     """
-    relative = curves.size / math.exp(np.log(curves.size).mean())
+    points = len(curves.size)
+    relative_size = curves.size / math.exp(np.log(curves.size).mean())
     span = float(np.ptp(curves.p_x))
-    bounds = [curves.p_x.min(), _POWERS[0], -3], [curves.p_x.max(), _POWERS[1], 5]
+    p_limits = (curves.p_x.min(), curves.p_x.max())
+    lower, upper = zip(p_limits, _POWER_LIMITS, _STEEPNESS_LIMITS, strict=True)
 
     def residuals(parameters: Floats, values: Floats) -> Floats:
         crossing, power, steepness = parameters
-        scaled = np.tanh(math.exp(steepness) * (curves.p_x - crossing) / span * relative**power)
-        basis, target = np.vander(scaled, _TERMS) / curves.stderr[:, None], values / curves.stderr
-        return basis @ np.linalg.lstsq(basis, target)[0] - target
+        u = np.tanh(math.exp(steepness) * (curves.p_x - crossing) / span * relative_size**power)
+        basis = np.vander(u, _TERMS) / curves.stderr[:, None]
+        target = values / curves.stderr
+        coefficients, *_ = np.linalg.lstsq(basis, target)
+        return basis @ coefficients - target
+
+    def chi_squared(parameters: Floats) -> float:
+        return float(np.sum(residuals(parameters, curves.value) ** 2))
 
     def fit(start: Floats, values: Floats) -> Floats:
-        return least_squares(residuals, start, bounds=bounds, args=(values,), ftol=1e-5).x
+        return least_squares(residuals, start, bounds=(lower, upper), args=(values,), ftol=1e-5).x
 
-    tries = [fit(np.array([guess, 0.75, steepness]), curves.value) for steepness in (0.5, 2)]
-    best = min(tries, key=lambda found: float(np.sum(residuals(found, curves.value) ** 2)))
-    misfit = float(np.sum(residuals(best, curves.value) ** 2)) / (len(relative) - PARAMETERS)
-    noise = np.random.default_rng(0).normal(size=(_REPLICAS, len(relative)))
-    drawn = curves.value + noise * curves.stderr * math.sqrt(max(misfit, 1))
-    replicas = np.array([fit(best, values) for values in drawn])
+    starts = [np.array([guess, _FIRST_POWER, steepness]) for steepness in _FIRST_STEEPNESSES]
+    best = min((fit(start, curves.value) for start in starts), key=chi_squared)
+    crossing, power, _ = best
+    misfit = chi_squared(best) / (points - PARAMETERS)
+
+    z = np.random.default_rng(0).normal(size=(_REPLICAS, points))
+    replicas = curves.value + z * curves.stderr * math.sqrt(max(misfit, 1))
+    crossings, powers, _ = np.transpose([fit(best, values) for values in replicas])
     return Collapse(
-        _spread(best[0], replicas[:, 0]), _spread(1 / best[1], 1 / replicas[:, 1]), misfit
+        crossing=_percentile_interval(float(crossing), crossings),
+        exponent=_percentile_interval(float(1 / power), 1 / powers),
+        misfit=misfit,
     )
 
 
-def _spread(value: float, replicas: Floats) -> Estimate:
+def _percentile_interval(value: float, replicas: Floats) -> Estimate:
+    """Return the middle 95% of the replicas, widened if need be to hold the value."""
     low, high = np.quantile(replicas, [0.025, 0.975]).tolist()
-    return Estimate(
-        float(value), float(replicas.std()), min(low, float(value)), max(high, float(value))
-    )
+    return Estimate(value, float(replicas.std()), min(low, value), max(high, value))

@@ -3,9 +3,16 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from fluxcharge.analysis.results.headings import differing, symbol
+from fluxcharge.analysis.results.headings import differing
 from fluxcharge.analysis.results.point import PointResult
 from fluxcharge.analysis.results.result import Result
+from fluxcharge.analysis.results.scaling_findings import (
+    JoinedUnchecked,
+    JoinFinding,
+    NamedResults,
+    SharedPoints,
+    UnlikeResults,
+)
 from fluxcharge.analysis.scaling.crossings import AXES, FEWEST_VALUES
 
 
@@ -13,83 +20,93 @@ class Studies(NamedTuple):
     """The points of each study by its name, and what a reader must know of the joining."""
 
     points: dict[str, list[PointResult]]
-    warnings: list[str]
+    findings: list[JoinFinding]
 
 
 def kept_apart(results: Mapping[str, Result]) -> Studies:
     """Return a study for each result."""
-    warnings = []
-    if len(results) > 1 and not any(_stands_alone(result) for result in results.values()):
-        warnings.append("Results with names are never joined. To join them, give them one by one.")
-    return Studies({name: list(result.points) for name, result in results.items()}, warnings)
+    findings: list[JoinFinding] = []
+    if len(results) > 1 and not any(enough_to_fit(result) for result in results.values()):
+        findings.append(NamedResults())
+    points = {name: list(result.points) for name, result in results.items()}
+    return Studies(points, findings)
 
 
 def joined(results: Mapping[str, Result]) -> Studies:
-    """Join results that are alike and share no point, unless each has enough for a fit alone."""
+    """Join results that are alike and share no point, unless each has enough for a fit alone.
+
+    Results that stay apart keep the order that they were given in, before the joined ones.
+    """
     conditions = {name: _conditions(result) for name, result in results.items()}
-    kinds: list[list[str]] = []
-    for name in results:
-        for kind in kinds:
-            if not differing([conditions[kind[0]], conditions[name]]):
-                kind.append(name)
-                break
-        else:
-            kinds.append([name])
-    found = Studies({}, [])
-    for kind in kinds:
-        parts, listed = [results[name] for name in kind], " and ".join(kind)
-        points = [point for part in parts for point in part.points]
-        lacking = not all(map(_stands_alone, parts))
-        if len(kind) > 1 and lacking and not _overlap(parts):
-            found.points[" + ".join(kind)] = points
-            if any(part.provenance.experiment is None for part in parts):
-                found.warnings.append(
-                    f"{listed} are joined. They do not say their noise, order or rate, so check "
-                    "that those are the same."
-                )
+    apart = {name: list(result.points) for name, result in results.items()}
+    together: dict[str, list[PointResult]] = {}
+    findings: list[JoinFinding] = []
+    for names in _alike(conditions):
+        parts = [results[name] for name in names]
+        if len(results) == 1 or all(enough_to_fit(part) for part in parts):
             continue
-        found.points.update({name: list(results[name].points) for name in kind})
-        if len(kind) > 1 and lacking:
-            found.warnings.append(
-                f"{listed} are not joined, since some hold the same point. Pool runs of the same "
-                "points with `merge` first."
-            )
-        elif lacking and len(kinds) > 1:
-            (name,) = kind
-            contrasts = {
-                other: differing([conditions[name], conditions[other]])
-                for other in results
-                if other != name
-            }
-            nearest = min(contrasts, key=lambda other: len(contrasts[other]))
-            found.warnings.append(
-                f"{name} is not joined with {nearest}: they differ in "
-                f"{', '.join(map(symbol, contrasts[nearest]))}."
-            )
-    in_order = sorted(found.points, key=lambda study: _place(study, list(results)))
-    return Studies({study: found.points[study] for study in in_order}, found.warnings)
+        if len(names) == 1:
+            findings.append(_nearest_unlike(names[0], conditions))
+        elif _share_a_point(parts):
+            findings.append(SharedPoints(tuple(names)))
+        else:
+            together[" + ".join(names)] = [point for part in parts for point in part.points]
+            for name in names:
+                del apart[name]
+            if any(part.provenance.experiment is None for part in parts):
+                findings.append(JoinedUnchecked(tuple(names)))
+    return Studies(apart | together, findings)
 
 
-def _place(study: str, names: list[str]) -> int:
-    """Results that stand alone keep the order that they were given in, before the joined ones."""
-    return names.index(study) if study in names else len(names)
-
-
-def _stands_alone(result: Result) -> bool:
+def enough_to_fit(result: Result) -> bool:
+    """Tell whether a result has the sizes and the values of p_x that a fit needs."""
     sizes = {point.size for point in result.points}
-    return len(sizes) > 1 and len({point.p_x for point in result.points}) >= FEWEST_VALUES
+    values = {point.p_x for point in result.points}
+    return len(sizes) > 1 and len(values) >= FEWEST_VALUES
 
 
 def _conditions(result: Result) -> dict[str, Any]:
     """Return all that must be alike. A depth that is a number may be chosen for each size."""
+    conditions = dict(result.provenance.conditions)
+    conditions["backend"] = result.backend
+    conditions["--decoder"] = result.decoder
     rows = [point.settings for point in result.points]
     names = dict.fromkeys(name for row in rows for name in row if name not in AXES)
-    values = {name: {row.get(name) for row in rows} for name in names}
-    values["sweeps"] = {point.depth_rule for point in result.points}
-    made = {"backend": result.backend, "--decoder": result.decoder}
-    return result.provenance.conditions | made | values
+    for name in names:
+        conditions[name] = {row.get(name) for row in rows}
+    conditions["sweeps"] = {point.depth_rule for point in result.points}
+    return conditions
 
 
-def _overlap(results: Sequence[Result]) -> bool:
-    places = [{(point.size, point.p_x) for point in result.points} for result in results]
-    return len(set().union(*places)) < sum(map(len, places))
+def _alike(conditions: Mapping[str, dict[str, Any]]) -> list[list[str]]:
+    """Return the names of the results, in groups whose conditions agree."""
+    groups: list[list[str]] = []
+    for name, own in conditions.items():
+        for group in groups:
+            if not differing([conditions[group[0]], own]):
+                group.append(name)
+                break
+        else:
+            groups.append([name])
+    return groups
+
+
+def _nearest_unlike(name: str, conditions: Mapping[str, dict[str, Any]]) -> UnlikeResults:
+    """Return the other result that differs from this one in the fewest settings."""
+    contrasts = {
+        other: differing([conditions[name], conditions[other]])
+        for other in conditions
+        if other != name
+    }
+    nearest = min(contrasts, key=lambda other: len(contrasts[other]))
+    return UnlikeResults(result=name, nearest=nearest, settings=tuple(contrasts[nearest]))
+
+
+def _share_a_point(results: Sequence[Result]) -> bool:
+    seen: set[tuple[int, float | None]] = set()
+    for result in results:
+        own = {(point.size, point.p_x) for point in result.points}
+        if own & seen:
+            return True
+        seen |= own
+    return False

@@ -1,37 +1,77 @@
-"""Tables with a row for each point."""
+"""The points of a result in words: the opening sentence, and tables with a row for each."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Sequence
 
-from fluxcharge.analysis.results.headings import once_each, point_cells, point_table
-from fluxcharge.analysis.results.point import PointResult
+from fluxcharge.analysis.results.headings import once_each, point_cells, point_names, point_table
+from fluxcharge.analysis.results.point import Budget, PointResult
 from fluxcharge.analysis.wording.fault_tables import denoising_tables, flip_causes
 from fluxcharge.stats.intervals import Estimate, unsigned
 from fluxcharge.support.tables import Table
+
+_PHASES = {"spt": "topological", "trivial": "trivial", "inconclusive": "inconclusive"}
+
+
+def response_answer(points: Sequence[PointResult]) -> str:
+    """Return W and the phase of one or two points, or a count of the phases of more."""
+    if not points:
+        return "Nothing has been measured yet."
+    if len(points) > 2:
+        values = [point.response.value for point in points]
+        span = f"W runs from {min(values):+z.2f} to {max(values):+z.2f}"
+        return f"{span} over {len(points)} points: {_phase_counts(points)}."
+    clauses = []
+    for name, point in zip(point_names(points), points, strict=True):
+        details = [f"W = {point.response.value:+z.2f}"]
+        if point.denoised:
+            details.append(f"denoised {point.denoised.value:+z.2f}")
+        if point.warnings:
+            details.append("with a warning")
+        clauses.append(f"{_PHASES[point.verdict]} at {name} ({', '.join(details)})")
+    return f"The result is {' and '.join(clauses)}."
+
+
+def _phase_counts(points: Sequence[PointResult]) -> str:
+    counts = Counter(_PHASES[point.verdict] for point in points)
+    if len(counts) == 1:
+        (phase,) = counts
+        return f"all {phase}"
+    *others, last = [f"{counts[phase]} {phase}" for phase in _PHASES.values() if counts[phase]]
+    return f"{', '.join(others)} and {last}"
 
 
 def headline_tables(
     title: str, points: Sequence[PointResult], warnings: Sequence[str]
 ) -> list[Table]:
     """Return W and the verdict of each point, with the warnings, and then the control W0."""
+    amounts = {(point.circuits, point.shots) for point in points}
 
-    def response(p: PointResult) -> dict[str, str]:
-        cells = {"W [95%]": p.response.compact, "denoised W [95%]": _compact(p.denoised)}
-        return cells | {
-            "noiseless": _value(p.ideal.response if p.ideal else None),
-            "verdict": p.verdict,
+    def response(point: PointResult) -> dict[str, str]:
+        return {
+            "W [95%]": point.response.compact,
+            "denoised W [95%]": _compact(point.denoised),
+            "noiseless": _value(point.ideal.response if point.ideal else None),
+            "verdict": point.verdict,
         }
 
-    def control(p: PointResult) -> dict[str, str]:
-        denoised = _compact(p.denoising.control if p.denoising else None)
-        cells = {"W0 [95%]": p.control.compact, "denoised W0 [95%]": denoised}
-        cells["noiseless"] = _value(p.ideal.control if p.ideal else None)
-        return cells | ({} if same else {"circuits": str(p.circuits), "shots": str(p.shots)})
+    def control(point: PointResult) -> dict[str, str]:
+        cells = {
+            "W0 [95%]": point.control.compact,
+            "denoised W0 [95%]": _compact(point.denoising.control if point.denoising else None),
+            "noiseless": _value(point.ideal.control if point.ideal else None),
+        }
+        if len(amounts) > 1:
+            cells["circuits"] = str(point.circuits)
+            cells["shots"] = str(point.shots)
+        return cells
 
-    same = len({(p.circuits, p.shots) for p in points}) == 1
-    data = [f"Each point has {p.circuits} circuits and {p.shots} shots." for p in points[:same]]
+    notes = []
+    if len(amounts) == 1:
+        ((circuits, shots),) = amounts
+        notes.append(f"Each point has {circuits} circuits and {shots} shots.")
     return [
         point_table(title, points, response, remarks(points, warnings)),
-        point_table("The control, which tends to +1 in both phases", points, control, data),
+        point_table("The control, which tends to +1 in both phases", points, control, notes),
     ]
 
 
@@ -46,49 +86,71 @@ def _value(estimate: Estimate | None) -> str:
 def remarks(points: Sequence[PointResult], warnings: Sequence[str]) -> list[str]:
     """Return the warnings and the reasons for a missing answer, each once, with its points."""
 
-    def of(p: PointResult) -> list[tuple[str, str]]:
-        others = [("Not denoised", p.not_denoised), *(("Warning", text) for text in p.warnings)]
-        found = [("No verdict", p.withheld), *(each for each in others if each[1] != p.withheld)]
-        return [each for each in found if each[1]]
+    def of_point(point: PointResult) -> list[tuple[str, str]]:
+        found = []
+        if point.withheld:
+            found.append(("No verdict", point.withheld))
+        if point.not_denoised and point.not_denoised != point.withheld:
+            found.append(("Not denoised", point.not_denoised))
+        found += [("Warning", text) for text in point.warnings if text != point.withheld]
+        return found
 
     reasons = {point.withheld for point in points}
-    return [f"Warning: {w}" for w in warnings if w not in reasons] + once_each(points, of)
+    of_result = [f"Warning: {text}" for text in warnings if text not in reasons]
+    return of_result + once_each(points, of_point)
 
 
 def noise_tables(points: Sequence[PointResult]) -> list[Table]:
     """Return the tables that have something to say."""
     tables = [gap_table(points), *denoising_tables(points), _mitigation(points), _bound(points)]
-    tables += _budgets(list(zip(point_cells(points), points, strict=True)))
-    if any(p.noise_bound or (p.leakage and p.leakage.kept_fraction < 1) for p in points):
+    for cells, point in zip(point_cells(points), points, strict=True):
+        if point.budget:
+            tables.append(_budget(point.budget, cells, noisy=point.noise_bound is not None))
+    if any_flips(points) or any(point.noise_bound for point in points):
         tables.append(flips_table(points))
     return [table for table in tables if table.rows]
+
+
+def any_flips(points: Sequence[PointResult]) -> bool:
+    """Tell whether some shot ended with another charge than it began with."""
+    return any(point.leakage and point.leakage.kept_fraction < 1 for point in points)
 
 
 def gap_table(points: Sequence[PointResult]) -> Table:
     """Return the parts of 1 - |W|, and the remedy for the largest."""
 
     def row(point: PointResult) -> dict[str, str]:
-        if not (gap := point.gap):
+        gap = point.gap
+        if gap is None:
             return {"depth": "not measured"}
-        parts = {"depth": gap.depth, "decoder": gap.decoder, "noise": gap.noise}
-        return {name: f"{e.value:z.2f}" if e else "not measured" for name, e in parts.items()}
+        return {
+            "depth": f"{gap.depth.value:z.2f}",
+            "decoder": f"{gap.decoder.value:z.2f}" if gap.decoder else "not measured",
+            "noise": f"{gap.noise.value:z.2f}",
+        }
 
-    notes = [
-        f"Where {p.gap.cause} limits W most, {p.gap.remedy}." if p.gap else p.limit for p in points
-    ]
+    notes = []
+    for point in points:
+        if point.gap:
+            notes.append(f"Where {point.gap.cause} limits W most, {point.gap.remedy}.")
+        else:
+            notes.append(point.limit)
     return point_table("What takes |W| from 1", points, row, notes)
 
 
 def _mitigation(points: Sequence[PointResult]) -> Table:
     def row(point: PointResult) -> dict[str, str] | None:
-        if not (m := point.mitigation):
+        mitigation = point.mitigation
+        if mitigation is None:
             return None
-        return {
+        cells = {
             "mitigated W [95%]": _compact(point.mitigated),
-            "mitigated W0 [95%]": _compact(m.control),
-            "overhead": f"{m.overhead:.3g}",
-            "bias bound": f"{m.bias_bound:.3g} at order {m.order}" if m.order else "",
+            "mitigated W0 [95%]": _compact(mitigation.control),
+            "overhead": f"{mitigation.overhead:.3g}",
         }
+        if mitigation.order:
+            cells["bias bound"] = f"{mitigation.bias_bound:.3g} at order {mitigation.order}"
+        return cells
 
     methods = [p.mitigation.method for p in points if p.mitigated and p.mitigation]
     return point_table("Readout mitigation alone", points, row, [f"By {m}." for m in methods])
@@ -96,11 +158,16 @@ def _mitigation(points: Sequence[PointResult]) -> Table:
 
 def _bound(points: Sequence[PointResult]) -> Table:
     def row(point: PointResult) -> dict[str, str] | None:
-        if not (bound := point.noise_bound):
+        bound = point.noise_bound
+        if bound is None:
             return None
-        cells = {"bias": f"{bound.bias:.3g}" + " (vacuous)" * bound.vacuous}
-        cells["below 1 to T"] = "any" if (t := bound.largest_sweeps) is None else str(t)
-        return cells | {kind[:4]: f"{delta:.2g}" for kind, delta in bound.deltas.items()}
+        cells = {
+            "bias": f"{bound.bias:.3g} (vacuous)" if bound.vacuous else f"{bound.bias:.3g}",
+            "below 1 to T": "any" if bound.largest_sweeps is None else str(bound.largest_sweeps),
+        }
+        for kind, delta in bound.deltas.items():
+            cells[kind[:4]] = f"{delta:.2g}"  # four letters keep the table narrow
+        return cells
 
     notes = [f"It rests on {p.noise_bound.basis}." for p in points if p.noise_bound]
     return point_table("Bound on the bias of raw W, and each step's delta", points, row, notes)
@@ -110,13 +177,14 @@ def flips_table(points: Sequence[PointResult]) -> Table:
     """Return how often the charges flipped, and why."""
 
     def row(point: PointResult) -> dict[str, str] | None:
-        if not (leak := point.leakage):
+        flips = point.leakage
+        if flips is None:
             return None
         return {
-            "flips of A [95%]": unsigned(leak.flip_a),
-            "flips of B [95%]": unsigned(leak.flip_b),
-            "kept": f"{leak.kept_fraction:.0%}",
-            "W if kept": _value(leak.kept_response),
+            "flips of A [95%]": unsigned(flips.flip_a),
+            "flips of B [95%]": unsigned(flips.flip_b),
+            "kept": f"{flips.kept_fraction:.0%}",
+            "W if kept": _value(flips.kept_response),
         }
 
     corrected = all(point.leakage and point.leakage.corrected for point in points)
@@ -124,23 +192,29 @@ def flips_table(points: Sequence[PointResult]) -> Table:
         f"Flip rates {'are corrected for' if corrected else 'include'} readout error. W if kept is "
         "postselected on the shots whose final charges match the input."
     )
-    return point_table("Symmetry leakage", points, row, [note, *flip_causes(points)])
+    return point_table("Charge flips", points, row, [note, *flip_causes(points)])
 
 
-def _budgets(named: list[tuple[dict[str, str], PointResult]]) -> Iterator[Table]:
-    for cells, point in named:
-        if b := point.budget:
-            terms = {"2 eta": b.sharpening, "2 P_odd": b.odd_flow, "2 P_tr/eig": b.trace_eigen}
-            terms |= {"2 P_dec": b.decoder, "sum": b.total, "|W - B|": b.observed}
-            terms["four-probe W"] = b.probed_response
-            where = ", ".join(f"{name} = {value}" for name, value in cells.items() if value)
-            notes = [
-                f"Postselection would keep about 1 pair of runs in "
-                f"10^{-b.log10_match_probability:.1f}. "
-                f"This protocol needs at most {b.shots_needed} shots for W to within 0.05."
-            ]
-            notes += ["|W - B| is over the budget, which allows for no noise."] * (not b.holds)
-            notes += ["These records are noisy, so it need not hold."] * bool(point.noise_bound)
-            rows = [(name, unsigned(estimate)) for name, estimate in terms.items()]
-            title = f"Error budget at {where}, for B = {b.fixed_point:+}"
-            yield Table(title, ("term", "value [95%]"), rows, notes)
+def _budget(budget: Budget, name_cells: dict[str, str], *, noisy: bool) -> Table:
+    terms = {
+        "2 eta": budget.sharpening,
+        "2 P_odd": budget.odd_flow,
+        "2 P_tr/eig": budget.trace_eigen,
+        "2 P_dec": budget.decoder,
+        "sum": budget.total,
+        "|W - B|": budget.observed,
+        "four-probe W": budget.probed_response,
+    }
+    notes = [
+        f"Postselection would keep about 1 pair of runs in "
+        f"10^{-budget.log10_match_probability:.1f}. "
+        f"This protocol needs at most {budget.shots_needed} shots for W to within 0.05."
+    ]
+    if not budget.holds:
+        notes.append("|W - B| is over the budget, which allows for no noise.")
+    if noisy:
+        notes.append("These records are noisy, so it need not hold.")
+    where = ", ".join(f"{name} = {value}" for name, value in name_cells.items() if value)
+    title = f"Error budget at {where}, for B = {budget.fixed_point:+}"
+    rows = [(name, unsigned(estimate)) for name, estimate in terms.items()]
+    return Table(title, ("term", "value [95%]"), rows, notes)

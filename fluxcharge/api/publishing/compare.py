@@ -3,7 +3,6 @@
 import json
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 from fluxcharge.analysis.results.comparison import Comparison, compare_results
 from fluxcharge.api.publishing.results import Analysed, named_results
@@ -44,21 +43,16 @@ def compare(
     with Progress(progress).waiting("Comparing"):
         comparison = compare_results(named_results(sources))
     if place:
-        numbers = {"comparison.json": json.dumps(comparison.to_dict(), indent=1)}
-        numbers["comparison.csv"] = csv_text(comparison.rows())
+        numbers = {
+            "comparison.json": json.dumps(comparison.to_dict(), indent=1),
+            "comparison.csv": csv_text(comparison.rows()),
+        }
         page = write_drawn(place, comparison, numbers, lambda: _files(comparison))
         Progress(progress).say(f"Report: {page}")
     return comparison
 
 
 def _files(comparison: Comparison) -> dict[str, bytes]:
-    from fluxcharge.report.figures.charts import comparison_chart
-    from fluxcharge.report.figures.files import chart_files
-    from fluxcharge.report.html import Page, Picture, Section
+    from fluxcharge.report.studies import comparison_files  # Matplotlib loads only to draw
 
-    chart, (*tables, runs) = comparison_chart(comparison), comparison._tables()
-    sections = [Section("Differences", tables=[*tables, replace(runs, notes=runs.notes[:1])])]
-    pictures = [Picture.of(chart)]
-    origin = "; ".join(f"{name}: {source}" for name, source in comparison.runs.items())
-    page = Page("Comparison", comparison.answer, sections, pictures, origin, comparison.warnings)
-    return page.files() | {f"figures/{name}": data for name, data in chart_files([chart]).items()}
+    return comparison_files(comparison)

@@ -20,13 +20,14 @@ Analysed: TypeAlias = Result | Source
 
 def result_of(source: Analysed) -> Result:
     """Return a result that is at hand or stored, since denoising can be slow. Else work it out."""
-    if isinstance(source, Result | Run):
-        found = source if isinstance(source, Result) else source.result
+    if isinstance(source, Result):
+        found = source
+    elif isinstance(source, Run):
+        found = source.result
+    elif isinstance(source, str | os.PathLike):
+        found = _stored(Path(source).expanduser()) or analyze(source)
     else:
-        stored = (
-            _stored(Path(source).expanduser()) if isinstance(source, str | os.PathLike) else None
-        )
-        found = stored or analyze(source)
+        found = analyze(source)
     if not found.points:
         raise InputError(f"{found.directory or 'The result'} has no measured point yet.")
     return found
@@ -55,6 +56,15 @@ def named_results(sources: Sequence[Analysed] | Mapping[str, Analysed]) -> dict[
 
 
 def _names(sources: Sequence[Analysed]) -> list[str]:
-    places = (source.path if isinstance(source, Run) else source for source in sources)
-    names = [Path(p).resolve().name if isinstance(p, str | os.PathLike) else "run" for p in places]
-    return [n if names.count(n) == 1 else f"{n} {number}" for number, n in enumerate(names, 1)]
+    """Name each source after its directory or file, with its number if that name is shared."""
+    plain = []
+    for source in sources:
+        place = source.path if isinstance(source, Run) else source
+        if isinstance(place, str | os.PathLike):
+            plain.append(Path(place).resolve().name)
+        else:
+            plain.append("run")
+    return [
+        name if plain.count(name) == 1 else f"{name} {number}"
+        for number, name in enumerate(plain, 1)
+    ]

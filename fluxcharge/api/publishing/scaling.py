@@ -3,9 +3,9 @@
 import json
 from collections.abc import Mapping
 
-from fluxcharge.analysis.scaling.crossings import QUANTITIES, crossings
+from fluxcharge.analysis.scaling.crossings import QUANTITIES
 from fluxcharge.analysis.scaling.joining import joined, kept_apart
-from fluxcharge.analysis.scaling.result import Scaling
+from fluxcharge.analysis.scaling.result import Scaling, scaling_of
 from fluxcharge.api.publishing.results import Analysed, named_results
 from fluxcharge.errors import InputError, suggestion
 from fluxcharge.runs.reporting import report_place, write_drawn
@@ -54,38 +54,20 @@ def scaling(
         else:
             results = named_results([source, *others])
             studies = joined(results)
-        each = [
-            c for name, points in studies.points.items() for c in crossings(name, points, quantity)
-        ]
-    if not each:
+        found = scaling_of(results, studies, quantity)
+    if not found.crossings:
         raise InputError('Scaling needs the p_x of each point. Add "p_x" to the records.')
-    own_warnings = [f"{name}: {text}" for name, r in results.items() for text in r.warnings]
-    found = Scaling(
-        quantity=quantity,
-        crossings=tuple(each),
-        warnings=(*studies.warnings, *own_warnings),
-        provenance={name: result.provenance for name, result in results.items()},
-    )
     if place:
-        numbers = {"scaling.json": json.dumps(found.to_dict(), indent=1)}
-        numbers["scaling.csv"] = csv_text(found.rows())
+        numbers = {
+            "scaling.json": json.dumps(found.to_dict(), indent=1),
+            "scaling.csv": csv_text(found.rows()),
+        }
         page = write_drawn(place, found, numbers, lambda: _files(found))
         Progress(progress).say(f"Report: {page}")
     return found
 
 
 def _files(found: Scaling) -> dict[str, bytes]:
-    from fluxcharge.report.figures.files import chart_files
-    from fluxcharge.report.html import Page, Picture, Section
-    from fluxcharge.report.page import analysis_table
-    from fluxcharge.report.scaling import scaling_charts
+    from fluxcharge.report.studies import scaling_files  # Matplotlib loads only to draw
 
-    charts = scaling_charts(found)
-    pictures, leading = list(map(Picture.of, charts)), 1 if found.crossings[1:] else 2
-    sections = [Section("The fits", tables=found._tables())]
-    if rest := pictures[leading:]:
-        sections.append(Section("Curves and collapses", pictures=rest, folded=True))
-    analyses = [analysis_table(name, each) for name, each in found.provenance.items()]
-    sections.append(Section("Provenance", tables=analyses, folded=True))
-    files = Page("Finite-size scaling", found.answer, sections, pictures[:leading]).files()
-    return files | {f"figures/{name}": data for name, data in chart_files(charts).items()}
+    return scaling_files(found)

@@ -4,6 +4,7 @@ A group has a colour and a marker of its own, and a quantity has a fill and a li
 nothing rests on colour alone.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -69,11 +70,15 @@ class Chart:
     def rows(self) -> list[dict[str, Any]]:
         """Return the data, a row for each mark."""
         return [
-            {"quantity": s.quantity, "group": s.group, "line": s.line}
-            | {self.x_label or "point": self.ticks[int(x)] if self.ticks else x}
-            | estimate_columns({"y": y})
-            for s in self.series
-            for x, y in zip(s.x, s.y, strict=True)
+            {
+                "quantity": series.quantity,
+                "group": series.group,
+                "line": series.line,
+                self.x_label or "point": self.ticks[int(x)] if self.ticks else x,
+                **estimate_columns({"y": y}),
+            }
+            for series in self.series
+            for x, y in zip(series.x, series.y, strict=True)
             if y
         ]
 
@@ -83,32 +88,50 @@ class Chart:
         groups = list(self.groups or dict.fromkeys(series.group for series in shown))
         quantities = list(dict.fromkeys(series.quantity for series in shown))
         kinds = list(dict.fromkeys((series.group, series.quantity) for series in shown))
-        background, colours = _palette(ax)
+        by_group = len(groups) > 1  # else the colours are free to tell the quantities apart
 
         def style(group: str, quantity: str) -> dict[str, Any]:
-            turn = groups.index(group) if groups[1:] else quantities.index(quantity)
-            own = {"color": colours[turn % 7], "marker": MARKERS[(turn + turn // 7) % 7]}
-            if quantity in _OPEN:
-                own["markerfacecolor"] = background
-            loose = {} if self.joined and not self.ticks else {"linestyle": "none"}
-            return own | {"markersize": 4.5, "linewidth": 1.2} | _STYLES.get(quantity, {}) | loose
+            number = groups.index(group) if by_group else quantities.index(quantity)
+            return self._style(ax, number, quantity)
 
         for series in shown:
-            place = kinds.index((series.group, series.quantity)) - (len(kinds) - 1) / 2
-            shift = place * min(0.16, 0.7 / len(kinds)) if self.ticks else 0
+            shift = 0.0
+            if self.ticks:
+                place = kinds.index((series.group, series.quantity)) - (len(kinds) - 1) / 2
+                shift = place * min(0.16, 0.7 / len(kinds))
             _error_bars(ax, series, shift, style(series.group, series.quantity))
+
         keys = []
-        if groups[1:]:
-            present = [group for group in groups if any(s.group == group for s in shown)]
-            keys = [Line2D([], [], label=typeset(g), **style(g, "")) for g in present]
-        for quantity in quantities if quantities[1:] else ():
-            grey: dict[str, Any] = {"color": "0.35"} if groups[1:] else {}
-            keys.append(
-                Line2D([], [], label=typeset(quantity), **style(groups[0], quantity) | grey)
-            )
+        if by_group:
+            for group in groups:
+                if any(series.group == group for series in shown):
+                    keys.append(Line2D([], [], label=typeset(group), **style(group, "")))
+        if len(quantities) > 1:
+            for quantity in quantities:
+                look = style(groups[0], quantity)
+                if by_group:
+                    look["color"] = "0.35"
+                keys.append(Line2D([], [], label=typeset(quantity), **look))
         self._frame(ax, shown)
         _legend(ax, keys, self.title)
         return ax
+
+    def _style(self, ax: Axes, number: int, quantity: str) -> dict[str, Any]:
+        """Return the look of a series. Each time the colours run out, the markers move on by 1."""
+        background, colours = _palette(ax)
+        rounds, turn = divmod(number, len(colours))
+        style = {
+            "color": colours[turn],
+            "marker": MARKERS[(turn + rounds) % len(MARKERS)],
+            "markersize": 4.5,
+            "linewidth": 1.2,
+        }
+        if quantity in _OPEN:
+            style["markerfacecolor"] = background
+        style.update(_STYLES.get(quantity, {}))
+        if self.ticks or not self.joined:
+            style["linestyle"] = "none"
+        return style
 
     def _frame(self, ax: Axes, shown: Sequence[Series]) -> None:
         for level in self.levels:
@@ -168,8 +191,10 @@ def _palette(ax: Axes) -> tuple[str, Sequence[str]]:
 def _error_bars(ax: Axes, series: Series, shift: float, style: dict[str, Any]) -> None:
     known = [(x + shift, y) for x, y in zip(series.x, series.y, strict=True) if y]
     places, found = zip(*known, strict=True)
-    bars = [[max(e.value - e.low, 0) for e in found], [max(e.high - e.value, 0) for e in found]]
-    ax.errorbar(places, [e.value for e in found], bars, elinewidth=0.8, **style)
+    values = [estimate.value for estimate in found]
+    below = [max(estimate.value - estimate.low, 0) for estimate in found]
+    above = [max(estimate.high - estimate.value, 0) for estimate in found]
+    ax.errorbar(places, values, [below, above], elinewidth=0.8, **style)
 
 
 def _legend(ax: Axes, keys: list[Line2D], title: str) -> None:
@@ -178,13 +203,14 @@ def _legend(ax: Axes, keys: list[Line2D], title: str) -> None:
         return
     inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
     widest = max(len(str(key.get_label())) for key in keys) + 6
-    most = max(1, int(inches * _LEGEND_CHARACTERS_AN_INCH / widest))
+    most_columns = max(1, int(inches * _LEGEND_CHARACTERS_AN_INCH / widest))
+    rows = math.ceil(len(keys) / most_columns)
     ax.legend(
         handles=keys,
         title=typeset(title) or None,
         loc="lower center",
         bbox_to_anchor=(0.5, 1),
-        ncols=-(-len(keys) // -(-len(keys) // most)),
+        ncols=math.ceil(len(keys) / rows),
         frameon=False,
         fontsize="small",
         borderaxespad=0.2,

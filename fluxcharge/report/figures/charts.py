@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import cast
+from typing import NamedTuple, cast
 
 from fluxcharge.analysis.results.comparison import Comparison
 from fluxcharge.analysis.results.headings import (
@@ -37,6 +37,15 @@ FLIPS = ("charge of A", "charge of B")
 _MOST_SIDE_BY_SIDE = 4
 _LONGEST_STEM = 40
 _AXES = {"sweeps": "sweeps T", "size": "size L"}
+
+
+class _Layout(NamedTuple):
+    """Which swept settings tell apart the panels, a panel's groups, and a group's lines."""
+
+    panels: list[str]
+    groups: list[str]
+    lines: list[str]
+    order: list[str]  # the settings that sort the points
 
 
 def points_chart(points: Sequence[PointResult], quantities: Sequence[str] = RESPONSES) -> Chart:
@@ -71,17 +80,25 @@ def depth_chart(points: Sequence[PointResult]) -> Chart:
 
 def comparison_chart(comparison: Comparison) -> Chart:
     """Return raw and denoised W of each run, at the points that they share."""
-    first, names = next(iter(comparison.runs)), {"W": "raw W", "denoised W": "denoised W"}
+    first = next(iter(comparison.runs))
+    drawn = {"W": "raw W", "denoised W": "denoised W"}
     ticks = list(dict.fromkeys(each.point for each in comparison.differences))
     marks: dict[tuple[str, str], dict[int, Estimate]] = defaultdict(dict)
-    for each in (each for each in comparison.differences if each.quantity in names):
-        marks[first, names[each.quantity]][ticks.index(each.point)] = each.reference
-        marks[each.run, names[each.quantity]][ticks.index(each.point)] = each.value
+    for each in comparison.differences:
+        if each.quantity in drawn:
+            quantity = drawn[each.quantity]
+            place = ticks.index(each.point)
+            marks[first, quantity][place] = each.reference
+            marks[each.run, quantity][place] = each.value
+    series = [
+        Series(quantity, list(by_place), list(by_place.values()), group=run)
+        for (run, quantity), by_place in marks.items()
+    ]
     few = len(ticks) <= 2 * _MOST_SIDE_BY_SIDE
     return Chart(
         name="comparison",
         caption="W of each run, with 95% intervals.",
-        series=[Series(q, list(at), list(at.values()), run) for (run, q), at in marks.items()],
+        series=series,
         ticks=ticks if few else (),
         joined=False,
         x_label="" if few else "point, in the order of the table",
@@ -99,11 +116,15 @@ def leading_charts(
     if not (against or by or swept):
         return [points_chart(points)]
     noisy = any(point.denoised or point.noise_bound or _lossy(point) for point in points)
-    return sweep_charts(points, RESPONSES if noisy else RESPONSES[:1], against, by)
+    return sweep_charts(points, RESPONSES if noisy else ["raw W"], against, by)
 
 
 def _lossy(point: PointResult) -> bool:
-    return bool(point.gap and point.gap.noise.value > 3 * point.gap.noise.stderr > 0)
+    """Tell whether noise has clearly lowered |W|."""
+    if point.gap is None:
+        return False
+    loss = point.gap.noise
+    return loss.stderr > 0 and loss.value > 3 * loss.stderr
 
 
 def flip_charts(points: Sequence[PointResult], against: str | None = None) -> list[Chart]:
@@ -134,49 +155,52 @@ def sweep_charts(
     Settings that are text, such as the day of a run, have a curve each in the same panel.
     """
     rows = settings_of(points)
-    against, by = (name and _parameter(rows, name) for name in (against, by))
+    against = against and _parameter(rows, against)
+    by = by and _parameter(rows, by)
     if by and by == against:
         raise InputError(f"{by} cannot be both the axis and the grouping. Change one.")
     texts = {name for row in rows for name, value in row.items() if isinstance(value, str)}
     if against in texts:
         raise InputError(f"{against} is not a number, so it cannot be the axis. Use --by for it.")
+
     # Depths that grow with the size go by their rule, unless the depth itself was asked for.
     ruled = rows if "sweeps" in (against, by) else curve_settings(points)
-    free = [name for name in _ranked(ruled) if name != by]
-    against = against or next((name for name in free if not _has_text(ruled, name)), "sweeps")
+    swept = [name for name in _ranked(ruled) if name != by]
+    if not against:
+        against = next((name for name in swept if not _has_text(ruled, name)), "sweeps")
     if against != "sweeps":
         rows = ruled
     stem = _file_stem(against, {name for row in rows for name in row})
     points = [point for point, row in zip(points, rows, strict=True) if against in row]
     rows = [row for row in rows if against in row]
-    asked = [by] if by else []
-    others = separating(rows, [against], [name for name in (*asked, *free) if name != against])
-    # The two phases lie on either side of zero, so they can share a panel and a colour.
-    phases = _values(rows, "p_x")
-    sides = panels and len(phases) == 2 and phases[0] < 0.5 < phases[1] and "raw W" in quantities
-    shared = ["p_x"] if sides and "p_x" in others[1:] and by != "p_x" else []
-    others = [name for name in others if name not in shared]
-    grouping = [name for name in others if name in others[:1] or name in texts or not panels]
-    rest = [name for name in others if name not in grouping]
-    titles, group_names, line_names = (labels_of(rows, n) for n in (rest, grouping, shared))
-    lines: dict[str, dict[tuple[str, str], list[int]]] = defaultdict(dict)
-    for place in sorted(range(len(rows)), key=lambda i: _sort_key(rows[i], [*others, against])):
-        lines[titles[place]].setdefault((group_names[place], line_names[place]), []).append(place)
-    groups = list(dict.fromkeys(group for panel in lines.values() for group, _ in panel))
+
+    if by:
+        swept.insert(0, by)
+    others = separating(rows, [against], [name for name in swept if name != against])
+    if panels:
+        layout = _panel_layout(rows, others, texts, signed="raw W" in quantities and by != "p_x")
+    else:
+        layout = _Layout(panels=[], groups=others, lines=[], order=others)
+    by_title = _arranged(rows, layout, against)
+    groups = list(dict.fromkeys(group for panel in by_title.values() for group, _ in panel))
     caption = f"W against {symbol(against)}, with 95% intervals."
-    caption += f" p_X is {phases[0]:g} below zero, and {phases[-1]:g} above." if shared else ""
-    crowded = maps and panels and len(groups) > len(COLOURS) and not shared
-    as_map = crowded and len(grouping) == 1 and not _has_text(rows, grouping[0])
+    if layout.lines:
+        below, above = _values(rows, "p_x")
+        caption += f" p_X is {below:g} below zero, and {above:g} above."
+    upward = None
+    if maps and panels and len(groups) > len(COLOURS):
+        upward = _map_axis(rows, layout)
+
     charts = []
-    for number, (title, panel) in enumerate(lines.items(), 1):
+    for number, (title, panel) in enumerate(by_title.items(), 1):
         series = []
-        for labels, line in panel.items():
-            x = [rows[place][against] for place in line]
-            for name in quantities:
-                y = [QUANTITIES[name](points[place]) for place in line]
-                series.append(Series(name, cast("list[float]", x), y, *labels))
+        for (group, line), places in panel.items():
+            x = cast("list[float]", [rows[place][against] for place in places])
+            for quantity in quantities:
+                y = [QUANTITIES[quantity](points[place]) for place in places]
+                series.append(Series(quantity, x, y, group, line))
         chart = Chart(
-            name=f"against-{stem}-{number}" if len(lines) > 1 else f"against-{stem}",
+            name=f"against-{stem}-{number}" if len(by_title) > 1 else f"against-{stem}",
             caption=caption,
             series=series,
             x_label=_AXES.get(against, symbol(against)),
@@ -184,11 +208,53 @@ def sweep_charts(
             title=title,
             groups=groups,
         )
-        if as_map:
-            heights = [float(rows[line[0]].get(grouping[0], 0)) for line in panel.values()]
-            chart = _as_map(chart, heights, grouping[0])
+        if upward:
+            heights = [float(rows[places[0]].get(upward, 0)) for places in panel.values()]
+            chart = _as_map(chart, heights, upward)
         charts.append(chart)
     return charts
+
+
+def _panel_layout(
+    rows: Sequence[PointSettings], names: list[str], texts: set[str], *, signed: bool
+) -> _Layout:
+    """Let the first setting and those that are text make the groups, and the others the panels.
+
+    A `signed` quantity has the two phases on either side of zero. So one p_x of each phase can
+    share a panel and a colour, unless p_x comes first and makes the groups.
+    """
+    p_x = _values(rows, "p_x")
+    one_of_each_phase = len(p_x) == 2 and min(p_x) < 0.5 < max(p_x)
+    lines = []
+    if signed and one_of_each_phase and "p_x" in names and names[0] != "p_x":
+        lines = ["p_x"]
+    order = [name for name in names if name not in lines]
+    groups = [name for name in order if name == order[0] or name in texts]
+    panels = [name for name in order if name not in groups]
+    return _Layout(panels, groups, lines, order)
+
+
+def _arranged(
+    rows: Sequence[PointSettings], layout: _Layout, against: str
+) -> dict[str, dict[tuple[str, str], list[int]]]:
+    """Return the places of the points along each curve, by panel and then by (group, line)."""
+    titles = labels_of(rows, layout.panels)
+    groups = labels_of(rows, layout.groups)
+    lines = labels_of(rows, layout.lines)
+    order = [*layout.order, against]
+    found: dict[str, dict[tuple[str, str], list[int]]] = defaultdict(dict)
+    for place in sorted(range(len(rows)), key=lambda place: _sort_key(rows[place], order)):
+        panel = found[titles[place]]
+        panel.setdefault((groups[place], lines[place]), []).append(place)
+    return found
+
+
+def _map_axis(rows: Sequence[PointSettings], layout: _Layout) -> str | None:
+    """Return the vertical axis of a colour map, if a single number tells the curves apart."""
+    if layout.lines or len(layout.groups) != 1:
+        return None
+    (name,) = layout.groups
+    return None if _has_text(rows, name) else name
 
 
 def _as_map(chart: Chart, heights: Sequence[float], up: str) -> Map:
@@ -237,7 +303,10 @@ def _values(rows: Sequence[PointSettings], name: str) -> list[float]:
 
 
 def _ranked(rows: Sequence[PointSettings]) -> list[str]:
-    """Return the swept settings, with the best for an axis first."""
+    """Return the swept settings, with the best for an axis first.
+
+    That is p_x if it has more than two values, and else the setting with the most values.
+    """
 
     def merit(name: str) -> tuple[bool, int, bool]:
         count = len(_values(rows, name))

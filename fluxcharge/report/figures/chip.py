@@ -23,6 +23,7 @@ CAPTION = (
 _SCALE = LogNorm(3e-4, 3e-2, clip=True)  # the same in every picture, so that they compare
 _COLOURS = colormaps["viridis_r"]
 _MARGIN = 1.2  # of the chip around the ring
+_DARK = 3e-3  # an error above this has a colour so dark that it needs white text
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,16 +35,22 @@ class Chip:
     factor: Factor = lambda _kind, _qubits: 1.0
 
     def errors(self) -> dict[tuple[int, ...], float]:
-        """Return the error of each qubit in use, and of each coupler between two of them."""
-        used, found = set(self.placement.qubits), dict[tuple[int, ...], float]()
+        """Return the error of each qubit in use, and of each coupler between two of them.
+
+        A site's is its chance of a Pauli error in a time t of one microsecond: t / 2 T1 for X or
+        Y, and t (1 / 2 T2 - 1 / 4 T1) for Z.
+        """
+        used = set(self.placement.qubits)
+        found: dict[tuple[int, ...], float] = {}
         for entry in self.snapshot["instructions"]:  # in order, so measure_2 replaces measure
-            on = tuple(sorted(entry["qubits"]))
-            if on[1:] and set(on) <= used:
-                found.setdefault(on, entry["error"] * self.factor("gate", on))
-            elif entry["name"].startswith("measure") and on[0] in self.placement.ancillas:
-                found[on] = entry["error"] * self.factor("readout", on)
+            qubits = tuple(sorted(entry["qubits"]))
+            if len(qubits) > 1 and used.issuperset(qubits):
+                found.setdefault(qubits, entry["error"] * self.factor("gate", qubits))
+            elif entry["name"].startswith("measure") and qubits[0] in self.placement.ancillas:
+                found[qubits] = entry["error"] * self.factor("readout", qubits)
         for qubit in self.placement.data:
-            t1, t2 = (self.snapshot["qubits"][qubit][name] or math.inf for name in ("t1", "t2"))
+            t1 = self.snapshot["qubits"][qubit]["t1"] or math.inf
+            t2 = self.snapshot["qubits"][qubit]["t2"] or math.inf
             flips = self.factor("bit_flip", (qubit,)) / (2 * t1)
             phases = self.factor("dephasing", (qubit,)) * (1 / (2 * t2) - 1 / (4 * t1))
             found[qubit,] = 1e-6 * (flips + phases)
@@ -51,42 +58,62 @@ class Chip:
 
     def draw(self, ax: Axes) -> None:
         """Draw the part of the chip that holds the ring."""
-        places, errors, p = self._places(), self.errors(), self.placement
-        ring = np.array([places[qubit] for qubit in p.qubits])
-        low, high = ring.min(axis=0) - _MARGIN, ring.max(axis=0) + _MARGIN
-        pairs = {tuple(sorted(e["qubits"])) for e in self.snapshot["instructions"]}
-        pairs = {on for on in pairs if on[1:] and set(on) <= places.keys()}
-        lines = [[places[qubit] for qubit in on] for on in sorted(pairs)]
-        ax.add_collection(LineCollection(lines, colors="0.88", linewidths=1.2))
-        ax.plot(*np.array(list(places.values())).T, "o", color="0.85", markersize=4)
+        placement = self.placement
+        places = self._places()
+        errors = self.errors()
+        ring = np.array([places[qubit] for qubit in placement.qubits])
+        left, top = ring.min(axis=0) - _MARGIN
+        right, bottom = ring.max(axis=0) + _MARGIN
+        size = min(15, 175 / max(right - left, bottom - top))
 
-        def colour(on: tuple[int, ...]) -> Any:
-            return _COLOURS(_SCALE(errors[on])) if errors.get(on) else "white"
+        def colour(qubits: tuple[int, ...]) -> Any:
+            return _COLOURS(_SCALE(errors[qubits])) if errors.get(qubits) else "white"
 
-        for on in (on for on in errors if on[1:] and errors[on]):
-            ax.plot(*np.array([places[qubit] for qubit in on]).T, color=colour(on), linewidth=3)
-        size = min(15, 175 / max(high - low))
-        for marker, qubits in (("D", p.bridges), ("s", p.ancillas), ("o", p.data)):
-            for qubit in qubits:
-                scale = {"D": 0.4, "s": 0.7, "o": 1}[marker]
+        self._draw_background(ax, places)
+        for qubits, error in errors.items():
+            if len(qubits) > 1 and error:
+                x, y = np.transpose([places[qubit] for qubit in qubits])
+                ax.plot(x, y, color=colour(qubits), linewidth=3)
+        roles = (
+            (placement.bridges, "D", 0.4),
+            (placement.ancillas, "s", 0.7),
+            (placement.data, "o", 1),
+        )
+        for members, marker, scale in roles:
+            for qubit in members:
                 look = {"markerfacecolor": colour((qubit,)), "markeredgewidth": 0.6}
                 ax.plot(*places[qubit], marker, color="0.2", markersize=scale * size, **look)
-        for site, qubit in enumerate(p.data):
-            dark = errors[qubit,] > 3e-3
-            look = {"color": "white" if dark else "black", "fontsize": 0.55 * size}
+        for site, qubit in enumerate(placement.data):
+            ink = "white" if errors[qubit,] > _DARK else "black"
+            look = {"color": ink, "fontsize": 0.55 * size}
             ax.text(*places[qubit], str(site), ha="center", va="center_baseline", **look)
-        ax.set(xlim=(low[0], high[0]), ylim=(high[1], low[1]), aspect="equal")
+        ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
         ax.set_axis_off()
         if any(errors.values()):
             ax.figure.colorbar(ScalarMappable(_SCALE, _COLOURS), ax=ax, label="error", shrink=0.8)
 
+    def _draw_background(self, ax: Axes, places: Mapping[int, tuple[float, float]]) -> None:
+        """Draw every coupler and qubit in grey."""
+        couplers = set()
+        for entry in self.snapshot["instructions"]:
+            qubits = tuple(sorted(entry["qubits"]))
+            if len(qubits) > 1 and all(qubit in places for qubit in qubits):
+                couplers.add(qubits)
+        lines = [[places[qubit] for qubit in coupler] for coupler in sorted(couplers)]
+        ax.add_collection(LineCollection(lines, colors="0.88", linewidths=1.2))
+        x, y = np.transpose(list(places.values()))
+        ax.plot(x, y, "o", color="0.85", markersize=4)
+
     def _places(self) -> dict[int, tuple[float, float]]:
         """A chip with no map is drawn as its ring, with the other qubits in use inside."""
-        coordinates, p = self.snapshot.get("coordinates"), self.placement
-        if coordinates and len(coordinates) > max(p.qubits):
+        placement = self.placement
+        coordinates = self.snapshot.get("coordinates")
+        if coordinates and len(coordinates) > max(placement.qubits):
             return {qubit: (x, y) for qubit, (x, y, *_) in enumerate(coordinates)}
-        found, outer = {}, 1.5 + len(p.data) / 6
-        for radius, qubits in ((outer, p.data), (outer / 2, p.ancillas + p.bridges)):
+        outer = 1.5 + len(placement.data) / 6
+        circles = {outer: placement.data, outer / 2: placement.ancillas + placement.bridges}
+        found = {}
+        for radius, qubits in circles.items():
             for turn, qubit in enumerate(qubits):
                 angle = 2 * math.pi * turn / len(qubits)
                 found[qubit] = radius * math.sin(angle), -radius * math.cos(angle)

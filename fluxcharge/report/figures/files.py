@@ -26,8 +26,9 @@ def rendered(
         rcdefaults()
         # Journals ask for TrueType fonts. The salt makes the same figure give the same bytes.
         rcParams.update({"font.size": 9, "pdf.fonttype": 42, "svg.hashsalt": "fluxcharge"})
-        figure, found = Figure((width, shape * width), layout="constrained"), {}
+        figure = Figure((width, shape * width), layout="constrained")
         plot(figure.add_subplot())
+        found = {}
         for kind in formats:
             content = io.BytesIO()
             figure.savefig(content, format=kind, dpi=600, metadata=_NO_DATE.get(kind))
@@ -49,5 +50,7 @@ def chart_files(
 
 def shape_of(chart: Chart, width: float) -> float:
     """Return the height over the width, with room for a long legend."""
-    keys = len({s.group for s in chart.series}) + len({s.quantity for s in chart.series})
+    groups = {series.group for series in chart.series}
+    quantities = {series.quantity for series in chart.series}
+    keys = len(groups) + len(quantities)
     return 0.7 + min(keys, 12) * 0.25 / width**2

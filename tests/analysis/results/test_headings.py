@@ -36,7 +36,7 @@ def test_a_variant_called_t_does_not_hide_the_depth():
     assert [(row["T"], row["variant T"]) for row in cells] == [("1", "15"), ("1", "20")]
 
 
-def test_no_leakage_rate_is_fitted_across_variants():
+def test_no_flip_rate_is_fitted_across_variants():
     noisy = {"noise": {"dephasing": 0.005}, "calibration": "none", "circuits": 200}
     shallow, deep = small_result(**ONE_POINT | noisy | {"sweeps": [1, 2]}).points
     assert flip_rate([shallow, deep])

@@ -5,6 +5,9 @@ import pytest
 
 import fluxcharge
 from fluxcharge import Experiment, InputError, Records
+from fluxcharge.analysis.results import scaling_findings
+from fluxcharge.analysis.scaling.collapse import Curves
+from fluxcharge.analysis.scaling.crossings import find_crossing
 from fluxcharge.stats.intervals import normal
 from tests.support import born_batch
 
@@ -53,6 +56,49 @@ def test_curves_that_do_not_cross_give_no_value(curve, reason):
     found = _planted(curve)
     assert found.crossing is None
     assert reason in found.note
+
+
+def _two_rings(small, large):
+    """Curves whose differences have a standard error of 0.01."""
+    p_x = np.linspace(0.3, 0.7, len(small))
+    sizes = np.repeat([8.0, 16.0], len(small))
+    errors = np.full(len(sizes), 0.01 / np.sqrt(2))
+    return Curves(sizes, np.tile(p_x, 2), np.concatenate((small, large)), errors)
+
+
+@pytest.mark.parametrize(
+    ("scores", "crosses"),
+    [
+        ([-2.2, -2.2, 2.2, 2.2], True),  # 4.4 / sqrt(2) = 3.11 on each side
+        ([-2.1, -2.1, 2.2, 2.2], False),  # 2.97 on the left
+        ([0, -4.1, 4.1, 0], True),  # a single score, less 1
+        ([0, -4.1, 3.9, 0], False),
+    ],
+)
+def test_curves_cross_from_three_standard_errors_on_each_side(scores, crosses, monkeypatch):
+    monkeypatch.setattr("fluxcharge.analysis.scaling.collapse._REPLICAS", 5)
+    small = np.array([-0.6, -0.2, 0.2, 0.6])
+    collapse, findings = find_crossing(_two_rings(small, small + 0.01 * np.array(scores)))
+    assert (collapse is not None) == crosses
+    assert (scaling_findings.NoCrossing() in findings) != crosses
+
+
+@pytest.mark.parametrize(
+    ("small", "large", "finding"),
+    [
+        ([-0.5, 0, 0.5], [-0.9, 0, 0.9], scaling_findings.TooFewPoints(4)),
+        ([-0.6, -0.2, 0.2, 0.6], [-0.3, -0.1, 0.1, 0.3], scaling_findings.FadingResponse()),
+        (
+            [-0.6, 0, -0.4, 0.4, 0, 0.6],
+            [-0.9, -0.8, -0.5, 0.5, 0.8, 0.9],
+            scaling_findings.PoorCollapse(),
+        ),
+    ],
+)
+def test_each_doubt_about_the_curves_is_a_finding_of_its_own(small, large, finding, monkeypatch):
+    monkeypatch.setattr("fluxcharge.analysis.scaling.collapse._REPLICAS", 5)
+    _, findings = find_crossing(_two_rings(small, large))
+    assert findings == [finding]
 
 
 def test_depth_grows_with_size_and_ranges_hold_both_ends():

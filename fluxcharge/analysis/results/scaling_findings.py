@@ -1,0 +1,67 @@
+"""What finite-size scaling can find, beside its numbers. `wording/scaling.py` words each."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+
+@dataclass(frozen=True)
+class TooFewPoints:
+    """The smallest and the largest ring do not share `values_needed` values of p_x."""
+
+    values_needed: int
+
+
+@dataclass(frozen=True)
+class NoCrossing:
+    """The largest ring is not clearly below the smallest on one side and above on the other."""
+
+
+@dataclass(frozen=True)
+class FadingResponse:
+    """The curves do not cross, and |W| clearly falls as the ring grows."""
+
+
+@dataclass(frozen=True)
+class PoorCollapse:
+    """The points scatter about the fitted curve far more than their errors allow."""
+
+
+@dataclass(frozen=True)
+class MixedSettings:
+    """The points of one family also differ in these settings, beside size and p_x."""
+
+    settings: tuple[str, ...]
+
+
+CurveFinding: TypeAlias = TooFewPoints | NoCrossing | FadingResponse | PoorCollapse | MixedSettings
+
+
+@dataclass(frozen=True)
+class NamedResults:
+    """No result has enough for a fit, but the user named them, and so they stay apart."""
+
+
+@dataclass(frozen=True)
+class JoinedUnchecked:
+    """These results were joined, though not all of them state their settings."""
+
+    results: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class SharedPoints:
+    """These results are alike, but stay apart because some hold the same point."""
+
+    results: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class UnlikeResults:
+    """A result has too little for a fit, and even the `nearest` one differs in some `settings`."""
+
+    result: str
+    nearest: str
+    settings: tuple[str, ...]
+
+
+JoinFinding: TypeAlias = NamedResults | JoinedUnchecked | SharedPoints | UnlikeResults
