@@ -37,7 +37,8 @@ def reproduce(
     if seed < 0:
         raise InputError(f"seed is {seed}, but must be 0 or more.")
     path = new_directory(None) if out is None else report_place(out, replace=False)
-    shown, more = Progress(progress), 4 if full else 1
+    shown = Progress(progress)
+    more = 4 if full else 1
     work = [
         partial(paper_responses.finite_size, seed, 20_000 * more, 24 if full else 12),
         partial(paper_responses.scans, seed, 4000 * more),

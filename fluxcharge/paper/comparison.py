@@ -1,15 +1,26 @@
-"""Our figures beside the paper's, as tables and as a page."""
+"""Our figures beside the paper's: whether they agree, as tables and as a page.
+
+The paper's figures come from only 20 to 100 records, so each test allows for their scatter.
+"""
 
 import json
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib.axes import Axes
+from scipy.stats import fisher_exact
 
-from fluxcharge.paper.claims import Chart, Topic
+from fluxcharge.chains.sampler import sample_records
+from fluxcharge.experiments.experiment import Experiment
+from fluxcharge.experiments.task import Task
+from fluxcharge.model.records import Batch
 from fluxcharge.report.html import Page, Picture, Section
 from fluxcharge.report.plain import drawn_or_plain
+from fluxcharge.stats.intervals import plus_minus
+from fluxcharge.support.arrays import Floats
 from fluxcharge.support.tables import Table, Tabular
 
 _INTRODUCTION = (
@@ -17,6 +28,110 @@ _INTRODUCTION = (
     'Responses" (2026), on simulated records. Ours are means with standard errors. Two figures '
     "agree if the paper's, given its few records, is within three sigma of ours."
 )
+PHASES = {"SPT": 0.25, "trivial": 0.75}
+_THREE_SIGMA = 0.0027  # the chance that a normal variable is further than that from its mean
+
+
+class Claim(NamedTuple):
+    """A line of the comparison. `agrees` is None where the paper has nothing comparable."""
+
+    quantity: str
+    ours: str
+    paper: str = ""
+    agrees: bool | None = None
+
+
+class Curve(NamedTuple):
+    """A line of a figure."""
+
+    label: str
+    x: Any
+    y: Any
+    error: Any = None
+
+
+@dataclass(frozen=True)
+class PaperFigure:
+    """The data of a figure. `log` names its logarithmic axes."""
+
+    name: str
+    caption: str
+    x_label: str
+    y_label: str
+    curves: list[Curve]
+    log: str = ""
+
+
+@dataclass(frozen=True)
+class Topic:
+    """One of the paper's tables or figures, computed afresh."""
+
+    title: str
+    note: str
+    claims: list[Claim]
+    figures: list[PaperFigure] = field(default_factory=list)
+
+
+def sampled(seed: int, records: int, **point: Any) -> Batch:
+    """Return independent noiseless records, at the paper's parameters unless told otherwise."""
+    experiment = Experiment(seed=seed, shots=1, circuits=records, **point)
+    task = Task(experiment, 0, range(records))
+    inputs = task.draws.inputs()
+    drawn = sample_records(
+        beta=task.point.beta,
+        coupling=task.point.coupling,
+        steps=task.steps,
+        inputs=inputs,
+        seeds=task.draws.seeds(),
+    )
+    return task.samples(np.hstack((inputs, *drawn))).batch(task.condition)
+
+
+def mean_text(values: Any) -> str:
+    """Return a mean with its standard error, or say how many records showed no other value.
+
+    >>> mean_text([0] * 300)
+    '0 in all 300 (others under 0.99%)'
+    """
+    count = len(values)
+    spread = float(np.std(values))
+    if spread < 1e-15:
+        rarer = 100 * (1 - 0.05 ** (1 / count))  # one-sided: (1 - share)^count = 0.05
+        return f"{np.mean(values):z.3g} in all {count} (others under {rarer:.2g}%)"
+    return plus_minus(float(np.mean(values)), spread / count**0.5, digits=3)
+
+
+def counts_agree(events: Any, count: int, trials: int) -> bool:
+    """Tell whether our events and the paper's count pass Fisher's test at three sigma."""
+    ours = int(np.count_nonzero(events))
+    table = [[ours, len(events) - ours], [count, trials - count]]
+    return bool(fisher_exact(np.array(table)).pvalue > _THREE_SIGMA)
+
+
+def counted(quantity: str, events: Any, count: int, trials: int) -> Claim:
+    """Compare how often something happens."""
+    paper = f"{count / trials:.2f} ({count}/{trials})"
+    return Claim(quantity, mean_text(events), paper, counts_agree(events, count, trials))
+
+
+def resampled(
+    quantity: str,
+    values: Floats,
+    paper: float,
+    records: int,
+    statistic: Callable[..., Any] = np.mean,
+) -> Claim:
+    """Compare a statistic: could so few of our records have given the paper's value?
+
+    This is a bootstrap at the paper's number of records. We agree if the paper's value lies in the
+    middle 99.73% of the statistic over the resamples.
+    """
+    resamples = np.random.default_rng(0).choice(values, (10_000, records))
+    found = statistic(resamples, axis=1)
+    low, high = np.quantile(found, [_THREE_SIGMA / 2, 1 - _THREE_SIGMA / 2])
+    slack = 0.005 * abs(paper)  # the paper rounds
+    ours = mean_text(values) if statistic is np.mean else f"{statistic(values):z.4f}"
+    return Claim(quantity, ours, f"{paper:g}", bool(low - slack <= paper <= high + slack))
 
 
 @dataclass(frozen=True)
@@ -39,21 +154,24 @@ class Reproduction(Tabular):
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `--json` prints."""
-        claims = [{"topic": t.title} | claim._asdict() for t in self.topics for claim in t.claims]
+        claims = [
+            {"topic": topic.title, **claim._asdict()}
+            for topic in self.topics
+            for claim in topic.claims
+        ]
         return {"seed": self.seed, "directory": self.directory, "claims": claims}
 
     def _tables(self) -> list[Table]:
         words = {True: "yes", False: "NO", None: "-"}
         header = ("quantity", "ours (simulated)", "paper", "agree")
-        return [
-            Table(
-                t.title,
-                header,
-                [(*c[:2], c.paper or "-", words[c.agrees]) for c in t.claims],
-                [t.note],
-            )
-            for t in self.topics
-        ]
+        tables = []
+        for topic in self.topics:
+            rows = [
+                (claim.quantity, claim.ours, claim.paper or "-", words[claim.agrees])
+                for claim in topic.claims
+            ]
+            tables.append(Table(topic.title, header, rows, [topic.note]))
+        return tables
 
 
 def report_files(found: Reproduction) -> dict[str, bytes]:
@@ -65,17 +183,21 @@ def report_files(found: Reproduction) -> dict[str, bytes]:
 def _page_files(found: Reproduction) -> dict[str, bytes]:
     sections = [Section("Method", [_INTRODUCTION, f"The seed is {found.seed}."])]
     for topic, table in zip(found.topics, found._tables(), strict=True):
-        pictures = [Picture.draw(c.name, c.caption, partial(_plot, c)) for c in topic.charts]
+        pictures = [
+            Picture.draw(figure.name, figure.caption, partial(_plot, figure))
+            for figure in topic.figures
+        ]
         sections.append(Section(topic.title, (), [replace(table, title="")], pictures))
-    checked = [c.agrees for t in found.topics for c in t.claims if c.agrees is not None]
+    claims = [claim for topic in found.topics for claim in topic.claims]
+    checked = [claim.agrees for claim in claims if claim.agrees is not None]
     answer = f"{sum(checked)} of the {len(checked)} figures that can be compared agree with ours."
     return Page("The paper, reproduced", answer, sections).files()
 
 
-def _plot(chart: Chart, ax: Axes) -> None:
-    for curve in chart.curves:
+def _plot(figure: PaperFigure, ax: Axes) -> None:
+    for curve in figure.curves:
         style = "x" if curve.label.endswith("paper") else ".-"
         ax.errorbar(curve.x, curve.y, curve.error, fmt=style, capsize=2, label=curve.label)
-    scales = {f"{axis}scale": "log" for axis in chart.log}
-    ax.set(xlabel=chart.x_label, ylabel=chart.y_label, **scales)
+    scales = {f"{axis}scale": "log" for axis in figure.log}
+    ax.set(xlabel=figure.x_label, ylabel=figure.y_label, **scales)
     ax.legend(fontsize="small")

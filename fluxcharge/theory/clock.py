@@ -86,19 +86,28 @@ def clock_response(
     twisted = [_filters(gauge @ operators[0] @ gauge.conj().T, order, beta), *ordinary[1:]]
     charges = np.indices([order] * size)[0::2].sum(axis=0).ravel() % order
 
-    rng, pairs = np.random.default_rng(seed), []
-    for _ in range(records):
-        start, product = rng.integers(order**size), np.eye(order**size, dtype=complex)
-        state = product[start]
-        for step in rng.integers(size, size=size * sweeps) + size * (
-            rng.random(size * sweeps) < p_x
-        ):
+    rng = np.random.default_rng(seed)
+    input_charges = np.empty(records, int)
+    decoded_charges = np.empty(records, int)
+    for record in range(records):
+        start = rng.integers(order**size)
+        sites = rng.integers(size, size=size * sweeps)
+        measures_x = rng.random(size * sweeps) < p_x
+        steps = np.where(measures_x, size + sites, sites)  # places in `operators`
+        twisted_product = np.eye(order**size, dtype=complex)
+        state = twisted_product[start]
+        for step in steps:
             branches = [each @ state for each in ordinary[step]]
             chances = np.linalg.norm(branches, axis=1) ** 2
             outcome = rng.choice(order, p=chances / chances.sum())
             state = branches[outcome] / np.sqrt(chances[outcome])
-            product = twisted[step][outcome] @ product
-            product /= np.abs(product).max()
-        traces = np.bincount(charges, (np.abs(product) ** 2).sum(axis=0))
-        pairs.append((-charges[start], np.argmax(traces > traces.max() * (1 - 1e-9))))
-    return estimate_response(*np.exp(2j * np.pi * np.transpose(pairs) / order))
+            twisted_product = twisted[step][outcome] @ twisted_product
+            twisted_product /= np.abs(twisted_product).max()
+        traces = np.bincount(charges, (np.abs(twisted_product) ** 2).sum(axis=0))
+        input_charges[record] = charges[start]
+        # The sector with the largest trace, and the first of them if there is a tie.
+        decoded_charges[record] = np.argmax(traces > traces.max() * (1 - 1e-9))
+    return estimate_response(
+        weights=np.exp(2j * np.pi * -input_charges / order),
+        labels=np.exp(2j * np.pi * decoded_charges / order),
+    )

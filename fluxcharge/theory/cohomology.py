@@ -42,6 +42,9 @@ def estimate_response(
 ) -> ComplexResponse:
     """Return the mean of w D over independent shots.
 
+    The real and the imaginary part each get an interval that misses half as often as is allowed
+    (Bonferroni). The radius reaches the farthest corner of that rectangle.
+
     Args:
         weights: w of each shot. For an eigenstate input it is the conjugate of its character. Any
             other ensemble must pass `check_ensemble`.
@@ -56,16 +59,19 @@ def estimate_response(
         >>> estimate_response([1, -1] * 50, [-1, 1] * 50).value
         (-1+0j)
     """
-    w, d = np.asarray(weights, complex), np.asarray(labels, complex)
+    w = np.asarray(weights, complex)
+    d = np.asarray(labels, complex)
     if w.ndim != 1 or w.shape != d.shape or not len(w) or not np.allclose(np.abs(d), 1):
         raise InputError("Give a weight and a label for each shot. A label has modulus 1.")
     if not np.abs(w).max() <= largest_weight * (1 + 1e-9):
         raise InputError(f"A weight has modulus {np.abs(w).max():g}. Raise largest_weight.")
-    mean, limits, reaches = complex(np.mean(w * d)), (-largest_weight, largest_weight), []
-    for part in ((w * d).real, (w * d).imag):
+    samples = w * d
+    limits = (-largest_weight, largest_weight)
+    reaches = []
+    for part in (samples.real, samples.imag):
         low, high = Tally.of(part, limits).interval((1 + confidence) / 2)
         reaches.append(max(high - part.mean(), part.mean() - low))
-    return ComplexResponse(mean, math.hypot(*reaches))
+    return ComplexResponse(complex(samples.mean()), math.hypot(*reaches))
 
 
 def check_ensemble(
@@ -83,10 +89,10 @@ def check_ensemble(
         >>> states = [np.diag([1, 0]), np.diag([0, 1])]
         >>> check_ensemble([0.5, 0.5], [1, -1], states, np.diag([1, -1]))
     """
-    u, p = np.asarray(symmetry), np.asarray(probabilities)
-    miss = np.abs(
-        len(u) * np.tensordot(p * np.asarray(weights), np.asarray(states), 1) - u.conj().T
-    ).max()
+    u = np.asarray(symmetry)
+    p = np.asarray(probabilities)
+    weighted_sum = np.tensordot(p * np.asarray(weights), np.asarray(states), 1)
+    miss = np.abs(len(u) * weighted_sum - u.conj().T).max()
     if not miss < 1e-9 or p.min() < 0 or abs(p.sum() - 1) > 1e-9:
         raise InputError(
             f"This ensemble would give another response: d times the sum of p w rho misses "

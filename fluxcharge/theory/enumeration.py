@@ -10,7 +10,7 @@ from fluxcharge.analysis.decoders.noiseless import GaussianDecoder
 from fluxcharge.chains.sectors import labels, moments
 from fluxcharge.errors import InputError
 from fluxcharge.model.gates import Gadget, Op, Recipe, input_ops
-from fluxcharge.model.records import Trajectories, charge
+from fluxcharge.model.records import TWISTED, Trajectories, charge
 from fluxcharge.model.schedule import Schedule, parse_codes
 from fluxcharge.noise.bound import Deviations, model_deltas, noise_bound
 from fluxcharge.noise.channels import pauli_matrix
@@ -31,7 +31,8 @@ class ExactNoise:
         ideal_response: The same without noise.
         total_variation: d_TV between the noisy and the ideal law of input and record.
         bound: The bound on the bias that a run would report.
-        symmetry_leakage: eps_sym = |[E, U]| / 2 |E|, averaged over records, for the worse U.
+        symmetry_leakage: The symmetry violation eps_sym = |[E, U]| / 2 |E|, averaged over
+            records, for the worse U.
 
     Example:
         >>> found = exact_noise(Schedule.parse("K0 K2", size=4), Noise(bit_flip=0.01))
@@ -68,14 +69,16 @@ def exact_noise(
         twirl: Average over random X pulses.
 
     Returns:
-        W with and without the noise, the bound on their difference, and the symmetry leakage.
+        W with and without the noise, the bound on their difference, and the symmetry violation.
 
     Example:
         >>> found = exact_noise(Schedule.parse("K0 K2", size=4), Noise(dephasing=0.01))
         >>> round(found.ideal_response, 3), round(found.response, 3), round(found.bound, 3)
         (-0.929, -0.875, 0.16)
     """
-    size, count, levels = schedule.size, schedule.measurements, noise.single("exact_noise")
+    size = schedule.size
+    count = schedule.measurements
+    levels = noise.single("exact_noise")
     noise.check_sites(size)
     if count + 2 * size + 2 > _MOST_BITS or (twirl and reset_free):
         raise InputError(
@@ -84,28 +87,31 @@ def exact_noise(
         )
     gadget = "paper" if reset_free else gadget
     recipe = Recipe(beta=beta, coupling=coupling, gadget=gadget, reset_free=reset_free)
-    noisy, ideal = (record_effects(schedule, recipe, each, twirl) for each in (levels, Strengths()))
-    laws = _joint_law(noisy, size, levels), _joint_law(ideal, size, Strengths())
+    noisy_effects = record_effects(schedule, recipe, levels, twirl)
+    ideal_effects = record_effects(schedule, recipe, Strengths(), twirl)
+    noisy_law = _joint_law(noisy_effects, size, levels)
+    ideal_law = _joint_law(ideal_effects, size, Strengths())
 
     outcomes = _strings(count)
-    if reset_free:
+    if reset_free:  # an outcome is the change from one reading to the next
         outcomes[:, 1:] ^= outcomes[:, :-1].copy()
     steps = np.array([parse_codes(str(schedule), size)], np.int16)
     shots = np.array([len(outcomes)])
     t = Trajectories(
         size=size, beta=beta, coupling=coupling, steps=steps, shots=shots, outcomes=outcomes
     )
-    label = labels(moments(GaussianDecoder().weights(t, np.array([count]))))[:, 0, 1]
-    response, ideal_response = (float(label @ law @ charge(_strings(size))) for law in laws)
+    weights = GaussianDecoder().weights(t, np.array([count]))[:, 0]  # at the only depth
+    label = labels(moments(weights))[:, TWISTED]
+    charges = charge(_strings(size))
 
     deviations = Deviations(deltas=model_deltas(levels, size, recipe, False), basis="")
     kinds = {kind: sum(step.kind == kind for step in schedule.steps) for kind in "XKJ"}
     return ExactNoise(
-        response=response,
-        ideal_response=ideal_response,
-        total_variation=float(np.abs(laws[0] - laws[1]).sum() / 2),
+        response=float(label @ noisy_law @ charges),
+        ideal_response=float(label @ ideal_law @ charges),
+        total_variation=float(np.abs(noisy_law - ideal_law).sum() / 2),
         bound=noise_bound(deviations, kinds, count / size).bias,
-        symmetry_leakage=symmetry_violation(noisy),
+        symmetry_leakage=symmetry_violation(noisy_effects),
     )
 
 
@@ -118,28 +124,29 @@ def record_effects(schedule: Schedule, recipe: Recipe, noise: Strengths, twirl: 
     size = schedule.size
     effects = np.eye(2 ** (size + 1), dtype=complex)[None]
     for step in reversed(schedule.steps):
-        frames = _strings(size)[: None if twirl and step.kind != "J" else 1]
+        twirled = twirl and step.kind != "J"
+        frames = _strings(size) if twirled else np.zeros((1, size), np.uint8)
         total = np.zeros((), complex)
         for frame in frames:
             pulses = [Op("x", (site,)) for site in np.flatnonzero(frame).tolist()]
             ops = [*pulses, *noisy_step(step, size, recipe, noise), *pulses]
             found = pull_back(effects, ops, range(size + 1), noise.readout_error)
             if step.kind == "K" and frame[step.site - 1] != frame[(step.site + 1) % size]:
+                # The frame anticommutes with K, so the two outcomes change places.
                 found = np.roll(found, len(effects), axis=0)
             total = total + found
         effects = total / len(frames)
-    return effects[:, ::2, ::2]
+    return effects[:, ::2, ::2]  # the ancilla, which is the last qubit, starts in |0>
 
 
 def _joint_law(effects: Complexes, size: int, noise: Strengths) -> Floats:
     """Return P[record, input]."""
     units = np.eye(4, dtype=complex).reshape(4, 2, 2)
-    states = [
-        pull_back(units, with_faults(input_ops(0, bit, 0), noise), [0], (0, 0))[:, 0, 0].reshape(
-            2, 2
-        )
-        for bit in (0, 1)
-    ]
+    states = []
+    for bit in (0, 1):
+        preparation = with_faults(input_ops(0, bit, 0), noise)
+        entries = pull_back(units, preparation, [0], (0, 0))[:, 0, 0]
+        states.append(entries.reshape(2, 2))
     inputs = [reduce(np.kron, [states[bit] for bit in bits]).ravel() for bits in _strings(size)]
     return (effects.reshape(len(effects), -1) @ np.transpose(inputs)).real / 2**size
 

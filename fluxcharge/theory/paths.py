@@ -1,7 +1,7 @@
 """Deformations of a record's effect, from the physical one at 0 to a fixed point at 1."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
@@ -11,14 +11,14 @@ from scipy.optimize import brentq
 from fluxcharge.chains.filters import Filters
 from fluxcharge.errors import InputError
 from fluxcharge.model.records import Record
-from fluxcharge.model.schedule import K, X
+from fluxcharge.model.schedule import K, X, kind_of
 from fluxcharge.support.arrays import Floats, Integers
-from fluxcharge.theory.spectra import Spectrum, filters_spectrum, record_filters
+from fluxcharge.theory.spectra import Spectrum, filters_spectrum, record_filters, sector_index
 
 _SURVIVORS = {"cluster": K, "trivial": X}
 
 
-class Crossing(NamedTuple):
+class SpectatorCrossing(NamedTuple):
     """Where two spectator sectors exchange order, and the spectrum there."""
 
     position: float
@@ -52,11 +52,15 @@ class Deformation:
         Args:
             position: From 0 to 1.
         """
-        f, kind = self._filters, _SURVIVORS[self.path]
-        strengths = f.strengths * np.where(f.codes & 3 == kind, 1, 1 - position)
-        codes = np.concatenate((f.codes, 4 * np.arange(f.size) + kind))
-        pinned = np.concatenate((strengths, np.full(f.size, position * self.pinning)))
-        return filters_spectrum(Filters(f.size, codes, pinned), len(f.measured) / f.size)
+        filters = self._filters
+        size = filters.size
+        survivor = _SURVIVORS[self.path]
+        scales = np.where(kind_of(filters.codes) == survivor, 1, 1 - position)
+        pinning_codes = 4 * np.arange(size) + survivor  # a step on each site
+        pinning_strengths = np.full(size, position * self.pinning)
+        codes = np.concatenate((filters.codes, pinning_codes))
+        strengths = np.concatenate((filters.strengths * scales, pinning_strengths))
+        return filters_spectrum(Filters(size, codes, strengths), len(filters.measured) / size)
 
     @cached_property
     def spectra(self) -> list[Spectrum]:
@@ -78,7 +82,7 @@ class Deformation:
         """How often q_B changes between positions."""
         return np.count_nonzero(np.diff([each.spectators for each in self.spectra], axis=0), axis=0)
 
-    def spectator_crossings(self, twist: int = 0) -> list[Crossing]:
+    def spectator_crossings(self, twist: int = 0) -> list[SpectatorCrossing]:
         """Refine each change of q_B that has the same q_A on both sides.
 
         Args:
@@ -86,16 +90,20 @@ class Deformation:
         """
         found = []
         for (start, one), (end, two) in pairwise(zip(self.positions, self.spectra, strict=True)):
-            a = (1 - one.labels[twist]) // 2
-
-            def lead(position: float, a: int = a) -> float:
-                return float(np.diff(self.at(position).log_eigenvalues[twist, a, :, 0])[0])
-
+            same_readout = one.labels[twist] == two.labels[twist]
             exchanged = one.spectators[twist] != two.spectators[twist]
-            if exchanged and one.labels[twist] == two.labels[twist] and lead(start) * lead(end) < 0:
+            if not (same_readout and exchanged):
+                continue
+            lead = partial(self._spectator_lead, twist, sector_index(one.labels)[twist])
+            if lead(start) * lead(end) < 0:
                 position = brentq(lead, start, end, xtol=1e-13)
-                found.append(Crossing(position, self.at(position)))
+                found.append(SpectatorCrossing(position, self.at(position)))
         return found
+
+    def _spectator_lead(self, twist: int, a: int, position: float) -> float:
+        """Return by how much the top log eigenvalue of q_B = -1 exceeds that of q_B = +1."""
+        plus, minus = self.at(position).log_eigenvalues[twist, a, :, 0]
+        return float(minus - plus)
 
 
 def deform(

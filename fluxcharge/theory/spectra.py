@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from fluxcharge.chains.filters import ChainSteps, Filters
 from fluxcharge.chains.products import SECTORS, apply_steps, chain_product, ring_logs, shot_filters
 from fluxcharge.errors import InputError, RunError
-from fluxcharge.model.records import Record
+from fluxcharge.model.records import ORDINARY, TWISTED, Record
 from fluxcharge.support.arrays import Complexes, Floats, Integers
 
 LARGEST_SIZE = 36
@@ -32,18 +32,20 @@ class _Top(NamedTuple):
 def _dense_top(filters: Filters, chain: int) -> _Top:
     log_traces, matrices = chain_product(filters, chain, np.array([len(filters.measured)]))
     _, values, rows = np.linalg.svd(matrices)
-    vectors, squares = rows[:, :2].conj(), np.maximum(values[:, :2] ** 2, 1e-300)
+    vectors = rows[:, :2].conj()
+    squares = np.maximum(values[:, :2] ** 2, 1e-300)
     misses = vectors @ matrices.mT @ matrices.conj() - squares[..., None] * vectors
     residuals = np.linalg.norm(misses, axis=2) / squares[:, :1]
     return _Top(np.log(squares) + log_traces[-1][:, None], vectors, residuals)
 
 
 def _lanczos_top(filters: Filters, chain: int) -> _Top:
-    steps = filters.chain(chain, np.array([1]))[0]
+    steps, _ = filters.chain(chain, np.array([1]))
+    states = 2 ** (filters.size // 2 - 1)
     found = []
     for lane in range(4):
-        attempts = (_lanczos(steps, 2 ** (filters.size // 2 - 1), lane, words) for words in (1, 2))
-        if (top := next(filter(None, attempts), None)) is None:
+        top = _lanczos(steps, states, lane, words=1) or _lanczos(steps, states, lane, words=2)
+        if top is None:
             raise RunError(
                 "This record is too unlikely for matrix-free eigenvalues, even in double-double "
                 f"precision. Dense ones, up to size {_LARGEST_DENSE}, have no such limit."
@@ -53,38 +55,64 @@ def _lanczos_top(filters: Filters, chain: int) -> _Top:
 
 
 def _lanczos(steps: ChainSteps, size: int, lane: int, words: int) -> _Top | None:
-    """Find one lane's top eigenpair, and then the top one orthogonal to it."""
-    ends, back, rng = np.array([len(steps.kinds)]), steps.adjoint(), np.random.default_rng(0)
+    """Find one lane's top eigenpair, and then the top one orthogonal to it.
 
-    def through(each: ChainSteps, vector: Complexes) -> tuple[Complexes, Floats]:
-        images, logs = apply_steps(each, ends, np.array(vector, complex).reshape(1, -1), words)
-        return images[lane, 0], logs[0, 0, lane::4]
+    A number has `words` doubles. The kernel also carries a twin of each lane, shaken at the level
+    of rounding. If the two disagree, that precision is too low, and the result is None.
+    """
+    ends = np.array([len(steps.kinds)])
+    adjoint = steps.adjoint()
+    rng = np.random.default_rng(0)
+
+    def apply(which: ChainSteps, vector: Complexes) -> tuple[Complexes, float, float]:
+        """Return the unit image, the logarithm of its norm, and that of its twin's."""
+        images, logs = apply_steps(which, ends, np.array(vector, complex).reshape(1, -1), words)
+        log_norm, twin_log_norm = logs[0, 0, lane::4]
+        return images[lane, 0], log_norm, twin_log_norm
 
     def effect(vector: Complexes, log_unit: float) -> Complexes:
-        image, there = through(steps, vector)
-        image, again = through(back, image)
-        return image * math.exp(there[0] + again[0] - log_unit)
+        """Return K^dagger K v, in a unit that keeps it from underflowing."""
+        image, forward, _ = apply(steps, vector)
+        image, backward, _ = apply(adjoint, image)
+        return image * math.exp(forward + backward - log_unit)
 
-    vectors, logs = np.zeros((2, size), complex), np.zeros(2)
-    for rank in range(2):
+    def top_vector(known: Complexes) -> Complexes:
+        """Return the top eigenvector among those orthogonal to `known`."""
 
-        def apart(vector: Complexes, known: Complexes = vectors[0].copy()) -> Complexes:  # noqa: B008
+        def deflated(vector: Complexes) -> Complexes:
             return vector.ravel() - known * np.vdot(known, vector)
 
-        start = apart(rng.normal(size=size) + 1j * rng.normal(size=size))
-        unit = 2 * float(through(steps, start)[1][0])
-        product: Any = lambda v, unit=unit, apart=apart: apart(effect(apart(v), unit))  # noqa: E731
+        start = deflated(rng.normal(size=size) + 1j * rng.normal(size=size))
+        _, log_norm, _ = apply(steps, start)
+
+        def product(vector: Any) -> Any:
+            return deflated(effect(deflated(vector), 2 * log_norm))
+
         operator = LinearOperator((size, size), product, dtype=complex)
-        vector = apart(eigsh(operator, 1, v0=start, ncv=min(size, 8), tol=1e-12)[1][:, 0])
-        vectors[rank] = vector / np.linalg.norm(vector)
-        own, twin = 2 * through(steps, vectors[rank])[1]
-        logs[rank] = own
-        if rank == 0 and abs(own - twin) > 1e-8:
-            return None
+        _, vectors = eigsh(operator, 1, v0=start, ncv=min(size, 8), tol=1e-12)
+        vector = deflated(vectors[:, 0])
+        return vector / np.linalg.norm(vector)
+
+    first = top_vector(np.zeros(size, complex))
+    _, first_log_norm, twin_log_norm = apply(steps, first)
+    if 2 * abs(first_log_norm - twin_log_norm) > 1e-8:
+        return None
+    second = top_vector(first)
+    _, second_log_norm, _ = apply(steps, second)
+
+    vectors = np.array([first, second])
+    logs = 2 * np.array([first_log_norm, second_log_norm])
+    log_top = logs[0]
     misses = [
-        effect(v, logs[0]) - math.exp(x - logs[0]) * v for v, x in zip(vectors, logs, strict=True)
+        effect(vector, log_top) - math.exp(log - log_top) * vector
+        for vector, log in zip(vectors, logs, strict=True)
     ]
     return _Top(logs, vectors, np.linalg.norm(misses, axis=1))
+
+
+def sector_index(charges: Integers) -> Integers:
+    """Return a of each charge q = (-1)^a."""
+    return (1 - charges) // 2
 
 
 def eigen_labels(log_tops: Floats) -> Integers:
@@ -115,13 +143,17 @@ class Spectrum:
 
     @cached_property
     def _chains(self) -> list[_Top]:
-        return [(_dense_top if self._dense else _lanczos_top)(self._filters, c) for c in (0, 1)]
+        top_of = _dense_top if self._dense else _lanczos_top
+        return [top_of(self._filters, chain) for chain in (0, 1)]
 
     @cached_property
     def log_eigenvalues(self) -> Floats:
         """`[twist, a, b, rank]`: the logarithms of each sector's two largest eigenvalues."""
         (a1, a2), (b1, b2) = (chain.logs.T for chain in self._chains)
-        return np.stack((ring_logs(a1, b1), np.maximum(ring_logs(a1, b2), ring_logs(a2, b1))), -1)
+        # An eigenvalue of the ring is a product of one from each chain.
+        largest = ring_logs(a1, b1)
+        second = np.maximum(ring_logs(a1, b2), ring_logs(a2, b1))
+        return np.stack((largest, second), axis=-1)
 
     @property
     def residuals(self) -> Floats:
@@ -145,7 +177,8 @@ class Spectrum:
 
     @property
     def _winning(self) -> Floats:
-        return self.log_eigenvalues[[0, 1], (1 - self.labels) // 2]
+        """`[twist, b, rank]`: the logarithms at the q_A of the dominant state."""
+        return self.log_eigenvalues[[ORDINARY, TWISTED], sector_index(self.labels)]
 
     @property
     def readout_gap(self) -> Floats:
@@ -160,7 +193,8 @@ class Spectrum:
     @property
     def internal_gap(self) -> Floats:
         """Within the dominant sector. Past a ratio of 1e24 it is cut off, and is a lower bound."""
-        logs = np.ptp(self._winning[[0, 1], (1 - self.spectators) // 2], axis=1)
+        dominant = self._winning[[ORDINARY, TWISTED], sector_index(self.spectators)]
+        logs = np.ptp(dominant, axis=1)
         return np.minimum(logs, -math.log(_RESOLUTION)) / (2 * self.sweeps)
 
     @property
@@ -179,18 +213,22 @@ class Spectrum:
         Args:
             twist: 0 for the ordinary record, and 1 for the twisted one.
         """
-        size, half = self._filters.size, self._filters.size // 2
+        size = self._filters.size
+        half = size // 2
         if size > _LARGEST_STATE:
             raise InputError(f"A state has 2^L amplitudes, and stops at size {_LARGEST_STATE}.")
-        a, b = ((1 - each[twist]) // 2 for each in (self.labels, self.spectators))
-        words, parts = np.arange(2**half), []
+        a = sector_index(self.labels)[twist]
+        b = sector_index(self.spectators)[twist]
+        words = np.arange(2**half)  # the basis states of one chain, as bits
+        parts = []
         for top, lanes, parity in zip(self._chains, SECTORS, (a, b), strict=True):
             vector = top.vectors[lanes[twist, a, b], 0]
             parts.append(np.where(np.bitwise_count(words) % 2 == parity, np.tile(vector, 2), 0))
         # The chains drop the X of each K. A sign for each pair of an A site before a B site, both
         # in |->, puts it back.
         before = np.bitwise_xor.reduce([words << shift for shift in range(half)])
-        state = np.outer(*parts) * (1.0 - 2.0 * (np.bitwise_count(before[:, None] & words) & 1))
+        pairs = np.bitwise_count(before[:, None] & words)
+        state = np.outer(*parts) * np.where(pairs % 2, -1.0, 1.0)
         order = [(site % 2 + 1) * half - 1 - site // 2 for site in range(size)]
         return state.reshape([2] * size).transpose(order)
 
