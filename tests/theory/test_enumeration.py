@@ -5,8 +5,8 @@ import fluxcharge
 from fluxcharge import Noise, Schedule
 from fluxcharge.backends.simulators.aer import AerBackend
 from fluxcharge.model.gates import Recipe
-from fluxcharge.noise import mechanisms
 from fluxcharge.noise.noisy_circuit import Trial
+from fluxcharge.noise.settings import noise_file
 from fluxcharge.theory import exact_noise
 from fluxcharge.theory.enumeration import record_effects
 from tests import oracle
@@ -32,7 +32,7 @@ SYMMETRIC_OR_PAULI |= {"depolarizing_1q", "depolarizing_2q"}
 
 
 def test_every_mechanism_is_tried():
-    assert set(MECHANISMS) == set(mechanisms.MECHANISMS)
+    assert set(MECHANISMS) == set(noise_file.MECHANISMS)
 
 
 @pytest.mark.parametrize("options", [{}, {"gadget": "paper"}, {"reset_free": True}], ids=str)
