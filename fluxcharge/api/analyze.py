@@ -86,13 +86,21 @@ def analyze(
         >>> point.verdict
         'spt'
     """
-    store, request = store_of(source), Request.of(denoise, denoise_seconds)
+    store = store_of(source)
+    request = Request.of(denoise, denoise_seconds)
     check_bit_order(store, bit_order)
     place = None if report is None else report_place(report, store)
-    known = {"readout_error": readout_error, "calibration": calibration, "noise": noise}
-    known |= {"beam_width": beam_width, "rates": rates}
     options = OptionsByPoint(
-        store, decoder=decoder, truncate=truncate, delta=delta, sdp=sdp, **known
+        store,
+        decoder=decoder,
+        readout_error=readout_error,
+        calibration=calibration,
+        noise=noise,
+        beam_width=beam_width,
+        rates=rates,
+        truncate=truncate,
+        delta=delta,
+        sdp=sdp,
     )
     if not store and not isinstance(source, str | os.PathLike):
         source = Records(batches_of(stream(source)))  # it is read twice for a budget

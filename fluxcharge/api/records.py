@@ -71,12 +71,17 @@ def decode(
         >>> decoded.m_ordinary.round(3).tolist(), decoded.m_twisted.round(3).tolist()
         ([0.929], [-0.929])
     """
-    known = {"readout_error": readout_error, "calibration": calibration, "noise": noise}
-    known |= {"beam_width": beam_width, "rates": rates}
-    options = OptionsByPoint(store_of(records), decoder=decoder, **known)
-    held = Records(
-        batches_of(with_warnings(stream(records, bit_order, faults=options.needs_faults)))
+    options = OptionsByPoint(
+        store_of(records),
+        decoder=decoder,
+        readout_error=readout_error,
+        calibration=calibration,
+        noise=noise,
+        beam_width=beam_width,
+        rates=rates,
     )
+    parts = with_warnings(stream(records, bit_order, faults=options.needs_faults))
+    held = Records(batches_of(parts))
     if options.learns:
         options.learn(held.batches, Workers())
     return decode_records(held, options, readout=readout, depth=depth)
@@ -84,7 +89,8 @@ def decode(
 
 def decode_csv(source: Source, *, bit_order: str = "plain", **choices: Any) -> Iterator[str]:
     """Yield the lines that the `decode` command prints, decoding a part at a time."""
-    options, header = OptionsByPoint(store_of(source), **choices), [",".join(COLUMNS) + "\n"]
+    options = OptionsByPoint(store_of(source), **choices)
+    header = [",".join(COLUMNS) + "\n"]
     if options.learns:
         batches = batches_of(stream(source, bit_order, faults=True))
         options.learn(batches, Workers())

@@ -60,22 +60,21 @@ def run(
         >>> [point.verdict for point in done.result.points]
         ['spt', 'trivial']
     """
-    shown, request = Progress(progress), Request.of(denoise, denoise_seconds)
+    shown = Progress(progress)
+    request = Request.of(denoise, denoise_seconds)
     if out is not None:
         check_unused(out)
     with shown.waiting("Preparing"):
         manifest, source = prepare(experiment, backend, settings)
     experiment = manifest.experiment
     if isinstance(source, Backend):
-        circuit_seconds(experiment, source)
+        circuit_seconds(experiment, source)  # it refuses a point that is too large to simulate
     else:
         _order_jobs(manifest, source, shown, yes=yes, wait=wait)
-    compiler = compiler_of(source)
     if isinstance(source, Simulator | Compiling):
         with shown.waiting("Bounding the noise"):
-            for index in range(len(experiment.conditions)):
-                if found := source.deviations(Task(experiment, index, range(1))):
-                    manifest.deviations[index] = found
+            _record_deviations(manifest, source)
+    compiler = compiler_of(source)
     with cluster(scheduler) as workers, Store.creating(out, manifest) as store:
         store.save()
         if compiler:
@@ -129,7 +128,8 @@ def resume(
         >>> resume(first.path, circuits=8).result.points[0].circuits
         8
     """
-    shown, request = Progress(progress), Request.of(denoise, denoise_seconds)
+    shown = Progress(progress)
+    request = Request.of(denoise, denoise_seconds)
     with cluster(scheduler) as workers, Store.writing(directory) as store:
         manifest = store.manifest
         if manifest.sources:
@@ -138,9 +138,8 @@ def resume(
             )
         before = manifest.experiment.circuits
         if circuits is not None:
-            spans = [*manifest.parts, *(s for job in manifest.jobs if job.open for s in job.spans)]
-            spans += manifest.outbox
-            if circuits < (reached := max((span.circuits.stop for span in spans), default=0)):
+            reached = manifest.claimed_circuits()
+            if circuits < reached:
                 raise InputError(
                     f"circuits is the new total for each point, and the run has {reached} "
                     "already. Give a larger number."
@@ -157,9 +156,17 @@ def resume(
         return _go_on(store, source, analyst, yes=yes, wait=wait, before=before)
 
 
+def _record_deviations(manifest: Manifest, source: Simulator | Compiling) -> None:
+    experiment = manifest.experiment
+    for index in range(len(experiment.conditions)):
+        if found := source.deviations(Task(experiment, index, range(1))):
+            manifest.deviations[index] = found
+
+
 def _order_jobs(
     manifest: Manifest, source: Compiling, progress: Progress, *, yes: bool, wait: bool
 ) -> None:
+    """Cost a device's jobs and get consent, before any directory is made."""
     from fluxcharge.backends.hardware.queue import Queue
     from fluxcharge.runs.jobs.budget import agreed, needed_jobs
 
@@ -173,6 +180,7 @@ def _order_jobs(
 def _go_on(
     store: Store, source: AnyBackend, analyst: Analyst, *, yes: bool, wait: bool, before: int
 ) -> Run:
+    """Take a run as far as its backend can. It had `before` circuits until this call."""
     remember_request(store, analyst.denoise)
     if isinstance(source, Backend):
         return _simulate(store, source, analyst)

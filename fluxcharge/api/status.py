@@ -53,14 +53,20 @@ class Status(Tabular):
     jobs: tuple[JobStatus, ...]
 
     def _tables(self) -> list[Table]:
-        rows = [
-            {"job": " ".join(job.ids) or job.tag, "state": job.state, "circuits": str(job.circuits)}
-            | {"QPU s": "" if job.qpu_seconds is None else f"{job.qpu_seconds:g}", "note": job.note}
-            for job in self.jobs
-        ]
+        rows = [_row(job) for job in self.jobs]
         title = f"{self.stored} of {self.circuits} circuits stored, on {self.backend}"
         advice = [f"To go on: fluxcharge resume {self.directory}"]
         return [Table.of(title, rows, advice if self.stored < self.circuits else ())]
+
+
+def _row(job: JobStatus) -> dict[str, str]:
+    return {
+        "job": " ".join(job.ids) or job.tag,
+        "state": job.state,
+        "circuits": str(job.circuits),
+        "QPU s": "" if job.qpu_seconds is None else f"{job.qpu_seconds:g}",
+        "note": job.note,
+    }
 
 
 def status(directory: PathLike, *, backend: Any = None) -> Status:
@@ -79,8 +85,9 @@ def status(directory: PathLike, *, backend: Any = None) -> Status:
         1
     """
     store = Store.open(directory)
-    manifest, queue = store.manifest, _queue(store, backend)
-    stored = sum(part.count for part in manifest.parts)
+    manifest = store.manifest
+    queue = _queue(store, backend)
+    stored = manifest.stored_circuits
     return Status(
         directory=str(store.path),
         backend=manifest.backend.name,
@@ -112,22 +119,24 @@ def cancel(directory: PathLike, *, backend: Any = None) -> Status:
     store = Store.open(directory)
     queue = _queue(store, backend)
     for job in store.manifest.jobs:
-        for name, state in copies(job, queue) if queue and job.open else ():
-            if queue and state.stage in ("queued", "running"):
-                queue.cancel(name)
+        if queue and job.open:
+            for copy in copies(job, queue):
+                if copy.status.under_way:
+                    queue.cancel(copy.id)
     # A process that is waiting for the jobs holds the lock, and will see them end.
     with suppress(RunError), Store.writing(directory) as writer:
         for job in writer.manifest.jobs:
             if job.unsent:
                 job.move(JobState.FAILED)
                 job.note = "it was cancelled"
-            elif job.state == JobState.SENT and job.note:  # done, but it could not be fetched
+            elif job.unfetched:
                 job.move(JobState.FAILED)
         writer.save()
     return status(directory, backend=backend)
 
 
 def _queue(store: Store, backend: Any) -> "Queue | None":
+    """Return the run's device, if it may hold a job. Otherwise no account is needed."""
     if not any(job.state in (JobState.SENDING, JobState.SENT) for job in store.manifest.jobs):
         return None
     found: Any = backend_of(store, backend)
@@ -136,13 +145,18 @@ def _queue(store: Store, backend: Any) -> "Queue | None":
 
 def _job_status(job: Job, queue: "Queue | None") -> JobStatus:
     state = str(JobState.FAILED if job.state == JobState.REPLACED else job.state)
-    ids, note = job.ids, job.note
+    ids = job.ids
+    note = job.note
     if job.open:
         from fluxcharge.runs.jobs.ledger import copies
 
         found = copies(job, queue) if queue and job.state != JobState.PLANNED else []
-        state, note = found[0][1][:2] if found else ("unsent", "")
-        ids = [name for name, _ in found]
+        ids = [copy.id for copy in found]
+        if found:
+            furthest = found[0].status
+            state, note = furthest.stage, furthest.reason
+        else:
+            state, note = "unsent", ""
     return JobStatus(
         tag=job.tag,
         ids=tuple(ids),

@@ -54,7 +54,8 @@ def _with_model(
         backend = copy.copy(backend)
         backend.steered = False
         return backend
-    model, sizes = backend.noise_model, experiment.size
+    model = backend.noise_model
+    sizes = experiment.size
     # A subclass may sample in its own way, so it is never replaced.
     if type(backend) is AerBackend and chip_qubits(AerNoise(model), sizes) > max(sizes):
         return ModelChip(backend.name, AerSimulator(noise_model=model), experiment, known)
@@ -76,7 +77,8 @@ def _named(name: str, experiment: Experiment, known: Mapping[int, Placement]) ->
         from fluxcharge.backends.simulators.device_model import DeviceModel, stored_backend
         from fluxcharge.backends.simulators.native_device import NativeDevice
 
-        short, model = chip_name(device), DeviceModel if kind == "fake" else NativeDevice
+        short = chip_name(device)
+        model = DeviceModel if kind == "fake" else NativeDevice
         return model(f"{kind}:{short}", stored_backend(short), experiment, known)
     if (kind, device) == ("files", ""):
         from fluxcharge.backends.hardware.files import FileExchange

@@ -1,4 +1,4 @@
-"""The subcommands. The API loads on first use, so that --help is quick."""
+"""The subcommands. Each passes its options to the function of its name, and prints the result."""
 
 import json
 import sys
@@ -88,9 +88,16 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Run an experiment, and write its data and report to a directory."""
-    settings |= {"denoise": denoise, "denoise_seconds": denoise_seconds}
     done = fluxcharge.run(
-        experiment, out=out, yes=yes, wait=wait, scheduler=scheduler, progress=True, **settings
+        experiment,
+        out=out,
+        yes=yes,
+        wait=wait,
+        scheduler=scheduler,
+        denoise=denoise,
+        denoise_seconds=denoise_seconds,
+        progress=True,
+        **settings,
     )
     _show(done.result, as_json)
 
@@ -121,12 +128,14 @@ def plan(
     scheduler: Annotated[str | None, typer.Option(hidden=True)] = None,
 ) -> None:
     """Show what an experiment will cost and show. It takes no shots on a device."""
-    if denoised_within is not None:
-        search, settings["denoised_within"] = True, denoised_within
+    search = search or denoised_within is not None
     if search and (qasm or report):
         raise fluxcharge.InputError("--search takes no --qasm or --report. Plan the best file.")
     if search:
-        _show(fluxcharge.search(experiment, out=out, progress=True, **settings), as_json)
+        ranked = fluxcharge.search(
+            experiment, out=out, denoised_within=denoised_within, progress=True, **settings
+        )
+        _show(ranked, as_json)
     else:
         with _SHOWN.waiting("Planning"):
             found = fluxcharge.plan(experiment, qasm=qasm, report=report, **settings)
@@ -164,15 +173,20 @@ def resume(
     as_json: Json = False,
 ) -> None:
     """Finish a run that was stopped, fetch its jobs, or extend it."""
-    options: dict[str, Any] = {"yes": yes, "wait": wait, "max_qpu_seconds": max_qpu_seconds}
-    options |= {"denoise": denoise, "denoise_seconds": denoise_seconds}
-    options |= {"account": account, "instance": instance}
-    _show(
-        fluxcharge.resume(
-            directory, circuits=circuits, scheduler=scheduler, progress=True, **options
-        ).result,
-        as_json,
+    done = fluxcharge.resume(
+        directory,
+        yes=yes,
+        wait=wait,
+        circuits=circuits,
+        max_qpu_seconds=max_qpu_seconds,
+        account=account,
+        instance=instance,
+        scheduler=scheduler,
+        denoise=denoise,
+        denoise_seconds=denoise_seconds,
+        progress=True,
     )
+    _show(done.result, as_json)
 
 
 @app.command()
@@ -199,7 +213,7 @@ def calibrate(
     wait: Wait = True,
     as_json: Json = False,
 ) -> None:
-    """Measure readout, reset, crosstalk, beta and symmetry leakage."""
+    """Measure readout, reset, crosstalk, beta and symmetry violation."""
     done = fluxcharge.calibrate(experiment, out=out, yes=yes, wait=wait, progress=True, **settings)
     _show(done.result, as_json)
 
@@ -230,10 +244,14 @@ def analyze(
     report: Report = None,
 ) -> None:
     """Estimate the response from stored records."""
-    options = _decoding(decoder, readout_error, calibration, noise)
-    options |= {"beam_width": beam_width, "rates": rates}
     result = fluxcharge.analyze(
         source,
+        decoder=decoder,
+        readout_error=readout_error,
+        calibration=calibration,
+        noise=noise,
+        beam_width=beam_width,
+        rates=rates,
         truncate=truncate,
         delta=delta,
         sdp=sdp,
@@ -244,7 +262,6 @@ def analyze(
         denoise_seconds=denoise_seconds,
         report=report,
         progress=True,
-        **options,
     )
     if as_csv:
         from fluxcharge.analysis.results.result import doubts
@@ -270,13 +287,17 @@ def decode(
     """Print each shot's charge, moments and label as CSV."""
     from fluxcharge.api.records import decode_csv
 
-    options = _decoding(decoder, readout_error, calibration, noise)
-    options |= {"beam_width": beam_width, "rates": rates}
-    _write("Decoding", decode_csv(source, bit_order=bit_order, **options))
-
-
-def _decoding(decoder: str, error: str | None, calibration: Any, noise: Any) -> dict[str, Any]:
-    return {"decoder": decoder, "readout_error": error, "calibration": calibration, "noise": noise}
+    lines = decode_csv(
+        source,
+        decoder=decoder,
+        readout_error=readout_error,
+        calibration=calibration,
+        noise=noise,
+        beam_width=beam_width,
+        rates=rates,
+        bit_order=bit_order,
+    )
+    _write("Decoding", lines)
 
 
 @app.command()

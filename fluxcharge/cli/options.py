@@ -79,13 +79,15 @@ def _help(setting: Setting) -> str:
 
 def _parameter(name: str, setting: Setting) -> inspect.Parameter:
     """Values stay text here, so that `Experiment` checks them as it checks a file."""
-    flag, is_switch = "px" if name == "p_x" else name.replace("_", "-"), setting.metavar == "FLAG"
-    if is_switch:
+    flag = "px" if name == "p_x" else name.replace("_", "-")
+    annotation: object
+    if setting.metavar == "FLAG":
+        annotation = bool | None
         words = f"--{flag}/--no-{flag}"
         option = typer.Option(None, words, help=_help(setting), show_default=False)
     else:
+        annotation = str | None
         option = typer.Option(None, f"--{flag}", metavar=setting.metavar, help=_help(setting))
-    annotation = bool | None if is_switch else str | None
     place = inspect.Parameter.POSITIONAL_OR_KEYWORD
     return inspect.Parameter(name, place, default=option, annotation=annotation)
 
@@ -98,10 +100,13 @@ def with_settings(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def wrapper(**given: Any) -> None:
         values = {name: given.pop(name) for name in settings}
-        command(settings={name: v for name, v in values.items() if v is not None}, **given)
+        used = {name: value for name, value in values.items() if value is not None}
+        command(settings=used, **given)
 
-    _, first, *rest = inspect.signature(command).parameters.values()
-    parameters = [first, *map(_parameter, settings, settings.values()), *rest]
+    # Typer reads a command's options from its signature.
+    _settings, experiment_file, *own_options = inspect.signature(command).parameters.values()
+    setting_options = [_parameter(name, setting) for name, setting in settings.items()]
+    parameters = [experiment_file, *setting_options, *own_options]
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {p.name: p.annotation for p in parameters}
     return wrapper

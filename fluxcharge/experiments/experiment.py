@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Sized
 from functools import cached_property, partial
 from itertools import product
 from pathlib import Path
@@ -47,7 +47,6 @@ from fluxcharge.support.settings import (
 
 MAX_POINTS = 10_000
 MAX_BITS_PER_CIRCUIT = 50_000_000
-_AXES = ("size", "sweeps", "beta", "coupling", "rate", "p_x")
 _Depth: TypeAlias = Annotated[int | str, BeforeValidator(checked_depth)]
 
 
@@ -227,21 +226,31 @@ class Experiment(Settings):
     @cached_property
     def conditions(self) -> tuple[GridPoint, ...]:
         """The grid, in the order of results."""
-        others = [getattr(self, axis) for axis in _AXES[2:]]
-        grid = (row for size in self.size for row in product([size], self.depths(size), *others))
-        points = [
-            Parameters(**dict(zip(_AXES, row, strict=True)), order=self.order) for row in grid
-        ]
-        noises: Sequence[tuple[str, Strengths | None]] = (
-            self.noise.grid() if self.noise else [("", None)]
-        )
-        return tuple(
-            GridPoint(
-                p, f"{f'rate={p.rate!r}' if self.rate[1:] else ''} {name}".strip(), strengths, index
-            )
-            for index, (name, strengths) in enumerate(noises)
-            for p in points
-        )
+        noises: Sequence[tuple[str, Strengths | None]] = [("", None)]
+        if self.noise:
+            noises = self.noise.grid()
+        points = list(self._points())
+        grid = []
+        for noise_index, (noise_name, strengths) in enumerate(noises):
+            for point in points:
+                rate_name = f"rate={point.rate!r}" if len(self.rate) > 1 else ""
+                variant = f"{rate_name} {noise_name}".strip()
+                grid.append(GridPoint(point, variant, strengths, noise_index))
+        return tuple(grid)
+
+    def _points(self) -> Iterator[Parameters]:
+        for size in self.size:
+            others = product(self.depths(size), self.beta, self.coupling, self.rate, self.p_x)
+            for sweeps, beta, coupling, rate, p_x in others:
+                yield Parameters(
+                    size=size,
+                    sweeps=sweeps,
+                    beta=beta,
+                    coupling=coupling,
+                    rate=rate,
+                    p_x=p_x,
+                    order=self.order,
+                )
 
     def depths(self, size: int) -> list[int]:
         """Return the sweeps of a ring, with any rule worked out.
@@ -291,8 +300,10 @@ class Experiment(Settings):
 
     @model_validator(mode="after")
     def _check_limits(self) -> Self:
-        points = math.prod(len(getattr(self, axis)) for axis in _AXES)
-        points *= math.prod(map(len, self.noise.axes.values() if self.noise else ()))
+        axes: list[Sized] = [self.size, self.sweeps, self.beta, self.coupling, self.rate, self.p_x]
+        if self.noise:
+            axes += self.noise.axes.values()
+        points = math.prod(map(len, axes))
         if points > MAX_POINTS:
             raise InputError(
                 f"The grid has {points:,} points, over the limit of {MAX_POINTS:,}. Split it."

@@ -66,9 +66,9 @@ class Task:
 
     def trials(self) -> list[Trial]:
         """Return each circuit's schedule, input and twirl."""
-        none = [None] * len(self.circuits)
-        inputs = none if self.experiment.inputs == "measured" else self.draws.inputs().tolist()
-        frames = self.draws.frames() if self.experiment.twirl else none
+        absent = [None] * len(self.circuits)
+        inputs = absent if self.experiment.inputs == "measured" else self.draws.inputs().tolist()
+        frames = self.draws.frames() if self.experiment.twirl else absent
         return list(map(Trial, self.schedules(), inputs, frames))
 
     def short_trial(self) -> Trial:
@@ -139,7 +139,8 @@ class Samples:
             condition: Their point of the grid.
             first_number: The place of the first circuit in its run.
         """
-        point, circuits = condition.point, len(self.steps)
+        point = condition.point
+        circuits = len(self.steps)
         shots = np.full(circuits, len(self.bits) // circuits)
         bits = self.wiring.to_record(self.bits, np.repeat(np.arange(circuits), shots))
         return Batch(

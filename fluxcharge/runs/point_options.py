@@ -19,11 +19,11 @@ from fluxcharge.calibration.file import from_mitigator, parse_calibration, read_
 from fluxcharge.calibration.result import Calibration
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import as_noise
-from fluxcharge.experiments.stopping import look_count
 from fluxcharge.model.records import Batch, PoolKey
 from fluxcharge.noise.known import KnownNoise
 from fluxcharge.noise.settings.learned import LearnedRates, Scales, as_rates
-from fluxcharge.noise.settings.noise_file import Noise
+from fluxcharge.noise.settings.noise_file import Noise, Strengths
+from fluxcharge.runs.stopping import look_count
 from fluxcharge.runs.storage.job import JobState
 from fluxcharge.runs.storage.store import Store
 from fluxcharge.support.workers import Workers
@@ -33,10 +33,11 @@ _NO_CHIP = (None, "aer", "native")
 
 def stored_calibrations(store: Store) -> dict[tuple[int, int | None], Calibration]:
     """Return a run's own calibrations, by combination of noise strengths and by seed."""
-    return {
-        (e.noise_index, e.seed): parse_calibration(store.get(e).decode(), str(store.path / e.file))
-        for e in store.manifest.calibrations
-    }
+    found: dict[tuple[int, int | None], Calibration] = {}
+    for entry in store.manifest.calibrations:
+        text = store.get(entry).decode()
+        found[entry.noise_index, entry.seed] = parse_calibration(text, str(store.path / entry.file))
+    return found
 
 
 def _as_calibration(given: Any) -> Calibration:
@@ -50,14 +51,36 @@ def _as_calibration(given: Any) -> Calibration:
     return read_calibration(path / "calibration.json" if path.is_dir() else path)
 
 
-def _is_listed(store: Store, rates: LearnedRates) -> bool:
+def _lists_faults_for(store: Store, rates: LearnedRates) -> bool:
+    """Tell whether a run has fault lists, for the device that some rates were learned on."""
     manifest = store.manifest
     same = chip_name(rates.device) == chip_name(manifest.backend.name)
     return same and all(part.faults for part in manifest.parts)
 
 
+def _plain(value: Any) -> Any:
+    """A result stores its options as JSON, which does not take NumPy's numbers."""
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _paths(**given: Any) -> dict[str, str]:
+    """Return those of some options that name a file."""
+    return {
+        name: str(value) for name, value in given.items() if isinstance(value, str | os.PathLike)
+    }
+
+
 class OptionsByPoint:
-    """Called with a batch, it gives the options. `warnings` then holds its doubts."""
+    """Called with a batch, it gives the options to analyse that batch with.
+
+    It takes the keywords of `analyze`, and the run that the records are from, if there is one.
+
+    Attributes:
+        base: The user's choices alone.
+        learns: Whether `learn` must be called first.
+        own: The run's own calibrations, unless the user's replaces them.
+        warnings: The doubts that have come up so far, in order and each once.
+    """
 
     def __init__(
         self,
@@ -71,47 +94,63 @@ class OptionsByPoint:
     ) -> None:
         if readout_error is not None and calibration is not None:
             raise InputError("Give a readout error or a calibration, not both.")
+        self._store = store
+        self._from_file = calibration is not None
         self._noise = None if noise is None else as_noise(noise)
         strengths = self._noise.single("an analysis") if self._noise else None
-        known = None if calibration is None else _as_calibration(calibration)
-        self._calibration, self._readout_error = known, None
+        self._calibration = None if calibration is None else _as_calibration(calibration)
+        self._readout_error = None
         if readout_error is not None:
             stated = Noise(readout_error=readout_error).single("an analysis")
             self._readout_error = stated.readout_error
-            known = Calibration.uniform(stated.readout_error)
-        elif strengths and any(strengths.readout_error) and not known and not store:
-            known = Calibration.uniform(strengths.readout_error)
+
+        known = self._stated_calibration(strengths)
         stated_noise = KnownNoise(
             stated=strengths, calibration=known, calibration_stated=bool(known)
         )
-        # A result stores its options as JSON, which does not take NumPy's numbers.
-        choices = {n: v.item() if isinstance(v, np.generic) else v for n, v in choices.items()}
-        self.base = Options(noise=stated_noise, **choices)
+        plain_choices = {name: _plain(value) for name, value in choices.items()}
+        self.base = Options(noise=stated_noise, **plain_choices)
+
         if rates is not None and (self.base.name != "noise-aware" or noise is not None):
             raise InputError("rates are for --decoder noise-aware, in place of a noise file.")
         self.learns = isinstance(rates, str) and rates.strip().lower() == "learn"
         self._rates = None if rates is None or self.learns else as_rates(rates)
         self._scales: dict[PoolKey, Scales] = {}
-        if self._rates and not (store and _is_listed(store, self._rates)):
+        if self._rates and not (store and _lists_faults_for(store, self._rates)):
             raise InputError(
                 f"The rates were learned on {self._rates.device}, and need a run that holds its "
                 "circuits for that device. Use --rates learn for other records."
             )
+
         self.warnings: dict[str, None] = {}
-        self._store, self._from_file = store, calibration is not None
         self.own = stored_calibrations(store) if store and not known else {}
         conditions = store.manifest.experiment.conditions if store else ()
         self._places = {condition.key: index for index, condition in enumerate(conditions)}
-        given = {"calibration": calibration, "noise": noise, "rates": self._rates and rates}
-        self._files = {n: str(v) for n, v in given.items() if isinstance(v, str | os.PathLike)}
+        self._files = _paths(
+            calibration=calibration, noise=noise, rates=None if self.learns else rates
+        )
+
+    def _stated_calibration(self, strengths: Strengths | None) -> Calibration | None:
+        """Return the readout errors that the user gave. A run's own come before a noise file's."""
+        if self._readout_error is not None:
+            return Calibration.uniform(self._readout_error)
+        if self._calibration or self._store:
+            return self._calibration
+        if strengths and any(strengths.readout_error):
+            return Calibration.uniform(strengths.readout_error)
+        return None
+
+    def _warn(self, warning: str) -> None:
+        self.warnings[warning] = None
 
     @classmethod
     def repeating(cls, store: Store, earlier: AnalysisOptions, files: Mapping[str, str]) -> Self:
         """Return the options of an earlier analysis, which read those files."""
         of_the_call = ("budget", "bit_order", "denoise", "denoise_seconds")
-        options = cls(
-            store, **{n: v for n, v in earlier.keywords().items() if n not in of_the_call}
-        )
+        keywords = {
+            name: value for name, value in earlier.keywords().items() if name not in of_the_call
+        }
+        options = cls(store, **keywords)
         options._files = dict(files)
         return options
 
@@ -156,21 +195,21 @@ class OptionsByPoint:
     def __call__(self, batch: Batch) -> Options:
         options = self._for_run(self._store, batch) if self._store else self._for_file(batch)
         if options.truncate and not options.noise.calibration:
-            self.warnings["No readout error is known, so --truncate does nothing."] = None
+            self._warn("No readout error is known, so --truncate does nothing.")
         if self._noise:
             self._noise.check_sites(batch.key.size)
         if learned := self._rates or self._scales.get(batch.key):
             return replace(options, learned=learned)
         if options.name == "noise-aware" and options.noise.nothing and not batch.faults:
             twin = options.noiseless_decoder(batch.key.size).name
-            self.warnings[f"No noise is known, so the noise-aware decoder is the {twin} one."] = (
-                None
-            )
+            self._warn(f"No noise is known, so the noise-aware decoder is the {twin} one.")
         return options
 
     def _for_run(self, store: Store, batch: Batch) -> Options:
-        manifest, index = store.manifest, self._places[batch.key]
-        experiment, condition = manifest.experiment, manifest.experiment.conditions[index]
+        manifest = store.manifest
+        experiment = manifest.experiment
+        index = self._places[batch.key]
+        condition = experiment.conditions[index]
         known = self.base.noise.calibration or self._usable(condition.noise_index, batch)
         deviations = manifest.deviations.get(index)
         ours = deviations or not experiment.backend.startswith(OWN)
@@ -189,13 +228,20 @@ class OptionsByPoint:
             looks=look_count(experiment),
         )
         if known and (self._from_file or not noise.calibration_stated):
-            times = [job.sent for job in manifest.jobs if job.sent and job.state == JobState.STORED]
-            times = times or [manifest.created] * self._from_file
-            placement = manifest.placements.get(batch.key.size)
-            # Only a device has two kinds of reading to tell apart.
-            ancillas = placement.ancillas if placement else ()
-            self.warnings |= dict.fromkeys(known.doubts(manifest.backend.name, times, ancillas))
+            self._check_calibration(known, store, batch.key.size)
         return options
+
+    def _check_calibration(self, calibration: Calibration, store: Store, size: int) -> None:
+        """Warn of a calibration that may not be of the device as the run's jobs met it."""
+        manifest = store.manifest
+        times = [job.sent for job in manifest.jobs if job.sent and job.state == JobState.STORED]
+        if not times and self._from_file:
+            times = [manifest.created]
+        # Only a device has two kinds of reading to tell apart.
+        placement = manifest.placements.get(size)
+        ancillas = placement.ancillas if placement else ()
+        for doubt in calibration.doubts(manifest.backend.name, times, ancillas):
+            self._warn(doubt)
 
     def _usable(self, index: int, batch: Batch) -> Calibration | None:
         """A run's own calibration must not keep its raw results from being shown."""
@@ -204,12 +250,14 @@ class OptionsByPoint:
             if known:
                 known.rates(batch.wired.qubits, batch.key.size)
         except InputError as error:
-            self.warnings[f"Nothing is mitigated. {error}"] = None
+            self._warn(f"Nothing is mitigated. {error}")
             return None
         return known
 
     def _for_file(self, batch: Batch) -> Options:
-        known, size = self.base.noise.calibration, batch.key.size
+        """Fit a calibration file to records that may not say which qubits were read."""
+        known = self.base.noise.calibration
+        size = batch.key.size
         if not known or not self._from_file or batch.wiring:
             return self.base
         readings = set(known.readings.values())
@@ -224,5 +272,5 @@ class OptionsByPoint:
             )
         if known.backend is None:
             guess = f"The records name no qubits, so qubit {size} is taken as the ancilla."
-            self.warnings[guess] = None
+            self._warn(guess)
         return self.base

@@ -1,10 +1,10 @@
-"""Refusing to pool shots from different backends, or from different noise."""
+"""Pooling shots, by resuming or merging, only where they have one backend and one noise."""
 
 import json
 import math
 from contextlib import suppress
-from dataclasses import replace
 from itertools import combinations
+from pathlib import Path
 
 from fluxcharge.backends.identity import calibration_digest
 from fluxcharge.backends.interfaces import Simulator, compiler_of
@@ -12,9 +12,22 @@ from fluxcharge.backends.registry import OWN, AnyBackend
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.task import Task
 from fluxcharge.noise.bound import Deviations
-from fluxcharge.runs.storage.manifest import BackendInfo
+from fluxcharge.runs.storage.entries import StoredFile
+from fluxcharge.runs.storage.manifest import BackendInfo, Manifest
 from fluxcharge.runs.storage.store import Store
 
+# Settings that change neither the law of a circuit's shots nor its weight in the mean.
+_MAY_DIFFER = {
+    "seed",
+    "circuits",
+    "label",
+    "max_qpu_seconds",
+    "circuits_per_job",
+    "calibration_shots",
+    "account",
+    "instance",
+    "pilot",
+}
 _UNCHECKED = (
     "Some shots are from a run that did not record its noise model, so it could not be fully "
     "checked that all were taken under the same one."
@@ -23,26 +36,29 @@ _UNCHECKED = (
 
 def check_resumable(store: Store, source: AnyBackend) -> None:
     """Refuse a backend that is not the run's. A real device may have drifted."""
-    manifest, info = store.manifest, store.manifest.backend
+    manifest = store.manifest
+    info = manifest.backend
     simulator = source if isinstance(source, Simulator) else None
     identity = simulator.identity(manifest.experiment) if simulator else None
-    difference = None
-    if source.name != info.name:
-        difference = f"on {info.name!r}", repr(source.name)
-    elif info.identity and (not identity or identity.digest != info.identity.digest):
-        difference = f"with {info.identity}", str(identity or "another kind of backend")
-    elif simulator and not info.identity:
-        if found := _unrecorded_difference(store, simulator):
-            difference = found, str(identity)
-        elif simulator.noisy and manifest.experiment.backend.startswith(OWN):
-            notes = (*info.caveats, *simulator.unfelt(manifest.experiment), _UNCHECKED)
-            info.caveats = tuple(dict.fromkeys(notes))
-    if difference:
-        raise InputError(
-            f"{store.path} was started {difference[0]}. Going on with {difference[1]} would mix "
+
+    def refusal(started: str, offered: str) -> InputError:
+        return InputError(
+            f"{store.path} was started {started}. Going on with {offered} would mix "
             "two sources of data. Pass the backend that it was started with (for a noise model, "
             "backend=fluxcharge.AerBackend(model)), or start a new run."
         )
+
+    if source.name != info.name:
+        raise refusal(f"on {info.name!r}", repr(source.name))
+    if info.identity:
+        if not identity or identity.digest != info.identity.digest:
+            raise refusal(f"with {info.identity}", str(identity or "another kind of backend"))
+    elif simulator:
+        if difference := _unrecorded_difference(store, simulator):
+            raise refusal(difference, str(identity))
+        if simulator.noisy and manifest.experiment.backend.startswith(OWN):
+            caveats = (*info.caveats, *simulator.unfelt(manifest.experiment), _UNCHECKED)
+            info.caveats = tuple(dict.fromkeys(caveats))
 
 
 def first_instructions(store: Store) -> tuple[str, ...] | None:
@@ -53,7 +69,8 @@ def first_instructions(store: Store) -> tuple[str, ...] | None:
     """
     from fluxcharge.circuits.device import OPTIONAL_INSTRUCTIONS
 
-    manifest, info = store.manifest, store.manifest.backend
+    manifest = store.manifest
+    info = manifest.backend
     if info.instructions is not None or not (info.name.startswith("ibm:") and manifest.device):
         return info.instructions
     try:
@@ -78,7 +95,7 @@ def _unrecorded_difference(store: Store, simulator: Simulator) -> str | None:
     if bool(compiler) != bool(manifest.placements):
         return "on another kind of backend"
     if compiler:
-        same = _calibration(store) in (None, calibration_digest(compiler.reported.snapshot()))
+        same = _device_digest(store) in (None, calibration_digest(compiler.reported.snapshot()))
         return None if same else "under other device errors (see its device.json)"
     for index in range(len(manifest.experiment.conditions)):
         stored = manifest.deviations.get(index)
@@ -88,7 +105,21 @@ def _unrecorded_difference(store: Store, simulator: Simulator) -> str | None:
 
 
 def check_mergeable(stores: list[Store]) -> None:
-    """Refuse runs of one experiment whose backends, noise or qubits differ."""
+    """Refuse runs that are not finished, independent samples of one experiment on one backend."""
+    if len(stores) < 2:
+        raise InputError("merge needs at least two runs.")
+    owners: dict[int, Store] = {}
+    for store in stores:
+        _check_same_experiment(store, stores[0])
+        manifest = store.manifest
+        for seed in {part.seed for part in manifest.parts}:
+            if owners.setdefault(seed, store) is not store:
+                raise InputError(
+                    f"{owners[seed].path} and {store.path} both have seed {seed}, so merging would "
+                    "count the same circuits twice. Extend one with `resume --circuits` instead."
+                )
+        for entry in (*manifest.parts, *manifest.calibrations):
+            store.get(entry)  # it refuses a damaged file, before anything is copied
     for one, two in combinations(stores, 2):
         if difference := _difference(one, two):
             raise InputError(
@@ -97,7 +128,26 @@ def check_mergeable(stores: list[Store]) -> None:
             )
 
 
+def _check_same_experiment(store: Store, first: Store) -> None:
+    experiment = store.manifest.experiment
+    if not store.manifest.complete:
+        raise InputError(f"{store.path} is not finished. Resume it first.")
+    if experiment.precision:
+        raise InputError(
+            f"{store.path} stopped at a precision, and pooling it would spoil the intervals. "
+            "Run it again with a smaller precision."
+        )
+    wanted = dict(first.manifest.experiment)
+    for name, value in experiment:
+        if name not in _MAY_DIFFER and value != wanted[name]:
+            raise InputError(
+                f"{store.path} and {first.path} differ in {name}, so they are not the same "
+                "experiment. Only seeds and numbers of circuits may differ."
+            )
+
+
 def _difference(one: Store, two: Store) -> str | None:
+    """Return what two runs differ in, as words that follow "differ in"."""
     a, b = one.manifest, two.manifest
     first, second = a.backend.identity, b.backend.identity
     if a.backend.simulated != b.backend.simulated:
@@ -114,8 +164,10 @@ def _difference(one: Store, two: Store) -> str | None:
             return f"the placement of L = {size}: {here or 'none'}, against {there or 'none'}"
     if (first and second) or not a.backend.simulated:
         return None
+
+    # One of the two simulated runs stores no identity, so compare what it does store.
     if a.placements:  # its deviations are from a few of its own circuits, and vary with the seed
-        known = {_calibration(one), _calibration(two)} - {None}
+        known = {_device_digest(one), _device_digest(two)} - {None}
         return "their device's errors (see device.json)" if len(known) > 1 else None
     for index in sorted(a.deviations.keys() | b.deviations.keys()):
         left, right = a.deviations.get(index), b.deviations.get(index)
@@ -124,12 +176,40 @@ def _difference(one: Store, two: Store) -> str | None:
     return None
 
 
-def merged_backend(stores: list[Store]) -> BackendInfo:
+def merged_manifest(stores: list[Store]) -> Manifest:
+    """Return the manifest of a merged run, before any file is copied to it."""
+    shared = stores[0].manifest.model_dump(include={"experiment", "placements"})
+    return Manifest(
+        **shared, backend=_merged_backend(stores), deviations=_merged_deviations(stores)
+    )
+
+
+def copy_run(source: Store, merged: Store) -> None:
+    """Copy a run's manifest, shots and calibrations into a merged run, named by their seeds."""
+
+    def copied(entry: StoredFile, folder: str, seed: int) -> dict[str, str]:
+        name = Path(entry.file).name.removeprefix(f"s{seed}-")  # the source may be merged too
+        return dict(merged.put(f"{folder}/s{seed}-{name}", source.get(entry)))
+
+    seed = source.manifest.experiment.seed or 0
+    text = source.manifest.model_dump_json(indent=1).encode()
+    merged.manifest.sources.append(merged.put(f"sources/s{seed}-manifest.json", text))
+    for part in source.manifest.parts:
+        file = copied(part, "shots", part.seed)
+        merged.manifest.parts.append(part.model_copy(update=file))
+    for calibration in source.manifest.calibrations:
+        file = copied(calibration, "calibration", calibration.seed)
+        merged.manifest.calibrations.append(calibration.model_copy(update=file))
+
+
+def _merged_backend(stores: list[Store]) -> BackendInfo:
     """Return the backend of a merged run, with the caveats of all its sources."""
-    first, infos = stores[0].manifest, [store.manifest.backend for store in stores]
+    first = stores[0].manifest
+    infos = [store.manifest.backend for store in stores]
     caveats = [caveat for info in infos for caveat in info.caveats]
-    own = first.backend.simulated and first.experiment.backend.startswith(OWN)
-    if own and (first.placements or first.deviations) and not all(i.identity for i in infos):
+    users_simulator = first.backend.simulated and first.experiment.backend.startswith(OWN)
+    has_noise = first.placements or first.deviations
+    if users_simulator and has_noise and not all(info.identity for info in infos):
         caveats.append(_UNCHECKED)
     compilations = _compilations(stores)
     if len(compilations) > 1:
@@ -151,20 +231,17 @@ def _compilations(stores: list[Store]) -> list[tuple[str, ...]]:
     return [each for each in dict.fromkeys(found) if each is not None]
 
 
-def merged_deviations(stores: list[Store]) -> dict[int, Deviations]:
+def _merged_deviations(stores: list[Store]) -> dict[int, Deviations]:
     """Return the largest deltas of any source, since a device drifts between runs."""
     found: dict[int, Deviations] = {}
     for store in stores:
         for index, new in store.manifest.deviations.items():
-            old = found.get(index, new)
-            deltas = {kind: max(delta, old.deltas[kind]) for kind, delta in new.deltas.items()}
-            found[index] = replace(
-                old, deltas=deltas, data_error=max(old.data_error, new.data_error)
-            )
+            found[index] = found.get(index, new) | new
     return found
 
 
-def _calibration(store: Store) -> str | None:
+def _device_digest(store: Store) -> str | None:
+    """Return a digest of the errors in a run's device.json, if that can be read."""
     try:
         entry = store.manifest.device
         return calibration_digest(json.loads(store.get(entry))) if entry else None

@@ -18,8 +18,8 @@ from fluxcharge.backends.registry import OWN, AnyBackend, find_backend
 from fluxcharge.calibration.suites import wanted_suites
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import Experiment
-from fluxcharge.experiments.stopping import looks
 from fluxcharge.runs.pooling import check_resumable, first_instructions
+from fluxcharge.runs.stopping import looks
 from fluxcharge.runs.storage.manifest import BackendInfo, Manifest
 from fluxcharge.runs.storage.store import Store
 from fluxcharge.support.files.text import PathLike
@@ -51,41 +51,69 @@ def prepare(
         experiment = experiment.replace(seed=secrets.randbelow(2**48))
     wanted = experiment.backend if backend is None else backend
     source = find_backend(wanted, experiment, {})
-    named = isinstance(wanted, str) or source.name.startswith("ibm:")
     if _sends_circuits(source):
         check_circuit_limit(experiment)
     compiler = compiler_of(source)
-    experiment = compiler.experiment if compiler else experiment
-    own_noise = source.noisy if isinstance(source, Simulator) else bool(compiler)
-    if experiment.noise and (own_noise or compiler):
-        reason = "has its own noise" if own_noise else "takes no noise file"
-        raise InputError(f"{source.name} {reason}. Leave out the noise file, or use aer or native.")
-    if experiment.qubits and isinstance(source, Simulator) and not compiler:
-        raise InputError(
-            f"qubits are places on a chip, and {source.name} has none. Leave them out."
-        )
+    if compiler:
+        experiment = compiler.experiment  # with the choices that the device has settled
+    _check_noise_and_qubits(experiment, source)
     _check_device_settings(experiment, source)
-    able = bool(compiler) or isinstance(source, Simulator)
-    if not able and experiment.calibration not in ("auto", "none"):
-        raise InputError(f"{source.name} cannot run calibration circuits. Leave calibration unset.")
-    if experiment.calibration == "auto":
-        noisy = able and (own_noise or experiment.noise)
-        experiment = experiment.replace(calibration="readout" if noisy else "none")
-    if experiment.calibration != "none" and not experiment.calibration_shots:
-        experiment = experiment.replace(calibration_shots=2000 if compiler else 20_000)
-    if experiment.precision and not isinstance(source, Backend):
-        raise InputError(
-            "precision is for simulators. For a device, `plan` gives the circuits needed."
-        )
-    if experiment.precision and "circuits" not in experiment.model_fields_set:
-        experiment = experiment.replace(circuits=looks(experiment)[-1])
+    experiment = _with_calibration(experiment, source)
+    experiment = _with_precision(experiment, source)
+
+    found_by_name = isinstance(wanted, str) or source.name.startswith("ibm:")
+    name = source.name if found_by_name else OWN + source.name
     manifest = Manifest(
-        experiment=experiment.replace(backend=source.name if named else OWN + source.name),
+        experiment=experiment.replace(backend=name),
         backend=_describe(source, experiment),
         placements=compiler.placements if compiler else {},
         suites=dict.fromkeys(wanted_suites(experiment)),
     )
     return manifest, source
+
+
+def _has_own_noise(source: AnyBackend) -> bool:
+    return source.noisy if isinstance(source, Simulator) else isinstance(source, Compiling)
+
+
+def _check_noise_and_qubits(experiment: Experiment, source: AnyBackend) -> None:
+    has_chip = isinstance(source, Compiling)
+    if experiment.noise and (has_chip or _has_own_noise(source)):
+        reason = "has its own noise" if _has_own_noise(source) else "takes no noise file"
+        raise InputError(f"{source.name} {reason}. Leave out the noise file, or use aer or native.")
+    if experiment.qubits and isinstance(source, Simulator) and not has_chip:
+        raise InputError(
+            f"qubits are places on a chip, and {source.name} has none. Leave them out."
+        )
+
+
+def _with_calibration(experiment: Experiment, source: AnyBackend) -> Experiment:
+    """Settle which calibration circuits are run, and their shots."""
+    can_calibrate = isinstance(source, Compiling | Simulator)
+    if not can_calibrate and experiment.calibration not in ("auto", "none"):
+        raise InputError(f"{source.name} cannot run calibration circuits. Leave calibration unset.")
+    if experiment.calibration == "auto":
+        noisy = _has_own_noise(source) or experiment.noise
+        experiment = experiment.replace(
+            calibration="readout" if can_calibrate and noisy else "none"
+        )
+    if experiment.calibration != "none" and not experiment.calibration_shots:
+        shots = 2000 if isinstance(source, Compiling) else 20_000
+        experiment = experiment.replace(calibration_shots=shots)
+    return experiment
+
+
+def _with_precision(experiment: Experiment, source: AnyBackend) -> Experiment:
+    """Allow the circuits that a target precision may need, unless the user has capped them."""
+    if not experiment.precision:
+        return experiment
+    if not isinstance(source, Backend):
+        raise InputError(
+            "precision is for simulators. For a device, `plan` gives the circuits needed."
+        )
+    if "circuits" in experiment.model_fields_set:
+        return experiment
+    return experiment.replace(circuits=looks(experiment)[-1])
 
 
 def check_circuit_limit(experiment: Experiment) -> None:
@@ -113,12 +141,13 @@ def _check_device_settings(experiment: Experiment, source: AnyBackend) -> None:
         )
     if experiment.device and source.name != "files":
         raise InputError(f"device is for --backend files, and not for {source.name}. Leave it out.")
-    usual = {"compile_for": "signal", "rep_delay": None}
-    for name in (name for name in usual if getattr(experiment, name) != usual[name]):
-        if not compiler_of(source):
-            raise InputError(f"{name} is for a device, and {source.name} is none. Leave it out.")
+    has_chip = isinstance(source, Compiling)
+    if not has_chip and experiment.compile_for != "signal":
+        raise InputError(f"compile_for is for a device, and {source.name} is none. Leave it out.")
+    if not has_chip and experiment.rep_delay is not None:
+        raise InputError(f"rep_delay is for a device, and {source.name} is none. Leave it out.")
     rates = experiment.rates
-    if rates and not (compiler_of(source) and chip_name(rates.device) == chip_name(source.name)):
+    if rates and not (has_chip and chip_name(rates.device) == chip_name(source.name)):
         raise InputError(
             f"The rates were learned on {rates.device}, and say nothing of {source.name}. Leave "
             "them out, or use that device or its model."
@@ -154,7 +183,8 @@ def _describe(source: AnyBackend, experiment: Experiment) -> BackendInfo:
 def backend_of(store: Store, given: Any) -> AnyBackend:
     """Return the backend that a run was started on."""
     manifest = store.manifest
-    experiment, name = manifest.experiment, manifest.backend.name
+    experiment = manifest.experiment
+    name = manifest.backend.name
     if given is None and experiment.backend.startswith(OWN):
         raise InputError(
             f"{store.path} was started with a backend object, {name!r}. Pass that from Python, "

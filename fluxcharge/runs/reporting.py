@@ -103,7 +103,8 @@ def _page_files(result: Result, store: Store | None) -> dict[str, bytes]:
 
     background = Background()
     if store:
-        manifest, snapshot = store.manifest, dict[str, Any]()
+        manifest = store.manifest
+        snapshot: dict[str, Any] = {}
         with suppress(InputError):  # a damaged snapshot costs only its pictures
             snapshot = json.loads(store.get(manifest.device)) if manifest.device else {}
         background = Background(manifest.experiment, manifest.placements, snapshot, _facts(store))
@@ -112,8 +113,9 @@ def _page_files(result: Result, store: Store | None) -> dict[str, bytes]:
 
 def _facts(store: Store) -> dict[str, str]:
     manifest = store.manifest
-    facts = {"started": manifest.created} | manifest.versions
-    facts |= {f"placement, L = {size}": str(p) for size, p in manifest.placements.items()}
+    facts = {"started": manifest.created, **manifest.versions}
+    for size, placement in manifest.placements.items():
+        facts[f"placement, L = {size}"] = str(placement)
     if manifest.sources:
         facts["seed"] = ", ".join(map(str, sorted({part.seed for part in manifest.parts})))
     if manifest.jobs:

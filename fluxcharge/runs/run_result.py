@@ -16,6 +16,9 @@ from fluxcharge.runs.storage.manifest import Manifest
 from fluxcharge.runs.storage.store import Store
 
 _UNFINISHED = "This run is not finished. To go on: fluxcharge resume"
+_MOVED_SECONDS = 0.25e-6  # well above the rounding of gates, and well below one reading
+_LONGER = 1.1
+_INITIALISATION_TICKS = 2246  # of every shot, in a user's logs from Kingston
 
 
 def analyze_store(
@@ -30,7 +33,7 @@ def analyze_store(
         store.batches(faults=options.needs_faults),
         store.batches,
         options,
-        circuits=sum(part.count for part in manifest.parts),
+        circuits=manifest.stored_circuits,
     )
     if budget:
         from fluxcharge.theory.budget import error_budgets
@@ -63,10 +66,11 @@ def placed(result: Result, store: Store) -> Result:
     if result.partial:
         warnings.append(f"{_UNFINISHED} {store.path}")
     identity = manifest.backend.identity
+    digest = identity.digest if identity else None
     provenance = replace(
         result.provenance,
         experiment=manifest.experiment.model_dump(mode="json", exclude={"account", "instance"}),
-        noise_model=identity.digest or None if identity else None,
+        noise_model=digest or None,
     )
     return replace(
         result,
@@ -111,11 +115,6 @@ def _with_settings(
         )
         for point in points
     )
-
-
-_MOVED_SECONDS = 0.25e-6  # well above the rounding of gates, and well below one reading
-_LONGER = 1.1
-_INITIALISATION_TICKS = 2246  # of every shot, in a user's logs from Kingston
 
 
 def device_warnings(manifest: Manifest) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """Filling a run from a backend that answers at once."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -7,20 +8,17 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from fluxcharge.analysis.options import Options
-from fluxcharge.analysis.pipeline import Analyst
 from fluxcharge.backends.interfaces import Backend, Simulator
 from fluxcharge.backends.registry import OWN, find_backend
 from fluxcharge.calibration.suites import suite_task
 from fluxcharge.errors import RunError
 from fluxcharge.experiments.experiment import Experiment
-from fluxcharge.experiments.stopping import looks, precise_enough
 from fluxcharge.experiments.task import Samples, Task
 from fluxcharge.model.placement import Placement
+from fluxcharge.runs.stopping import StoppingRule, looks
 from fluxcharge.runs.storage.calibrations import add_results, suite_of
 from fluxcharge.runs.storage.entries import Span
 from fluxcharge.runs.storage.store import Store
-from fluxcharge.stats.tally import Tally
 from fluxcharge.support.machine import thread_count
 from fluxcharge.support.progress import Progress
 from fluxcharge.support.tables import duration
@@ -43,29 +41,31 @@ def circuit_seconds(experiment: Experiment, backend: Backend) -> list[float]:
 
 def fill(store: Store, backend: Backend, progress: Progress, workers: Workers) -> None:
     """Sample every circuit that the run lacks."""
-    manifest, experiment = store.manifest, store.manifest.experiment
-    seconds, gaps = circuit_seconds(experiment, backend), manifest.missing()
+    manifest = store.manifest
+    experiment = manifest.experiment
+    seconds = circuit_seconds(experiment, backend)
+    gaps = manifest.missing()
     expected = sum(gap.count * seconds[gap.point] for gap in gaps)
     if expected > _LONG and not workers.submit:
-        amount = "at most" if experiment.precision else "roughly"
-        slow = isinstance(backend, Simulator) and backend.slow
-        faster = " --backend native or native:NAME is far faster." * slow
-        progress.say(f"This will take {amount} {duration(expected)}. Ctrl-C loses nothing.{faster}")
-    named, done = not experiment.backend.startswith(OWN), sum(part.count for part in manifest.parts)
+        progress.say(_long_wait(experiment, backend, expected))
+    has_name = not experiment.backend.startswith(OWN)  # so another process can build it
+
     with ExitStack() as stack:
-        worth_it = named and expected > _WORTH_PROCESSES and thread_count() > 1
-        if worth_it and not workers.submit and isinstance(backend, Simulator) and backend.holds_gil:
+        if has_name and not workers.submit and _worth_processes(backend, expected):
             workers = stack.enter_context(local_processes())
         sample: Callable[[Task], tuple[Task, Samples]] = partial(_checked, backend)
-        if workers.submit and named:
+        if has_name and workers.submit:
             sample = partial(_sample_by_name, tuple(manifest.placements.items()))
+        done = manifest.stored_circuits
         total = done + sum(gap.count for gap in gaps)
         advance = stack.enter_context(progress.bar(f"Circuits on {backend.name}", total, done))
         stack.callback(store.save)
 
-        responses: dict[int, Tally] = {}
-        reached, saved = 0, 0.0
-        for stop in [*(n for n in looks(experiment) if n < experiment.circuits), None]:
+        # With a target precision, sampling pauses at each look. None stands for the end.
+        rule = StoppingRule(store, workers)
+        pauses = [look for look in looks(experiment) if look < experiment.circuits]
+        last_saved = 0.0
+        for stop in [*pauses, None]:
             tasks = (
                 task
                 for gap in manifest.missing()
@@ -74,41 +74,40 @@ def fill(store: Store, backend: Backend, progress: Progress, workers: Workers) -
             for task, samples in workers.map(sample, tasks):
                 store.add(task, samples)
                 advance(len(task.circuits))
-                if time.monotonic() > saved + _SECONDS_PER_FILE:
+                if time.monotonic() > last_saved + _SECONDS_PER_FILE:
                     store.save()
-                    saved = time.monotonic()
-            if stop:
-                advance(_stop_precise_points(store, responses, range(reached, stop), workers))
-                reached = stop
+                    last_saved = time.monotonic()
+            if stop is not None:
+                advance(rule.look(stop))
 
 
-def _stop_precise_points(
-    store: Store, responses: dict[int, Tally], circuits: range, workers: Workers
-) -> int:
-    """Add some circuits to each open point's tally. Return how many circuits stopping saves."""
-    manifest, spared = store.manifest, 0
-    experiment = manifest.experiment
-    parts = [p for p in manifest.parts if p.first in circuits and p.point not in manifest.stops]
-    found = Analyst(workers).summaries(store.batches(parts), lambda _: Options(), circuits=None)
-    for index, condition in enumerate(experiment.conditions):
-        if condition.key in found:
-            new = found[condition.key].response
-            responses[index] = responses[index] + new if index in responses else new
-            if precise_enough(responses[index], experiment):
-                manifest.stops[index] = circuits.stop
-                spared += experiment.circuits - circuits.stop
-    return spared
+def _long_wait(experiment: Experiment, backend: Backend, seconds: float) -> str:
+    amount = "at most" if experiment.precision else "roughly"
+    notice = f"This will take {amount} {duration(seconds)}. Ctrl-C loses nothing."
+    if isinstance(backend, Simulator) and backend.slow:
+        notice += " --backend native or native:NAME is far faster."
+    return notice
+
+
+def _worth_processes(backend: Backend, seconds: float) -> bool:
+    holds_gil = isinstance(backend, Simulator) and backend.holds_gil
+    return holds_gil and seconds > _WORTH_PROCESSES and thread_count() > 1
 
 
 def _tasks(
     experiment: Experiment, gap: Span, stop: int | None, seconds: float, workers: int
 ) -> Iterator[Task]:
-    point = experiment.conditions[gap.point].point
-    circuits = range(gap.first, min(gap.circuits.stop, stop or gap.circuits.stop))
-    footprint = (experiment.shots + 16) * (point.measurements + 2 * point.size)
-    length = max(_SECONDS_PER_FILE / seconds, experiment.circuits / _FILES_PER_POINT)
+    """Cut a gap, as far as circuit `stop`, into tasks that each fill one shot file."""
+    circuits = gap.circuits
+    if stop is not None:
+        circuits = range(gap.first, min(circuits.stop, stop))
+
+    wanted = int(max(_SECONDS_PER_FILE / seconds, experiment.circuits / _FILES_PER_POINT) + 1)
     threads = thread_count() if workers == 1 else 1
-    stride = max(1, min(-(-int(length + 1) // threads) * threads, _BYTES_PER_FILE // footprint))
+    wanted = math.ceil(wanted / threads) * threads  # so that no thread idles
+    point = experiment.conditions[gap.point].point
+    circuit_bytes = (experiment.shots + 16) * (point.measurements + 2 * point.size)
+    stride = max(1, min(wanted, _BYTES_PER_FILE // circuit_bytes))
     for start in range(0, len(circuits), stride):
         yield Task(experiment, gap.point, circuits[start : start + stride])
 
@@ -128,7 +127,8 @@ def _sample_by_name(
 
 
 def _checked(backend: Backend, task: Task) -> tuple[Task, Samples]:
-    samples, point = backend.sample(task), task.point
+    samples = backend.sample(task)
+    point = task.point
     shape = (len(task.circuits) * task.experiment.shots, point.measurements + 2 * point.size)
     if not isinstance(samples, Samples) or samples.bits.shape != shape or samples.bits.max() > 1:
         raise RunError(
@@ -142,8 +142,10 @@ def simulate_suites(store: Store, simulator: Simulator) -> None:
     """Run the suites that the run lacks."""
     manifest = store.manifest
     for key in manifest.missing_suites():
-        suite, task = suite_of(manifest, key, simulator), suite_task(manifest.experiment, key)
-        seeds = (task.draws.words(key, len(suite.probes))[0] >> np.uint64(2)).tolist()
+        suite = suite_of(manifest, key, simulator)
+        task = suite_task(manifest.experiment, key)
+        words = task.draws.words(key, len(suite.probes))[0]
+        seeds = (words >> np.uint64(2)).tolist()  # Aer gets seeds of 62 bits
         results = {
             label: simulator.probe(probe, task, suite.shots, seed)
             for (label, probe), seed in zip(suite.probes.items(), seeds, strict=True)

@@ -33,7 +33,8 @@ class Run:
     """
 
     def __init__(self, store: Store, result: Result | None = None) -> None:
-        self._store, self._result = store, result
+        self._store = store
+        self._result = result
 
     @property
     def path(self) -> Path:
@@ -84,8 +85,8 @@ def reported_result(store: Store) -> Result:
     """Return the result of a run's report, of any version, unless the run has outgrown it."""
     stored = read_result(store.path / RESULTS)
     if stored and stored.provenance.version != fluxcharge.__version__:
-        held = sum(part.count for part in store.manifest.parts)
-        if held == sum(point.circuits for point in stored.points):
+        reported = sum(point.circuits for point in stored.points)
+        if reported == store.manifest.stored_circuits:
             return placed(stored, store)
     return Run(store).result
 
@@ -125,11 +126,11 @@ def _current_result(store: Store, stored: Result | None, analyst: Analyst) -> Re
     Only denoising can be asked for afresh. Plain `denoise=True` keeps any stored time.
     """
     earlier = _stored_options(stored)
-    request = Request(earlier.denoise, earlier.denoise_seconds)
+    earlier_request = Request(earlier.denoise, earlier.denoise_seconds)
     asked = analyst.denoise
-    if asked.seconds or asked.wanted not in (None, request.wanted):
-        request = asked
-    if stored and request == (earlier.denoise, earlier.denoise_seconds):
+    asks_anew = asked.seconds or asked.wanted not in (None, earlier_request.wanted)
+    request = asked if asks_anew else earlier_request
+    if stored and request == earlier_request:
         made = stored.provenance
         if made.version == fluxcharge.__version__ and made.checksum == checksum(store):
             analyst.progress.say("Nothing has changed, so the stored result stands.")
@@ -170,8 +171,13 @@ def _changed(stored: Result, result: Result) -> bool:
     if len(stored.points) != len(result.points):
         return bool(stored.points)
     for then, now in zip(stored.points, result.points, strict=True):
-        for name in ("response", "control", "mitigated", "denoised"):
-            old, new = getattr(then, name), getattr(now, name)
+        pairs = (
+            (then.response, now.response),
+            (then.control, now.control),
+            (then.mitigated, now.mitigated),
+            (then.denoised, now.denoised),
+        )
+        for old, new in pairs:
             if old and (not new or abs(new.value - old.value) > 1e-9):
                 return True
     return False

@@ -9,8 +9,8 @@ import pytest
 from distributed import LocalCluster
 
 import fluxcharge
-from fluxcharge.experiments.stopping import look_count, looks, precise_enough
 from fluxcharge.runs import sampling
+from fluxcharge.runs.stopping import look_count, looks, precise_enough
 from fluxcharge.stats.tally import Tally
 from tests.support import exported
 

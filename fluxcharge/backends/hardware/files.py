@@ -58,12 +58,15 @@ class FileExchange(OnDevice):
         experiment = self._experiment
         about = experiment.device or DeviceFile()
         needed = 1 + max((*experiment.size, *experiment.qubits, *experiment.ancillas))
-        width, pairs = about.width or needed, list(about.coupling_map)
+        width = about.width or needed
+        pairs = list(about.coupling_map)
         if not pairs:
             width = min(width, max(_WIDEST_COUPLED_TO_ALL, needed))
             pairs = list(permutations(range(width), 2))
-        target, singles = Target(num_qubits=width), [(qubit,) for qubit in range(width)]
-        for name in dict.fromkeys([*(g for g in about.gates if g not in _NOT_USED), "measure"]):
+        singles = [(qubit,) for qubit in range(width)]
+        used = [name for name in about.gates if name not in _NOT_USED]
+        target = Target(num_qubits=width)
+        for name in dict.fromkeys([*used, "measure"]):
             gate = STANDARD_GATES.get(name)
             if gate is None or not (isinstance(gate, Gate) or name in ("measure", "reset")):
                 raise InputError(

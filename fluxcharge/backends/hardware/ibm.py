@@ -4,6 +4,7 @@ import json
 import os
 import re
 import time
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cached_property
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 from qiskit.providers import BackendV2
 from qiskit.providers.exceptions import QiskitBackendNotFoundError
-from qiskit_ibm_runtime import Batch, QiskitRuntimeService, Sampler
+from qiskit_ibm_runtime import Batch, Sampler
 from qiskit_ibm_runtime.exceptions import (
     IBMRuntimeError,
     RuntimeInvalidStateError,
@@ -21,14 +22,12 @@ from qiskit_ibm_runtime.exceptions import (
 )
 
 from fluxcharge.backends.hardware.ibm_account import (
-    Instance,
-    instances,
+    instance_of,
     least_busy,
     named_device,
     open_account,
-    saved_name,
+    with_payer,
 )
-from fluxcharge.backends.hardware.ibm_timing import reading_starts
 from fluxcharge.backends.hardware.queue import (
     Charge,
     Queue,
@@ -77,7 +76,7 @@ class IbmQueue(Queue):
                     backend = named_device(self._service, device)
             if backend is not None:
                 self._service = backend.service
-                experiment = _with_payer(experiment, backend)
+                experiment = with_payer(experiment, backend)
         super().__init__(f"ibm:{backend.name if backend else device}", backend, experiment, known)
 
     @property
@@ -92,12 +91,12 @@ class IbmQueue(Queue):
     def payer(self) -> str:
         """The instance, and whether it is paid."""
         with self._asking("list the instances"):
-            return f", instance {_instance_of(self.backend)}"
+            return f", instance {instance_of(self.backend)}"
 
     def _usage(self) -> dict[str, Any]:
         with self._asking("read the quota"):
             # The client answers for the instance that it used last.
-            self._service.jobs(limit=1, instance=_instance_of(self.backend).crn)
+            self._service.jobs(limit=1, instance=instance_of(self.backend).crn)
             return dict(self._service.usage())
 
     def quota(self) -> Quota:
@@ -105,7 +104,8 @@ class IbmQueue(Queue):
         usage = self._usage()
         if usage.get("usage_limit_reached"):
             return Quota(seconds=0.0)
-        units, seconds = usage.get("usage_consumed_ru"), usage.get("usage_consumed_seconds")
+        units = usage.get("usage_consumed_ru")
+        seconds = usage.get("usage_consumed_seconds")
         return Quota(
             seconds=usage.get("usage_remaining_seconds"),
             units=usage.get("usage_remaining_ru"),
@@ -153,7 +153,7 @@ class IbmQueue(Queue):
         with self._asking("list the devices"):
             mock = "mock_" + self.backend.name.partition("_")[2]
             try:
-                self._service.backend(mock, instance=_instance_of(self.backend).crn)
+                self._service.backend(mock, instance=instance_of(self.backend).crn)
             except QiskitBackendNotFoundError:
                 return False
         return True
@@ -274,7 +274,8 @@ class IbmQueue(Queue):
             usage = job.metrics()["usage"]
             if usage.get("status") == "pending":
                 return None
-            seconds, value = usage.get("qpu_charge_time_seconds"), usage.get("value")
+            seconds = usage.get("qpu_charge_time_seconds")
+            value = usage.get("value")
             # The first field is due to go. The one that stays is in the units of the plan.
             if seconds is None and not any(key.endswith("_ru") for key in self._service.usage()):
                 return Charge(seconds=value)
@@ -288,7 +289,8 @@ class IbmQueue(Queue):
         except FluxchargeError:
             raise
         except Exception as error:  # the client passes on the errors of several libraries
-            raise (TooSoonError if "429 Client Error" in str(error) else RunError)(
+            kind = TooSoonError if "429 Client Error" in str(error) else RunError
+            raise kind(
                 f"Could not {what} at IBM: {self._plain(error)}. Check the network and the "
                 "account. Nothing is lost: a run that has begun goes on with `fluxcharge resume`."
             ) from None
@@ -307,25 +309,41 @@ def _timings_of(result: list[Any]) -> list[ServiceTiming]:
     if not all(found):
         return []
     return [
-        ServiceTiming(each["timing"], each["circuit_duration"], reading_starts(each["timing"]))
+        ServiceTiming(each["timing"], each["circuit_duration"], _reading_starts(each["timing"]))
         for each in found
     ]
 
 
-def _instance_of(backend: Any) -> Instance:
-    crn = backend._instance  # the client has no public way to it
-    return next((i for i in instances(backend.service) if i.crn == crn), Instance(crn, crn, ""))
+def _reading_starts(table: str) -> dict[int, list[int]]:
+    """Return the start of each reading in dt, by qubit, from the scheduler's table of a circuit.
 
+    A table in another form gives nothing. A line is
+    "branch,instruction,channel,start,duration,pulse". A reading is several pulses on its qubit's
+    channel, and one capture on a readout channel, a fixed time after the first pulse.
 
-def _with_payer(experiment: Experiment, backend: Any) -> Experiment:
-    """Write down the account and the instance, since only they can find the run's jobs again."""
-    instance, saved = _instance_of(backend), QiskitRuntimeService.saved_accounts()
-    token = backend.service.active_account().get("token")
-    other_account = experiment.account and saved.get(experiment.account, {}).get("token") != token
-    if other_account or experiment.instance not in ("", instance.crn, instance.name):
-        raise InputError(
-            f"The backend object is on instance {instance}, and not on the account and instance "
-            "of the settings. Pass a backend from those, or give the device by name."
-        )
-    account = experiment.account or saved_name(backend.service)
-    return experiment.replace(account=account, instance=instance.crn)
+    >>> _reading_starts('''main,measure_3,Qubit 3,600,64,play
+    ... main,measure_3,Qubit 3,664,108,play
+    ... main,measure_3,AWGR0_3,711,325,capture''')
+    {3: [600]}
+    """
+    pulses: dict[str, list[int]] = defaultdict(list)
+    captures: dict[str, list[int]] = defaultdict(list)
+    qubits: dict[str, int] = {}
+    for line in table.splitlines():
+        cells = line.split(",")
+        if len(cells) != 6:
+            continue
+        _branch, instruction, channel, start, _duration, pulse = cells
+        if not instruction.startswith("measure") or not start.isdecimal():
+            continue
+        if pulse == "capture":
+            captures[instruction].append(int(start))
+        elif drive := re.fullmatch(r"Qubit (\d+)", channel):
+            pulses[instruction].append(int(start))
+            qubits[instruction] = int(drive[1])
+
+    starts: dict[int, list[int]] = defaultdict(list)
+    for instruction in pulses.keys() & captures.keys():
+        lag = min(captures[instruction]) - min(pulses[instruction])
+        starts[qubits[instruction]] += [capture - lag for capture in captures[instruction]]
+    return {qubit: sorted(times) for qubit, times in sorted(starts.items())}

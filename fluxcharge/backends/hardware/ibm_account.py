@@ -37,6 +37,32 @@ def instances(service: Any) -> list[Instance]:
     return [Instance(i["crn"], i["name"], i["pricing_type"]) for i in service.instances()]
 
 
+def instance_of(backend: Any) -> Instance:
+    """Return the instance that is charged for a backend's jobs."""
+    # The client sends a job to `backend._instance`, and has no public way to read that. Its
+    # `active_instance()` is only the one that it used last, which may be free when this is paid.
+    crn = backend._instance
+    for instance in instances(backend.service):
+        if instance.crn == crn:
+            return instance
+    return Instance(crn=crn, name=crn, pricing="")
+
+
+def with_payer(experiment: Experiment, backend: Any) -> Experiment:
+    """Write down the account and the instance, since only they can find the run's jobs again."""
+    instance = instance_of(backend)
+    saved = QiskitRuntimeService.saved_accounts()
+    token = backend.service.active_account().get("token")
+    other_account = experiment.account and saved.get(experiment.account, {}).get("token") != token
+    if other_account or experiment.instance not in ("", instance.crn, instance.name):
+        raise InputError(
+            f"The backend object is on instance {instance}, and not on the account and instance "
+            "of the settings. Pass a backend from those, or give the device by name."
+        )
+    account = experiment.account or saved_name(backend.service)
+    return experiment.replace(account=account, instance=instance.crn)
+
+
 def open_account(name: str, instance: str) -> Any:
     """Return the service of a saved account, or of the default one, held to any instance."""
     try:
@@ -66,9 +92,11 @@ def open_account(name: str, instance: str) -> Any:
 
 def saved_name(service: Any) -> str:
     """Return the name that a service's account is saved under, or nothing if it is not saved."""
-    active, saved = service.active_account(), QiskitRuntimeService.saved_accounts()
-    same = (n for n in saved if all(saved[n].get(k) == active.get(k) for k in ("token", "url")))
-    return next(same, "")
+    active = service.active_account()
+    for name, saved in QiskitRuntimeService.saved_accounts().items():
+        if all(saved.get(key) == active.get(key) for key in ("token", "url")):
+            return name
+    return ""
 
 
 def named_device(service: Any, name: str) -> BackendV2:
@@ -107,12 +135,17 @@ def _allowed(service: Any, account: str) -> Iterator[Any]:
 
 
 def _suits(experiment: Experiment, backend: Any) -> bool:
-    about, delay = backend.configuration(), experiment.rep_delay
-    resets = experiment.reset_free is False or experiment.gadget == "one-gate"
-    low, high = getattr(about, "rep_delay_range", None) or (1, 0)
-    return (
-        experiment.shots <= (getattr(about, "max_shots", None) or experiment.shots)
-        and (not resets or "reset" in about.supported_instructions)
-        and (delay is None or low <= delay <= high)
-        and not delay_hazard(processor_family(about), delay)
-    )
+    """Tell whether a device takes an experiment. A configuration may lack any optional key."""
+    about = backend.configuration()
+    max_shots = getattr(about, "max_shots", None)
+    if max_shots and experiment.shots > max_shots:
+        return False
+    needs_reset = experiment.reset_free is False or experiment.gadget == "one-gate"
+    if needs_reset and "reset" not in about.supported_instructions:
+        return False
+    delay = experiment.rep_delay
+    if delay is not None:
+        allowed = getattr(about, "rep_delay_range", None)
+        if not allowed or not min(allowed) <= delay <= max(allowed):
+            return False
+    return not delay_hazard(processor_family(about), delay)

@@ -20,6 +20,7 @@ def result_bits(result: Any, index: int) -> Bits:
     except QiskitError:
         strings = [text for text, n in result.get_counts(index).items() for _ in range(n)]
     digits = np.frombuffer("".join(strings).encode(), np.uint8).reshape(len(strings), -1)
+    # Qiskit writes bit 0 on the right. The characters "0" and "1" differ in their lowest bit.
     return digits[:, ::-1] & np.uint8(1)
 
 
@@ -75,15 +76,17 @@ class ProviderQueue(Queue):
             if job not in self._jobs:
                 self._jobs[job] = self.backend.retrieve_job(job)
             status = self._jobs[job].status()
-        state, reason = ServiceStatus.of(status := getattr(status, "name", status)), ""
+        status = getattr(status, "name", status)  # a provider gives a JobStatus or its name
+        reason = ""
         if status == "ERROR":
             reason = _why_failed(self._jobs[job])
         elif status == "DONE":
             with suppress(Exception):  # `fetch` reports a result that cannot be had
                 reason = _complaint(self._jobs[job].result())
-        if reason := " ".join(reason.split())[:400].strip("."):
+        reason = " ".join(reason.split())[:400].strip(".")
+        if reason:
             return ServiceStatus("failed", f"{self.name} reported {reason}")
-        return state
+        return ServiceStatus.of(status)
 
     def fetch(self, job: str) -> list[Bits]:
         """Return the shots of each circuit."""

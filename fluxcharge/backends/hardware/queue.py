@@ -24,9 +24,21 @@ class ServiceStatus(NamedTuple):
     @classmethod
     def of(cls, status: str) -> "ServiceStatus":
         """Read a status by the name that Qiskit gives it."""
-        if status in ("ERROR", "CANCELLED"):
-            return cls("failed", "it was cancelled" if status == "CANCELLED" else "it failed")
-        return cls("done" if status == "DONE" else "running" if status == "RUNNING" else "queued")
+        match status:
+            case "DONE":
+                return cls("done")
+            case "RUNNING":
+                return cls("running")
+            case "ERROR":
+                return cls("failed", "it failed")
+            case "CANCELLED":
+                return cls("failed", "it was cancelled")
+        return cls("queued")
+
+    @property
+    def under_way(self) -> bool:
+        """Whether the job can still be cancelled."""
+        return self.stage in ("queued", "running")
 
 
 class Submission(NamedTuple):

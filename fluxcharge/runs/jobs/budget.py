@@ -25,19 +25,28 @@ def _modelled(job: Job) -> float:
     return job.modelled or job.estimate
 
 
-def _over_model(
+def _cost_per_modelled_second(
     jobs: Sequence[Job], charge: Callable[[Job], float | None], quote: Callable[[Job], float | None]
 ) -> float | None:
     """Return the cost of a modelled second: by the jobs' charges, or else by their dry runs."""
-    done = [j for j in jobs if j.state == JobState.STORED and charge(j) and not j.ids[1:]]
+    # A doubled job was charged for more than its own circuits.
+    done = [
+        job for job in jobs if job.state == JobState.STORED and charge(job) and len(job.ids) < 2
+    ]
     if done:
         return sum(charge(job) or 0 for job in done) / sum(map(_modelled, done))
-    return max((price / _modelled(job) for job in jobs if (price := quote(job))), default=None)
+    quoted_rates = [price / _modelled(job) for job in jobs if (price := quote(job))]
+    return max(quoted_rates, default=None)
 
 
 def refine(jobs: Sequence[Job], known: Sequence[Job]) -> None:
     """Correct the estimates of some jobs by what the run's jobs were charged or quoted."""
-    factor = _over_model(known, lambda job: job.qpu_seconds, lambda job: job.quoted_seconds) or 1.0
+    factor = (
+        _cost_per_modelled_second(
+            known, lambda job: job.qpu_seconds, lambda job: job.quoted_seconds
+        )
+        or 1.0
+    )
     # A job that timed out took at least its limit.
     factor = max([factor, *(job.limit / _modelled(job) for job in known if job.timed_out)])
     for job in jobs:
@@ -48,7 +57,9 @@ def refine(jobs: Sequence[Job], known: Sequence[Job]) -> None:
 def units_needed(jobs: Sequence[Job], quota: Quota) -> float | None:
     """Return what the open jobs should cost in resource units, if anything tells the rate."""
     coming = [job for job in jobs if job.open]
-    if rate := _over_model(jobs, lambda job: job.resource_units, lambda job: job.quoted_units):
+    if rate := _cost_per_modelled_second(
+        jobs, lambda job: job.resource_units, lambda job: job.quoted_units
+    ):
         return rate * sum(map(_modelled, coming))
     if quota.units_a_second:
         return quota.units_a_second * sum(job.estimate for job in coming)
@@ -57,10 +68,7 @@ def units_needed(jobs: Sequence[Job], quota: Quota) -> float | None:
 
 def price_is_unknown(jobs: Sequence[Job], queue: Queue) -> bool:
     """Tell whether the quota is in resource units alone, at a rate that only a job can show."""
-    # A sent job has a note once its result could not be fetched.
-    if any(
-        job.state == JobState.STORED or (job.state == JobState.SENT and job.note) for job in jobs
-    ):
+    if any(job.state == JobState.STORED or job.unfetched for job in jobs):
         return False  # one has run, so to wait for another would tell no more
     quota = queue.quota()
     return quota.seconds is None and quota.units is not None and units_needed(jobs, quota) is None
@@ -73,7 +81,8 @@ def safe_limit(job: Job) -> float:
 
 def set_limits(jobs: Sequence[Job], earlier: Sequence[Job], cap: float | None) -> None:
     """Give each job a safe limit on QPU time, such that the limits add up to no more than `cap`."""
-    needs, held = list(map(safe_limit, jobs)), sum(job.most_seconds for job in earlier)
+    needs = [safe_limit(job) for job in jobs]
+    held = sum(job.most_seconds for job in earlier)
     room = math.inf if cap is None else cap - held
     if jobs and sum(needs) > room:
         used = f", after the {held:.0f} s that earlier jobs used or may use" if held else ""
@@ -84,12 +93,15 @@ def set_limits(jobs: Sequence[Job], earlier: Sequence[Job], cap: float | None) -
             f"{math.ceil(sum(needs) + held)}, or ask for fewer circuits or shots."
         )
     for job, need in zip(jobs, needs, strict=True):
-        job.limit = int(min(3 * need + 50, room * need / sum(needs)))
+        generous = 3 * need + 50
+        share_of_room = room * need / sum(needs)
+        job.limit = int(min(generous, share_of_room))
 
 
 def planned_jobs(manifest: Manifest, source: Compiling, *, wait: bool = True) -> list[Job]:
     """Return jobs for the circuits that are neither stored nor under way, with a pilot if due."""
-    jobs, wanted = new_jobs(manifest, source), manifest.experiment.pilot
+    jobs = new_jobs(manifest, source)
+    wanted = manifest.experiment.pilot
     if wanted is None:
         wanted = wait and sum(job.estimate for job in jobs) > _WORTH_A_PILOT
     begun = manifest.pilot or manifest.parts or any(job.open for job in manifest.jobs)
@@ -114,11 +126,14 @@ def check_quota(jobs: Sequence[Job], queue: Queue) -> None:
     seconds = math.ceil(_QUOTA_MARGIN * sum(job.estimate for job in jobs if job.open))
     units = units_needed(jobs, quota)
     if quota.seconds is not None and quota.seconds < seconds:
-        need, left = f"up to {seconds} s of QPU time", f"{quota.seconds:.0f} s"
+        need = f"up to {seconds} s of QPU time"
+        left = f"{quota.seconds:.0f} s"
     elif quota.units is not None and units and quota.units < _QUOTA_MARGIN * units:
-        need, left = f"up to {_QUOTA_MARGIN * units:.4g} resource units", f"{quota.units:.4g}"
+        need = f"up to {_QUOTA_MARGIN * units:.4g} resource units"
+        left = f"{quota.units:.4g}"
     elif quota.units == 0:
-        need, left = "resource units", "none"
+        need = "resource units"
+        left = "none"
     else:
         return
     raise InputError(
@@ -131,7 +146,8 @@ def check_quota(jobs: Sequence[Job], queue: Queue) -> None:
 def agreed(jobs: Sequence[Job], queue: Queue, progress: Progress, *, yes: bool) -> bool:
     """Show what some jobs will cost, and ask for consent unless it is given."""
     queue.check_ready()
-    estimate, limit = sum(job.estimate for job in jobs), sum(job.limit for job in jobs)
+    estimate = sum(job.estimate for job in jobs)
+    limit = sum(job.limit for job in jobs)
     price = (
         f"{len(jobs)} job(s) on {queue.name}{queue.payer}: about {duration(estimate)} of QPU time."
     )
@@ -141,4 +157,5 @@ def agreed(jobs: Sequence[Job], queue: Queue, progress: Progress, *, yes: bool) 
         price += f" The first is a pilot of {duration(jobs[0].estimate)}, and the rest wait for it."
     if yes:
         progress.say(price)
-    return yes or progress.confirm(f"{price} Submit?")
+        return True
+    return progress.confirm(f"{price} Submit?")

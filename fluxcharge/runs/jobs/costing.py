@@ -1,11 +1,19 @@
-"""What circuits will cost on a device, and how they are split into jobs."""
+"""What circuits will cost on a device, and how they are split into jobs.
+
+A job's QPU time is modelled as
+
+    job overhead + sum over circuits of [circuit overhead + shots (delay + shot overhead + length)],
+
+where the delay is the device's repetition delay, and the length is that of the compiled circuit.
+"""
 
 import math
 import secrets
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import pairwise
 from statistics import fmean
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from fluxcharge.backends.interfaces import Compiling
 from fluxcharge.calibration.suites import suite_task
@@ -18,9 +26,15 @@ from fluxcharge.runs.storage.job import Job, JobState
 from fluxcharge.runs.storage.manifest import Manifest
 
 # Seconds beside the repetition delay and the circuit, fitted to users' public logs of charges.
-_JOB_OVERHEAD, _CIRCUIT_OVERHEAD, _SHOT_OVERHEAD = 3.0, 5e-3, 6.5e-6
-_PILOT_SECONDS, _PILOT_CIRCUITS = 2.0, (10, 40)
-_SAMPLE_MEASUREMENTS = 500
+_JOB_OVERHEAD = 3.0
+_CIRCUIT_OVERHEAD = 5e-3
+_SHOT_OVERHEAD = 6.5e-6
+
+_PILOT_SECONDS = 2.0
+_FEWEST_PILOT_CIRCUITS = 10
+_MOST_PILOT_CIRCUITS = 40
+_SAMPLE_MEASUREMENTS = 500  # compiled at each point, to cost its circuits
+
 # For each job, well below IBM's limits and the sizes at which users report failures.
 _MOST_INSTRUCTIONS = 600_000
 _MOST_SHOTS = 2_000_000
@@ -29,6 +43,9 @@ _MOST_SECONDS = 600
 # The service times all of a job's circuits or none, and adds about 40 bytes for each instruction.
 _MOST_TIMED_INSTRUCTIONS = 100_000
 _TIMED_MARGIN = 1.5  # a job is sized from a sample of circuits, and its own may be longer
+
+
+CircuitPlace: TypeAlias = tuple[int, int]  # the number of a circuit, and the index of its point
 
 
 class Cost(NamedTuple):
@@ -43,15 +60,24 @@ class Cost(NamedTuple):
 @lru_cache(maxsize=1)
 def point_costs(compiler: Compiler) -> list[Cost]:
     """Return the cost of a circuit at each point."""
-    experiment, costs = compiler.experiment, []
+    experiment = compiler.experiment
+    costs = []
     for index, condition in enumerate(experiment.conditions):
         measurements = condition.point.measurements
-        count = min(experiment.circuits, -(-_SAMPLE_MEASUREMENTS // measurements))
+        count = min(experiment.circuits, math.ceil(_SAMPLE_MEASUREMENTS / measurements))
         sample = compiler.compile(Task(experiment, index, range(count)))
-        gates = fmean(each.two_qubit_gates for each in sample) / measurements
-        instructions = fmean(sum(len(slot.natives) for slot in each.slots) for each in sample)
-        costs.append(Cost(gates, fmean(e.seconds for e in sample), instructions, sample[0].bits))
+        cost = Cost(
+            gates_per_measurement=fmean(each.two_qubit_gates for each in sample) / measurements,
+            seconds=fmean(each.seconds for each in sample),
+            instructions=fmean(map(_instructions, sample)),
+            bits=sample[0].bits,
+        )
+        costs.append(cost)
     return costs
+
+
+def _instructions(compiled: Compiled) -> int:
+    return sum(len(slot.natives) for slot in compiled.slots)
 
 
 def most_timed_circuits(compiler: Compiler) -> float:
@@ -64,7 +90,7 @@ def most_timed_circuits(compiler: Compiler) -> float:
 
 def small_enough_to_time(compiled: Sequence[Compiled]) -> bool:
     """Tell whether the service's timing of a job's circuits is of a safe size."""
-    instructions = sum(len(slot.natives) for each in compiled for slot in each.slots)
+    instructions = sum(map(_instructions, compiled))
     return len(compiled) == 1 or instructions <= _TIMED_MARGIN * _MOST_TIMED_INSTRUCTIONS
 
 
@@ -79,8 +105,8 @@ def qpu_seconds(compiler: Compiler, circuits: int, shots: int, length: float) ->
     return jobs * _JOB_OVERHEAD + circuits * _circuit_seconds(compiler, shots, length)
 
 
-def interleaved(spans: Iterable[Span]) -> list[tuple[int, int]]:
-    """Return each (circuit, point) in the order of running: points take turns, for drift's sake."""
+def interleaved(spans: Iterable[Span]) -> list[CircuitPlace]:
+    """Return the circuits in the order of running. Points take turns, so all see the same drift."""
     return sorted((circuit, span.point) for span in spans for circuit in span.circuits)
 
 
@@ -104,7 +130,8 @@ def new_jobs(manifest: Manifest, source: Compiling, *, pilot: bool = False) -> l
 
 
 def _suite_job(manifest: Manifest, key: str, source: Compiling) -> Job:
-    suite, device = suite_of(manifest, key, source), source.compiler.device
+    suite = suite_of(manifest, key, source)
+    device = source.compiler.device
     if suite.shots > (device.max_shots or math.inf):
         raise InputError(
             f"{device.name} takes {device.max_shots:,} shots. Lower calibration_shots."
@@ -118,7 +145,8 @@ def _suite_job(manifest: Manifest, key: str, source: Compiling) -> Job:
     lengths = [
         source.compiler.compile_probe(probe, point).seconds for probe in suite.probes.values()
     ]
-    seconds = sum(_circuit_seconds(source.compiler, suite.shots, each) for each in (*lengths, 0))
+    lengths.append(0)  # the known-answer circuit
+    seconds = sum(_circuit_seconds(source.compiler, suite.shots, each) for each in lengths)
     return _new_job(seconds, shots=suite.shots, suite=key)
 
 
@@ -126,42 +154,52 @@ def _split(
     gaps: Sequence[Span], compiler: Compiler, earlier: Sequence[Job], *, pilot: bool
 ) -> list[Job]:
     """Return equally large jobs for these circuits, after any pilot and any small one to time."""
-    device, experiment, shots = compiler.device, compiler.experiment, compiler.experiment.shots
+    device = compiler.device
+    shots = compiler.experiment.shots
     if device.max_shots and shots > device.max_shots:
         raise InputError(
             f"shots is {shots:,}, but {device.name} takes at most {device.max_shots:,}. Use more "
             "circuits and fewer shots."
         )
-    costs = point_costs(compiler)
-    seconds = [_circuit_seconds(compiler, shots, cost.seconds) for cost in costs]
-    room = min(
-        experiment.circuits_per_job,
-        (device.max_circuits or math.inf) - 1,  # the known answer takes a place
-        _MOST_INSTRUCTIONS / max(cost.instructions for cost in costs),
-        _MOST_SHOTS / shots,
-        _MOST_BITS / (shots * max(cost.bits for cost in costs)),
-        _MOST_SECONDS / max(seconds),
-    )
-    room = max(1, int(room))
-    rest, first = interleaved(gaps), []
+    seconds = [_circuit_seconds(compiler, shots, cost.seconds) for cost in point_costs(compiler)]
+    room = _most_circuits_in_a_job(compiler, max(seconds))
+
+    circuits = interleaved(gaps)
+    pilot_size = 0
     if pilot:
-        fewest, most = _PILOT_CIRCUITS
-        tried = int(min(max(_PILOT_SECONDS / max(seconds), fewest), most, room))
-        first, rest = rest[:tried], rest[tried:]
+        wanted = max(_PILOT_SECONDS / max(seconds), _FEWEST_PILOT_CIRCUITS)
+        pilot_size = int(min(wanted, _MOST_PILOT_CIRCUITS, room))
+    pilot_share, rest = circuits[:pilot_size], circuits[pilot_size:]
     shares = _equal_shares(rest, room)
 
+    # One job of the run must be small enough for the service to time.
     timed = most_timed_circuits(compiler)
-    sizes = [len(share) for share in (first, *shares) if share]
+    sizes = [len(share) for share in (pilot_share, *shares) if share]
     sizes += [job.circuits for job in earlier if job.spans and _gives_timing(job)]
     if min(sizes) > timed:
         shares = [rest[: int(timed)], *_equal_shares(rest[int(timed) :], room)]
 
-    def job(share: Sequence[tuple[int, int]]) -> Job:
+    def job_of(share: Sequence[CircuitPlace]) -> Job:
         known_answer = _circuit_seconds(compiler, shots, 0)
         total = sum(seconds[point] for _, point in share) + known_answer
-        return _new_job(total, shots=shots, spans=_spans(share), pilot=share is first)
+        return _new_job(total, shots=shots, spans=_spans(share), pilot=share is pilot_share)
 
-    return [job(share) for share in (first, *shares) if share]
+    return [job_of(share) for share in (pilot_share, *shares) if share]
+
+
+def _most_circuits_in_a_job(compiler: Compiler, circuit_seconds: float) -> int:
+    """Return how many of the dearest circuits keep a job within every limit on its size."""
+    experiment = compiler.experiment
+    costs = point_costs(compiler)
+    most = min(
+        experiment.circuits_per_job,
+        (compiler.device.max_circuits or math.inf) - 1,  # the known answer takes a place
+        _MOST_INSTRUCTIONS / max(cost.instructions for cost in costs),
+        _MOST_SHOTS / experiment.shots,
+        _MOST_BITS / (experiment.shots * max(cost.bits for cost in costs)),
+        _MOST_SECONDS / circuit_seconds,
+    )
+    return max(1, int(most))
 
 
 def _gives_timing(job: Job) -> bool:
@@ -169,14 +207,16 @@ def _gives_timing(job: Job) -> bool:
     return job.open or (job.state == JobState.STORED and job.service_ticks is not None)
 
 
-def _equal_shares(order: list[tuple[int, int]], room: int) -> list[list[tuple[int, int]]]:
+def _equal_shares(order: list[CircuitPlace], room: int) -> list[list[CircuitPlace]]:
     count = math.ceil(len(order) / room)
-    return [order[len(order) * n // count : len(order) * (n + 1) // count] for n in range(count)]
+    starts = [len(order) * number // count for number in range(count)]
+    return [order[start:stop] for start, stop in pairwise([*starts, len(order)])]
 
 
-def _spans(share: Sequence[tuple[int, int]]) -> list[Span]:
+def _spans(share: Sequence[CircuitPlace]) -> list[Span]:
     spans: list[Span] = []
-    for circuit, point in sorted(share, key=lambda pair: pair[::-1]):
+    by_point = sorted((point, circuit) for circuit, point in share)
+    for point, circuit in by_point:
         if spans and (spans[-1].point, spans[-1].circuits.stop) == (point, circuit):
             spans[-1].count += 1
         else:

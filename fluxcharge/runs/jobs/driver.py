@@ -12,7 +12,8 @@ from fluxcharge.runs.storage.job import Job, JobState
 from fluxcharge.runs.storage.store import Store
 from fluxcharge.runs.stored_run import Run, write_report
 
-_MOST_IDLE_ROUNDS = 3
+_MOST_IDLE_ROUNDS = 3  # batches in a row that may expire with nothing measured
+_MOST_NAMED = 3  # jobs in an error
 
 
 def see_jobs_through(
@@ -27,7 +28,8 @@ def see_jobs_through(
     """Fetch, send and wait. Without consent to more jobs, it goes back to `before` circuits."""
     progress = analyst.progress
     progress.say(f"Run directory: {store.path}")
-    ledger, manifest = Ledger(store, queue, progress), store.manifest
+    ledger = Ledger(store, queue, progress)
+    manifest = store.manifest
     refusal: FluxchargeError | None = None
     try:
         ledger.catch_up()
@@ -36,7 +38,8 @@ def see_jobs_through(
             stopped = _pilot_verdict(ledger)  # a verdict must be seen before it is overruled
             extending = manifest.experiment.circuits > before
             refusal = stopped or _order_the_rest(ledger, yes=yes, wait=wait, extending=extending)
-            before = before if refusal else manifest.experiment.circuits
+            if not refusal:
+                before = manifest.experiment.circuits
             _send_and_wait(ledger, yes=yes, wait=wait)
         except FluxchargeError as error:  # the jobs under way are still worth waiting for
             refusal = error
@@ -49,14 +52,16 @@ def see_jobs_through(
         store.save()
         write_calibrations(store)
         finished = write_report(store, analyst)
-    if refusal or (refusal := _shortfall(store)):
+    refusal = refusal or _shortfall(store)
+    if refusal:
         raise refusal
     return finished
 
 
 def _send_and_wait(ledger: Ledger, *, yes: bool, wait: bool) -> None:
     """Send the pilot, then the rest, and then whatever an expired batch drops."""
-    manifest, idle_rounds = ledger.store.manifest, 0
+    manifest = ledger.store.manifest
+    idle_rounds = 0
     while True:
         stored = len(manifest.parts)
         ledger.dry_run()
@@ -73,13 +78,18 @@ def _send_and_wait(ledger: Ledger, *, yes: bool, wait: bool) -> None:
             continue
         if stopped := _pilot_verdict(ledger):
             raise stopped
-        if not ledger.unsent() or any(job.pilot and job.open for job in ledger.jobs):
+        if not ledger.unsent() or _awaits_pilot(ledger):
             return
+
+
+def _awaits_pilot(ledger: Ledger) -> bool:
+    return any(job.pilot and job.open for job in ledger.jobs)
 
 
 def _agree_to_higher_price(ledger: Ledger, *, yes: bool) -> None:
     """Raise the limits of jobs that prove dearer. Anything short of consent holds them back."""
-    if not (dearer := ledger.refit()):
+    dearer = ledger.refit()
+    if not dearer:
         return
     consent = False
     try:
@@ -92,7 +102,7 @@ def _agree_to_higher_price(ledger: Ledger, *, yes: bool) -> None:
 def _due(ledger: Ledger) -> list[Job]:
     """Return the jobs to send now. The rest wait for a pilot, or for a first job's price."""
     unsent = ledger.unsent()
-    if any(job.pilot and job.open for job in ledger.jobs):
+    if _awaits_pilot(ledger):
         return [job for job in unsent if job.pilot]
     if not (unsent and price_is_unknown(ledger.jobs, ledger.queue)):
         return unsent
@@ -145,18 +155,19 @@ def _order_the_rest(
 
 
 def _shortfall(store: Store) -> RunError | None:
-    jobs, path = store.manifest.jobs, store.path
-    if stuck := [job.complaint for job in jobs if job.state == JobState.SENT and job.note]:
+    """Return an error if the run lacks circuits that no job under way will bring."""
+    jobs = store.manifest.jobs
+    if stuck := [job.complaint for job in jobs if job.unfetched]:
         return RunError(
-            f"{' '.join(stuck[:3])} The rest is kept. Resume later to try again, or give up on it "
-            f"with: fluxcharge cancel {path}"
+            f"{' '.join(stuck[:_MOST_NAMED])} The rest is kept. Resume later to try again, or give "
+            f"up on it with: fluxcharge cancel {store.path}"
         )
-    if any(store.manifest.unclaimed()):
-        failed = [job.complaint for job in jobs if job.state == JobState.FAILED]
-        again = _resuming(store)
-        caution = "The same jobs may fail the same way, so first deal with the cause. " * bool(
-            failed
-        )
-        advice = f"All that was measured is kept. {caution}To pay for the rest: {again}"
-        return RunError(" ".join([*failed[:3], advice]))
-    return None
+    circuits, suites = store.manifest.unclaimed()
+    if not circuits and not suites:
+        return None
+    failed = [job.complaint for job in jobs if job.state == JobState.FAILED]
+    sentences = [*failed[:_MOST_NAMED], "All that was measured is kept."]
+    if failed:
+        sentences.append("The same jobs may fail the same way, so first deal with the cause.")
+    sentences.append(f"To pay for the rest: {_resuming(store)}")
+    return RunError(" ".join(sentences))

@@ -1,4 +1,13 @@
-"""A run's jobs. Every step is on disk before the next, so no job is lost or paid for twice."""
+"""A run's jobs. Every step is on disk before the next, so no job is lost or paid for twice.
+
+`runs/storage/job.py` has the states of a job. Three rules keep them safe:
+
+- A job is written as "sending", with its tag and its layouts, before it is submitted. If the reply
+  is lost, the tag finds it again.
+- A job that the account does not know, or whose result cannot be fetched, stays "sent". Its data
+  may exist, so that is no reason to pay again.
+- A job that failed is replaced only with new consent, unless an expired batch dropped it unpaid.
+"""
 
 import gzip
 import hashlib
@@ -8,7 +17,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from fluxcharge.backends.hardware.queue import Queue, Quota, ServiceStatus, TooSoonError
 from fluxcharge.errors import FluxchargeError, InputError, RunError
@@ -27,21 +36,38 @@ T = TypeVar("T")
 _BEST_FIRST = ("done", "running", "queued", "failed", "unknown")
 _MINUTE = 61.0  # the window of the service's rate limit, and a little
 _MOST_REFUSALS = 20
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.2, 30.0
+_FIRST_PAUSE = 0.2  # seconds between polls
+_LONGEST_PAUSE = 30.0
 _PATIENCE = 5  # failed polls in a row, or failed fetches of one job
 
 
-def copies(job: Job, queue: Queue) -> list[tuple[str, ServiceStatus]]:
+class JobCopy(NamedTuple):
+    """A job as the service holds it. A submission that was retried may have two."""
+
+    id: str
+    status: ServiceStatus
+
+
+def copies(job: Job, queue: Queue) -> list[JobCopy]:
     """Return every copy of a job that the service holds, the furthest on first."""
-    states = [(name, queue.state(name)) for name in dict.fromkeys(queue.find(job.tag) + job.ids)]
-    return sorted(states, key=lambda pair: _BEST_FIRST.index(pair[1].stage))
+    ids = dict.fromkeys(queue.find(job.tag) + job.ids)
+    found = [JobCopy(job_id, queue.state(job_id)) for job_id in ids]
+    return sorted(found, key=lambda copy: _BEST_FIRST.index(copy.status.stage))
 
 
-def _same(layouts: list[bytes], job: Job) -> bool:
-    return [hashlib.sha256(each).hexdigest() for each in layouts] == [e.sha256 for e in job.layouts]
+def _has_layouts(job: Job, layouts: list[bytes]) -> bool:
+    """Tell whether these are the layouts that were stored for a job."""
+    checksums = [hashlib.sha256(layout).hexdigest() for layout in layouts]
+    return checksums == [entry.sha256 for entry in job.layouts]
+
+
+def _dropped_unpaid(job: Job) -> bool:
+    expired = job.state == JobState.FAILED and job.ending == "batch expired"
+    return expired and not (job.qpu_seconds or job.resource_units)
 
 
 def _total(charges: list[float | None]) -> float | None:
+    """Return the sum, unless a charge is not known."""
     return None if None in charges else float(sum(filter(None, charges)))
 
 
@@ -97,7 +123,8 @@ class Ledger:
         self._say_price()
 
     def _say_price(self) -> None:
-        unsent, prices = self.unsent(), []
+        unsent = self.unsent()
+        prices = []
         refine(unsent, self.jobs)
         if any(job.quoted_seconds for job in self.jobs):
             prices.append(f"{duration(sum(job.estimate for job in unsent))} of QPU time")
@@ -108,12 +135,15 @@ class Ledger:
 
     def refit(self) -> list[Job]:
         """Fit the unsent jobs to the cap and the prices so far. Return them if they cost more."""
-        unsent, cap = self.unsent(), self.store.manifest.experiment.max_qpu_seconds
+        unsent = self.unsent()
+        cap = self.store.manifest.experiment.max_qpu_seconds
         others = [job for job in self.jobs if not job.unsent]
         refine(unsent, self.jobs)
         dearer = any(job.limit < safe_limit(job) for job in unsent)
-        if dearer or (cap is not None and sum(job.most_seconds for job in self.jobs) > cap):
+        over_cap = cap is not None and sum(job.most_seconds for job in self.jobs) > cap
+        if dearer or over_cap:
             set_limits(unsent, others, cap)
+        # A cap is consent to any price below it.
         return unsent if dearer and cap is None else []
 
     def unsent(self) -> list[Job]:
@@ -130,10 +160,7 @@ class Ledger:
 
     def renew_expired(self) -> bool:
         """Enter again, under the same consent, the jobs that an expired batch dropped unpaid."""
-        dropped = [
-            j for j in self.jobs if j.state == JobState.FAILED and j.ending == "batch expired"
-        ]
-        dropped = [job for job in dropped if not (job.qpu_seconds or job.resource_units)]
+        dropped = [job for job in self.jobs if _dropped_unpaid(job)]
         kept = {"spans", "suite", "shots", "estimate", "modelled", "limit", "pilot"}
         for job in dropped:
             job.move(JobState.REPLACED)
@@ -155,22 +182,29 @@ class Ledger:
 
     def wait(self) -> None:
         """Poll until no job is pending."""
-        pending, pause, misses = self._pending(), _FIRST_PAUSE, 0
-        if pending:
+        if pending := self._pending():
             self.progress.say(f"Ctrl-C is safe. To go on: fluxcharge resume {self.store.path}")
             with self.progress.bar(f"Jobs on {self.queue.name}", len(pending)) as advance:
-                while pending:
-                    time.sleep(pause)
-                    try:
-                        for job in pending:
-                            self._follow(job)
-                        misses = 0
-                    except RunError:
-                        if (misses := misses + 1) == _PATIENCE:
-                            raise
-                    advance(len(pending) - len(self._pending()))
-                    pending, pause = self._pending(), min(1.5 * pause, _LONGEST_PAUSE)
+                self._poll(pending, advance)
         self._settle_charges()
+
+    def _poll(self, pending: list[Job], advance: Callable[[int], object]) -> None:
+        pause = _FIRST_PAUSE
+        misses = 0
+        while pending:
+            time.sleep(pause)
+            try:
+                for job in pending:
+                    self._follow(job)
+                misses = 0
+            except RunError:
+                misses += 1
+                if misses == _PATIENCE:
+                    raise
+            still_pending = self._pending()
+            advance(len(pending) - len(still_pending))
+            pending = still_pending
+            pause = min(1.5 * pause, _LONGEST_PAUSE)
 
     def _pending(self) -> list[Job]:
         sent = [job for job in self.jobs if job.state == JobState.SENT]
@@ -178,11 +212,12 @@ class Ledger:
 
     def _send(self, job: Job) -> None:
         payload = pack(job, self.store.manifest, self.queue)
-        if job.state == JobState.SENDING and not _same(payload.layouts, job):
+        if job.state == JobState.SENDING and not _has_layouts(job, payload.layouts):
             # The first copy may yet turn up, and one tag must stand for one set of circuits.
             self._fail(job, "it never arrived, and the device has changed since")
             return
-        job.layouts, job.ticks = self._put(payload.layouts, job), payload.ticks
+        job.layouts = self._put_layouts(payload.layouts, job)
+        job.ticks = payload.ticks
         if payload.schedule:
             job.schedule = self.store.put(f"jobs/{job.tag}-schedule.json", payload.schedule)
         job.move(JobState.SENDING)
@@ -224,34 +259,44 @@ class Ledger:
             if job.state == JobState.SENDING and not self.queue.tags_jobs:
                 self._fail(job, "its id was never written; look for it at the provider")
             return
-        before, (best, state) = job.model_copy(deep=True), found[0]
-        if state.stage == "unknown":  # it may well have run, so this is no reason to pay again
+        before = job.model_copy(deep=True)
+        best, *spares = found
+        if best.status.stage == "unknown":  # it may well have run, so do not pay again
             if job.state == JobState.SENT:
-                job.note, self._failed_fetches[job.tag] = state.reason, _PATIENCE
+                job.note = best.status.reason
+                self._failed_fetches[job.tag] = _PATIENCE
             return
-        job.ids, job.note = list(dict.fromkeys(job.ids + [name for name, _ in found])), ""
+        job.ids = list(dict.fromkeys(job.ids + [copy.id for copy in found]))
+        job.note = ""
         job.move(JobState.SENT)
-        for name, other in found[1:]:
-            if other.stage in ("running", "queued"):
-                self.queue.cancel(name)
-        if state.stage in ("done", "failed"):
-            job.ending = state.ending
-            self._note_charge(job)
-            try:
-                problem = state.reason if state.stage == "failed" else self._fetch(job, best)
-            except RunError as error:  # the data exists, so this is no reason to pay again
-                self._failed_fetches[job.tag] += 1
-                job.note = f"its result could not be fetched ({error})"
-                if before.state == JobState.FAILED:
-                    job.move(JobState.FAILED)
-            else:
-                if state.stage == "failed" or problem:
-                    self._fail(job, problem)
-                else:
-                    job.move(JobState.STORED)
-                    self._keep_facts(job, best)
+        for spare in spares:
+            if spare.status.under_way:
+                self.queue.cancel(spare.id)
+        if best.status.stage in ("done", "failed"):
+            self._conclude(job, best, had_failed=before.state == JobState.FAILED)
         if job != before:
             self.store.save()
+
+    def _conclude(self, job: Job, copy: JobCopy, *, had_failed: bool) -> None:
+        """Note the charge of a job that has ended, and store its shots or why it has none."""
+        job.ending = copy.status.ending
+        self._note_charge(job)
+        if copy.status.stage == "failed":
+            self._fail(job, copy.status.reason)
+            return
+        try:
+            problem = self._fetch(job, copy.id)
+        except RunError as error:  # the data exists, so this is no reason to pay again
+            self._failed_fetches[job.tag] += 1
+            job.note = f"its result could not be fetched ({error})"
+            if had_failed:
+                job.move(JobState.FAILED)
+            return
+        if problem:
+            self._fail(job, problem)
+        else:
+            job.move(JobState.STORED)
+            self._keep_facts(job, copy.id)
 
     def _keep_facts(self, job: Job, name: str) -> None:
         keep_timing(job, self.queue.timings(name), self.store)
@@ -260,20 +305,23 @@ class Ledger:
             job.calibration = self.store.put(f"jobs/{job.tag}-calibration.json.gz", packed)
 
     def _fetch(self, job: Job, name: str) -> str:
+        """Store a job's shots. Return what is wrong with its result, if anything."""
         results = self.queue.fetch(name)
         try:
-            list(map(self.store.get, job.layouts))
+            for entry in job.layouts:
+                self.store.get(entry)  # it refuses a damaged file
         except InputError as harm:
             # Compiling again gives the same layouts, unless the device has changed.
             with suppress(FluxchargeError):
                 layouts = pack(job, self.store.manifest, self.queue).layouts
-                if _same(layouts, job):
-                    job.layouts = self._put(layouts, job)
+                if _has_layouts(job, layouts):
+                    job.layouts = self._put_layouts(layouts, job)
                     return unpack(job, results, self.store)
-            raise RunError(f"{str(harm).partition('. ')[0]}; restore it from a copy") from None
+            cause, _, _advice = str(harm).partition(". ")
+            raise RunError(f"{cause}; restore it from a copy") from None
         return unpack(job, results, self.store)
 
-    def _put(self, layouts: list[bytes], job: Job) -> list[StoredFile]:
+    def _put_layouts(self, layouts: list[bytes], job: Job) -> list[StoredFile]:
         return [self.store.put(f"jobs/{job.tag}-{i}.npz", each) for i, each in enumerate(layouts)]
 
     def _fail(self, job: Job, reason: str) -> None:
@@ -290,6 +338,6 @@ class Ledger:
     def _settle_charges(self) -> None:
         for job in self.jobs:
             if job.ids and not job.charged and self.queue.tags_jobs:
-                copies(job, self.queue)
+                copies(job, self.queue)  # the queue can price only the jobs that it has looked up
                 self._note_charge(job)
         self.store.save()

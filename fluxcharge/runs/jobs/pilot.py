@@ -10,7 +10,7 @@ from fluxcharge.backends.simulators.native_device import predicted_bits
 from fluxcharge.circuits.compiler.pipeline import Compiler, wiring_of
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.task import Task
-from fluxcharge.model.records import Batch
+from fluxcharge.model.records import ORDINARY, Batch
 from fluxcharge.runs.storage.job import Job
 from fluxcharge.runs.storage.manifest import PilotResult
 from fluxcharge.runs.storage.store import Store
@@ -18,7 +18,8 @@ from fluxcharge.support.arrays import Floats
 
 _FAR_TOO_LOW = 0.5  # of the predicted W0
 _CLEAR = 2  # standard errors
-_SHOTS, _MOST_SECONDS = 100, 2.0  # to predict a circuit
+_SHOTS = 100  # to predict a circuit
+_MOST_SECONDS = 2.0  # likewise
 ADVICE = (
     "That is far too low, so the other jobs were not sent. The device may have drifted from its "
     "calibration, or a qubit of the ring may be bad. Start a new run on other qubits or another "
@@ -27,22 +28,35 @@ ADVICE = (
 
 
 def judge(job: Job, store: Store, compiler: Compiler) -> PilotResult:
-    """Compare circuit by circuit, so that the luck of the schedules cancels."""
-    places = [(span.point, span.first) for span in job.spans]
-    parts = [next(p for p in store.manifest.parts if (p.point, p.first) == at) for at in places]
+    """Fail a pilot only if its W0 is clearly below half of the prediction.
+
+    The test is paired, so that the luck of the schedules cancels. With d = seen - predicted / 2
+    for each circuit, the pilot passes if mean(d) + 2 stderr(d) >= 0.
+    """
+    by_place = {(part.point, part.first): part for part in store.manifest.parts}
+    parts = [by_place[span.point, span.first] for span in job.spans]
     seen = np.concatenate([_controls(batch) for batch in store.batches(parts)])
+    control = float(seen.mean())
+
     experiment = compiler.experiment.replace(shots=_SHOTS)
-    predicted = _predicted([Task(experiment, s.point, s.circuits) for s in job.spans], compiler)
-    found = {"control": float(seen.mean()), "stderr": _stderr(seen)}
+    tasks = [Task(experiment, span.point, span.circuits) for span in job.spans]
+    predicted = _predicted(tasks, compiler)
     if predicted is None:
-        return PilotResult(**found, predicted=None, passed=True)
+        return PilotResult(control=control, stderr=_stderr(seen), predicted=None, passed=True)
     margins = seen - _FAR_TOO_LOW * predicted
-    passed = bool(margins.mean() + _CLEAR * _stderr(margins) >= 0)
-    return PilotResult(**found, predicted=float(predicted.mean()), passed=passed)
+    return PilotResult(
+        control=control,
+        stderr=_stderr(seen),
+        predicted=float(predicted.mean()),
+        passed=bool(margins.mean() + _CLEAR * _stderr(margins) >= 0),
+    )
 
 
 def _controls(batch: Batch) -> Floats:
-    return label_products(batch, np.array([batch.key.measurements]))[:, :, 0, 0].mean(axis=1)
+    """Return W0 of each circuit."""
+    full_depth = np.array([batch.key.measurements])
+    products = label_products(batch, full_depth).squeeze(axis=2)
+    return products[..., ORDINARY].mean(axis=1)
 
 
 def _stderr(values: Floats) -> float:

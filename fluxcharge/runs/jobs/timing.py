@@ -68,15 +68,16 @@ def keep_timing(job: Job, timings: Sequence[ServiceTiming], store: Store) -> Non
 def _compare(job: Job, schedule: bytes, timings: Sequence[ServiceTiming]) -> None:
     """Measure the readings against each other, so that the initialisation drops out."""
     ours = json.loads(schedule)
-    moves, stretches = [], []
+    moves = []
+    stretches = []
     for circuit, timing in zip(ours["circuits"], timings, strict=False):
         planned = {int(qubit): starts for qubit, starts in circuit["readings"].items()}
         if any(len(timing.readings.get(qubit, ())) != len(planned[qubit]) for qubit in planned):
             return
-        pairs = [pair for q in planned for pair in zip(planned[q], timing.readings[q], strict=True)]
-        shifts = [actual - wanted for wanted, actual in pairs]
+        wanted = [start for qubit in planned for start in planned[qubit]]
+        actual = [start for qubit in planned for start in timing.readings[qubit]]
+        shifts = [theirs - our for our, theirs in zip(wanted, actual, strict=True)]
         moves.append(max(shifts) - min(shifts))
-        wanted, actual = zip(*pairs, strict=True)
         added = (max(actual) - min(actual)) - (max(wanted) - min(wanted))
         stretches.append(1 + added / circuit["ticks"])
     job.moved_seconds = max(moves) * ours["dt"]

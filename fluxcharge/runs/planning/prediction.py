@@ -1,21 +1,20 @@
 """What an experiment will show, from a small sample of its circuits on the native sampler."""
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from statistics import NormalDist, fmean
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from fluxcharge.analysis.decoders.noiseless import (
-    label_products,
-)
+from fluxcharge.analysis.decoders.noiseless import label_products
 from fluxcharge.analysis.options import Options
 from fluxcharge.backends.simulators.native import NativeBackend, sampling_seconds
 from fluxcharge.circuits.compiler.pipeline import Compiler
 from fluxcharge.experiments.task import Task
-from fluxcharge.model.records import Batch
-from fluxcharge.noise.bound import NoiseBound, noise_bound
+from fluxcharge.model.records import ORDINARY, TWISTED, Batch
+from fluxcharge.noise.bound import Deviations, NoiseBound, noise_bound
 from fluxcharge.noise.devices.deviations import device_deviations
 from fluxcharge.noise.known import KnownNoise
 from fluxcharge.runs.jobs.costing import qpu_seconds
@@ -26,11 +25,15 @@ from fluxcharge.support.arrays import Floats, Integers
 
 _FIVE_SIGMA = 1 - 2 * NormalDist().cdf(-5)
 _SHOTS = 100  # of a sample circuit; more would hardly change its mean
-_FEWEST, _MOST = 20, 400  # sample circuits
-_COMPILED_MEASUREMENTS = 1800
+_FEWEST = 20  # sample circuits in a round
+_MOST = 400
+_COMPILED_MEASUREMENTS = 1800  # in a round, since compiling takes longer than sampling
 _SECONDS = 1.0  # of sampling, for a round
 _MOST_ROUNDS = 8
 _FIRM = 6  # standard errors from zero, which fix the circuits needed to a factor of about 2
+_SEEN = 3  # standard errors from zero, below which no count of circuits is promised
+_SPOILING = 0.4  # the share of a noise file's faults that is taken to spoil the label
+_LARGEST_LOG = 700  # the exponential of much more overflows a float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,59 +75,82 @@ class Rehearsal:
 
     def signals(self, depths: Integers) -> list[Signal]:
         """Return, at each depth, what the forecast of a denoised interval needs."""
-        task, noisy = self.task, self.products(depths).mean(axis=(0, 1))
-        clean = task.experiment.replace(noise=None, twirl=False)
-        index = [c.point for c in clean.conditions].index(task.point)
-
-        def noiseless(circuits: range, shots: int) -> Floats:
-            twin = Task(clean.replace(shots=shots), index, circuits)
-            batch = NativeBackend(clean).sample(twin).batch(twin.condition)
-            return label_products(batch, depths)
-
+        task = self.task
         shots = task.experiment.shots
-        same = noiseless(task.circuits, shots).mean(axis=(0, 1))
-        # Two shots of a circuit covary by the variance of its mean. Rare bad circuits dominate it.
-        pairs = noiseless(range(max(len(task.circuits) * shots // 2, 2)), 2)[..., 1]
+        noisy = self.products(depths)[..., ORDINARY].mean(axis=(0, 1))
+        clean = self._noiseless(task.circuits, shots, depths)[..., ORDINARY].mean(axis=(0, 1))
+        kept = noisy / np.maximum(clean, 1e-9)
+
+        # Two shots of a circuit covary by the variance of its mean: scatter = E[x1 x2] - E[x]^2.
+        # Rare bad circuits dominate it, so the shots are spread over as many circuits as can be.
+        circuits = range(max(len(task.circuits) * shots // 2, 2))
+        pairs = self._noiseless(circuits, 2, depths)[..., TWISTED]
         means = pairs.mean(axis=(0, 1))
         scatter = pairs.prod(axis=1).mean(axis=0) - means**2
-        kept = noisy[:, 0] / np.maximum(same[:, 0], 1e-9)
-        # A noise file has no list of faults. About two in five of them spoil the label.
-        faults = -np.log(kept.clip(1e-9, 1)) / 0.8
+
         if self.batch.faults:
             faults = faults_in_a_shot(self.batch) * depths / task.point.measurements
+        else:
+            # A noise file has no list of faults. If they are Poisson with mean n, and a share s
+            # of them flips the label, then kept = exp(-2 s n).
+            faults = -np.log(kept.clip(1e-9, 1)) / (2 * _SPOILING)
         rows = np.column_stack((means, scatter.clip(0), kept, faults))
         return [Signal(*row) for row in rows.tolist()]
 
+    def _noiseless(self, circuits: range, shots: int, depths: Integers) -> Floats:
+        """Return the `products` of some circuits of the same point, with no noise."""
+        clean = self.task.experiment.replace(noise=None, twirl=False)
+        index = [condition.point for condition in clean.conditions].index(self.task.point)
+        task = Task(clean.replace(shots=shots), index, circuits)
+        batch = NativeBackend(clean).sample(task).batch(task.condition)
+        return label_products(batch, depths)
+
 
 def rehearse(point: Task, compiler: Compiler | None, turn: int = 0) -> Rehearsal | None:
-    """Sample a round of a point's circuits, unless even a few would take too long."""
-    experiment, measurements = point.experiment, point.point.measurements
-    each = sampling_seconds(replace(point, experiment=experiment.replace(shots=1)))
-    shots = int(min(_SHOTS, _SECONDS / (_FEWEST * each)))
-    if _FEWEST * each > 20 * _SECONDS:
+    """Sample round number `turn` of a point's circuits, unless even a few would take too long."""
+    shot_seconds = sampling_seconds(replace(point, experiment=point.experiment.replace(shots=1)))
+    if _FEWEST * shot_seconds > 20 * _SECONDS:
         return None
-    experiment = experiment.replace(shots=max(shots, 1), approximate_noise=True)
-    count = _SECONDS / (experiment.shots * each)
-    count = min(count, _COMPILED_MEASUREMENTS / measurements) if compiler else count
-    length = int(np.clip(count, _FEWEST, _MOST))
-    task = Task(experiment, point.index, range(turn * length, (turn + 1) * length))
-    if not compiler:
-        batch = NativeBackend(experiment).sample(task).batch(task.condition)
-        read = measurements + task.point.size * (experiment.inputs == "measured")
-        overhead = math.exp(min(-read * math.log1p(-sum(task.noise.readout_error)), 700))
-        return Rehearsal(task, batch, None, overhead if experiment.noise else None)
+    shots = max(int(min(_SHOTS, _SECONDS / (_FEWEST * shot_seconds))), 1)
+    affordable = _SECONDS / (shots * shot_seconds)
+    if compiler:
+        affordable = min(affordable, _COMPILED_MEASUREMENTS / point.point.measurements)
+    circuits = int(np.clip(affordable, _FEWEST, _MOST))
 
+    experiment = point.experiment.replace(shots=shots, approximate_noise=True)
+    task = Task(experiment, point.index, range(turn * circuits, (turn + 1) * circuits))
+    return _rehearse_on_chip(task, compiler) if compiler else _rehearse_on_ring(task)
+
+
+def _rehearse_on_ring(task: Task) -> Rehearsal:
+    """The overhead of readout mitigation is (1 - P10 - P01)^-n, for n readings."""
+    experiment = task.experiment
+    batch = NativeBackend(experiment).sample(task).batch(task.condition)
+    if not experiment.noise:
+        return Rehearsal(task, batch, seconds=None, overhead=None)
+    readings = task.point.measurements
+    if experiment.inputs == "measured":
+        readings += task.point.size
+    log_overhead = -readings * math.log1p(-sum(task.noise.readout_error))
+    return Rehearsal(task, batch, seconds=None, overhead=math.exp(min(log_overhead, _LARGEST_LOG)))
+
+
+def _rehearse_on_chip(task: Task, compiler: Compiler) -> Rehearsal:
+    """The overhead of readout mitigation is the product of 1 / (1 - 2 error) over the readings."""
     from fluxcharge.backends.simulators.native_device import predicted_bits
 
-    compiled, last = compiler.compile(task), task.point.size + measurements
-    logs = [
-        sum(-math.log1p(-2 * slot.error) for slot in c.slots if 0 <= slot.op.bit < last)
-        for c in compiled
-    ]
+    compiled = compiler.compile(task)
+    first_final_bit = task.point.size + task.point.measurements
+    log_overheads = []
+    for circuit in compiled:
+        readings = [slot for slot in circuit.slots if 0 <= slot.op.bit < first_final_bit]
+        log_overheads.append(sum(-math.log1p(-2 * slot.error) for slot in readings))
     bits = predicted_bits(compiler.device, task, compiled)
-    batch = compiler.samples(task, bits, compiled).batch(task.condition)
     return Rehearsal(
-        task, batch, fmean(c.seconds for c in compiled), math.exp(min(fmean(logs), 700))
+        task,
+        compiler.samples(task, bits, compiled).batch(task.condition),
+        seconds=fmean(circuit.seconds for circuit in compiled),
+        overhead=math.exp(min(fmean(log_overheads), _LARGEST_LOG)),
     )
 
 
@@ -135,87 +161,122 @@ def circuit_tally(products: Floats, shots: int) -> Tally:
     return Tally.of(whole.reshape(-1, shots).mean(axis=1))
 
 
-def _circuits_needed(tallies: list[Tally]) -> int:
-    def enough(circuits: int) -> bool:
-        scaled = (replace(t, counts=cast(Any, t.counts * (circuits / t.circuits))) for t in tallies)
-        return all(tally.sign(_FIVE_SIGMA) for tally in scaled)
-
-    low, high = 1, 2
-    while not enough(high):
-        low, high = high, 2 * high
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if enough(middle) else (middle, high)
-    return high
-
-
-def _estimates(products: Floats) -> list[Estimate]:
-    """Return W0 and W."""
-    return [Tally.of(means).estimate() for means in products.mean(axis=1).T]
-
-
-def _firm_products(task: Task, compiler: Compiler | None, first: Rehearsal) -> Floats:
-    """Return chi D by circuit, shot and twist, from as many rounds as W and W0 need."""
-    depth = np.array([task.point.measurements])
-    products = first.products(depth)[:, :, 0]
-    for turn in range(1, _MOST_ROUNDS):
-        firm = all(abs(e.value) > _FIRM * e.stderr for e in _estimates(products))
-        if firm or (more := rehearse(task, compiler, turn)) is None:
-            break
-        products = np.concatenate((products, more.products(depth)[:, :, 0]))
-    return products
-
-
-def _circuits_at(tallies: list[Tally], sizes: list[float]) -> int | None:
-    """Return the circuits needed if W0 and |W| had these sizes, with the spread that was seen."""
-    if min(sizes) <= 0:
-        return None
-    shifts = [math.copysign(size, t.mean) - t.mean for t, size in zip(tallies, sizes, strict=True)]
-    moved = [
-        replace(t, values=t.values + shift, limits=(-1 + min(shift, 0), 1 + max(shift, 0)))
-        for t, shift in zip(tallies, shifts, strict=True)
-    ]
-    return _circuits_needed(moved)
-
-
 def predict(task: Task, compiler: Compiler | None) -> Prediction | None:
-    """Return the prediction for a point."""
-    if (rehearsal := rehearse(task, compiler)) is None:
+    """Return the prediction for a point, unless it is too large to rehearse."""
+    rehearsal = rehearse(task, compiler)
+    if rehearsal is None:
         return None
-    batch, experiment, point = rehearsal.batch, task.experiment, task.point
+    experiment = task.experiment
     products = _firm_products(task, compiler, rehearsal)
     control, response = _estimates(products)
-    gadget, count = experiment.recipe(point).gadget, point.measurements
-    deviations = device_deviations(compiler, task) if compiler else None
-    noise = KnownNoise(applied=task.condition.noise, deviations=deviations, whole=True)
-    known = Options(noise=noise, gadget=gadget).deviations_for(batch)
-    steps = {
-        "X": count * point.p_x,
-        "K": count * (1 - point.p_x),
-        "J": count * point.rate * bool(point.coupling),
-    }
     found = Prediction(
-        response=response,
-        control=control,
-        overhead=rehearsal.overhead,
-        noise_bound=noise_bound(known, steps, point.sweeps) if known else None,
+        response=response, control=control, overhead=rehearsal.overhead, noise_bound=None
     )
-    if known:
-        (signal,) = rehearsal.signals(np.array([count]))
-        budget = experiment.circuits, experiment.shots
-        found = replace(found, denoised=forecast(signal, batch.key, *budget))
-    tallies = [circuit_tally(products[..., twist], experiment.shots) for twist in (0, 1)]
-    sizes = [(control.value, control.stderr), (abs(response.value), response.stderr)]
-    fewest, most = (
-        _circuits_at(tallies, [min(size + reach * error, 1) for size, error in sizes])
-        for reach in (Z95, -Z95)
-    )
-    found = replace(found, circuits_range=(fewest, most) if fewest else None)
-    if most is None or any(size < 3 * error for size, error in sizes):
+    if deviations := _deviations(task, compiler, rehearsal.batch):
+        (signal,) = rehearsal.signals(np.array([task.point.measurements]))
+        found = replace(
+            found,
+            noise_bound=noise_bound(deviations, _mean_steps(task), task.point.sweeps),
+            denoised=forecast(signal, rehearsal.batch.key, experiment.circuits, experiment.shots),
+        )
+
+    tallies = [
+        circuit_tally(products[..., twist], experiment.shots) for twist in (ORDINARY, TWISTED)
+    ]
+    fewest = _circuits_if_off_by(Z95, tallies, control, response)
+    most = _circuits_if_off_by(-Z95, tallies, control, response)
+    if fewest:
+        found = replace(found, circuits_range=(fewest, most))
+    unseen = control.value < _SEEN * control.stderr or abs(response.value) < _SEEN * response.stderr
+    if most is None or unseen:
         return found
+
     circuits = _circuits_needed(tallies)
     seconds = None
     if compiler and rehearsal.seconds is not None:
         seconds = qpu_seconds(compiler, circuits, experiment.shots, rehearsal.seconds)
-    shots = circuits * experiment.shots
-    return replace(found, circuits_needed=circuits, shots_needed=shots, qpu_seconds_needed=seconds)
+    return replace(
+        found,
+        circuits_needed=circuits,
+        shots_needed=circuits * experiment.shots,
+        qpu_seconds_needed=seconds,
+    )
+
+
+def _firm_products(task: Task, compiler: Compiler | None, first: Rehearsal) -> Floats:
+    """Return chi D by circuit, shot and twist, from as many rounds as W and W0 need."""
+    full_depth = np.array([task.point.measurements])
+    products = first.products(full_depth).squeeze(axis=2)
+    for turn in range(1, _MOST_ROUNDS):
+        if all(abs(each.value) > _FIRM * each.stderr for each in _estimates(products)):
+            break
+        more = rehearse(task, compiler, turn)
+        if more is None:
+            break
+        products = np.concatenate((products, more.products(full_depth).squeeze(axis=2)))
+    return products
+
+
+def _estimates(products: Floats) -> tuple[Estimate, Estimate]:
+    """Return W0 and W, with each circuit as one sample."""
+    means = products.mean(axis=1)
+    return Tally.of(means[:, ORDINARY]).estimate(), Tally.of(means[:, TWISTED]).estimate()
+
+
+def _deviations(task: Task, compiler: Compiler | None, batch: Batch) -> Deviations | None:
+    """Return the deltas of the noise bound, or None if there is no noise."""
+    of_device = device_deviations(compiler, task) if compiler else None
+    noise = KnownNoise(applied=task.condition.noise, deviations=of_device, whole=True)
+    gadget = task.experiment.recipe(task.point).gadget
+    return Options(noise=noise, gadget=gadget).deviations_for(batch)
+
+
+def _mean_steps(task: Task) -> dict[str, float]:
+    """Return how many steps of each kind a circuit has on average."""
+    point = task.point
+    return {
+        "X": point.measurements * point.p_x,
+        "K": point.measurements * (1 - point.p_x),
+        "J": point.measurements * point.rate if point.coupling else 0.0,
+    }
+
+
+def _circuits_if_off_by(
+    stderrs: float, tallies: list[Tally], control: Estimate, response: Estimate
+) -> int | None:
+    """Return the circuits needed if W0 and |W| were larger by so many standard errors.
+
+    The tallies of W0 and W are shifted whole, so they keep the spread that was seen. There is no
+    such number if either size would not be positive.
+    """
+    sizes = (
+        min(control.value + stderrs * control.stderr, 1),
+        min(abs(response.value) + stderrs * response.stderr, 1),
+    )
+    if min(sizes) <= 0:
+        return None
+    shifted = []
+    for tally, size in zip(tallies, sizes, strict=True):
+        shift = math.copysign(size, tally.mean) - tally.mean
+        limits = (-1 + min(shift, 0), 1 + max(shift, 0))
+        shifted.append(replace(tally, values=tally.values + shift, limits=limits))
+    return _circuits_needed(shifted)
+
+
+def _circuits_needed(tallies: list[Tally]) -> int:
+    """Return the fewest circuits at which each tally's five-sigma interval leaves out zero.
+
+    Each histogram is scaled to that many circuits, and the count is found by bisection.
+    """
+
+    def enough(circuits: int) -> bool:
+        for tally in tallies:
+            counts: Any = tally.counts * (circuits / tally.circuits)  # no longer whole numbers
+            if not replace(tally, counts=counts).sign(_FIVE_SIGMA):
+                return False
+        return True
+
+    most = 2
+    while not enough(most):
+        most *= 2
+    return bisect_left(range(most), True, lo=most // 2 + 1, key=enough)

@@ -11,6 +11,7 @@ from fluxcharge.calibration.estimates import (
     with_symmetry_proxy,
 )
 from fluxcharge.calibration.file import format_calibration
+from fluxcharge.calibration.result import Calibration
 from fluxcharge.calibration.suites import SMALL_RING, SUITES, Bench, Suite, suite_task
 from fluxcharge.experiments.task import Task
 from fluxcharge.model.parameters import Draws
@@ -35,10 +36,12 @@ def suite_of(manifest: Manifest, key: str, source: object) -> Suite:
         manifest.placements.get(size, Placement(tuple(range(size)), (size,)))
         for size in experiment.size
     ]
-    resets = not (compiler_of(source) or experiment).reset_free
+    compiler = compiler_of(source)
+    reset_free = compiler.reset_free if compiler else experiment.reset_free
     shots = experiment.calibration_shots or 1
-    bench = Bench(experiment, placements, _ring_size(manifest), resets, shots)
-    return bench.suite(key.rpartition("-")[0])
+    bench = Bench(experiment, placements, _ring_size(manifest), not reset_free, shots)
+    name, _, _noise_index = key.rpartition("-")
+    return bench.suite(name)
 
 
 def add_results(store: Store, key: str, results: Results) -> None:
@@ -48,37 +51,54 @@ def add_results(store: Store, key: str, results: Results) -> None:
 
 def write_calibrations(store: Store) -> None:
     """Work out each calibration whose suites are all in."""
-    manifest, experiment = store.manifest, store.manifest.experiment
-    count = experiment.conditions[-1].noise_index + 1
-    for index in sorted(set(range(count)) - {entry.noise_index for entry in manifest.calibrations}):
-        entries = [manifest.suites.get(f"{n}-{index}") for n in SUITES[experiment.calibration]]
-        if not entries or None in entries:
+    manifest = store.manifest
+    experiment = manifest.experiment
+    noises = experiment.conditions[-1].noise_index + 1
+    written = {entry.noise_index for entry in manifest.calibrations}
+    for index in range(noises):
+        entries = [
+            manifest.suites.get(f"{name}-{index}") for name in SUITES[experiment.calibration]
+        ]
+        if index in written or not entries or None in entries:
             continue
-        readout, *others = (decode_results(store.get(entry)) for entry in entries if entry)
-        sent = [job.sent for job in manifest.jobs if job.suite and job.state == JobState.STORED]
-        found = replace(
-            readout_estimates(readout),
-            backend=manifest.backend.name,
-            timestamp=min(filter(None, sent), default=now()),
-        )
-        if others:
-            found = with_strengths(found, others[0], _ring_size(manifest))
-            found = with_symmetry_proxy(found, others[1], _ring_size(manifest))
-            if experiment.noise:
-                exact = _exact_symmetry_violation(suite_task(experiment, f"-{index}"))
-                found = replace(found, symmetry_leakage=exact)
-        name = "calibration.json" if count == 1 else f"calibration-{index}.json"
-        entry = dict(store.put(name, format_calibration(found).encode()))
+        suites = [decode_results(store.get(entry)) for entry in entries if entry]
+        text = format_calibration(_estimate(manifest, index, suites))
+        name = "calibration.json" if noises == 1 else f"calibration-{index}.json"
+        entry = store.put(name, text.encode())
         manifest.calibrations.append(
-            CalibrationFile(**entry, noise_index=index, seed=experiment.seed or 0)
+            CalibrationFile(**dict(entry), noise_index=index, seed=experiment.seed or 0)
         )
         store.save()
 
 
+def _estimate(manifest: Manifest, noise_index: int, suites: list[Results]) -> Calibration:
+    """Return what the readout suite shows, and the other two of a full calibration."""
+    readout, *others = suites
+    sent = [job.sent for job in manifest.jobs if job.suite and job.state == JobState.STORED]
+    found = replace(
+        readout_estimates(readout),
+        backend=manifest.backend.name,
+        timestamp=min(filter(None, sent), default=now()),
+    )
+    if not others:
+        return found
+    strengths, symmetry = others
+    found = with_strengths(found, strengths, _ring_size(manifest))
+    found = with_symmetry_proxy(found, symmetry, _ring_size(manifest))
+    if manifest.experiment.noise:
+        task = suite_task(manifest.experiment, f"-{noise_index}")
+        found = replace(found, symmetry_leakage=_exact_symmetry_violation(task))
+    return found
+
+
 def _exact_symmetry_violation(task: Task) -> float:
     """Return eps_sym, averaged over a few fixed circuits of two sweeps."""
-    point, experiment = replace(task.point, size=SMALL_RING, sweeps=2), task.experiment
+    experiment = task.experiment
+    point = replace(task.point, size=SMALL_RING, sweeps=2)
     recipe = replace(experiment.recipe(point), reset_free=False)
-    schedules = [Schedule.from_codes(c, size=point.size) for c in Draws(0, point, range(3)).steps()]
-    effects = (record_effects(each, recipe, task.noise, experiment.twirl) for each in schedules)
-    return fmean(map(symmetry_violation, effects))
+    violations = []
+    for codes in Draws(0, point, range(3)).steps():
+        schedule = Schedule.from_codes(codes, size=point.size)
+        effects = record_effects(schedule, recipe, task.noise, experiment.twirl)
+        violations.append(symmetry_violation(effects))
+    return fmean(violations)

@@ -95,6 +95,11 @@ class Job(BaseModel):
         return self.unsent or self.state == JobState.SENT
 
     @property
+    def unfetched(self) -> bool:
+        """Whether the service holds it, but its result could not be had. `note` says why."""
+        return self.state == JobState.SENT and bool(self.note)
+
+    @property
     def charged(self) -> bool:
         """Whether its charge is known, in either unit."""
         return self.qpu_seconds is not None or self.resource_units is not None
@@ -117,7 +122,9 @@ class Job(BaseModel):
         """The QPU time that the job has used, or else the most that it may use."""
         if self.qpu_seconds is not None:
             return self.qpu_seconds
-        return self.limit * max(len(self.ids), self.open)
+        if self.open and not self.ids:
+            return self.limit
+        return self.limit * len(self.ids)  # each copy of a doubled job may be charged
 
     @property
     def circuits(self) -> int:

@@ -119,12 +119,9 @@ class Manifest(BaseModel):
                 f"{where} is in format {version}, but this fluxcharge reads up to format "
                 f"{FORMAT}. Upgrade fluxcharge to open it."
             )
-        if (
-            version == 1
-            and content.get("placements")
-            and isinstance(content.get("experiment"), dict)
-        ):
-            content["experiment"].setdefault("compile_for", "gate-count")  # as it was begun
+        settings = content.get("experiment")
+        if version == 1 and content.get("placements") and isinstance(settings, dict):
+            settings.setdefault("compile_for", "gate-count")  # as it was begun
         try:
             manifest = cls.model_validate(content)
         except ValidationError as error:
@@ -134,6 +131,19 @@ class Manifest(BaseModel):
         if manifest.overlap():
             raise damaged("it lists some circuits twice.")
         return manifest
+
+    @property
+    def stored_circuits(self) -> int:
+        """How many circuits are in shot files, over all points."""
+        return sum(part.count for part in self.parts)
+
+    def claimed_circuits(self) -> int:
+        """Return the most circuits of a point that are stored, handed out or in an open job."""
+        spans: list[Span] = [*self.parts, *self.outbox]
+        for job in self.jobs:
+            if job.open:
+                spans += job.spans
+        return max((span.circuits.stop for span in spans), default=0)
 
     def ordered_parts(self) -> list[Part]:
         """Return the shot files in the order of the records."""
@@ -174,9 +184,10 @@ class Manifest(BaseModel):
         """Return the stretches of circuits that are in no shot file, nor in `also`."""
         own = [part for part in self.parts if part.seed == self.experiment.seed]
         reached = [0] * len(self.experiment.conditions)
+        # A span just past the end of each point turns its missing tail into a gap like any other.
         ends = [
-            Span(point=p, first=self.stops.get(p, self.experiment.circuits), count=1)
-            for p in range(len(reached))
+            Span(point=point, first=self.stops.get(point, self.experiment.circuits), count=1)
+            for point in range(len(reached))
         ]
         gaps = []
         for span in sorted([*own, *also, *ends], key=lambda span: (span.point, span.first)):

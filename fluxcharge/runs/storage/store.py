@@ -28,7 +28,8 @@ class Store:
     """The files of a run. A file counts once the manifest lists it, and never changes after."""
 
     def __init__(self, path: Path, manifest: Manifest) -> None:
-        self.path, self.manifest = path, manifest
+        self.path = path
+        self.manifest = manifest
 
     @classmethod
     def open(cls, directory: PathLike) -> Self:
@@ -106,7 +107,8 @@ class Store:
 
     def drop_damaged(self) -> list[str]:
         """Strike missing or changed files from the manifest, so that they are made again."""
-        manifest, dropped = self.manifest, []
+        manifest = self.manifest
+        dropped = []
 
         def sound(entry: StoredFile) -> bool:
             try:
@@ -116,7 +118,9 @@ class Store:
             return entry.file not in dropped
 
         manifest.parts = list(filter(sound, manifest.parts))
-        manifest.suites = {k: e if e and sound(e) else None for k, e in manifest.suites.items()}
+        manifest.suites = {
+            key: entry if entry and sound(entry) else None for key, entry in manifest.suites.items()
+        }
         manifest.calibrations = list(filter(sound, manifest.calibrations))
         return dropped
 
@@ -126,8 +130,11 @@ class Store:
         With `faults` they come with their fault lists, if every file has one.
         """
         faults = faults and all(part.faults for part in self.manifest.parts)
-        conditions, number = self.manifest.experiment.conditions, 0
-        for part in self.manifest.ordered_parts() if parts is None else parts:
+        conditions = self.manifest.experiment.conditions
+        if parts is None:
+            parts = self.manifest.ordered_parts()
+        number = 0
+        for part in parts:
             samples = decode_samples(self.get(part), faults=faults)
             batch = samples.batch(conditions[part.point], number)
             yield replace(batch, seed=part.seed)
@@ -176,7 +183,8 @@ def _run_path(directory: PathLike) -> Path:
 
 
 def _fresh_directory() -> Path:
-    root, stamp = Path("fluxcharge-runs"), datetime.now().strftime("%Y%m%d-%H%M%S")
+    root = Path("fluxcharge-runs")
+    stamp = datetime.now().strftime("%Y%m%d-%H%M%S")
     root.mkdir(exist_ok=True)
     for attempt in count(1):
         path = root / (stamp if attempt == 1 else f"{stamp}-{attempt}")

@@ -10,6 +10,7 @@ import pytest
 from qiskit_ibm_runtime import QiskitRuntimeService
 
 import fluxcharge
+from fluxcharge.backends.hardware.ibm_account import instance_of
 from tests.ibm_runs import RUN, assert_every_shot_counts_once
 from tests.ibm_service import CHARGE, INSTANCE, TOKEN, Instance, Service
 
@@ -123,6 +124,14 @@ def test_least_busy_stays_on_the_free_instance(two_instances, command):
     assert "instance test (free)" in _said(command(words))
     assert (two_instances.spent(), two_instances.spent(PAID)) == (3 * CHARGE, 0)
     assert_every_shot_counts_once(two_instances, range(3))
+
+
+def test_a_backend_object_names_its_own_payer_and_not_the_instance_used_last(two_instances):
+    client = QiskitRuntimeService()
+    paid = client.backend("ibm_kingston", instance=PAID)
+    client.backend("ibm_boston", instance=INSTANCE)
+    assert client.active_instance() == INSTANCE
+    assert str(instance_of(paid)) == "grant (PAID)"
 
 
 def test_a_paid_instance_is_named_before_asking_and_gets_a_dry_run(two_instances, command):
