@@ -19,6 +19,7 @@ from fluxcharge.backends.simulators.native_device import predicted_bits
 from fluxcharge.circuits.compiler.pipeline import Compiled, Compiler, wiring_of
 from fluxcharge.circuits.sending import circuit_to_send
 from fluxcharge.model.gates import Op, coupling_ops, final_ops, input_ops
+from fluxcharge.model.placement import Placement
 from fluxcharge.noise.noisy_circuit import Trial
 from fluxcharge.support.tables import Table
 
@@ -47,13 +48,17 @@ def paper_recipe(trial: Trial, compiler: Compiler, task: Task) -> Compiled:
             continue
         if ancilla in last and compiler.reset_free:
             previous[bit] = last[ancilla]
-        ops += [Op("reset", (ancilla,))] * (ancilla in last and not compiler.reset_free)
+        elif ancilla in last:
+            ops.append(Op("reset", (ancilla,)))
         fold = [Op("cz", (other, site)) for other in step.pauli(size) if other != site]
         ops += [*fold, *coupling_ops({site: "X"}, ancilla, task.point.beta, "paper"), *fold]
         ops.append(Op("measure", (ancilla,), bit=bit))
         last[ancilla], bit = bit, bit + 1
     ops += [op for site in range(size) for op in final_ops(site, bit + site)]
-    return replace(compiler.lower(_routed(ops, compiler), decouple=True), previous=previous)
+    anywhere = Placement(data=(), ancillas=(), routed=True)
+    routed = list(_routed(ops, compiler))
+    compiled = compiler.strategy.schedule(routed, trial, anywhere, decouple=True)
+    return replace(compiled, previous=previous)
 
 
 def _routed(ops: list[Op], compiler: Compiler) -> Iterator[Op]:

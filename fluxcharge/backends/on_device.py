@@ -7,6 +7,9 @@ from qiskit.providers import BackendV2
 
 from fluxcharge.backends.interfaces import Compiling
 from fluxcharge.circuits.compiler.pipeline import Compiler
+from fluxcharge.circuits.compiler.strategies import with_defaults
+from fluxcharge.circuits.compiler.strategies.base import Strategy
+from fluxcharge.circuits.compiler.strategies.signal import SignalStrategy
 from fluxcharge.circuits.device import Device
 from fluxcharge.circuits.layout.choice import placed_compiler
 from fluxcharge.experiments.experiment import Experiment
@@ -19,18 +22,15 @@ from fluxcharge.noise.devices.deviations import device_deviations
 class OnDevice(Compiling):
     """A Qiskit backend and an experiment. A resumed run gives the placements that it has."""
 
-    usual_aim = "signal"  # the `compile_for` of an experiment that does not say
+    usual_strategy: type[Strategy] = SignalStrategy  # for an experiment that names no aim
 
     def __init__(
         self, name: str, backend: BackendV2, experiment: Experiment, known: Mapping[int, Placement]
     ) -> None:
-        if "compile_for" not in experiment.model_fields_set:
-            experiment = experiment.replace(compile_for=self.usual_aim)
-        # A full calibration looks for coherent errors, which a twirl would hide.
-        twirls = experiment.compile_for == "signal" and experiment.calibration != "full"
-        if twirls and "twirl" not in experiment.model_fields_set:
-            experiment = experiment.replace(twirl=True)
-        self.name, self._backend, self._experiment, self._known = name, backend, experiment, known
+        self.name = name
+        self._backend = backend
+        self._experiment = with_defaults(experiment, self.usual_strategy)
+        self._known = known
 
     @property
     def backend(self) -> BackendV2:

@@ -16,13 +16,16 @@ def _action(matrix: Complexes) -> tuple[int, ...]:
 
 
 def _enumerate() -> dict[tuple[int, ...], Complexes]:
-    found = [np.eye(2, dtype=complex)]
-    known = {_action(found[0]): found[0]}
-    for matrix in found:
+    """Return each gate by its action, in the order in which products of H and S reach it."""
+    identity = np.eye(2, dtype=complex)
+    known = {_action(identity): identity}
+    queue = [identity]
+    for matrix in queue:
         for name in "hs":
             product = STANDARD_GATES[name].to_matrix() @ matrix
-            if known.setdefault(_action(product), product) is product:
-                found.append(product)
+            if _action(product) not in known:
+                known[_action(product)] = product
+                queue.append(product)
     return known
 
 
@@ -35,13 +38,30 @@ FOLLOWED_BY = {
     name: [_NUMBERS[_action(STANDARD_GATES[name].to_matrix() @ matrix)] for matrix in MATRICES]
     for name in _NAMES
 }
-# IMAGES[c] holds the (x, z) bits of what X, and then Z, becomes under Clifford c.
-IMAGES = [
-    tuple((abs(x) | abs(y), abs(z) | abs(y)) for x, y, z in (action[:3], action[6:]))
-    for action in _KNOWN
-]
+IDENTITY = 0
+HADAMARD = FOLLOWED_BY["h"][IDENTITY]
+SQRT_X = FOLLOWED_BY["sx"][IDENTITY]
+X_PULSE = FOLLOWED_BY["x"][IDENTITY]
+
 # PRODUCTS[a][b] is Clifford a and then b.
 PRODUCTS = [[_NUMBERS[_action(b @ a)] for b in MATRICES] for a in MATRICES]
-INVERSES = [row.index(0) for row in PRODUCTS]
-# TURNS[c][p] is what Pauli p becomes under Clifford c. A Pauli is numbered x + 2 z.
-TURNS = [(0, a + 2 * b, c + 2 * d, (a ^ c) + 2 * (b ^ d)) for (a, b), (c, d) in IMAGES]
+INVERSES = [row.index(IDENTITY) for row in PRODUCTS]
+
+
+def _image(action: tuple[int, ...], axis: int) -> tuple[int, int]:
+    """Return the bits (x, z) of the Pauli X^x Z^z to which a rotation takes the axis 0, 1 or 2."""
+    x, y, z = action[3 * axis : 3 * axis + 3]
+    return int(bool(x or y)), int(bool(z or y))
+
+
+# IMAGES[c] holds the (x, z) bits of what X, and then Z, becomes under Clifford c.
+IMAGES = [(_image(action, 0), _image(action, 2)) for action in _KNOWN]
+
+
+def _pauli_images(clifford: int) -> tuple[int, int, int, int]:
+    of_x, of_z = (x + 2 * z for x, z in IMAGES[clifford])
+    return 0, of_x, of_z, of_x ^ of_z
+
+
+# PAULI_IMAGES[c][p] is what Pauli p becomes under Clifford c. A Pauli is numbered x + 2 z.
+PAULI_IMAGES = [_pauli_images(clifford) for clifford in range(len(MATRICES))]

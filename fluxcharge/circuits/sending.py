@@ -9,7 +9,7 @@ import numpy as np
 from qiskit import QuantumCircuit, qasm3
 from qiskit.circuit.classical.types import Bool
 
-from fluxcharge.circuits.compiler.pipeline import Compiled
+from fluxcharge.circuits.compiler.compiled import Compiled
 from fluxcharge.circuits.device import Device
 from fluxcharge.errors import RunError
 from fluxcharge.model.gates import Op
@@ -59,16 +59,18 @@ def known_answer_ops(placement: Placement, *, resets: bool) -> list[Op]:
 
     The ancillas give the first bits, and the data qubits the last four.
     """
-    ops, last = list[Op](), len(_KNOWN_ANSWER) - 4
-    states = dict[int, int]()
+    first_final = len(_KNOWN_ANSWER) - 4
+    ops = []
+    states: dict[int, int] = {}
     for bit, value in enumerate(_KNOWN_ANSWER.tolist()):
-        pool = placement.ancillas if bit < last else placement.data
+        pool = placement.ancillas if bit < first_final else placement.data
         qubit = pool[bit % len(pool)]
         if resets and qubit in states:
             ops.append(Op("reset", (qubit,)))
             del states[qubit]
-        ops += [Op("x", (qubit,))] * (states.get(qubit, 0) != value)
-        ops.append(Op("measure", (qubit,), bit=bit, final=bit >= last))
+        if states.get(qubit, 0) != value:
+            ops.append(Op("x", (qubit,)))
+        ops.append(Op("measure", (qubit,), bit=bit, final=bit >= first_final))
         states[qubit] = value
     return ops
 

@@ -109,7 +109,8 @@ class AerBackend(RingSimulator):
             f"Aer at size {size}",
             "Aer is practical up to about 16. Use --backend native.",
         )
-        gates = (7 + 2 * size * bool(task.noise.active)) * task.point.measurements
+        channels = 2 * size if task.noise.active else 0
+        gates = (7 + channels) * task.point.measurements
         if not self.noisy:
             return statevector_seconds(size + 1, gates, task.experiment.shots)
         noise = AerNoise(self.noise_model)

@@ -16,6 +16,7 @@ from fluxcharge.backends.identity import Identity, calibration_digest, chip_name
 from fluxcharge.backends.simulators.emulation import Emulator
 from fluxcharge.backends.simulators.on_chip import DeviceSimulator
 from fluxcharge.circuits.compiler.pipeline import Compiled
+from fluxcharge.circuits.compiler.strategies import strategy_for
 from fluxcharge.circuits.device import Device
 from fluxcharge.circuits.sending import checked_circuit
 from fluxcharge.errors import InputError, suggestion
@@ -74,27 +75,35 @@ class DeviceModel(DeviceSimulator):
     @property
     def caveats(self) -> tuple[str, ...]:
         """What a reader of the result must know."""
-        untypical = "IBM says that this model's errors are not typical of a Nighthawk device."
-        unused = (
-            f"The noise is built from the calibration of {self.name}, and its noise_model option "
-            "has no effect. To use that model, put it in an AerSimulator."
-        )
-        has_model = self.backend.options.get("noise_model") is not None
-        hurried = "A short rep_delay worsens the first reset, which this model leaves out."
-        found = (untypical,) * ("nighthawk" in self.name) + (unused,) * has_model + self._unused()
-        return found + (hurried,) * (self._experiment.rep_delay is not None)
+        caveats = []
+        if "nighthawk" in self.name:
+            caveats.append(
+                "IBM says that this model's errors are not typical of a Nighthawk device."
+            )
+        if self.backend.options.get("noise_model") is not None:
+            caveats.append(
+                f"The noise is built from the calibration of {self.name}, and its noise_model "
+                "option has no effect. To use that model, put it in an AerSimulator."
+            )
+        if avoided := self._avoided_bad_qubits():
+            caveats.append(f"The ring does not use the bad qubits {avoided}.")
+        if self._experiment.rep_delay is not None:
+            caveats.append(
+                "A short rep_delay worsens the first reset, which this model leaves out."
+            )
+        return tuple(caveats)
 
     def _read_device(self) -> Device:
         device = super()._read_device()
-        if self._experiment.compile_for == "signal":
+        if strategy_for(self._experiment).models_have_rzz:
             return replace(device, target=live_target(self.backend))
         return device
 
-    def _unused(self) -> tuple[str, ...]:
-        hidden, placements = self._experiment.hidden_noise, self.compiler.placements.values()
+    def _avoided_bad_qubits(self) -> list[int]:
+        placements = self.compiler.placements.values()
         used = {qubit for placement in placements for qubit in placement.qubits}
-        spared = [qubit for qubit in (hidden.bad_qubits if hidden else ()) if qubit not in used]
-        return (f"The ring does not use the bad qubits {spared}.",) * bool(spared)
+        hidden = self._experiment.hidden_noise
+        return [qubit for qubit in hidden.bad_qubits if qubit not in used] if hidden else []
 
     @property
     def noisy(self) -> bool:
@@ -122,22 +131,24 @@ class DeviceModel(DeviceSimulator):
 
     @cached_property
     def _emulator(self) -> Emulator:
-        return Emulator(self.actual, recycle=self._experiment.compile_for == "signal")
+        return Emulator(self.actual, recycle=strategy_for(self._experiment).models_recycle_qubits)
 
     def run_compiled(self, compiled: Compiled, shots: int, seed: int) -> Bits:
         """Check and run one circuit. Aer cannot detune each shot anew, so groups of them share."""
-        circuit, hidden = checked_circuit(compiled, self.device), self._experiment.hidden_noise
+        circuit = checked_circuit(compiled, self.device)
+        hidden = self._experiment.hidden_noise
         if not hidden:
             return self.execute(circuit, shots, seed)
-        circuit, rng = self.disturb(compiled).circuit(), np.random.default_rng(seed)
+
+        circuit = self.disturb(compiled).circuit()
+        rng = np.random.default_rng(seed)
         groups = np.array_split(range(shots), min(shots, _DETUNINGS) if hidden.detuning else 1)
         twins = [self._emulator.emulate(circuit, rng.normal(size=compiled.width)) for _ in groups]
-        return np.concatenate(
-            [
-                twin.run(len(group), int(rng.integers(2**62)))
-                for twin, group in zip(twins, groups, strict=True)
-            ]
-        )
+        bits = [
+            twin.run(len(group), seed=int(rng.integers(2**62)))
+            for twin, group in zip(twins, groups, strict=True)
+        ]
+        return np.concatenate(bits)
 
     def execute(self, circuit: QuantumCircuit, shots: int, seed: int) -> Bits:
         """Run one compiled circuit."""

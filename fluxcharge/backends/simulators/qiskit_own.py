@@ -20,6 +20,7 @@ from fluxcharge.backends.simulators.aer import forked, statevector_seconds
 from fluxcharge.backends.simulators.emulation import ModelEmulator
 from fluxcharge.backends.simulators.on_chip import DeviceSimulator
 from fluxcharge.circuits.compiler.pipeline import Compiled, Compiler
+from fluxcharge.circuits.compiler.strategies.gate_count import GateCountStrategy
 from fluxcharge.circuits.device import Device
 from fluxcharge.circuits.layout.choice import placed_compiler
 from fluxcharge.errors import InputError
@@ -35,8 +36,12 @@ from fluxcharge.support.arrays import Bits
 from fluxcharge.support.machine import check_memory, thread_count
 
 _CLIFFORD = "is made for Clifford gates, and a weak measurement needs a rotation by any angle"
-_UNFIT_METHODS = {"stabilizer": _CLIFFORD, "extended_stabilizer": _CLIFFORD}
-_UNFIT_METHODS |= dict.fromkeys(("unitary", "superop"), "cannot measure")
+_UNFIT_METHODS = {
+    "stabilizer": _CLIFFORD,
+    "extended_stabilizer": _CLIFFORD,
+    "unitary": "cannot measure",
+    "superop": "cannot measure",
+}
 _DEVICE_ONLY = ("measure_2", "reset_2")  # a target may list them, but no simulator runs them
 _SECONDS_TO_READ = 4e-3  # an error of a model, and to weigh it in the choice of qubits
 _WAY_OUT = "Use a smaller size, or give qubits and just one ancilla."
@@ -48,7 +53,8 @@ class QiskitSimulator(DeviceSimulator):
     Unless `steered` is false, circuits are compiled to meet that noise.
     """
 
-    usual_aim = "gate-count"  # its owner's model may be a study of resets, or of coherent errors
+    # Its owner's model may be a study of resets or of coherent errors, so neither is taken out.
+    usual_strategy = GateCountStrategy
 
     def __init__(
         self,

@@ -1,7 +1,10 @@
-"""From gates on physical qubits to the device's own instructions."""
+"""From ideal gates on physical qubits to the device's own instructions.
+
+Gates are first rewritten in a few basic ones: one-qubit Cliffords, RZ, CZ and RZZ. Each run of
+Cliffords on a qubit is then merged into one, and Qiskit translates each distinct gate once.
+"""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
@@ -11,8 +14,7 @@ from qiskit.circuit import Instruction
 from qiskit.transpiler import Target, TranspilerError
 
 from fluxcharge.circuits.builder import gate
-from fluxcharge.circuits.cliffords import FOLLOWED_BY, MATRICES
-from fluxcharge.circuits.compiler.twirling import Twirl
+from fluxcharge.circuits.cliffords import FOLLOWED_BY, IDENTITY, MATRICES
 from fluxcharge.circuits.device import Device
 from fluxcharge.errors import InputError
 from fluxcharge.model.gates import Op
@@ -42,60 +44,78 @@ def pauli_error(infidelity: float, qubits: int) -> float:
 
 def error_of(natives: Sequence[tuple[Instruction, tuple[int, ...]]], device: Device) -> float:
     """Return the `Slot.error` of a gate, a reading or a reset, under a device's errors."""
-    if natives and (name := natives[0][0].name).startswith(("measure", "reset")):
-        return (device.reset_error if name[0] == "r" else device.error)(name, *natives[0][1])
-    return sum(pauli_error(device.error(g.name, *on), len(on)) for g, on in natives)
+    for instruction, qubits in natives:
+        name = instruction.name
+        if name.startswith("measure"):
+            return device.error(name, *qubits)
+        if name.startswith("reset"):
+            return device.reset_error(name, *qubits)
+    return sum(pauli_error(device.error(each.name, *on), len(on)) for each, on in natives)
 
 
 class Lowering:
-    """Merges one-qubit gates, and has Qiskit translate each distinct operation once."""
+    """Turns gates into the slots of one device.
 
-    def __init__(self, device: Device, *, weigh_rzz: bool = False) -> None:
-        self._device, self._weigh_rzz = device, weigh_rzz
-        self._parts: dict[Op, tuple[Op, ...]] = {}
+    A pair's RZZ is passed over if its error is above `worst_rzz` times that of its usual gate.
+    """
+
+    def __init__(self, device: Device, *, worst_rzz: float | None = None) -> None:
+        self._device = device
+        self._worst_rzz = worst_rzz
+        self._basic: dict[Op, tuple[Op, ...]] = {}
         self._slots: dict[Op, Slot] = {}
-        self.clifford = cache(self._clifford)
         self._translations: dict[object, list[tuple[Instruction, list[int]]]] = {}
+        self.clifford = cache(self._clifford)
 
-    def lower(self, ops: Iterable[Op], twirl: Twirl | None = None) -> list[Slot]:
-        """Return the slots of a circuit."""
-        pending, slots = defaultdict[int, int](int), []
-        parts = (part for whole in ops for part in self._parts_of(whole))
-        for op in twirl.around(parts) if twirl else parts:
+    def basic_ops(self, ops: Iterable[Op]) -> list[Op]:
+        """Return the same circuit in basic gates."""
+        basic: list[Op] = []
+        for op in ops:
+            if (parts := self._basic.get(op)) is None:
+                parts = self._basic[op] = tuple(self._expand(op))
+            basic += parts
+        return basic
+
+    def slots(self, basic_ops: Iterable[Op]) -> list[Slot]:
+        """Return the slots of a circuit. Cliffords after a qubit's last operation are dropped."""
+        slots = []
+        pending: dict[int, int] = {}  # for each qubit, the product of its latest Cliffords
+        for op in basic_ops:
             if op.name in FOLLOWED_BY:
-                pending[op.qubits[0]] = FOLLOWED_BY[op.name][pending[op.qubits[0]]]
+                (qubit,) = op.qubits
+                pending[qubit] = FOLLOWED_BY[op.name][pending.get(qubit, IDENTITY)]
                 continue
             for qubit in op.qubits:
-                if number := pending.pop(qubit, 0):
-                    slots.append(self.clifford(qubit, number))
-            slots.append(self.slot(op))
+                clifford = pending.pop(qubit, IDENTITY)
+                if clifford != IDENTITY:
+                    slots.append(self.clifford(qubit, clifford))
+            slots.append(self._slot(op))
         return slots
 
-    def slot(self, op: Op) -> Slot:
-        """Return the slot of a basic operation."""
+    def _slot(self, op: Op) -> Slot:
         if (found := self._slots.get(op)) is None:
-            kind = op._replace(bit=-1, step=None, early=False)
-            built = self._build(op) if kind == op else self.slot(kind)
+            # Operations that differ only in their labels share their instructions.
+            unlabelled = op._replace(bit=-1, step=None, early=False)
+            built = self._build(op) if unlabelled == op else self._slot(unlabelled)
             found = self._slots[op] = built._replace(op=op)
         return found
 
     def _clifford(self, qubit: int, number: int) -> Slot:
-        return self.slot(Op("clifford", (qubit,), clifford=number))
+        return self._slot(Op("clifford", (qubit,), clifford=number))
 
-    def _parts_of(self, op: Op) -> tuple[Op, ...]:
-        if (found := self._parts.get(op)) is None:
-            found = self._parts[op] = tuple(self._expand(op))
-        return found
-
-    def _takes_rzz(self, qubits: tuple[int, ...]) -> bool:
+    def _takes_rzz(self, a: int, b: int) -> bool:
         """Tell whether a pair has an RZZ that is worth using in place of two other gates."""
         device = self._device
-        errors = [
-            device.error("rzz", *on) for on in (qubits, qubits[::-1]) if device.has("rzz", *on)
-        ]
-        if not errors or not self._weigh_rzz:
-            return bool(errors)
-        return errors[0] <= 2.5 * device.neighbours[qubits[0]][qubits[1]]
+        pair = self._rzz_order(a, b)
+        if not device.has("rzz", *pair):
+            return False
+        if self._worst_rzz is None:
+            return True
+        return device.error("rzz", *pair) <= self._worst_rzz * device.neighbours[a][b]
+
+    def _rzz_order(self, a: int, b: int) -> tuple[int, int]:
+        """RZZ is symmetric, but a device may list it in one direction only."""
+        return (a, b) if self._device.has("rzz", a, b) else (b, a)
 
     def _expand(self, op: Op) -> Iterator[Op]:
         first, last = op.qubits[:1], op.qubits[-1:]
@@ -105,60 +125,70 @@ class Lowering:
             yield from (Op("sx", first), op._replace(name="rz"), Op("sxdg", first))
         elif op.name != "rzz":
             yield op
-        elif self._takes_rzz(op.qubits):
+        elif self._takes_rzz(*op.qubits):
             yield from _in_range(op)
-        else:
+        else:  # between two CZs, a rotation about Y is one about Y Z
             turn = self._expand(op._replace(name="ry", qubits=first))
             cz = Op("cz", op.qubits)
             yield from (Op("sxdg", first), cz, *turn, cz, Op("sx", first))
 
     def _build(self, op: Op) -> Slot:
-        device, qubits = self._device, op.qubits
-        if op.name in ("measure", "reset"):
-            name = "measure" if op.final else device.mid_circuit(op.name, *qubits)
-            natives = ((device.target.operation_from_name(name), qubits),)
-            return Slot(op, natives, device.seconds(name, *qubits), error_of(natives, device))
-        if op.name == "rzz":
-            found = [
-                (gate("rzz", op.angle), qubits if device.has("rzz", *qubits) else qubits[::-1])
-            ]
-        else:
-            name, qubits = device.couplers[qubits[0], qubits[1]] if qubits[1:] else ("", qubits)
-            found = [(g, tuple(qubits[i] for i in on)) for g, on in self._translate(op, name)]
-        seconds = sum(device.seconds(g.name, *on) for g, on in found)
-        return Slot(op, tuple(found), seconds, error_of(found, device))
+        natives = self._natives(op)
+        seconds = sum(self._device.seconds(each.name, *on) for each, on in natives)
+        return Slot(op, tuple(natives), seconds, error_of(natives, self._device))
 
-    def _translate(self, op: Op, entangler: str) -> list[tuple[Instruction, list[int]]]:
-        key, width = (op.name, op.angle, op.clifford, entangler), len(op.qubits)
+    def _natives(self, op: Op) -> list[tuple[Instruction, tuple[int, ...]]]:
+        device = self._device
+        if op.name in ("measure", "reset"):
+            name = "measure" if op.final else device.mid_circuit(op.name, *op.qubits)
+            return [(device.target.operation_from_name(name), op.qubits)]
+        if op.name == "rzz":
+            return [(gate("rzz", op.angle), self._rzz_order(*op.qubits))]
+
+        entangler = None
+        qubits = op.qubits
+        if len(qubits) == 2:
+            entangler, qubits = device.couplers[qubits]
+        key = (op.name, op.angle, op.clifford, entangler)
         if key not in self._translations:
-            device, circuit, target = self._device, QuantumCircuit(width), Target(num_qubits=width)
-            if op.name == "clifford":
-                circuit.unitary(MATRICES[op.clifford], 0)
-            elif entangler == "rzz":  # Qiskit would choose a negative angle, which devices refuse
-                circuit.rzz(math.pi / 2, 0, 1)
-                circuit.sdg([0, 1])
-            else:
-                circuit.append(gate(op.name, op.angle), range(width))
-            names = device.gates(1)
-            if {"rz", "sx", "x"} <= set(names):  # a fractional RX has limits on its angle
-                names = ["rz", "sx", "x"]
-            for name in names:
-                places = {(qubit,): None for qubit in range(width)}
-                target.add_instruction(device.target.operation_from_name(name), places)
-            if entangler:
-                target.add_instruction(device.target.operation_from_name(entangler), {(0, 1): None})
-            try:
-                done = transpile(
-                    circuit, target=target, initial_layout=range(width), optimization_level=1
-                )
-            except TranspilerError as error:
-                raise InputError(
-                    f"Qiskit cannot write {op.name} in the gates of {device.name}: {error}"
-                ) from None
-            self._translations[key] = [
-                (step.operation, [done.find_bit(q).index for q in step.qubits]) for step in done
-            ]
-        return self._translations[key]
+            self._translations[key] = self._translate(op, entangler)
+        return [(each, tuple(qubits[i] for i in on)) for each, on in self._translations[key]]
+
+    def _translate(self, op: Op, entangler: str | None) -> list[tuple[Instruction, list[int]]]:
+        """Have Qiskit write a gate in the device's instructions, on the qubits 0 and 1."""
+        width = len(op.qubits)
+        circuit = QuantumCircuit(width)
+        if op.name == "clifford":
+            circuit.unitary(MATRICES[op.clifford], 0)
+        elif entangler == "rzz":  # Qiskit would choose a negative angle, which devices refuse
+            circuit.rzz(math.pi / 2, 0, 1)
+            circuit.sdg([0, 1])
+        else:
+            circuit.append(gate(op.name, op.angle), range(width))
+
+        target = self._small_target(width, entangler)
+        try:
+            done = transpile(
+                circuit, target=target, initial_layout=range(width), optimization_level=1
+            )
+        except TranspilerError as error:
+            raise InputError(
+                f"Qiskit cannot write {op.name} in the gates of {self._device.name}: {error}"
+            ) from None
+        return [(step.operation, [done.find_bit(q).index for q in step.qubits]) for step in done]
+
+    def _small_target(self, width: int, entangler: str | None) -> Target:
+        """Return a device of one or two qubits that has this device's gates."""
+        names = self._device.gates(1)
+        if {"rz", "sx", "x"} <= set(names):  # a fractional RX has limits on its angle
+            names = ["rz", "sx", "x"]
+        operation = self._device.target.operation_from_name
+        target = Target(num_qubits=width)
+        for name in names:
+            target.add_instruction(operation(name), {(qubit,): None for qubit in range(width)})
+        if entangler:
+            target.add_instruction(operation(entangler), {(0, 1): None})
+        return target
 
 
 def _in_range(op: Op) -> Iterator[Op]:

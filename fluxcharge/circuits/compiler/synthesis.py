@@ -1,78 +1,122 @@
-"""From a schedule to gates on a placement, with a lazy cluster frame and steps reordered."""
+"""From a schedule to ideal gates on a placement: for each step a parity map, a core, the inverse.
 
+The steps are reordered, but each outcome keeps the bit of its place in the schedule. The register
+holds L inputs, M outcomes and L final readings.
+"""
+
+from collections.abc import Collection, Iterable, Iterator
 from functools import lru_cache
 
-from fluxcharge.circuits.compiler.folding import Folder, Way
 from fluxcharge.circuits.compiler.ordering import Prices, order_steps
+from fluxcharge.circuits.compiler.parity_maps import ParityMap, ParityMaps
 from fluxcharge.model.gates import Op, Recipe, ancilla_angle, coupling_ops, final_ops, input_ops
+from fluxcharge.model.schedule import Step
 from fluxcharge.noise.noisy_circuit import Trial
 
 
-@lru_cache(maxsize=8192)
-def _unfolded(fold: tuple[Op, ...], early: bool) -> list[Op]:
-    return [op._replace(early=early and op.name == "cx") for op in reversed(fold)]
+class Synthesizer:
+    """Writes the gates of one circuit, and tracks which bonds are on and which ancillas are used.
 
+    With `undo_early`, the CNOTs that undo a parity map are marked to run as soon as they can.
+    """
 
-class Synthesis:
-    """The gates of one circuit, in `ops`. Each outcome keeps the bit of its place in time."""
+    def __init__(
+        self, maps: ParityMaps, recipe: Recipe, prices: Prices, *, undo_early: bool = False
+    ) -> None:
+        self._maps = maps
+        self._recipe = recipe
+        self._prices = prices
+        self._undo_early = undo_early
+        self._bond_is_on = [False] * maps.size
+        self._used_ancillas: set[int] = set()
 
-    def __init__(self, folder: Folder, trial: Trial, recipe: Recipe, prices: Prices) -> None:
-        schedule, inputs, frames = trial
-        self._folder, self._recipe, self._data = folder, recipe, folder.placement.data
-        self._bonds, self._twirl = [0] * schedule.size, [0] * schedule.size
-        self._unfold_early = prices.telling_first
-        self._last_reading: dict[int, int] = {}
-        self.ops: list[Op] = []
-        self.previous: dict[int, int] = {}
+    def gates(self, trial: Trial) -> Iterator[Op]:
+        """Yield the gates, from the preparation of the inputs to the final readings."""
+        schedule = trial.schedule
+        size = schedule.size
+        data = self._maps.placement.data
+        for site, qubit in enumerate(data):
+            value = None if trial.inputs is None else trial.inputs[site]
+            yield from input_ops(qubit, value, bit=site)
 
-        for site, qubit in enumerate(self._data):
-            self.ops += input_ops(qubit, None if inputs is None else inputs[site], site)
         measured = [index for index, step in enumerate(schedule.steps) if step.kind != "J"]
-        bits = {index: schedule.size + place for place, index in enumerate(measured)}
-        for index, way in order_steps(folder, schedule, prices):
-            if frames is not None and index in bits:
-                for site in schedule.steps[index].pauli(schedule.size):
-                    self._set_twirl(site, int(frames[bits[index] - schedule.size, site]))
-            self._place(way, index, bits.get(index, -1))
-        for bond in sorted(range(schedule.size), key=lambda bond: bond % 2):
-            self._set(bond, 0)
-        for site, qubit in enumerate(self._data):
-            self.ops += final_ops(qubit, schedule.size + len(measured) + site)
+        outcomes = {index: outcome for outcome, index in enumerate(measured)}
+        for index, parity_map in order_steps(self._maps, schedule, self._prices):
+            if index in outcomes:
+                yield from self._before_measurement(trial, schedule.steps[index], outcomes[index])
+            for bond, on in parity_map.bonds.items():
+                yield from self._set_bond(bond, on)
+            if index in outcomes:
+                yield from self._measurement(parity_map, bit=size + outcomes[index])
+            else:
+                yield from self._interaction(parity_map, index)
 
-    def _set(self, bond: int, state: int) -> None:
-        if self._bonds[bond] != state:
-            self._bonds[bond] = state
-            self.ops += self._folder.toggles[bond].ops
+        # The even bonds share no site, so they can go off together, and then the odd ones.
+        for bond in (*range(0, size, 2), *range(1, size, 2)):
+            yield from self._set_bond(bond, False)
+        for site, qubit in enumerate(data):
+            yield from final_ops(qubit, bit=size + len(measured) + site)
 
-    def _set_twirl(self, site: int, state: int) -> None:
-        if self._twirl[site] != state:
-            self._twirl[site], data = state, self._data
-            sides = ((site - 1, site - 1), (site, (site + 1) % len(data)))
-            self.ops.append(Op("x", (data[site],)))
-            self.ops += [Op("z", (data[other],)) for bond, other in sides if self._bonds[bond]]
+    def _before_measurement(self, trial: Trial, step: Step, outcome: int) -> Iterable[Op]:
+        """Return the gates that a subclass puts before the measurement of an outcome."""
+        return ()
 
-    def _place(self, way: Way, index: int, bit: int) -> None:
-        for bond, state in way.states:
-            self._set(bond, state)
-        fold, angle = way.fold, 2 * self._recipe.coupling
-        if way.ancilla is not None:
-            core = self._measure(way.ancilla, way.root, bit)
-        elif self._recipe.fractional:  # the last CNOT and its inverse merge with the rotation
-            fold, core = fold[:-1], [Op("rzz", fold[-1].qubits, angle, step=index)]
-        else:
-            core = [Op("rz", (way.root,), angle, step=index)]
-        self.ops += [*fold, *core, *_unfolded(fold, self._unfold_early)]
+    def _set_bond(self, bond: int, on: bool) -> tuple[Op, ...]:
+        if self._bond_is_on[bond] == on:
+            return ()
+        self._bond_is_on[bond] = on
+        return self._maps.switches[bond].ops
 
-    def _measure(self, ancilla: int, root: int, bit: int) -> list[Op]:
-        recipe, ops = self._recipe, []
-        if ancilla in self._last_reading and recipe.reset_free:
-            self.previous[bit] = self._last_reading[ancilla]
-        elif ancilla in self._last_reading:
-            ops.append(Op("reset", (ancilla,)))
-        self._last_reading[ancilla] = bit
+    def _measurement(self, parity_map: ParityMap, bit: int) -> list[Op]:
+        """Return a weak measurement, which the map turns into one of Z on its root."""
+        recipe = self._recipe
+        ancilla = parity_map.ancilla
+        assert ancilla is not None
+        core = []
+        if ancilla in self._used_ancillas and not recipe.reset_free:
+            core.append(Op("reset", (ancilla,)))
+        self._used_ancillas.add(ancilla)
+
         if recipe.gadget == "paper" and recipe.fractional:
-            rotation = Op("rzz", (ancilla, root), 2 * ancilla_angle(recipe.beta))
-            ops += [Op("sx", (ancilla,)), rotation, Op("sxdg", (ancilla,)), Op("h", (ancilla,))]
+            # exp(-i theta Y Z) is one RZZ, between gates that turn the ancilla's Y into Z.
+            rotation = Op("rzz", (ancilla, parity_map.root), 2 * ancilla_angle(recipe.beta))
+            core += [Op("sx", (ancilla,)), rotation, Op("sxdg", (ancilla,)), Op("h", (ancilla,))]
         else:
-            ops += coupling_ops({root: "Z"}, ancilla, recipe.beta, recipe.gadget)
-        return [*ops, Op("measure", (ancilla,), bit=bit)]
+            core += coupling_ops({parity_map.root: "Z"}, ancilla, recipe.beta, recipe.gadget)
+        core.append(Op("measure", (ancilla,), bit=bit))
+        return [*parity_map.ops, *core, *_inverse(parity_map.ops, self._undo_early)]
+
+    def _interaction(self, parity_map: ParityMap, index: int) -> list[Op]:
+        """Return an interaction, which the map turns into a rotation of its root about Z."""
+        ops = parity_map.ops
+        angle = 2 * self._recipe.coupling
+        if self._recipe.fractional:  # the last CNOT, the RZ and that CNOT again are one RZZ
+            rotation = Op("rzz", ops[-1].qubits, angle, step=index)
+            ops = ops[:-1]
+        else:
+            rotation = Op("rz", (parity_map.root,), angle, step=index)
+        return [*ops, rotation, *_inverse(ops, self._undo_early)]
+
+
+@lru_cache(maxsize=8192)
+def _inverse(ops: tuple[Op, ...], early: bool) -> list[Op]:
+    """Each gate of a parity map is its own inverse."""
+    return [op._replace(early=early and op.name == "cx") for op in reversed(ops)]
+
+
+def previous_readings(ops: Iterable[Op], ancillas: Collection[int]) -> dict[int, int]:
+    """Return, for each bit that is read from an ancilla that was not reset, its bit before.
+
+    The outcome is then the XOR of the two.
+    """
+    last_bits: dict[int, int] = {}
+    previous = {}
+    for op in ops:
+        if op.name == "reset":
+            last_bits.pop(op.qubits[0], None)
+        elif op.name == "measure" and op.qubits[0] in ancillas:
+            (ancilla,) = op.qubits
+            if ancilla in last_bits:
+                previous[op.bit] = last_bits[ancilla]
+            last_bits[ancilla] = op.bit
+    return previous

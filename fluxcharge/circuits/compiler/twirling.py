@@ -1,7 +1,7 @@
-"""Random Paulis around every two-qubit gate and reading, which leave the ideal circuit as it is.
+"""Pauli twirling: random Paulis around every two-qubit gate and reading.
 
-They merge into the one-qubit gates beside them. Averaged over circuits, each error becomes a Pauli
-error and each reading symmetric, as the denoiser assumes.
+They leave the ideal circuit as it is, and merge into the one-qubit gates beside them. Averaged
+over circuits, each error becomes a Pauli error and each reading symmetric, as the denoiser assumes.
 """
 
 import hashlib
@@ -10,46 +10,55 @@ from functools import cache
 from itertools import count
 
 from fluxcharge.model.gates import Op
-from fluxcharge.support.arrays import Bits
+
+# The Pauli X^x Z^z, up to a phase, by (x, z).
+_NAMES = {(1, 0): "x", (0, 1): "z", (1, 1): "y"}
 
 
-class Twirl:
-    """One circuit's twirl. After `around`, `flipped` has the bits that it inverts."""
+def twirl(ops: Iterable[Op], seed: bytes, size: int) -> tuple[list[Op], list[int]]:
+    """Return basic gates with random Paulis among them, and the bits that those invert.
 
-    def __init__(self, frames: Bits, size: int) -> None:
-        self._size, self._draws = size, _stream(frames.tobytes())
-        self.flipped: list[int] = []
-
-    def around(self, ops: Iterable[Op]) -> Iterator[Op]:
-        """Yield basic operations, with the Paulis among them."""
-        for op in ops:
-            if op.name in ("cz", "rzz"):
-                before, after = _pair(op.name, op.qubits, next(self._draws) & 15)
-                yield from (*before, op, *after)
-            elif op.name == "measure" and next(self._draws) & 1:
-                self.flipped.append(op.bit)
-                flip = Op("x", op.qubits)
-                # A reading that draws an input is random already, so the state is what is flipped.
-                yield from (op, flip) if op.bit < self._size else (flip, op)
+    The first `size` bits are the inputs of the ring.
+    """
+    draws = _random_bytes(seed)
+    twirled: list[Op] = []
+    inverted = []
+    for op in ops:
+        if op.name in ("cz", "rzz"):
+            before, after = _paulis_around(op.name, op.qubits, next(draws) % 16)
+            twirled += (*before, op, *after)
+        elif op.name == "measure" and next(draws) % 2:
+            inverted.append(op.bit)
+            flip = Op("x", op.qubits)
+            if op.bit < size:  # a drawn input is random already, so the state is what is flipped
+                twirled += (op, flip)
             else:
-                yield op
+                twirled += (flip, op)
+        else:
+            twirled.append(op)
+    return twirled, inverted
 
 
-def _stream(seed: bytes) -> Iterator[int]:
+def _random_bytes(seed: bytes) -> Iterator[int]:
     """Yield random bytes that no release of any library can change."""
     for block in count():
         yield from hashlib.shake_128(seed + str(block).encode()).digest(1024)
 
 
 @cache
-def _pair(name: str, qubits: tuple[int, ...], draw: int) -> tuple[list[Op], list[Op]]:
-    """Return Paulis before a gate, and those after it that undo them. A Pauli is x + 2 z."""
-    a, b = draw & 3, draw >> 2
-    if name == "rzz":  # the others would need a negative angle, which devices refuse
-        b = b & 2 | a & 1
-    after = (a, b) if name == "rzz" else (a ^ 2 * (b & 1), b ^ 2 * (a & 1))
-    first, second = (
-        [Op(" xzy"[pauli], (qubit,)) for qubit, pauli in zip(qubits, side, strict=True) if pauli]
-        for side in ((a, b), after)
-    )
-    return first, second
+def _paulis_around(name: str, qubits: tuple[int, ...], draw: int) -> tuple[list[Op], list[Op]]:
+    """Return the Paulis that a draw of four bits puts before a gate, and those that undo them."""
+    a, b = qubits
+    x_a, z_a, x_b, z_b = (draw >> place & 1 for place in range(4))
+    if name == "rzz":
+        # Only Paulis that commute with it: the rest would need a negative angle, which is refused.
+        commuting = _pauli(a, x_a, z_a) + _pauli(b, x_a, z_b)
+        return commuting, commuting
+    # Through a CZ, X on either qubit gains a Z on the other.
+    before = _pauli(a, x_a, z_a) + _pauli(b, x_b, z_b)
+    after = _pauli(a, x_a, z_a ^ x_b) + _pauli(b, x_b, z_b ^ x_a)
+    return before, after
+
+
+def _pauli(qubit: int, x: int, z: int) -> list[Op]:
+    return [Op(_NAMES[x, z], (qubit,))] if x or z else []

@@ -5,7 +5,7 @@ lattice and the hexagon, with its pendant ancillas, on heavy-hex. Open paths ser
 than any loop, and a compact region for Qiskit's router serves every other chip.
 """
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from itertools import pairwise
 from statistics import median
 from typing import TypeAlias
@@ -26,19 +26,26 @@ _WORST_ANCILLA = 0.02  # above the typical one, before a site does better to sha
 
 
 class Embedder:
-    """Rough errors a sweep, by which candidates are ranked before any is compiled."""
+    """Rough errors a sweep, by which candidates are ranked before any is compiled.
 
-    def __init__(self, device: Device, *, parked: bool = False) -> None:
+    `idle_error(qubit, seconds)` is the chance of a harmful error in a wait.
+
+    Attributes:
+        near: The error of the gate between each qubit and each of its neighbours.
+        reading: The cost of each qubit as an ancilla.
+        idle: The cost of each qubit as a site, which waits for about three readings a sweep.
+        sharing: The cost of reaching another site's ancilla, with four more gates.
+    """
+
+    def __init__(self, device: Device, idle_error: Callable[[int, float], float]) -> None:
         self.near = {
             a: {b: error + _GATE_FLOOR for b, error in links.items()}
             for a, links in device.neighbours.items()
         }
-        readings = {q: (device.mid_circuit("measure", q), q) for q in self.near}
-        self.reading = {q: 2 * _READING * device.error(*readings[q]) for q in self.near}
-        sweep = 3 * median(device.seconds(*reading) for reading in readings.values())
-        self.idle = {q: sweep * device.idle_rate(q) for q in self.near}
-        if parked:  # the shorter of T1 and T2 then does little harm
-            self.idle = {q: sweep * 0.5 / max(device.coherence(q)) for q in self.near}
+        measures = {q: device.mid_circuit("measure", q) for q in self.near}
+        self.reading = {q: 2 * _READING * device.error(name, q) for q, name in measures.items()}
+        sweep_seconds = 3 * median(device.seconds(name, q) for q, name in measures.items())
+        self.idle = {q: idle_error(q, sweep_seconds) for q in self.near}
         gate = median(error for links in self.near.values() for error in links.values())
         self.sharing = median(self.reading.values()) + 4 * gate
 
@@ -74,6 +81,7 @@ class Embedder:
         return tuple(free[column] for row, column in pairs if costs[row, column] < limit)
 
     def _cost(self, qubits: Sequence[int], closed: bool = True) -> float:
+        """Add up a ring's gates and waits, and each site's best free ancilla or a shared one."""
         taken = set(qubits)
         links = pairwise([*qubits, qubits[0]] if closed else qubits)
         total = sum(1.5 * self.near[a][b] for a, b in links)
@@ -169,6 +177,10 @@ def _walk(loop: _Loop) -> tuple[int, ...]:
     if len(links) != len(loop) or any(len(ends) != 2 for ends in links.values()):
         return ()
     order = [min(links), links[min(links)][0]]
-    while (after := sum(links[order[-1]]) - order[-2]) != order[0]:
-        order.append(after)
+    while True:
+        one, other = links[order[-1]]
+        onward = other if one == order[-2] else one
+        if onward == order[0]:
+            break
+        order.append(onward)
     return tuple(order) if len(order) == len(loop) else ()

@@ -1,6 +1,7 @@
 """What a job carries to a device, and how its result becomes shot files."""
 
 import io
+from collections.abc import Iterable
 from dataclasses import replace
 from statistics import fmean
 from typing import NamedTuple
@@ -16,7 +17,7 @@ from fluxcharge.circuits.sending import (
     known_answer_ops,
     known_answer_score,
 )
-from fluxcharge.experiments.task import Task
+from fluxcharge.experiments.task import Samples, Task
 from fluxcharge.model.wiring import NONE, ProbeShots
 from fluxcharge.runs.jobs.costing import interleaved
 from fluxcharge.runs.jobs.timing import our_schedule
@@ -73,59 +74,74 @@ def _circuits(job: Job, compiler: Compiler) -> tuple[list[Compiled], list[bytes]
         compiled |= {(c, span.point): each for c, each in zip(span.circuits, made, strict=True)}
         blank = np.zeros((span.count, made[0].bits), np.uint8)
         layout = compiler.samples(task, blank, made)
-        # A job of format 1 is known by the checksums of its layouts, which had no faults.
-        layouts.append(
-            encode_samples(layout if compiler.for_signal else replace(layout, faults=None))
-        )
+        if not compiler.strategy.layouts_hold_faults:
+            layout = replace(layout, faults=None)
+        layouts.append(encode_samples(layout))
     return [compiled[place] for place in interleaved(job.spans)], layouts
 
 
 def _suite(job: Job, manifest: Manifest, queue: Queue) -> tuple[list[Compiled], list[bytes]]:
-    point, probes = (
-        suite_task(manifest.experiment, job.suite).point,
-        suite_of(manifest, job.suite, queue).probes,
-    )
-    made = {label: queue.compiler.compile_probe(probe, point) for label, probe in probes.items()}
-    blank = {
-        k: ProbeShots(np.zeros((1, each.bits), np.uint8), each.wiring()) for k, each in made.items()
-    }
-    return list(made.values()), [encode_results(blank)]
+    point = suite_task(manifest.experiment, job.suite).point
+    compiled = []
+    blank = {}
+    for label, probe in suite_of(manifest, job.suite, queue).probes.items():
+        circuit = queue.compiler.compile_probe(probe, point)
+        compiled.append(circuit)
+        blank[label] = ProbeShots(np.zeros((1, circuit.bits), np.uint8), circuit.wiring())
+    return compiled, [encode_results(blank)]
 
 
 def unpack(job: Job, results: list[Bits], store: Store) -> str:
     """Store the shots that the run lacks. Return what is wrong with the result, if anything."""
     if not results:
         return "its result was empty"
-    contents, score = list(map(store.get, job.layouts)), known_answer_score(results[-1])
+    contents = [store.get(layout) for layout in job.layouts]
     probes = decode_results(contents[0]) if job.suite else {}
-    layouts = [] if job.suite else list(map(decode_samples, contents))
-    widths = {job.spans[index].point: layout.bits.shape[1] for index, layout in enumerate(layouts)}
-    order = interleaved(job.spans)
-    wanted = [each.bits.shape[1] for each in probes.values()] + [
-        widths[point] for _, point in order
-    ]
-    if [bits.shape for bits in results[:-1]] != [(job.shots, width) for width in wanted]:
+    layouts = [] if job.suite else [decode_samples(content) for content in contents]
+
+    *measured, known_answer = results
+    if [bits.shape for bits in measured] != _expected_shapes(job, probes.values(), layouts):
         return f"its result has the wrong shape; {_set_aside(job, results, store)}"
+    score = known_answer_score(known_answer)
     if 1 - _CLEARLY < score < _CLEARLY:
         return f"its known-answer circuit came back wrong; {_set_aside(job, results, store)}"
     if score < 0.5:
-        results = [bits[:, ::-1] for bits in results]
+        measured = [bits[:, ::-1] for bits in measured]
         job.note = "its known-answer circuit showed the bits in reverse order, which was undone"
 
     if job.suite in store.manifest.missing_suites():
-        pairs = zip(probes.items(), results[:-1], strict=True)
-        add_results(
-            store, job.suite, {k: ProbeShots(bits, blank.wiring) for (k, blank), bits in pairs}
-        )
-    by_place = dict(zip(order, results, strict=False))
-    for span, layout in zip(job.spans, layouts, strict=True):
-        if not store.manifest.holds(span):
-            measured = np.array([by_place[circuit, span.point] for circuit in span.circuits])
-            prepared = (layout.wiring.qubits == NONE)[:, None]
-            bits = np.where(prepared, layout.bits[:, None], measured).reshape(-1, measured.shape[2])
-            task = Task(store.manifest.experiment, span.point, span.circuits)
-            store.add(task, replace(layout, bits=bits))
+        shots = {
+            label: ProbeShots(bits, blank.wiring)
+            for (label, blank), bits in zip(probes.items(), measured, strict=True)
+        }
+        add_results(store, job.suite, shots)
+    _store_spans(job, layouts, measured, store)
     return ""
+
+
+def _expected_shapes(
+    job: Job, probes: Iterable[ProbeShots], layouts: list[Samples]
+) -> list[tuple[int, int]]:
+    """Return the (shots, bits) of each circuit but the known answer, in the order of sending."""
+    width_at_point = {
+        span.point: layout.bits.shape[1] for span, layout in zip(job.spans, layouts, strict=True)
+    }
+    widths = [probe.bits.shape[1] for probe in probes]
+    widths += [width_at_point[point] for _, point in interleaved(job.spans)]
+    return [(job.shots, width) for width in widths]
+
+
+def _store_spans(job: Job, layouts: list[Samples], results: list[Bits], store: Store) -> None:
+    """Store each span that the run lacks. Prepared inputs are not read, so the layout has them."""
+    by_place = dict(zip(interleaved(job.spans), results, strict=False))
+    for span, layout in zip(job.spans, layouts, strict=True):
+        if store.manifest.holds(span):
+            continue
+        measured = np.array([by_place[circuit, span.point] for circuit in span.circuits])
+        is_prepared = layout.wiring.qubits == NONE
+        bits = np.where(is_prepared[:, None], layout.bits[:, None], measured)  # circuit, shot, bit
+        task = Task(store.manifest.experiment, span.point, span.circuits)
+        store.add(task, replace(layout, bits=bits.reshape(-1, bits.shape[-1])))
 
 
 def _set_aside(job: Job, results: list[Bits], store: Store) -> str:
