@@ -34,7 +34,8 @@ def append_instructions(
     qubits, clbits = circuit.qubits, circuit.clbits
     for instruction, on, bit in steps:
         written = (clbits[bit],) if bit >= 0 else ()
-        # Qiskit's documented fast path, which skips checks that these gates do not need.
+        # Qiskit documents this fast path. `append` does the same with checks that these gates do
+        # not need, and takes three times as long: longer than it takes to compile the circuit.
         circuit._append(CircuitInstruction(instruction, [qubits[q] for q in on], written))
     return circuit
 

@@ -67,40 +67,41 @@ class Emulator:
 
         `detunings` has a normal number for each qubit, for a circuit with that disturbance.
         """
-        device, index = self._device, {qubit: i for i, qubit in enumerate(circuit.qubits)}
-        steps = [(step, tuple(index[q] for q in step.qubits)) for step in circuit.data]
-        stage, readout = _Stage(), np.zeros((circuit.num_clbits, 2))
+        device = self._device
+        steps = _numbered_steps(circuit)
+        simulated = _SimulatedQubits()
+        readout = np.zeros((circuit.num_clbits, 2))
         recycle = self._recycle and len({q for _, on in steps for q in on}) > _NARROW
         for (step, qubits), last in zip(steps, _last_before_reset(steps), strict=True):
             name, qubit = step.name, qubits[0]
             if name == "delay":
                 seconds = step.params[0] * device.target.dt
-                stage.defer(qubit, relaxation(seconds, *device.coherence(qubit)))
+                simulated.defer(qubit, relaxation(seconds, *device.coherence(qubit)))
             elif name == "kick":
-                stage.defer(qubit, superoperator(pauli_channel({"Z": step.params[0]})))
+                simulated.defer(qubit, superoperator(pauli_channel({"Z": step.params[0]})))
             elif name == "detuning" and detunings is not None:
                 turn = gate_matrix("rz", step.params[0] * detunings[qubit])
-                stage.defer(qubit, superoperator(turn[None]))
+                simulated.defer(qubit, superoperator(turn[None]))
             elif name == "static_zz":
-                stage.apply(gate("rzz", step.params[0]), qubits)
+                simulated.apply(gate("rzz", step.params[0]), qubits)
             elif name.startswith("reset"):
-                stage.reset(qubit, device.reset_error(name, qubit))
+                simulated.reset(qubit, device.reset_error(name, qubit))
             elif name.startswith("measure"):
                 bit = circuit.find_bit(step.clbits[0]).index
                 readout[bit] = device.readout(name, qubit)
-                stage.apply(gate("measure"), qubits, bit)
+                simulated.apply(gate("measure"), qubits, bit)
                 if recycle:
-                    stage.shelve(qubit, bit)
-                stage.defer(
+                    simulated.release_to_bit(qubit, bit)
+                simulated.defer(
                     qubit, relaxation(device.seconds(name, qubit), *device.coherence(qubit))
                 )
             elif len(qubits) == 1:
-                stage.defer(qubit, self._noisy(step, qubits))
+                simulated.defer(qubit, self._noisy(step, qubits))
             else:
-                stage.apply(self._noisy(step, qubits), qubits)
+                simulated.apply(self._noisy(step, qubits), qubits)
             if last:
-                stage.release(qubit)
-        return Emulated(stage.circuit(circuit.num_clbits), readout)
+                simulated.release(qubit)
+        return Emulated(simulated.circuit(circuit.num_clbits), readout)
 
     def _noisy(self, step: CircuitInstruction, qubits: tuple[int, ...]) -> Any:
         """Return a superoperator for one qubit, or an instruction for two."""
@@ -123,23 +124,23 @@ class ModelEmulator:
 
     def emulate(self, circuit: QuantumCircuit) -> Emulated:
         """Return the twin. As in Aer, an error follows a gate or a reset and precedes a reading."""
-        index = {qubit: i for i, qubit in enumerate(circuit.qubits)}
-        steps = [(step, tuple(index[q] for q in step.qubits)) for step in circuit.data]
-        stage, readout = _Stage(), np.zeros((circuit.num_clbits, 2))
+        steps = _numbered_steps(circuit)
+        simulated = _SimulatedQubits()
+        readout = np.zeros((circuit.num_clbits, 2))
         for (step, qubits), last in zip(steps, _last_before_reset(steps), strict=True):
             if step.name == "reset":
-                stage.reset(qubits[0], 0.0)
+                simulated.reset(qubits[0], 0.0)
             if len(qubits) == 1:
-                stage.defer(qubits[0], self._noisy(step, qubits))
+                simulated.defer(qubits[0], self._noisy(step, qubits))
             else:
-                stage.apply(self._noisy(step, qubits), qubits)
+                simulated.apply(self._noisy(step, qubits), qubits)
             if step.name == "measure":
                 bit = circuit.find_bit(step.clbits[0]).index
                 readout[bit] = self.noise.readout(qubits[0])
-                stage.apply(gate("measure"), qubits, bit)
+                simulated.apply(gate("measure"), qubits, bit)
             if last:
-                stage.release(qubits[0])
-        return Emulated(stage.circuit(circuit.num_clbits), readout)
+                simulated.release(qubits[0])
+        return Emulated(simulated.circuit(circuit.num_clbits), readout)
 
     def _noisy(self, step: CircuitInstruction, qubits: tuple[int, ...]) -> Any:
         """Return a superoperator for one qubit, or an instruction for two."""
@@ -150,8 +151,16 @@ class ModelEmulator:
                 kraus = np.array(Kraus(SuperOp(self.noise.channel(key))).data)
             if step.name not in ("measure", "reset"):
                 kraus = kraus @ step.operation.to_matrix()
-            self._gates[label] = kraus_instruction(kraus) if qubits[1:] else superoperator(kraus)
+            self._gates[label] = (
+                superoperator(kraus) if len(qubits) == 1 else kraus_instruction(kraus)
+            )
         return self._gates[label]
+
+
+def _numbered_steps(circuit: QuantumCircuit) -> list[tuple[CircuitInstruction, tuple[int, ...]]]:
+    """Return each instruction with the numbers of its qubits."""
+    numbers = {qubit: number for number, qubit in enumerate(circuit.qubits)}
+    return [(step, tuple(numbers[qubit] for qubit in step.qubits)) for step in circuit.data]
 
 
 def _last_before_reset(steps: list[tuple[CircuitInstruction, tuple[int, ...]]]) -> list[bool]:
@@ -172,55 +181,62 @@ def _merged(superoperator: bytes) -> Instruction:
     return kraus_instruction(kraus_of(np.frombuffer(superoperator, complex).reshape(4, 4)))
 
 
-class _Stage:
-    """Lends simulated qubits to physical ones, from their first use until they are released."""
+class _SimulatedQubits:
+    """Builds a narrow circuit, by lending simulated qubits to physical ones while they are used."""
 
     def __init__(self) -> None:
-        self._seats: dict[int, int] = {}
+        self._lent: dict[int, int] = {}  # the simulated qubit of each physical one
         self._used: set[int] = set()
-        self._shelved: dict[int, int] = {}
+        self._held_in_bit: dict[int, int] = {}
         self._deferred: dict[int, Complexes] = {}
-        self._steps: list[
-            tuple[Instruction | None, list[int], int]
-        ] = []  # None is X if the bit is 1
+        # Each is (instruction, simulated qubits, bit). None stands for an X if the bit is 1.
+        self._steps: list[tuple[Instruction | None, list[int], int]] = []
 
     def defer(self, qubit: int, channel: Complexes) -> None:
+        """Add a one-qubit superoperator, to be merged with others until the qubit is next used."""
         self._deferred[qubit] = channel @ self._deferred.get(qubit, _NOTHING)
 
     def release(self, qubit: int) -> None:
-        self._seats.pop(qubit, None)
+        """Take back the simulated qubit of one whose state is no longer needed."""
+        self._lent.pop(qubit, None)
 
-    def shelve(self, qubit: int, bit: int) -> None:
+    def release_to_bit(self, qubit: int, bit: int) -> None:
+        """Release a qubit that was just read. Its state is made again from the bit if needed."""
         self.release(qubit)
-        self._shelved[qubit] = bit
+        self._held_in_bit[qubit] = bit
 
     def reset(self, qubit: int, error: float) -> None:
+        """Start a qubit anew, in |1> with the chance `error`."""
         self.release(qubit)
-        self._shelved.pop(qubit, None)
+        self._held_in_bit.pop(qubit, None)
         self._deferred[qubit] = superoperator(pauli_channel({"X": error}))
 
     def apply(self, instruction: Instruction, qubits: tuple[int, ...], bit: int = -1) -> None:
+        """Add an instruction on physical qubits, after whatever was deferred on them."""
         for qubit in qubits:
-            if qubit not in self._seats:
-                seat = self._seats[qubit] = next(
-                    s for s in count() if s not in self._seats.values()
-                )
-                if seat in self._used:
-                    self._steps.append((gate("reset"), [seat], -1))
-                self._used.add(seat)
-                if qubit in self._shelved:
-                    self._steps.append((None, [seat], self._shelved.pop(qubit)))
+            if qubit not in self._lent:
+                self._lend(qubit)
             if qubit in self._deferred:
                 merged = _merged(self._deferred.pop(qubit).tobytes())
-                self._steps.append((merged, [self._seats[qubit]], -1))
-        self._steps.append((instruction, [self._seats[qubit] for qubit in qubits], bit))
+                self._steps.append((merged, [self._lent[qubit]], -1))
+        self._steps.append((instruction, [self._lent[qubit] for qubit in qubits], bit))
+
+    def _lend(self, qubit: int) -> None:
+        simulated = next(free for free in count() if free not in self._lent.values())
+        self._lent[qubit] = simulated
+        if simulated in self._used:
+            self._steps.append((gate("reset"), [simulated], -1))
+        self._used.add(simulated)
+        if qubit in self._held_in_bit:
+            self._steps.append((None, [simulated], self._held_in_bit.pop(qubit)))
 
     def circuit(self, bits: int) -> QuantumCircuit:
+        """Return all that was applied."""
         circuit = QuantumCircuit(len(self._used), bits)
-        for instruction, seats, bit in self._steps:
+        for instruction, simulated, bit in self._steps:
             if instruction is None:
                 with circuit.if_test((bit, 1)):
-                    circuit.x(seats)
+                    circuit.x(simulated)
             else:
-                append_instructions(circuit, [(instruction, seats, bit)])
+                append_instructions(circuit, [(instruction, simulated, bit)])
         return circuit
