@@ -22,7 +22,7 @@ from .api.records import (
 )
 from .api.reproduce import reproduce as reproduce
 from .api.run import resume as resume, run as run
-from .api.search import Search as Search, search as search
+from .api.search import search as search
 from .api.status import Status as Status, cancel as cancel, status as status
 from .backends.interfaces import Backend as Backend
 from .backends.simulators.aer import AerBackend as AerBackend
@@ -60,6 +60,7 @@ from .report.figures.plots import (
     plot_sweep as plot_sweep,
 )
 from .runs.planning.plan import Plan as Plan
+from .runs.planning.search import Search as Search
 from .runs.stored_run import Run as Run
 from .stats.intervals import (
     Estimate as Estimate,

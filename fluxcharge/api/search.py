@@ -11,7 +11,7 @@ from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.keywords import Keywords
 from fluxcharge.experiments.signatures import shows_settings
 from fluxcharge.runs.planning.search import (
-    Search as Search,
+    Search,
     rank_experiments,
     search_space,
     settings_given,
