@@ -16,7 +16,8 @@ from fluxcharge import Task
 from fluxcharge.analysis.decoders.noiseless import label_products
 from fluxcharge.backends.registry import find_backend
 from fluxcharge.backends.simulators.native_device import predicted_bits
-from fluxcharge.circuits.compiler.pipeline import Compiled, Compiler, wiring_of
+from fluxcharge.circuits.compiler.compiled import Compiled, wiring_of
+from fluxcharge.circuits.compiler.pipeline import Compiler
 from fluxcharge.circuits.sending import circuit_to_send
 from fluxcharge.model.gates import Op, coupling_ops, final_ops, input_ops
 from fluxcharge.model.placement import Placement

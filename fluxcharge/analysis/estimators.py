@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from fluxcharge.analysis import guards
-from fluxcharge.analysis.findings import Caution, Findings, Losses
+from fluxcharge.analysis.findings import Caution, ControlsDiffer, Findings, Losses
 from fluxcharge.analysis.ideal import Noiseless, noiseless_twin
 from fluxcharge.analysis.limits import losses_of
 from fluxcharge.analysis.mitigation.procedure import MitigatedTallies
@@ -62,6 +62,8 @@ def estimate_point(
 
     losses = losses_of(point, summary, twin) if twin else None
     cautions = (unfair, *denoised.cautions, *_cautions(point, summary, denoised, twin, losses))
+    if point.denoising and ControlsDiffer() in cautions:
+        point = replace(point, denoising=replace(point.denoising, trusted=False))
     return point, Findings(
         no_verdict=no_verdict,
         not_denoised=denoised.missing,

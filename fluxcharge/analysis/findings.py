@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 from fluxcharge.stats.intervals import Estimate
+
+MisfitPattern: TypeAlias = Literal["drift", "one place", "noisy shots", "scatter"]
 
 
 @dataclass(frozen=True)
@@ -123,9 +125,11 @@ NotDenoised: TypeAlias = (
 
 @dataclass(frozen=True)
 class ChecksMisfit:
-    """The learned faults do not predict the parity checks."""
+    """The learned noise predicts the parity checks too badly for the value to be trusted."""
 
     twirled: bool
+    pattern: MisfitPattern | None = None
+    place: str | None = None
 
 
 @dataclass(frozen=True)

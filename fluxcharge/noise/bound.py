@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 
 import numpy as np
@@ -22,17 +22,19 @@ class Deviations:
     Attributes:
         deltas: For "preparation", "X", "K" and "J".
         data_error: For a device, the mean chance of a Pauli error on a site in a step.
+        circuit_seconds: For a device with durations, the mean length of a circuit.
     """
 
     deltas: dict[str, float]
     basis: str
     data_error: float = 0.0
+    circuit_seconds: float | None = None
 
     def __or__(self, other: "Deviations") -> "Deviations":
         """Return deltas that hold for the steps of both."""
         deltas = {kind: max(delta, other.deltas[kind]) for kind, delta in self.deltas.items()}
         data_error = max(self.data_error, other.data_error)
-        return Deviations(deltas=deltas, basis=self.basis, data_error=data_error)
+        return replace(self, deltas=deltas, data_error=data_error)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -100,6 +100,11 @@ def helper(function: F, **options: Any) -> F:
     return cast(F, jit(error_model="numpy", **options)(function))
 
 
+def inlined(function: F) -> F:
+    """Compile a helper of an innermost loop, where counting references to arrays would show."""
+    return helper(function, inline="always")
+
+
 def vector_helper(function: F) -> F:
     """Compile a helper whose sums may be taken in any order, so that they vectorise."""
     return helper(function, fastmath={"reassoc", "contract", "nsz"})

@@ -1,35 +1,31 @@
-"""W with a share u of the noise undone, from the shots that were taken.
+"""The exact inverse of the noise, from the shots that were taken.
 
 Let lambda be the mean number of faults in a shot, and Delta the change that one more random fault
-makes to a function of the bits. The number of faults is Poisson, so the noise acts on such a
-function as exp(lambda Delta), and exp(-u lambda Delta) undoes a share u of it:
+makes to a function of the bits. With a Poisson number of faults, the noise acts on such a function
+as exp(lambda Delta). If a shot's level has a gamma distribution with variance v, it is instead
+(1 - v lambda Delta)^(-1 / v). The inverse is a series in Delta:
 
-    W(u) = sum over k of (-u lambda)^k / k! * mean of Delta^k (chi D).
+    W_noiseless = sum over k of c_k * mean of Delta^k (chi D),
+    c_k = (-lambda)^k / k! * (1 - v) (1 - 2 v) ... (1 - (k - 1) v).
 
-A negative u adds noise. Delta^k is an alternating sum over the 2^k subsets of k random faults. We
-call those decodes a *cube* of order k, and each subset a corner. The terms of a cube mostly cancel,
-so the cost grows as exp(1.4 lambda). Weighting whole patterns of faults by their sign, as is usual
-in probabilistic error cancellation, would cost exp(2 lambda). A cube's faces give the lower orders
-for free.
+Delta^k is an alternating sum over the 2^k subsets of k random faults. We call those decodes a
+*cube* of order k, and each subset a corner. The terms of a cube mostly cancel, so the cost grows as
+exp(1.4 lambda). Weighting whole patterns of faults by their sign, as is usual in probabilistic
+error cancellation, would cost exp(2 lambda). A cube's faces give the lower orders for free.
 """
 
 import math
-from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import comb, factorial, pdtrc
 
 from fluxcharge.analysis.decoders.interface import Decoder
-from fluxcharge.analysis.decoders.noiseless import moments_for_labels
-from fluxcharge.analysis.denoising.chunks import Chunk, CircuitShots
-from fluxcharge.analysis.denoising.effort import Effort
-from fluxcharge.chains.sectors import TIE
-from fluxcharge.model.records import Trajectories, charge
-from fluxcharge.support.arrays import Bits, Floats, Integers, Words
-from fluxcharge.support.jit import count_bits, kernel, uniform, wide
-from fluxcharge.support.machine import for_slices
+from fluxcharge.analysis.denoising.added_faults import FaultLaw, add_fault, apply_mask, signs
+from fluxcharge.model.records import Trajectories
+from fluxcharge.support.arrays import Bits, Floats, Integers
+from fluxcharge.support.jit import count_bits, kernel, wide
 
-SHARES = np.array([-0.75, -0.5, -0.25, -0.125, 0, 0.125, 0.25, 0.5, 0.75, 1])  # the values of u
+NOISE_LEFT = np.array([1, 0.75, 0.5, 0.25, 0])  # the steps by which the inverse is shown
 HIGHEST_ORDER = 14
 _CUT = 2e-4  # the most that a term which decays as fast as any can lose past the last order
 _DECODES_AT_ONCE = 1 << 14
@@ -40,74 +36,54 @@ _FACES: Floats = comb(_ORDERS[:, None], _ORDERS).astype(float)
 _WORTH = np.sqrt(_FACES)
 
 
-@dataclass(frozen=True, eq=False)
-class Cancelled:
-    """Some circuits' seeds, `values[circuit, share, twist]` and `effects[circuit, group, twist]`.
-
-    An effect is the derivative of the raw mean by the log of a group's rate.
-    """
-
-    seeds: Integers
-    values: Floats
-    effects: Floats
-
-
-def cancel(
-    chunk: Chunk, groups: Integers, scales: Floats, decoder: Decoder, effort: Effort
-) -> Cancelled:
-    """Return the series for each circuit of a chunk, given `scales[circuit, group]`."""
-    circuits = list(chunk.circuits())
-    values = np.empty((len(circuits), len(SHARES), 2))
-    effects = np.empty((len(circuits), len(groups), 2))
-
-    def run(part: slice) -> None:
-        for row in range(part.start, part.stop):
-            found = cancel_circuit(circuits[row], groups, scales[row], decoder, effort)
-            values[row], effects[row] = found
-
-    for_slices(run, len(circuits), work_each=1000 * effort.decodes)
-    return Cancelled(chunk.seeds, values, effects)
-
-
-def cancel_circuit(
-    circuit: CircuitShots, groups: Integers, scales: Floats, decoder: Decoder, effort: Effort
+def differences(
+    t: Trajectories,
+    chi: Integers,
+    plain: Integers,
+    law: FaultLaw,
+    decoder: Decoder,
+    cubes: Floats,
+    groups: int,
+    rng: np.random.Generator,
 ) -> tuple[Floats, Floats]:
-    """Return one circuit's values and effects."""
-    t = circuit.trajectories
-    masks, rates, rows = circuit.harmful_faults()
-    group_of_fault = np.searchsorted(groups, circuit.faults.groups()[rows])
-    cumulative = np.cumsum(rates * scales[group_of_fault])
-    mean_faults = float(cumulative[-1])
-    chi = charge(circuit.bits[:, : t.size])
-    plain = _signs(decoder, t) * chi[:, None]
+    """Return one circuit's `means[k, twist]` of Delta^k, and its `effects[group, twist]`.
 
+    An effect is the derivative of the mean of chi D by the log of a group's rate. `plain` is each
+    shot's chi D, and `cubes` the expected number of each order.
+    """
     # The numbers of cubes are rounded at random, and their sums divided by the expected numbers.
-    rng = np.random.default_rng(circuit.seed)
-    expected = _cubes_of_each_order(mean_faults, effort)
-    counts = (expected + rng.random(len(expected))).astype(np.int64)
+    counts = (cubes + rng.random(len(cubes))).astype(np.int64)
     orders = np.repeat(_ORDERS.astype(np.int8), counts)
-
-    sums, effects = np.zeros((len(_ORDERS), 2)), np.zeros((len(groups), 2))
+    sums, effects = np.zeros((len(_ORDERS), 2)), np.zeros((groups, 2))
     first_shot, done = int(rng.integers(len(plain))), 0
     while done < len(orders):
-        cubes = _leading(orders[done : done + _DECODES_AT_ONCE])
-        shots = (first_shot + done + np.arange(len(cubes))) % len(plain)  # they take turns
+        some = _leading(orders[done : done + _DECODES_AT_ONCE])
+        shots = (first_shot + done + np.arange(len(some))) % len(plain)  # they take turns
         seed = int(rng.integers(2**62))
-        outcomes, chis, picked = _corners(
-            t.outcomes, chi, t.size, masks, cumulative, cubes, shots, seed
-        )
-        corners = replace(t, shots=np.array([len(outcomes)]), outcomes=outcomes)
-        products = _signs(decoder, corners) * chis[:, None]
-        picked_groups = group_of_fault[picked]
-        _add_differences(products, plain[shots], cubes, picked_groups, sums, effects)
-        done += len(cubes)
+        outcomes, chis, picks = _corners(t.outcomes, chi, t.size, law, some, shots, seed)
+        products = signs(decoder, t, outcomes) * chis[:, None]
+        _add_differences(products, plain[shots], some, law.columns[picks], sums, effects)
+        done += len(some)
 
-    differences = sums / np.maximum(expected @ _WORTH, 1e-300)[:, None]  # the means of Delta^k
-    differences[0] = plain.mean(axis=0)
-    coefficients = np.power.outer(-mean_faults * SHARES, _ORDERS) / factorial(_ORDERS)
-    # The raw mean moves by lambda Delta for each unit in the log of all rates.
-    faults_drawn = expected @ _ORDERS
-    return coefficients @ differences, effects * (mean_faults / faults_drawn)
+    means = sums / np.maximum(cubes @ _WORTH, 1e-300)[:, None]
+    means[0] = plain.mean(axis=0)
+    return means, effects * (law.cumulative[-1] / (cubes @ _ORDERS))
+
+
+def inverse_series(mean_faults: float, level_variance: float) -> Floats:
+    """Return `[step, k]`, the coefficients that leave each share of `NOISE_LEFT` in the shots."""
+    steps, v = _ORDERS[1:], level_variance
+    undo = np.cumprod(np.append(1, -mean_faults * (1 - (steps - 1) * v) / steps))
+    rows = []
+    for left in NOISE_LEFT:
+        redo = np.cumprod(np.append(1, left * mean_faults * (1 + (steps - 1) * v) / steps))
+        rows.append(np.convolve(undo, redo)[: len(_ORDERS)])
+    return np.array(rows)
+
+
+def single_faults(decodes: float) -> Floats:
+    """Return cubes of order 1 alone, which are enough for the effects."""
+    return np.where(_ORDERS == 1, decodes, 0.0)
 
 
 def _leading(orders: Integers) -> Integers:
@@ -116,28 +92,20 @@ def _leading(orders: Integers) -> Integers:
     return orders[: 1 + np.searchsorted(corners, _DECODES_AT_ONCE)]
 
 
-def _signs(decoder: Decoder, t: Trajectories) -> Integers:
-    """Return D by shot and twist. A tie counts 0, which has the same mean for uniform inputs."""
-    moment = moments_for_labels(decoder, t, np.array([t.measurements]))[:, 0]
-    return (moment > TIE).view(np.int8) - (moment < -TIE).view(np.int8)
-
-
-def _cubes_of_each_order(mean_faults: float, effort: Effort) -> Floats:
+def cubes_of_each_order(mean_faults: float, level_variance: float, decodes: float) -> Floats:
     """Share the decodes out so that the variance of the series is least.
 
     Differences of all orders have about the same spread. So by Neyman's allocation, order k gets
-    cubes in proportion to its coefficient over the root of its cost: (u lambda)^k / k! / sqrt(2^k).
-    Most are spent for the largest share, and the rest for a third of it, which is the fallback.
+    cubes in proportion to its coefficient over the root of its cost, |c_k| / sqrt(2^k).
     """
-    undone = effort.reach * mean_faults
-    cubes = np.zeros(len(_ORDERS))
-    for faults, part in ((undone, 0.85), (undone / 3, 0.15)):
-        wanted = (faults / math.sqrt(2)) ** _ORDERS / factorial(_ORDERS)
-        wanted[0] = 0
-        matters = pdtrc(_ORDERS[2:] - 1, 2 * undone) > _CUT
-        wanted[2:] *= matters
-        cubes += part * wanted / (wanted @ (2.0**_ORDERS - 1))
-    return effort.decodes * cubes
+    sizes = np.abs(inverse_series(mean_faults, level_variance)[-1])
+    # The partial inverses need some of an order whose own coefficient happens to vanish.
+    sizes = np.maximum(sizes, 0.1 * mean_faults**_ORDERS / factorial(_ORDERS))
+    wanted = sizes / math.sqrt(2) ** _ORDERS
+    wanted[0] = 0
+    matters = pdtrc(_ORDERS[2:] - 1, 2 * mean_faults) > _CUT
+    wanted[2:] *= matters
+    return decodes * wanted / (wanted @ (2.0**_ORDERS - 1))
 
 
 @kernel
@@ -145,8 +113,7 @@ def _corners(
     outcomes: Bits,
     chi: Integers,
     size: int,
-    masks: Words,
-    cumulative: Floats,
+    law: FaultLaw,
     orders: Integers,
     shots: Integers,
     seed: int,
@@ -159,20 +126,17 @@ def _corners(
     for order in orders:
         rows += (1 << wide(order)) - 1
     corners, chis = np.empty((rows, width), np.uint8), np.empty(rows, np.int8)
-    picks, flips = np.empty(orders.astype(np.int64).sum(), np.int64), np.empty(width, np.uint8)
-    on_a = np.uint64(0x5555555555555555) >> np.uint64(64 - size)  # the inputs of the even sites
-    row = drawn = 0
+    picks = np.empty(orders.astype(np.int64).sum(), np.int64)
+    mask, flips = np.empty(law.masks.shape[1], np.uint64), np.empty(width, np.uint8)
+    row = drawn = at = 0
     for cube, order in enumerate(orders):
         first = row
         for _ in range(order):
-            pick = np.searchsorted(cumulative[:-1], uniform(seed, drawn) * cumulative[-1])
-            picks[drawn] = pick
+            mask[:] = 0
+            flips[:] = 0
+            picks[drawn], at = add_fault(mask, law, seed, at)
             drawn += 1
-            for t in range(width):
-                column = np.uint64(size + t)
-                word = masks[pick, column >> np.uint64(6)]
-                flips[t] = word >> (column & np.uint64(63)) & np.uint64(1)
-            sign = 1 - 2 * wide(count_bits(masks[pick, 0] & on_a) & np.uint64(1))
+            sign = apply_mask(mask, size, flips)
             for earlier in range(first - 1, row):
                 source = outcomes[shots[cube]] if earlier < first else corners[earlier]
                 target = corners[row]

@@ -15,7 +15,8 @@ from fluxcharge.noise.pauli.frames import misread
 from fluxcharge.noise.pauli.masks import Masks, fault_masks, own_bits
 from fluxcharge.noise.pauli.program import Program
 from fluxcharge.noise.pauli.ring_programs import ring_model
-from fluxcharge.support.arrays import Bits, Floats, Integers
+from fluxcharge.noise.pauli.spells import Spells, spells_of
+from fluxcharge.support.arrays import Bits, Floats, Integers, Words
 
 _CIRCUITS, _SHOTS = 32, 100_000  # a chunk ends when it has either
 _SMALLEST_ASYMMETRY = 0.004
@@ -38,9 +39,15 @@ class CircuitShots(NamedTuple):
 
     def harmful_faults(self) -> Masks:
         """Return the faults that change an input or an outcome, with masks of just those bits."""
+        return fault_masks(self.faults, self.previous, self._before_finals())
+
+    def harmful_spells(self) -> Spells:
+        """Return the spells of leakage, with masks of the same bits."""
+        return spells_of(self.faults, self.previous, self._before_finals())
+
+    def _before_finals(self) -> Words:
         columns = self.bits.shape[1]
-        before_finals = own_bits(columns, columns - self.trajectories.size)
-        return fault_masks(self.faults, self.previous, before_finals)
+        return own_bits(columns, columns - self.trajectories.size)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,23 +8,33 @@ from typing import NamedTuple
 
 from fluxcharge.analysis.decoders.costs import decode_seconds
 from fluxcharge.analysis.decoders.interface import Decoder
+from fluxcharge.analysis.denoising.extrapolation import resampling_spread
 from fluxcharge.errors import InputError
 from fluxcharge.model.records import PoolKey
 
 QUICK_SECONDS, USUAL_SECONDS = 4.0, 60.0  # of resampling at a point: unasked, and when asked
 _FEWEST_DECODES = 20_000
 _LARGEST_EXACT = 6.0  # faults in a shot; past it the series would need larger cubes
+_LARGEST_SPREAD_OF_FAULTS = 0.3  # v lambda; past 0.5 the series need not converge at all
+CLEAR_OF_ZERO = 5  # standard errors, before the logarithm of W means anything
 # These only steer the effort. The interval is measured from the circuits, whatever they are.
-_USUAL_CONTROL = 0.8  # W0 with no noise
+_USUAL_CONTROL = 0.9  # W0 with no noise
 _SPREAD = 0.6  # of a difference of any order, as seen on device models
 _USEFUL_ERROR = 0.08  # that resampling may add to W
 
 
 class Effort(NamedTuple):
-    """The decodes for each circuit, spent so as to serve best the share `reach`."""
+    """How a point is denoised.
 
+    Attributes:
+        exact: Whether by the exact inverse, or else by extrapolation.
+        decodes: For each circuit.
+        slope: A guess at how fast log |W| falls with added noise. It sets how much is added.
+    """
+
+    exact: bool
     decodes: float
-    reach: float
+    slope: float
 
 
 class Request(NamedTuple):
@@ -53,52 +63,54 @@ def least_seconds(key: PoolKey, circuits: int, shots: int, decoder: Decoder) -> 
     return fit + resampling + 1  # a second more, since resampling seldom takes all that it may
 
 
-def resampling_error(faults: float, reach: float, decodes: float) -> float:
-    """Return the expected standard error that resampling adds to W(reach).
+class Outlook(NamedTuple):
+    """What is known of a point before it is denoised.
 
-    With the best allocation it is spread * sum over k of (u lambda sqrt 2)^k / k!, over the root of
-    the decodes.
+    Attributes:
+        faults: The mean number in a shot, at the noisiest part of the run.
+        level_variance: That of a shot's level of noise.
+        response: The raw W with its `stderr`, and `control` the raw W0.
     """
-    return _SPREAD * math.expm1(min(math.sqrt(2) * reach * faults, 300)) / math.sqrt(decodes)
+
+    faults: float
+    level_variance: float
+    response: float
+    control: float
+    stderr: float
+
+    @property
+    def slope(self) -> float:
+        """About how much of log |W| the noise takes. A shallow circuit loses W0 without noise."""
+        return min(math.log(max(_USUAL_CONTROL / self.control, 1.05)), 0.6 * self.faults)
+
+    def error_of_one_decode(self, *, exact: bool) -> float:
+        """Return the error that resampling adds to W, times the root of the decodes.
+
+        For the exact inverse it is spread * sum over k of (lambda sqrt 2)^k / k!.
+        """
+        if exact:
+            return _SPREAD * math.expm1(min(math.sqrt(2) * self.faults, 300))
+        return resampling_spread(self.slope) * math.exp(self.slope)
 
 
-def best_reach(faults: float, decodes: float, control: float) -> float:
-    """Return the largest share of the noise that so many decodes can undo."""
-    if faults <= _LARGEST_EXACT and resampling_error(faults, 1, decodes) <= _USEFUL_ERROR:
-        return 1.0
-    for reach in (0.75, 0.5, 0.25):
-        # Extrapolating a parabola in log W magnifies the relative error by about 1 / reach^2.
-        error = resampling_error(faults, reach, decodes) / reach**2 / control
-        if reach * faults <= _LARGEST_EXACT and error <= _USEFUL_ERROR:
-            return reach
-    return 0.125
-
-
-def choose_effort(
-    request: Request,
-    *,
-    faults: float,
-    decode_seconds: float,
-    circuits: int,
-    control: float,
-    stderr: float,
-) -> Effort:
+def choose_effort(request: Request, outlook: Outlook, each_seconds: float, circuits: int) -> Effort:
     """Spend what makes the error of resampling small beside that of the shots, if time allows.
 
-    Args:
-        request: What the user asked for.
-        faults: The mean number in a shot.
-        decode_seconds: The time of one decode.
-        circuits: How many share the decodes.
-        control: The raw W0.
-        stderr: The standard error of the raw W.
+    The exact inverse rests on less, so it is taken wherever it can reach that in the time.
+    `each_seconds` is the time of one decode.
     """
     seconds = request.seconds or (USUAL_SECONDS if request.wanted else QUICK_SECONDS)
-    affordable = max(seconds / decode_seconds, _FEWEST_DECODES / 10)
-    reach = best_reach(faults, affordable, control)
-    gain = max(_USUAL_CONTROL / control, 1)  # by which denoising will multiply the raw error
+    affordable = max(seconds / each_seconds, _FEWEST_DECODES / 10)
+    of_shots = outlook.stderr * math.exp(outlook.slope)
+
+    exact_error = outlook.error_of_one_decode(exact=True) / math.sqrt(affordable)
+    can_extrapolate = abs(outlook.response) > CLEAR_OF_ZERO * outlook.stderr
+    good_enough = of_shots / 2 if can_extrapolate else _USEFUL_ERROR
+    converges = outlook.faults * outlook.level_variance <= _LARGEST_SPREAD_OF_FAULTS
+    exact = converges and outlook.faults <= _LARGEST_EXACT and exact_error <= good_enough
+
     # A quarter of the error widens the interval by 3%. Who names a time wants more of it used.
-    share_of_error = 1 / 20 if request.seconds else 1 / 4
-    target = share_of_error * stderr * gain**reach * reach**2
-    needed = (resampling_error(faults, reach, 1) / target) ** 2
-    return Effort(min(max(needed, _FEWEST_DECODES), affordable) / circuits, reach)
+    target = of_shots / (20 if request.seconds else 4)
+    needed = (outlook.error_of_one_decode(exact=exact) / target) ** 2
+    decodes = min(max(needed, _FEWEST_DECODES), affordable)
+    return Effort(exact, decodes / circuits, outlook.slope)

@@ -1,13 +1,14 @@
-"""From the cancelled values of a point's circuits to its denoised W and W0.
+"""From the resampled values of a point's circuits to its denoised W and W0.
 
 The 95% interval is
 
-    value +- [t sqrt(sampling^2 + fit^2) + systematic].
+    value +- [t sqrt(sampling^2 + fit^2 + model^2) + systematic].
 
 `sampling` is the standard error of the mean over circuits. Each circuit has its own shots and its
 own added faults, so it covers the schedules, the shots and the resampling at once. `fit` is the
-error of the learned rates, carried over to W. `systematic` is 0 for the exact inverse, and else
-allows for the extrapolation. t is Student's quantile for the number of circuits.
+error of the learned rates, carried over to W. `model` is |W| epsilon log(gain), where epsilon is
+how wrongly the long checks are undone (learning/misfit.py). `systematic` is 0 for the exact
+inverse, and else allows for the parabola. t is Student's quantile for the number of circuits.
 """
 
 import math
@@ -17,63 +18,23 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from fluxcharge.analysis.denoising.cancellation import SHARES, Cancelled
+from fluxcharge.analysis.denoising.effort import CLEAR_OF_ZERO, Effort
+from fluxcharge.analysis.denoising.extrapolation import Parabola
 from fluxcharge.analysis.denoising.learning.periods import LearnedNoise
+from fluxcharge.analysis.denoising.resampling import STEPS, CircuitSums
 from fluxcharge.model.records import ORDINARY, TWISTED
 from fluxcharge.stats.intervals import Estimate
-from fluxcharge.support.arrays import Floats, Integers
+from fluxcharge.support.arrays import Floats
 
-_RAW = int(np.flatnonzero(SHARES == 0)[0])
-_CLEAR_OF_ZERO = 5  # standard errors, before a logarithm means anything
-# The exact inverse rests on less, so it is preferred if its half-width is this small, or this many
-# times the smallest.
-_NARROW, _NEARLY_AS_NARROW = 0.05, 1.5
-# Of the extrapolated part of log W. It is not derived: the coverage benchmark shows it to be ample.
-_UNSEEN_CURVATURE = 0.08
-
-
-class CircuitSums:
-    """Running sums over a point's circuits.
-
-    Attributes:
-        effects: `[period, group, twist]`, the derivative of the summed raw means by the log of each
-            rate.
-        sampled_controls: `[circuit, share]`, the W0 of each circuit with one of `sample_seeds`.
-    """
-
-    def __init__(self, noise: LearnedNoise, sample_seeds: Integers) -> None:
-        self._noise = noise
-        self._row_of_seed = {seed: row for row, seed in enumerate(sample_seeds.tolist())}
-        self._values = np.zeros((len(SHARES), 2))
-        self._products = np.zeros((2, len(SHARES), len(SHARES)))
-        self.circuits = 0
-        self.effects = np.zeros((len(noise.periods), len(noise.totals.groups), 2))
-        self.sampled_controls = np.zeros((len(sample_seeds), len(SHARES)))
-
-    def add(self, part: Cancelled) -> None:
-        """Take in the next circuits."""
-        circuits = range(self.circuits, self.circuits + len(part.values))
-        self.circuits = circuits.stop
-        self._values += part.values.sum(axis=0)
-        self._products += np.einsum("cit,cjt->tij", part.values, part.values)
-        np.add.at(self.effects, self._noise.period_of(circuits), part.effects)
-        for seed, values in zip(part.seeds.tolist(), part.values, strict=True):
-            if seed in self._row_of_seed:
-                self.sampled_controls[self._row_of_seed[seed]] = values[:, ORDINARY]
-
-    def means(self, twist: int) -> Floats:
-        """Return W0 or W at each share."""
-        return self._values[:, twist] / self.circuits
-
-    def stderr(self, twist: int, weights: Floats) -> float:
-        """Return the standard error of a weighted sum of those."""
-        mean_square = weights @ self._products[twist] @ weights / self.circuits
-        variance = max(mean_square - (weights @ self.means(twist)) ** 2, 0)
-        return math.sqrt(variance / (self.circuits - 1))
+_RAW, _LAST = np.eye(STEPS)[[0, -1]]  # the weights that pick out those steps
+# The parabola's error in log |W|, as a share of log(gain). `make bench ONLY=extrapolation` measures
+# it where the noise and the answer are known, and this is above the largest that it finds.
+PARABOLA_ERROR = 0.015
+_LARGEST_LOG_GAIN = 50
 
 
 class ZeroNoiseValue(NamedTuple):
-    """A value, its derivative by the mean at each share, and a bound on its systematic error."""
+    """A value, its derivative by the mean at each step, and a bound on its systematic error."""
 
     value: float
     weights: Floats
@@ -88,6 +49,7 @@ class DenoisedMean:
     gain: float
     zero_noise: ZeroNoiseValue
     fit_error: float
+    model_error: float
 
     @property
     def half_width(self) -> float:
@@ -96,99 +58,88 @@ class DenoisedMean:
 
 
 class DenoisedPair(NamedTuple):
-    """W0 and W, from undoing the same share of the noise."""
+    """W0 and W."""
 
-    share: float
     control: DenoisedMean
     response: DenoisedMean
 
 
-def best_estimates(sums: CircuitSums, noise: LearnedNoise, reach: float) -> DenoisedPair | None:
-    """Try each share up to `reach`, and return the pair with the narrowest interval for W."""
-    pairs = []
-    for share in SHARES[(SHARES > 0) & (reach >= SHARES)].tolist():
-        control = zero_noise_value(sums, ORDINARY, share)
-        response = zero_noise_value(sums, TWISTED, share)
-        if control and response:
-            with_control = _with_interval(sums, noise, ORDINARY, control, fallback_gain=1.0)
-            with_response = _with_interval(sums, noise, TWISTED, response, with_control.gain)
-            pairs.append(DenoisedPair(share, with_control, with_response))
-    if not pairs:
+def denoised_pair(sums: CircuitSums, noise: LearnedNoise, effort: Effort) -> DenoisedPair | None:
+    """Return W0 and W, unless one is too near 0 to be extrapolated."""
+    control = zero_noise_value(sums, ORDINARY, effort, noise.level_variance)
+    response = zero_noise_value(sums, TWISTED, effort, noise.level_variance)
+    if not control or not response:
         return None
-    narrowest = min(pairs, key=lambda pair: pair.response.half_width)
-    good_enough = max(_NARROW, _NEARLY_AS_NARROW * narrowest.response.half_width)
-    if pairs[-1].share == 1 and pairs[-1].response.half_width <= good_enough:
-        return pairs[-1]
-    return narrowest
+    with_control = _with_interval(sums, noise, ORDINARY, control, fallback_gain=1.0)
+    with_response = _with_interval(sums, noise, TWISTED, response, with_control.gain)
+    return DenoisedPair(with_control, with_response)
 
 
-def _picking(share: float) -> Floats:
-    """Return the weights that pick out the mean at one share."""
-    return np.isclose(SHARES, share).astype(float)
-
-
-def zero_noise_value(sums: CircuitSums, twist: int, share: float) -> ZeroNoiseValue | None:
-    """Return the exact inverse if `share` is 1, and else extrapolate to it.
-
-    Faults multiply W by nearly independent factors, so y(u) = log |W(u)| is nearly straight. This
-    is zero-noise extrapolation by the parabola y(0) + b u + c u^2 through u = -share, 0 and share.
-    The line through the last two points ends (1 - share) c from it, and the systematic error is
-
-        |W| (1 - share) (|c| / 2 + 0.08 |b|).
-    """
+def zero_noise_value(
+    sums: CircuitSums, twist: int, effort: Effort, level_variance: float
+) -> ZeroNoiseValue | None:
+    """Return the exact inverse, or the extrapolation with its derivatives for the delta method."""
     means = sums.means(twist)
-    if share == 1:
-        return ZeroNoiseValue(float(_picking(1) @ means), _picking(1), 0.0)
-
-    picks = np.array([_picking(u) for u in (-share, 0, share)])
-    sign = math.copysign(1, means[_RAW])
-    sizes = sign * picks @ means
-    errors = np.array([sums.stderr(twist, pick) for pick in picks])
-    if (sizes <= _CLEAR_OF_ZERO * errors).any():
+    if effort.exact:
+        return ZeroNoiseValue(float(_LAST @ means), _LAST, 0.0)
+    raw = float(_RAW @ means)
+    if abs(raw) <= CLEAR_OF_ZERO * sums.stderr(twist, _RAW):
         return None
 
-    logs = np.log(sizes)
-    for_slope = np.array([-1, 0, 1]) / (2 * share)
-    for_curvature = np.array([1, -2, 1]) / (2 * share**2)
-    for_value = np.array([0, 1, 0]) + for_slope + for_curvature
-    size = math.exp(min(for_value @ logs, 50))
-    log_error = abs(for_curvature @ logs) / 2 + _UNSEEN_CURVATURE * abs(for_slope @ logs)
-    weights = size * (for_value / sizes) @ picks
-    return ZeroNoiseValue(sign * size, weights, size * (1 - share) * float(log_error))
+    def extrapolated(at_steps: Floats) -> float:
+        parabola = Parabola.fit(at_steps / at_steps[0], effort.slope)
+        log_gain = min(parabola.log_gain(level_variance), _LARGEST_LOG_GAIN)
+        return float(at_steps[0]) * math.exp(log_gain)
+
+    value, nudge = extrapolated(means), 1e-4 * raw
+    rises = [
+        extrapolated(means + step) - extrapolated(means - step) for step in nudge * np.eye(STEPS)
+    ]
+    systematic = PARABOLA_ERROR * abs(value * math.log(max(value / raw, 1e-9)))
+    return ZeroNoiseValue(value, np.array(rises) / (2 * nudge), systematic)
 
 
 def _with_interval(
     sums: CircuitSums, noise: LearnedNoise, twist: int, found: ZeroNoiseValue, fallback_gain: float
 ) -> DenoisedMean:
     """`fallback_gain` stands in where the raw value is too near 0 to give its own."""
-    raw = float(sums.means(twist)[_RAW])
+    raw = float(_RAW @ sums.means(twist))
     effects = sums.effects[..., twist] / sums.circuits
-    gain, steeper = fallback_gain, 1.0
-    if abs(raw) > 3 * sums.stderr(twist, _picking(0)):
+    gain, raw_slope = fallback_gain, 0.0
+    if abs(raw) > 3 * sums.stderr(twist, _RAW):
         gain = max(found.value / raw, 1.0)
-        steeper = _steepening(gain, raw_slope=-float(effects.sum()) / raw)
+        raw_slope = -float(effects.sum()) / raw
 
-    # The effects are measured on the raw value. The denoised one moves `gain * steeper` as much.
-    of_periods = zip(noise.periods, gain * steeper * effects, strict=True)
+    # log(gain) = log(1 + a v) / v, where a is the loss that steady noise would cause.
+    log_gain, v = math.log(gain), noise.level_variance
+    steady_loss = math.expm1(min(log_gain * v, _LARGEST_LOG_GAIN)) / v
+    by_loss = 1 / (1 + steady_loss * v)
+    # The effects are measured on the raw value, and the denoised one moves more, the other way.
+    gradients = -gain * _steepening(steady_loss, raw_slope) * by_loss * effects
+    shares = np.array([len(period.circuits) for period in noise.periods]) / sums.circuits
+    gradients[:, -1] = shares * found.value * (steady_loss * by_loss - log_gain)
+    of_periods = zip(noise.periods, gradients, strict=True)
     fit_error = math.hypot(*(period.fit.stderr(gradient) for period, gradient in of_periods))
-    stderr = math.hypot(sums.stderr(twist, found.weights), fit_error)
+
+    model_error = abs(found.value) * noise.misfit.model_error * log_gain
+    stderr = math.hypot(sums.stderr(twist, found.weights), fit_error, model_error)
     half_width = float(stdtrit(sums.circuits - 1, 0.975)) * stderr + found.systematic
     estimate = Estimate(found.value, stderr, found.value - half_width, found.value + half_width)
-    return DenoisedMean(estimate, gain, found, fit_error)
+    return DenoisedMean(estimate, gain, found, fit_error, model_error)
 
 
-def _steepening(gain: float, raw_slope: float) -> float:
-    """Return the slope of log |W(u)| at u = 1, over its slope at u = 0.
+def _steepening(loss: float, raw_slope: float) -> float:
+    """Return the slope of log |W| with no noise, over its slope at the device's noise.
 
-    A parabola rises by the mean of its two end slopes, and here the rise is log(gain). So
+    A parabola rises by the mean of its two end slopes, and here the rise is the loss. So
 
-        ratio = 2 log(gain) / raw_slope - 1.
+        ratio = 2 loss / raw_slope - 1.
 
     It is kept from 1 to 2, so that a noisy slope can neither shrink the error nor blow it up.
     """
     if raw_slope <= 0:
         return 1.0
-    return min(max(2 * math.log(gain) / raw_slope - 1, 1.0), 2.0)
+    return min(max(2 * loss / raw_slope - 1, 1.0), 2.0)
 
 
 def group_costs(sums: CircuitSums, gain: float) -> Floats:
@@ -197,6 +148,6 @@ def group_costs(sums: CircuitSums, gain: float) -> Floats:
     Losses multiply. So the whole loss, |raw W| (gain - 1), is shared out in proportion to the
     effects, which add up to |raw W| log(gain).
     """
-    sign = math.copysign(1, sums.means(TWISTED)[_RAW])
+    sign = math.copysign(1, _RAW @ sums.means(TWISTED))
     effects = -sign * sums.effects[..., TWISTED].sum(axis=0) / sums.circuits
     return effects * ((gain - 1) / math.log(gain) if gain > 1 else 1)

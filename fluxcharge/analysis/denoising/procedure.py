@@ -1,40 +1,41 @@
-"""Denoising a stream of records: one pass to learn the faults, and one to cancel them."""
+"""Denoising a stream of records: one pass to learn the faults, and one to undo them."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from fluxcharge.analysis import findings as found, guards
 from fluxcharge.analysis.decoders.costs import decode_seconds
 from fluxcharge.analysis.decoders.interface import Decoder
 from fluxcharge.analysis.decoders.noiseless import GaussianDecoder
-from fluxcharge.analysis.denoising.cancellation import Cancelled, cancel
 from fluxcharge.analysis.denoising.chunks import Chunk, chunks
-from fluxcharge.analysis.denoising.effort import Effort, Request, choose_effort, least_seconds
-from fluxcharge.analysis.denoising.estimate import CircuitSums, best_estimates, group_costs
-from fluxcharge.analysis.denoising.learning.checks import LARGEST_SIZE
-from fluxcharge.analysis.denoising.learning.evidence import Evidence, gather, sources_of
-from fluxcharge.analysis.denoising.learning.fault_rates import faults_and_suspects
+from fluxcharge.analysis.denoising.effort import (
+    Effort,
+    Outlook,
+    Request,
+    choose_effort,
+    least_seconds,
+)
+from fluxcharge.analysis.denoising.learning.checks import LARGEST_SIZE, gather
+from fluxcharge.analysis.denoising.learning.evidence import Evidence
 from fluxcharge.analysis.denoising.learning.periods import FittedScales, LearnedNoise, Learner
+from fluxcharge.analysis.denoising.outcome import outcome
+from fluxcharge.analysis.denoising.resampling import CircuitSums, Resampled, resample
 from fluxcharge.analysis.options import Options
-from fluxcharge.analysis.results.denoising import Denoised, DenoisedControl, Denoising, NoisePeriod
+from fluxcharge.analysis.results.denoising import Denoised
 from fluxcharge.analysis.summary import Summary
 from fluxcharge.errors import InputError
-from fluxcharge.model.records import ORDINARY, Batch, PoolKey
-from fluxcharge.noise.pauli.program import Source
+from fluxcharge.model.records import Batch, PoolKey
 from fluxcharge.noise.settings.learned import Scales
-from fluxcharge.stats.intervals import Estimate
 from fluxcharge.support.arrays import Floats, Integers
 from fluxcharge.support.progress import Progress
 from fluxcharge.support.workers import Workers
 
 _QUICK = 30.0  # modelled seconds for all points together
-WIDEST = 0.5  # a larger half-width says nothing
 
 
 class _Point(NamedTuple):
-    """One whose noise is learned, while its circuits are being cancelled."""
+    """One whose noise is learned, while its circuits are being resampled."""
 
     summary: Summary
     noise: LearnedNoise
@@ -67,13 +68,13 @@ class Denoiser:
             return results | dict.fromkeys(chosen, skipped)
         circuits = sum(summary.circuits for summary in chosen.values())
         with self.progress.bar("Denoising", 2 * circuits) as advance:
-            return results | dict(self._cancel_all(chosen, advance))
+            return results | dict(self._resample_all(chosen, advance))
 
     def _chunks(self, chosen: Mapping[PoolKey, Summary]) -> Iterator[Chunk]:
         batches = (batch for batch in self.read() if batch.key in chosen)
         return chunks(batches, lambda batch: self.options_for(batch).noise.calibration)
 
-    def _cancel_all(
+    def _resample_all(
         self, chosen: Mapping[PoolKey, Summary], advance: Callable[[int], None]
     ) -> Iterator[tuple[PoolKey, Denoised]]:
         """Finish each point as soon as its circuits are in, so that few are held at once.
@@ -92,11 +93,11 @@ class Denoiser:
                 scales = noise.scales_for(chunk.places)
                 yield chunk, noise.totals.groups, scales, _decoder(summary), effort
 
-        for key, part in self.workers.map(_cancel, work()):
+        for key, part in self.workers.map(_resample, work()):
             points[key].sums.add(part)
             advance(len(part.values))
             if points[key].sums.circuits == chosen[key].circuits:
-                yield key, _result(points.pop(key))
+                yield key, outcome(*points.pop(key))
 
     def _learn_all(
         self, chosen: Mapping[PoolKey, Summary], advance: Callable[[int], None]
@@ -109,15 +110,16 @@ class Denoiser:
                 yield key, learners.pop(key).result()
 
     def _begin(self, summary: Summary, noise: LearnedNoise) -> _Point:
-        effort = choose_effort(
-            self.request,
-            # The series must converge in the noisiest period too.
-            faults=max(period.faults_in_a_shot for period in _periods(noise)),
-            decode_seconds=decode_seconds(summary.key, _decoder(summary)),
-            circuits=summary.circuits,
+        outlook = Outlook(
+            # The series must converge in the noisiest part too.
+            faults=max(faults for _, faults in noise.steady_parts),
+            level_variance=noise.level_variance,
+            response=summary.response.mean,
             control=summary.control.mean,
             stderr=summary.response.estimate().stderr,
         )
+        each_seconds = decode_seconds(summary.key, _decoder(summary))
+        effort = choose_effort(self.request, outlook, each_seconds, summary.circuits)
         return _Point(summary, noise, effort, CircuitSums(noise, summary.sample.seeds))
 
 
@@ -143,9 +145,9 @@ def _gather(chunk: Chunk) -> tuple[PoolKey, Evidence]:
     return chunk.batch.key, gather(chunk)
 
 
-def _cancel(work: tuple[Chunk, Integers, Floats, Decoder, Effort]) -> tuple[PoolKey, Cancelled]:
+def _resample(work: tuple[Chunk, Integers, Floats, Decoder, Effort]) -> tuple[PoolKey, Resampled]:
     chunk = work[0]
-    return chunk.batch.key, cancel(*work)
+    return chunk.batch.key, resample(*work)
 
 
 def _decoder(summary: Summary) -> Decoder:
@@ -165,81 +167,3 @@ def _obstacle(summary: Summary) -> found.NotDenoised | None:
     if summary.control.sign() <= 0:
         return found.NothingToRestore()
     return None
-
-
-def _periods(noise: LearnedNoise) -> tuple[NoisePeriod, ...]:
-    return tuple(
-        NoisePeriod(
-            first=period.circuits.start,
-            circuits=len(period.circuits),
-            faults_in_a_shot=noise.totals.faults_in_a_shot(period.fit.scales),
-        )
-        for period in noise.periods
-    )
-
-
-def _result(point: _Point) -> Denoised:
-    summary, noise, effort, sums = point
-    best = best_estimates(sums, noise, effort.reach)
-    if best and best.response.half_width > WIDEST:
-        best = None
-
-    costs = group_costs(sums, best.response.gain if best else 1)
-    faults, suspects = faults_and_suspects(
-        noise.totals, noise.average, costs, summary.key.measurements
-    )
-    faults_in_a_shot = noise.totals.faults_in_a_shot(noise.average.scales)
-    denoising = Denoising(
-        control=None,
-        method=None,
-        undone=None,
-        overhead=math.exp(min(2 * faults_in_a_shot, 700)),
-        misfit=noise.misfit.chi_squared.value,
-        model="ring" if Source.SITE_DEPHASING in sources_of(noise.totals.groups) else "circuits",
-        decodes=round(effort.decodes * sums.circuits),
-        suspects=suspects,
-        faults=faults,
-        periods=_periods(noise),
-    )
-    if best is None:
-        return Denoised(denoising=denoising, missing=found.IntervalTooWide(faults_in_a_shot))
-
-    zero_noise = best.control.zero_noise
-    deviations = (sums.sampled_controls - sums.means(ORDINARY)) @ zero_noise.weights
-    return Denoised(
-        response=_no_narrower(best.response.estimate, summary.response.estimate()),
-        denoising=replace(
-            denoising,
-            control=_no_narrower(best.control.estimate, summary.control.estimate()),
-            method="exact" if best.share == 1 else "extrapolated",
-            undone=best.share,
-        ),
-        cautions=tuple(_cautions(summary, noise)),
-        control=DenoisedControl(
-            estimate=best.control.estimate,
-            of_circuits=zero_noise.value + deviations,
-            fit_error=best.control.fit_error,
-            systematic=zero_noise.systematic,
-            shots=summary.shots,
-            circuits=summary.circuits,
-        ),
-    )
-
-
-def _cautions(summary: Summary, noise: LearnedNoise) -> Iterator[found.Caution]:
-    if noise.misfit.too_large:
-        yield found.ChecksMisfit(twirled=summary.options.twirled)
-    levels = [period.faults_in_a_shot for period in _periods(noise)]
-    if len(levels) > 1:
-        yield found.NoiseChanged(len(levels), min(levels), max(levels))
-    key = summary.key
-    per_measurement = summary.steps["J"] / (summary.circuits * key.measurements)
-    if strong := guards.strong_interactions(key.size, key.coupling, per_measurement):
-        yield strong
-
-
-def _no_narrower(denoised: Estimate, raw: Estimate) -> Estimate:
-    """Unlike a normal interval, the raw one allows for rare bad circuits that were not seen."""
-    low = min(denoised.low, denoised.value - (raw.value - raw.low))
-    high = max(denoised.high, denoised.value + (raw.high - raw.value))
-    return replace(denoised, low=low, high=high)

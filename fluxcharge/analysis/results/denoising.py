@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from fluxcharge.analysis.findings import Caution, NotDenoised
+from fluxcharge.analysis.findings import Caution, MisfitPattern, NotDenoised
 from fluxcharge.stats.intervals import Estimate, normal
 from fluxcharge.support.arrays import Floats
 
@@ -14,10 +14,12 @@ class Fault:
     """One kind of fault on one site, qubit or coupler.
 
     Attributes:
-        kind: "dephasing", "bit_flip", "gate", "readout", "reset" or "preparation".
+        kind: "dephasing", "bit_flip", "gate", "readout", "reset", "preparation" or "leakage".
         rate: Its chance at each gate, reading or reset. For dephasing and bit flips it is the
             chance for each measurement of the circuit, as in a noise file. The interval reaches
             down to 0 if the records cannot tell this fault from another.
+            Leakage has its chance for each reading of an ancilla, or each gate of another qubit.
+        lifetime: The mean seconds for which a leaked qubit stays so, where times are known.
         reported: The vendor's figure for the same chance.
         cost: How much of |W| it takes away.
         charge_flips: How often, in a shot, it flips the charge of A or of B.
@@ -30,6 +32,7 @@ class Fault:
     reported: float | None
     cost: float
     charge_flips: float
+    lifetime: Estimate | None = None
 
     @property
     def place(self) -> str:
@@ -75,19 +78,64 @@ class NoisePeriod:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Block:
+    """A stretch of a point's circuits, from number `first`, with its W before denoising."""
+
+    first: int
+    circuits: int
+    response: Estimate
+    faults_in_a_shot: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class AtNoise:
+    """W at some amount of `noise`, where 1 is the device's own and 0 is none."""
+
+    noise: float
+    response: Estimate
+
+
+@dataclass(frozen=True, kw_only=True)
+class CheckBin:
+    """Parity checks that the fit did not see, and the share of their mean that noise left."""
+
+    predicted: float
+    measured: Estimate
+
+
+@dataclass(frozen=True, kw_only=True)
+class FlipCause:
+    """A kind of fault, and its share of the charge flips."""
+
+    kind: str
+    share: Estimate
+
+
+@dataclass(frozen=True, kw_only=True)
 class Denoising:
     """How the noise was learned and removed.
 
     Attributes:
         control: The denoised W0. If the model fits, it meets the noiseless W0.
-        method: "exact" inverts all the noise. "extrapolated" inverts the share `undone`, and
-            extends log W from there; its interval includes the error of that step.
+        method: "exact" inverts the noise. "extrapolated" adds noise, and follows W back to none.
+        undone: The share of the noise that was inverted: 1 if exact, and else 0.
+        trusted: Whether there is a value, and neither the parity checks nor W0 speak against it.
+        model_error: The part of W's standard error that is for the misfit of the long checks.
+        systematic: The part of W's half-width that is for the extrapolation.
         overhead: gamma = exp(2 lambda) of the exact inverse, for lambda faults in a shot.
         misfit: Chi-squared per parity check, on checks that the fit did not see. 1 is ideal.
+        misfit_pattern: What a clear misfit looks like: "drift", "one place" (the `misfit_place`),
+            "noisy shots" or "scatter".
         model: "circuits" if the faults are those of the compiled circuits, and else "ring".
         decodes: How many changed records were decoded.
-        faults: The learned rates, the most costly first. They are means over the run.
+        faults: The learned rates, the most costly first. They are means over the run. Leakage is
+            among them if the checks show any.
+        charge_flip_causes: The kinds of fault that flip the charge, the most first.
+        shot_variation: The standard deviation of a shot's level of noise, whose mean is 1.
         periods: The stretches that were given rates of their own. Steady noise has one.
+        along_run: W and the faults in a shot, for equal blocks of circuits in the order of the run.
+        against_noise: W at each amount of noise, from none upwards.
+        checks: The measured against the predicted parity checks.
     """
 
     control: Estimate | None
@@ -100,6 +148,17 @@ class Denoising:
     suspects: tuple[Suspect, ...]
     faults: tuple[Fault, ...]
     periods: tuple[NoisePeriod, ...] = ()
+    # A result that was stored by release 0.2.0 has none of these.
+    trusted: bool | None = None
+    model_error: float | None = None
+    systematic: float | None = None
+    misfit_pattern: MisfitPattern | None = None
+    misfit_place: str | None = None
+    charge_flip_causes: tuple[FlipCause, ...] = ()
+    shot_variation: Estimate | None = None
+    along_run: tuple[Block, ...] = ()
+    against_noise: tuple[AtNoise, ...] = ()
+    checks: tuple[CheckBin, ...] = ()
 
     @property
     def costs(self) -> dict[str, float]:

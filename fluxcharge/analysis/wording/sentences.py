@@ -82,6 +82,16 @@ def _limit(losses: found.Losses, gap: Gap) -> str:
     return f"{gap.cause[0].upper()}{gap.cause[1:]} limits W most, {size}; {gap.remedy}."
 
 
+def misfit_looks_like(pattern: found.MisfitPattern, place: str | None) -> str:
+    """Return a sentence on what the model of the noise leaves out."""
+    return {
+        "drift": "The misfit looks like drift that is too fast for the rates to follow.",
+        "one place": f"The misfit is mostly at {place}.",
+        "noisy shots": "The misfit looks like bursts, which spoil some shots and spare the rest.",
+        "scatter": "The misfit differs from circuit to circuit, as coherent errors do.",
+    }[pattern]
+
+
 def sentence(finding: found.NoVerdict | found.NotDenoised | found.Caution) -> str:
     """Return what the user is told of a finding."""
     match finding:
@@ -155,11 +165,10 @@ def sentence(finding: found.NoVerdict | found.NotDenoised | found.Caution) -> st
                 f"With {faults:.1f} faults in a shot, the interval would say nothing. It takes "
                 "more shots, a shorter circuit, or more --denoise-seconds."
             )
-        case found.ChecksMisfit(twirled):
+        case found.ChecksMisfit(twirled, pattern, place):
             text = (
                 "The learned faults do not describe the parity checks, so do not trust the "
-                "denoised value. Coherent errors, and qubits that leave their two levels, are "
-                "outside the model."
+                f"denoised value. {misfit_looks_like(pattern or 'scatter', place)}"
             )
             return text if twirled else f"{text} If the circuits were not twirled, try --twirl."
         case found.NoiseChanged(periods, fewest, most):

@@ -15,7 +15,7 @@ from qiskit.transpiler import InstructionProperties, Target
 from fluxcharge.backends.identity import Identity, calibration_digest, chip_name
 from fluxcharge.backends.simulators.emulation import Emulator
 from fluxcharge.backends.simulators.on_chip import DeviceSimulator
-from fluxcharge.circuits.compiler.pipeline import Compiled
+from fluxcharge.circuits.compiler.compiled import Compiled
 from fluxcharge.circuits.compiler.strategies import strategy_for
 from fluxcharge.circuits.device import Device
 from fluxcharge.circuits.sending import checked_circuit

@@ -15,8 +15,10 @@ from fluxcharge.model.wiring import Wiring
 from fluxcharge.noise.instruments import pauli_basis, pull_back
 from fluxcharge.noise.noisy_circuit import Channel, NoisyOps
 from fluxcharge.noise.pauli.frames import Frames, draw_frames, misread
+from fluxcharge.noise.pauli.hidden_frames import draw_hidden_frames
 from fluxcharge.noise.pauli.program import Program
 from fluxcharge.noise.pauli.ring_programs import chances_of, noise_file_pieces
+from fluxcharge.noise.settings.hidden import HiddenNoise
 from fluxcharge.support.arrays import Bits, Floats, Integers
 from fluxcharge.support.machine import check_memory, thread_count
 
@@ -44,8 +46,25 @@ def task_frames(task: Task, program: Program, pieces: Integers) -> Frames:
         shots=task.experiment.shots,
         size=task.point.size,
         bits=task.point.measurements + 2 * task.point.size,
-        interactions=int((kind_of(task.steps) == J).sum(axis=1).max()),
+        interactions=_most_interactions(task),
     )
+
+
+def hidden_frames(task: Task, program: Program, hidden: HiddenNoise) -> tuple[Frames, Bits]:
+    """Draw the leakage, the noisy shots and the drift of a task's compiled circuits."""
+    return draw_hidden_frames(
+        program,
+        hidden,
+        task.circuits,
+        task.draws.seeds("hidden"),
+        shots=task.experiment.shots,
+        bits=task.point.measurements + 2 * task.point.size,
+        interactions=_most_interactions(task),
+    )
+
+
+def _most_interactions(task: Task) -> int:
+    return int((kind_of(task.steps) == J).sum(axis=1).max())
 
 
 def noisy_samples(task: Task, wiring: Wiring, frames: Frames | None, confusion: Floats) -> Samples:

@@ -5,11 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from fluxcharge.backends.simulators.device_model import DeviceModel
-from fluxcharge.backends.simulators.native import noisy_samples, sampling_seconds, task_frames
+from fluxcharge.backends.simulators.native import (
+    hidden_frames,
+    noisy_samples,
+    sampling_seconds,
+    task_frames,
+)
+from fluxcharge.circuits.compiler.compiled import Compiled, wiring_of
 from fluxcharge.circuits.compiler.faults import FaultTranslator
-from fluxcharge.circuits.compiler.pipeline import Compiled, wiring_of
 from fluxcharge.circuits.device import Device
 from fluxcharge.experiments.task import Samples, Task
+from fluxcharge.noise.pauli.frames import Frames
+from fluxcharge.noise.settings.hidden import HiddenNoise
 from fluxcharge.support.arrays import Bits, Floats
 
 _SECONDS_TO_COMPILE = 1.5e-3  # a measurement
@@ -32,16 +39,24 @@ class NativeDevice(DeviceModel):
     def sample(self, task: Task) -> Samples:
         """Compile the task's circuits, and sample them."""
         compiled = self.compiler.compile(task)
-        bits = predicted_bits(self.actual, task, list(map(self.disturb, compiled)))
+        bits = predicted_bits(
+            self.actual, task, list(map(self.disturb, compiled)), task.experiment.hidden_noise
+        )
         return self.compiler.samples(task, bits, compiled)
 
 
-def predicted_bits(device: Device, task: Task, compiled: Sequence[Compiled]) -> Bits:
-    """Return the raw bits of compiled circuits under a device's noise."""
+def predicted_bits(
+    device: Device, task: Task, compiled: Sequence[Compiled], hidden: HiddenNoise | None = None
+) -> Bits:
+    """Return the raw bits of compiled circuits under a device's noise, and any that varies."""
     program = FaultTranslator(device).programs([each.slots for each in compiled], task)
     frames = task_frames(task, program, pieces=np.arange(len(compiled))[:, None])
     confusion = np.array([_confusion(each, device) for each in compiled])
-    return noisy_samples(task, wiring_of(compiled), frames, confusion).bits
+    if not hidden or not hidden.varies:
+        return noisy_samples(task, wiring_of(compiled), frames, confusion).bits
+    more, stuck = hidden_frames(task, program, hidden)
+    both = Frames(frames.flipped ^ more.flipped, frames.reversed ^ more.reversed)
+    return noisy_samples(task, wiring_of(compiled), both, confusion).bits | stuck
 
 
 def _confusion(compiled: Compiled, device: Device) -> Floats:

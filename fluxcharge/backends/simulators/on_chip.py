@@ -8,7 +8,7 @@ from qiskit import QuantumCircuit
 
 from fluxcharge.backends.interfaces import Simulator
 from fluxcharge.backends.on_device import OnDevice
-from fluxcharge.circuits.compiler.pipeline import Compiled
+from fluxcharge.circuits.compiler.compiled import Compiled
 from fluxcharge.circuits.sending import checked_circuit
 from fluxcharge.experiments.task import Samples, Task
 from fluxcharge.model.gates import Op

@@ -19,7 +19,8 @@ from fluxcharge.backends.identity import Identity, calibration_digest, digest
 from fluxcharge.backends.simulators.aer import forked, statevector_seconds
 from fluxcharge.backends.simulators.emulation import ModelEmulator
 from fluxcharge.backends.simulators.on_chip import DeviceSimulator
-from fluxcharge.circuits.compiler.pipeline import Compiled, Compiler
+from fluxcharge.circuits.compiler.compiled import Compiled
+from fluxcharge.circuits.compiler.pipeline import Compiler
 from fluxcharge.circuits.compiler.strategies.gate_count import GateCountStrategy
 from fluxcharge.circuits.device import Device
 from fluxcharge.circuits.layout.choice import placed_compiler

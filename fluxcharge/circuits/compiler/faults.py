@@ -53,7 +53,9 @@ class FaultTranslator:
             interaction = numbers.get(slot.op.step, NEXT)
             key = (slot.op, slot.seconds, interaction)
             if key not in self._known:
-                self._known[key] = as_rows(self.instructions(slot, interaction)).tobytes()
+                rows = as_rows(self.instructions(slot, interaction))
+                rows["seconds"][:1] = slot.seconds
+                self._known[key] = rows.tobytes()
             parts.append(self._known[key])
         return Program.of_rows(np.frombuffer(bytearray().join(parts), ROW))
 

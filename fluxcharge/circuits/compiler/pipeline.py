@@ -21,8 +21,6 @@ from fluxcharge.model.placement import Placement
 from fluxcharge.noise.noisy_circuit import Trial
 from fluxcharge.support.arrays import Bits
 
-__all__ = ["Compiled", "Compiler", "wiring_of"]
-
 
 class Compiler:
     """Compiles an experiment's circuits. `placed_compiler` makes one that has its placements.

@@ -3,13 +3,15 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from functools import cache
+from statistics import fmean
 
 import numpy as np
 from qiskit import QuantumCircuit
 
 from fluxcharge.circuits.builder import append_ops
+from fluxcharge.circuits.compiler.compiled import Compiled
 from fluxcharge.circuits.compiler.lowering import Slot
-from fluxcharge.circuits.compiler.pipeline import Compiled, Compiler
+from fluxcharge.circuits.compiler.pipeline import Compiler
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.task import Task
 from fluxcharge.model.gates import Op, input_ops, step_ops
@@ -63,6 +65,7 @@ def compiled_deviations(
         deltas={kind: errors[kind] / max(counts[kind], 1) for kind in ("preparation", *"XKJ")},
         basis=basis,
         data_error=min(on_data / (len(task.circuits) * size * measurements), 0.75),
+        circuit_seconds=fmean(compiled.seconds for compiled in circuits) or None,
     )
 
 

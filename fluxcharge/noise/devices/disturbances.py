@@ -9,8 +9,8 @@ import numpy as np
 from qiskit.circuit import Instruction
 
 from fluxcharge.circuits.cliffords import MATRICES
+from fluxcharge.circuits.compiler.compiled import Compiled
 from fluxcharge.circuits.compiler.lowering import Slot
-from fluxcharge.circuits.compiler.pipeline import Compiled
 from fluxcharge.circuits.device import Device
 from fluxcharge.model.gates import Op
 from fluxcharge.noise.settings.hidden import HiddenNoise

@@ -20,10 +20,11 @@ from fluxcharge.noise.pauli.program import (
     PAULI_Z,
     Opcode,
     Program,
+    Row,
     Rows,
 )
 from fluxcharge.support.arrays import Bits, Floats, Integers
-from fluxcharge.support.jit import count_bits, helper, kernel, uniform, wide
+from fluxcharge.support.jit import count_bits, helper, inlined, kernel, uniform, wide
 from fluxcharge.support.machine import for_slices
 
 # A channel's errors are tried in the order I, X, Y, Z. Seeded runs depend on it.
@@ -110,19 +111,10 @@ def _follow(
                             pair = _struck(rows, index, luck)
                             frame[a] ^= pair & 3
                             frame[b] ^= pair >> 2
-                elif row.opcode == Opcode.CLIFFORD:
-                    frame[a] = (frame[a] & 1) * row.x_image ^ (frame[a] >> 1) * row.z_image
-                elif row.opcode == Opcode.CZ:
-                    frame[a] ^= (frame[b] & 1) * PAULI_Z
-                    frame[b] ^= (frame[a] & 1) * PAULI_Z
                 elif row.opcode == Opcode.MEASURE:
-                    frame[a] &= PAULI_X
+                    through_gate(frame, row)
                     flipped[shot, next_bit if row.number == NEXT else row.number] = frame[a]
                     next_bit += row.number == NEXT
-                elif row.opcode == Opcode.RESET:
-                    frame[a] = 0
-                elif row.opcode == Opcode.ROTATION:
-                    frame[a] ^= ((frame[a] ^ frame[b]) & 1) * PAULI_Y
                 elif row.opcode == Opcode.INTERACTION:
                     number = next_interaction if row.number == NEXT else row.number
                     turned[shot, number] = (frame[a] ^ frame[b]) & 1
@@ -132,6 +124,25 @@ def _follow(
                     angle = row.angle * _normal(seed, origin + (1 << 31) + 2 * wide(a))
                     if uniform(seed, position) < math.sin(angle / 2) ** 2:
                         frame[a] ^= PAULI_Z
+                else:
+                    through_gate(frame, row)
+
+
+@inlined
+def through_gate(frame: Integers, row: Row) -> None:
+    """Carry a frame through a gate, a reading or a reset. Anything else leaves it as it is."""
+    a, b = row.qubit, row.other
+    if row.opcode == Opcode.CLIFFORD:
+        frame[a] = (frame[a] & 1) * row.x_image ^ (frame[a] >> 1) * row.z_image
+    elif row.opcode == Opcode.CZ:
+        frame[a] ^= (frame[b] & 1) * PAULI_Z
+        frame[b] ^= (frame[a] & 1) * PAULI_Z
+    elif row.opcode == Opcode.ROTATION:
+        frame[a] ^= ((frame[a] ^ frame[b]) & 1) * PAULI_Y
+    elif row.opcode == Opcode.MEASURE:
+        frame[a] &= PAULI_X
+    elif row.opcode == Opcode.RESET:
+        frame[a] = 0
 
 
 @helper

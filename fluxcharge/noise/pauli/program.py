@@ -47,6 +47,7 @@ class Traits(NamedTuple):
         idle: Whether its rate is told for each measurement of the circuit, and not for each place.
         on_site: Whether it is placed by the sites of the ring, and not by physical qubits.
         shares_places: Whether the other sources of its kind strike at the very same places.
+        lasts: Whether it is a spell of leakage. Its second place then numbers its lifetime.
     """
 
     kind: str = ""
@@ -55,6 +56,7 @@ class Traits(NamedTuple):
     idle: bool = False
     on_site: bool = False
     shares_places: bool = False
+    lasts: bool = False
 
 
 _NO_TRAITS = Traits()
@@ -88,6 +90,13 @@ class Source(IntEnum):
     SITE_GATE_Z = 12, _AT_SITE_GATES
     SITE_GATE_Y = 13, _AT_SITE_GATES
     SITE_GATE_AND_OUTCOME = 14, _AT_SITE_GATES
+    # Spells have no instructions of their own: spells.py finds them from the gates.
+    LEAKAGE = 15, Traits("leakage", 1e-4, shares_places=True, lasts=True)
+    SCRAMBLING_LEAKAGE = 16, Traits("leakage", 2e-5, shares_places=True, lasts=True)
+    GATE_LEAKAGE = 17, Traits("leakage", 5e-6, shares_places=True, lasts=True)
+    SITE_LEAKAGE = 18, Traits("leakage", 5e-6, on_site=True, shares_places=True, lasts=True)
+    # No fault, but the variance of a shot's level of noise. It must stay the last.
+    SHOT_LEVELS = 127, Traits("", 0.02)
 
 
 class Instruction(NamedTuple):
@@ -102,6 +111,7 @@ class Instruction(NamedTuple):
         source: With `place` and `second_place`, it names the group of faults that share one learned
             rate. A fault with no source is sampled, but neither stored nor learned.
         rate: The rate that a fit starts from, and `reported` is that which the vendor states.
+        seconds: How long it takes, where a simulator needs that. It is not stored.
     """
 
     opcode: Opcode
@@ -119,6 +129,7 @@ class Instruction(NamedTuple):
     reported: float = 0.0
     chance: float = 0.0
     angle: float = 0.0
+    seconds: float = 0.0
 
 
 # An `Instruction` as a row of an array, which kernels can read.
@@ -138,9 +149,11 @@ _TYPES = {
     "reported": "f4",
     "chance": "f8",
     "angle": "f8",
+    "seconds": "f4",
 }
 ROW = np.dtype([(name, _TYPES[name]) for name in Instruction._fields])
 Rows: TypeAlias = NDArray[Any]
+Row: TypeAlias = Any  # one of them, whose fields a kernel reads as attributes
 
 
 def as_rows(instructions: Iterable[Instruction]) -> Rows:

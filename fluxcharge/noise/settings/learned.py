@@ -25,7 +25,7 @@ class Scales(Protocol):
 
 
 def _known_kind(kind: str) -> str:
-    kinds = sorted({source.traits.kind for source in Source if not source.traits.on_site})
+    kinds = sorted({source.traits.kind for source in Source if not source.traits.on_site} - {""})
     if kind not in kinds:
         raise ValueError(f"should be one of {', '.join(kinds)}")
     return kind

@@ -7,7 +7,8 @@ import numpy as np
 from fluxcharge.backends.hardware.files import FileExchange
 from fluxcharge.calibration.suites import suite_task
 from fluxcharge.circuits.builder import task_circuits
-from fluxcharge.circuits.compiler.pipeline import Compiled, Compiler, wiring_of
+from fluxcharge.circuits.compiler.compiled import Compiled, wiring_of
+from fluxcharge.circuits.compiler.pipeline import Compiler
 from fluxcharge.circuits.sending import circuit_to_send, qasm_text
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import Experiment

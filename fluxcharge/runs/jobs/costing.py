@@ -17,7 +17,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 from fluxcharge.backends.interfaces import Compiling
 from fluxcharge.calibration.suites import suite_task
-from fluxcharge.circuits.compiler.pipeline import Compiled, Compiler
+from fluxcharge.circuits.compiler.compiled import Compiled
+from fluxcharge.circuits.compiler.pipeline import Compiler
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.task import Task
 from fluxcharge.runs.storage.calibrations import suite_of

@@ -11,7 +11,8 @@ from qiskit import QuantumCircuit
 
 from fluxcharge.backends.hardware.queue import Queue, Submission
 from fluxcharge.calibration.suites import suite_task
-from fluxcharge.circuits.compiler.pipeline import Compiled, Compiler
+from fluxcharge.circuits.compiler.compiled import Compiled
+from fluxcharge.circuits.compiler.pipeline import Compiler
 from fluxcharge.circuits.sending import (
     circuit_to_send,
     known_answer_ops,

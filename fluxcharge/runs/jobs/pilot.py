@@ -7,7 +7,8 @@ import numpy as np
 from fluxcharge.analysis.decoders.noiseless import label_products
 from fluxcharge.backends.simulators.native import sampling_seconds
 from fluxcharge.backends.simulators.native_device import predicted_bits
-from fluxcharge.circuits.compiler.pipeline import Compiler, wiring_of
+from fluxcharge.circuits.compiler.compiled import wiring_of
+from fluxcharge.circuits.compiler.pipeline import Compiler
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.task import Task
 from fluxcharge.model.records import ORDINARY, Batch

@@ -12,7 +12,7 @@ from contextlib import suppress
 from statistics import fmean
 
 from fluxcharge.backends.hardware.queue import ServiceTiming
-from fluxcharge.circuits.compiler.pipeline import Compiled
+from fluxcharge.circuits.compiler.compiled import Compiled
 from fluxcharge.circuits.device import Device
 from fluxcharge.errors import InputError
 from fluxcharge.runs.jobs.costing import interleaved, small_enough_to_time

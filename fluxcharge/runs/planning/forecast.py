@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 from fluxcharge.analysis.decoders.costs import decode_seconds
 from fluxcharge.analysis.decoders.noiseless import GaussianDecoder
-from fluxcharge.analysis.denoising import effort
 from fluxcharge.analysis.denoising.chunks import chunks
+from fluxcharge.analysis.denoising.effort import Outlook, Request, choose_effort
+from fluxcharge.analysis.denoising.estimate import PARABOLA_ERROR
 from fluxcharge.model.records import Batch, PoolKey
 from fluxcharge.stats.intervals import Z95, Estimate
 
 _SAMPLE_CIRCUITS = 8
 _SHOT_SPREAD, _SHOT_POWER = 0.9, 1.3  # a denoised shot has the spread 0.9 gain^1.3
-_SYSTEMATIC = 0.11  # of the extrapolated part of log W
 _WIDEST = 0.5
 
 
@@ -47,14 +47,15 @@ def forecast(signal: Signal, key: PoolKey, circuits: int, shots: int) -> Estimat
     if signal.kept <= 0:
         return None
     gain, size = max(1 / signal.kept, 1.0), abs(signal.noiseless)
-    decodes = effort.USUAL_SECONDS / decode_seconds(key, GaussianDecoder())
-    reach = effort.best_reach(signal.faults, decodes, signal.kept)
-    resampling = effort.resampling_error(signal.faults, reach, decodes)
-    if reach < 1:
-        resampling *= gain ** (1 - reach) * (1 + reach) / (2 * reach**2)
     shot = _SHOT_SPREAD * gain**_SHOT_POWER * math.sqrt(1 - min(size / gain, 0.99) ** 2)
-    stderr = math.sqrt((signal.scatter + shot**2 / shots) / circuits + resampling**2)
-    half = Z95 * stderr + _SYSTEMATIC * (1 - reach) * size * math.log(gain)
+    of_shots = math.sqrt((signal.scatter + shot**2 / shots) / circuits)
+    outlook = Outlook(signal.faults, 0.0, size / gain, signal.kept, max(of_shots / gain, 1e-9))
+    effort = choose_effort(Request(True), outlook, decode_seconds(key, GaussianDecoder()), circuits)
+    resampling = outlook.error_of_one_decode(exact=effort.exact) / math.sqrt(
+        effort.decodes * circuits
+    )
+    stderr = math.hypot(of_shots, resampling)
+    half = Z95 * stderr + (0 if effort.exact else PARABOLA_ERROR * size * math.log(gain))
     if half > _WIDEST:
         return None
     return Estimate(signal.noiseless, stderr, signal.noiseless - half, signal.noiseless + half)

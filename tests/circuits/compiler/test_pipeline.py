@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fluxcharge
-from fluxcharge.circuits.compiler.pipeline import wiring_of
+from fluxcharge.circuits.compiler.compiled import wiring_of
 from fluxcharge.circuits.device import Device
 from fluxcharge.circuits.layout.choice import placed_compiler
 from fluxcharge.circuits.sending import checked_circuit

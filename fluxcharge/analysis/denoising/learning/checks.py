@@ -12,21 +12,91 @@ found exactly, by carrying the check's operator back to the start in the Heisenb
 """
 
 import math
+from itertools import starmap
 
 import numpy as np
 
-from fluxcharge.model.schedule import PAD, J, K, X
+from fluxcharge.analysis.denoising.chunks import Chunk, CircuitShots
+from fluxcharge.analysis.denoising.learning.evidence import (
+    CircuitChecks,
+    Evidence,
+    Shape,
+    evidence_of,
+    measured_means,
+)
+from fluxcharge.model.schedule import PAD, J, K, X, kind_of, measured_codes, site_of
 from fluxcharge.support.arrays import Bits, Complexes, Floats, Integers
 from fluxcharge.support.jit import count_bits, helper, kernel, wide
 
 LARGEST_SIZE = 64  # a Pauli string is held in two words
 CHARGES = 3  # the first checks: the charge of A, of B, and their product
 _MOST_TERMS, _NEGLIGIBLE = 256, 1e-4
+_WEAKEST = 0.05  # a check with a smaller noiseless mean tells almost nothing
+_EACH_SHAPE = 8  # long checks of a circuit
+
+
+def find_checks(size: int, measured: Integers) -> Bits:
+    """Return `checks[check, column]` for the inputs, the measurements and the final readout."""
+    return _detectors(size, measured)[0]
+
+
+def with_long_checks(size: int, measured: Integers, seed: int) -> tuple[Bits, Integers]:
+    """Return those checks and some random products of them, with the `Shape` of each.
+
+    Faults that come together cancel in a long check, as they do in W. So these show what single
+    detectors cannot.
+    """
+    checks, completed = _detectors(size, measured)
+    bits = np.flatnonzero(completed >= 0)
+    codes = np.concatenate((measured, 4 * np.arange(size) + X))[bits - size]
+    sites, chains = site_of(codes), (site_of(codes) + (kind_of(codes) == K)) % 2
+    when = np.linspace(0, 1, len(bits))
+
+    rng = np.random.default_rng(seed)
+    site, width, early, late, count, until = rng.random((6, _EACH_SHAPE, 1))
+    near = (sites - (site * size).astype(int)) % size <= 4 * width
+    local = near & (when >= early / 2) & (when <= 0.5 + late / 2)
+    scattered = rng.random((_EACH_SHAPE, len(bits))) * len(bits) < 3 + 6 * count
+    spanning = (chains == np.arange(_EACH_SHAPE)[:, None] % 2) & (when <= 0.2 + 0.7 * until)
+
+    factors = np.vstack((local, scattered, spanning)).astype(np.float32)
+    products = (factors @ checks[completed[bits]].astype(np.float32) % 2).astype(np.uint8)
+    shapes = np.repeat([Shape.LOCAL, Shape.SCATTERED, Shape.SPANNING], _EACH_SHAPE)
+    short = np.where(np.arange(len(checks)) < CHARGES, Shape.CHARGE, Shape.SHORT)
+    useful = products.any(axis=1)
+    return np.vstack((checks, products[useful])), np.concatenate((short, shapes[useful]))
+
+
+def ring_checks(circuit: CircuitShots, added_errors: Floats) -> CircuitChecks:
+    """Return what the fit needs of one circuit of the protocol."""
+    t = circuit.trajectories
+    bits, shapes = with_long_checks(t.size, measured_codes(t.steps)[0], circuit.seed)
+    means = noiseless_means(bits, t.steps[0], t.size, t.beta, t.coupling, circuit.shared_input)
+    useful = np.abs(means) > _WEAKEST
+    return CircuitChecks(
+        program=circuit.faults,
+        previous=circuit.previous,
+        bits=bits[useful],
+        shapes=shapes[useful],
+        noiseless=means[useful],
+        seen=measured_means(circuit.bits, bits[useful]),
+        shots=len(circuit.bits),
+        decoded_bits=t.size + t.measurements,
+        added_errors=added_errors,
+    )
+
+
+def gather(chunk: Chunk) -> Evidence:
+    """Return the evidence of a chunk."""
+    pairs = zip(chunk.circuits(), chunk.added_errors.mean(axis=2), strict=True)
+    last_read = chunk.batch.wired.qubits[:, -chunk.batch.key.size :]
+    qubits = np.where((last_read == last_read[0]).all(axis=0), last_read[0], -1)
+    return evidence_of(starmap(ring_checks, pairs), chunk.first, qubits)
 
 
 @kernel
-def find_checks(size: int, measured: Integers) -> Bits:
-    """Return `checks[check, column]` for the inputs, the measurements and the final readout.
+def _detectors(size: int, measured: Integers) -> tuple[Bits, Integers]:
+    """Return the checks, and for each bit the one that it completed, or -1.
 
     Projective measurements leave the X operators in clusters, of which only the product is known,
     and likewise the K. Measuring one joins the clusters of the two operators that it anticommutes
@@ -64,7 +134,7 @@ def find_checks(size: int, measured: Integers) -> Bits:
                 if known[own, earlier] and ends[earlier] >= 0 and n < len(checks) - columns:
                     checks[n] = known[own] ^ checks[ends[earlier]]
                     n += 1
-    return checks[:n]
+    return checks[:n], ends
 
 
 @helper

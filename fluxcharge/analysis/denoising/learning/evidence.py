@@ -1,35 +1,74 @@
-"""What a point's parity checks say of its faults, in the form that the fit takes.
+"""What parity checks say of a circuit's faults, in the form that the fit takes.
+
+Nothing here or in the fit knows of the ring: any Pauli program with known parities will do.
 
 Faults come in groups that share one unknown, such as the readout errors of one qubit. A group's
-*scale* is the factor between its true rate and the rate that the fit starts from.
+*scale* is the factor between its true rate and the rate that the fit starts from. One more unknown,
+the variance of a shot's level of noise, is kept as if it were the last group.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from enum import IntEnum
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from fluxcharge.analysis.denoising.chunks import Chunk, CircuitShots
-from fluxcharge.analysis.denoising.learning.checks import CHARGES, find_checks, noiseless_means
-from fluxcharge.model.schedule import measured_codes
-from fluxcharge.noise.pauli.masks import fault_masks, packed
-from fluxcharge.noise.pauli.program import ABSENT, Opcode, read_group
+from fluxcharge.noise.pauli.masks import fault_masks, own_bits, packed
+from fluxcharge.noise.pauli.program import ABSENT, Opcode, Program, Source, group_number, read_group
+from fluxcharge.noise.pauli.spells import spells_of
 from fluxcharge.support.arrays import Bits, Floats, Integers, Words
 from fluxcharge.support.jit import count_bits, helper, kernel, wide
 
-_WEAKEST = 0.05  # a check with a smaller noiseless mean tells almost nothing
+LEVELS = group_number(Source.SHOT_LEVELS, 0)
+
+
+class Shape(IntEnum):
+    """The kinds of check."""
+
+    SHORT = 0  # a detector, or the product of two
+    CHARGE = 1  # a conserved charge, from the input to the final readout
+    LOCAL = 2  # the product of the detectors in a patch of space and time
+    SCATTERED = 3  # the product of a few from anywhere
+    SPANNING = 4  # one that is as like W as can be. It tests the model, and is never fitted
+
+
+class CircuitChecks(NamedTuple):
+    """One circuit, with `bits[check, record bit]` and the other facts of each check.
+
+    Attributes:
+        previous: Its row of `Wiring.previous`.
+        noiseless: A check's mean with no faults, and `seen` is its mean over the `shots`.
+        decoded_bits: How many of the first bits a decoder uses.
+        added_errors: For each raw bit, the readout error that was added to make it symmetric.
+    """
+
+    program: Program
+    previous: Integers
+    bits: Bits
+    shapes: Integers
+    noiseless: Floats
+    seen: Floats
+    shots: int
+    decoded_bits: int
+    added_errors: Floats
+
+
+def level_variance(scales: Floats) -> float:
+    """Return v, the variance of a shot's level of noise."""
+    return Source.SHOT_LEVELS.traits.least_rate * float(scales[-1])
 
 
 @dataclass(frozen=True, eq=False)
 class Checks:
     """The parity checks of consecutive circuits. Each array has an entry for each check.
 
-    A fault of rate r multiplies the mean of each check that it flips by exp(-2 r). So
+    A fault of rate r multiplies the mean of each check that it flips by exp(-2 r). So a check has a
+    total rate l = level * design @ scales. Each shot multiplies all rates by a factor of its own,
+    which has a gamma distribution with mean 1 and variance v. On average over that,
 
-        mean = noiseless * exp(-2 design @ scales).
+        mean = noiseless * (1 + 2 l v)^(-1 / v),    which tends to noiseless * exp(-2 l).
 
     Attributes:
         groups: The number of the group in each column of `design`, in increasing order.
@@ -37,7 +76,7 @@ class Checks:
         noiseless: Its mean with no faults, and `seen` is its mean over the shots.
         shots: How often it was seen.
         circuit: The place of its circuit among those of the point.
-        is_charge: Whether it is a conserved charge.
+        level: The factor by which drift raises all rates in its circuit.
     """
 
     groups: Integers
@@ -46,7 +85,8 @@ class Checks:
     seen: Floats
     shots: Floats
     circuit: Integers
-    is_charge: NDArray[np.bool_]
+    shape: Integers
+    level: Floats
 
     @classmethod
     def join(cls, parts: Sequence["Checks"], groups: Integers) -> Self:
@@ -64,7 +104,8 @@ class Checks:
             seen=np.concatenate([part.seen for part in parts]),
             shots=np.concatenate([part.shots for part in parts]),
             circuit=np.concatenate([part.circuit for part in parts]),
-            is_charge=np.concatenate([part.is_charge for part in parts]),
+            shape=np.concatenate([part.shape for part in parts]),
+            level=np.concatenate([part.level for part in parts]),
         )
 
     @property
@@ -82,12 +123,38 @@ class Checks:
             seen=self.seen[rows],
             shots=self.shots[rows],
             circuit=self.circuit[rows],
-            is_charge=self.is_charge[rows],
+            shape=self.shape[rows],
+            level=self.level[rows],
         )
 
-    def predicted(self, scales: Floats) -> Floats:
+    @property
+    def fitted_shots(self) -> Floats:
+        """The weight of each check in the fit."""
+        return np.where(self.shape == Shape.SPANNING, 0.0, self.shots)
+
+    def predicted(self, scales: Floats) -> "Prediction":
         """Return the mean of each check. It stays short of 1, so that a likelihood is finite."""
-        return (1 - 1e-6) * self.noiseless.clip(-1, 1) * np.exp(-2 * (self.design @ scales))
+        rates, v = self.level * (self.design @ scales), level_variance(scales)
+        spread = 2 * rates * v
+        loss = np.log1p(spread) / v
+        means = (1 - 1e-6) * self.noiseless.clip(-1, 1) * np.exp(-loss)
+        by_rate = -2 * means / (1 + spread)
+        by_log_v = means * loss + by_rate * rates
+        return Prediction(means, loss, self.level * by_rate, by_log_v / scales[-1])
+
+
+class Prediction(NamedTuple):
+    """The means of some checks, and their derivatives.
+
+    Attributes:
+        loss: -log of the share of the noiseless mean that is kept.
+        by_rate: By `design @ scales`, and `by_variance` by the last scale, which sets v.
+    """
+
+    means: Floats
+    loss: Floats
+    by_rate: Floats
+    by_variance: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,76 +227,63 @@ def on_group_pairs(matrices: Floats, own: Integers, groups: Integers) -> Floats:
     return on_groups(on_groups(matrices, own, groups).swapaxes(-1, -2), own, groups)
 
 
-def gather(chunk: Chunk) -> Evidence:
-    """Return the evidence of a chunk."""
-    circuits = list(chunk.circuits())
-    groups_of_rows = [circuit.faults.groups() for circuit in circuits]
-    groups = np.unique(np.concatenate(groups_of_rows))
-    groups = groups[groups >= 0]
+def evidence_of(circuits: Iterable[CircuitChecks], first: int, qubits: Integers) -> Evidence:
+    """Return the evidence of consecutive circuits, from number `first`. `Totals` has `qubits`."""
+    parts = [_of_circuit(each, number, qubits) for number, each in enumerate(circuits, first)]
+    totals = sum((part.totals for part in parts[1:]), parts[0].totals)
+    return Evidence(Checks.join([part.checks for part in parts], totals.groups), totals)
 
-    designs, noiseless, seen, kept_checks, sums = [], [], [], [], []
-    for row, circuit in enumerate(circuits):
-        column_of_row = np.searchsorted(groups, groups_of_rows[row])
-        design, own_noiseless, own_seen = _checks_of(circuit, column_of_row, len(groups))
-        sums.append(_sums_of(circuit, column_of_row, design, chunk.added_errors[row].mean(axis=1)))
-        kept = np.flatnonzero(np.abs(own_noiseless) > _WEAKEST)
-        designs.append(sparse.csr_array(design[kept]))
-        noiseless.append(own_noiseless[kept])
-        seen.append(own_seen[kept])
-        kept_checks.append(kept)
 
-    counts = [len(kept) for kept in kept_checks]
+def _of_circuit(circuit: CircuitChecks, number: int, qubits: Integers) -> Evidence:
+    program, count, rows = circuit.program, len(circuit.bits), circuit.program.rows
+    checks_of_bit = packed(circuit.bits.T)
+    faults = fault_masks(program, circuit.previous, checks_of_bit)
+    spells = spells_of(program, circuit.previous, checks_of_bit)
+
+    group_of_row = program.groups()
+    listed = np.flatnonzero(rows["source"] != ABSENT)
+    groups = np.unique(np.concatenate((group_of_row[listed], spells.groups, [LEVELS])))
+    column_of_row, of_spells = (np.searchsorted(groups, g) for g in (group_of_row, spells.groups))
+    design = _design(faults.masks, faults.rates, column_of_row[faults.rows], count, len(groups))
+    design[of_spells] = spells.design(count)
     checks = Checks(
         groups=groups,
-        design=sparse.vstack(designs, format="csr"),
-        noiseless=np.concatenate(noiseless),
-        seen=np.concatenate(seen),
-        shots=np.repeat(chunk.batch.trajectories.shots, counts).astype(float),
-        circuit=np.repeat(chunk.first + np.arange(len(circuits)), counts),
-        is_charge=np.concatenate(kept_checks) < CHARGES,
+        design=sparse.csr_array(design.T),
+        noiseless=circuit.noiseless,
+        seen=circuit.seen,
+        shots=np.full(count, float(circuit.shots)),
+        circuit=np.full(count, number),
+        shape=circuit.shapes,
+        level=np.ones(count),
     )
-    last_read = chunk.batch.wired.qubits[:, -chunk.batch.key.size :]
-    qubits = np.where((last_read == last_read[0]).all(axis=0), last_read[0], -1)
-    summed = {name: np.sum([each[name] for each in sums], axis=0) for name in sums[0]}
-    return Evidence(checks, Totals(groups=groups, qubits=qubits, circuits=len(circuits), **summed))
 
+    def by_group(some: Integers, values: Floats | None, of_each_spell: Floats | float) -> Floats:
+        sums = np.bincount(column_of_row[some], values, len(groups)).astype(float)
+        sums[of_spells] = of_each_spell
+        return sums
 
-def _checks_of(
-    circuit: CircuitShots, column_of_row: Integers, groups: int
-) -> tuple[Floats, Floats, Floats]:
-    """Return a circuit's design, and the noiseless and the measured mean of each check."""
-    t = circuit.trajectories
-    checks = find_checks(t.size, measured_codes(t.steps)[0])
-    noiseless = noiseless_means(
-        checks, t.steps[0], t.size, t.beta, t.coupling, circuit.shared_input
-    )
-    checks_of_bit = packed(checks.T)
-    masks, rates, rows = fault_masks(circuit.faults, circuit.previous, checks_of_bit)
-    design = _design(masks, rates, column_of_row[rows], len(checks), groups)
-    return design, noiseless, _measured_means(circuit.bits, checks_of_bit, len(checks))
-
-
-def _sums_of(
-    circuit: CircuitShots, column_of_row: Integers, design: Floats, added: Floats
-) -> dict[str, Floats]:
-    """Return one circuit's part of the arrays of `Totals`."""
-    faults = circuit.faults
-
-    def by_group(rows: Integers, values: Floats | None = None) -> Floats:
-        return np.bincount(column_of_row[rows], values, design.shape[1]).astype(float)
-
-    fault_rows = np.flatnonzero(faults.rows["source"] != ABSENT)
-    readings = np.flatnonzero(faults.rows["opcode"] == Opcode.MISREAD)
-    harmful = circuit.harmful_faults()
-    return {
-        "starting": by_group(fault_rows, faults.rows["rate"][fault_rows].astype(float)),
-        "reported": by_group(fault_rows, faults.rows["reported"][fault_rows].astype(float)),
-        "places": by_group(fault_rows),
-        "harmful": by_group(harmful.rows, harmful.rates),
+    decoded = own_bits(circuit.bits.shape[1], circuit.decoded_bits)
+    harmful = fault_masks(program, circuit.previous, decoded)
+    readings = np.flatnonzero(rows["opcode"] == Opcode.MISREAD)
+    spell_rates = spells.rate * spells.starts
+    totals = Totals(
+        groups=groups,
+        starting=by_group(listed, rows["rate"][listed].astype(float), spell_rates),
+        reported=by_group(listed, rows["reported"][listed].astype(float), 0),
+        places=by_group(listed, None, spells.starts.astype(float)),
+        harmful=by_group(harmful.rows, harmful.rates, spell_rates),
         # Of the charges of A and B and their product, a fault flips two or none.
-        "charge_flipping": design[:CHARGES].sum(axis=0) / 2,
-        "added": by_group(readings, added[faults.rows["number"][readings]]),
-    }
+        charge_flipping=design[:, circuit.shapes == Shape.CHARGE].sum(axis=1) / 2,
+        added=by_group(readings, circuit.added_errors[rows["number"][readings]], 0),
+        qubits=qubits,
+        circuits=1,
+    )
+    return Evidence(checks, totals)
+
+
+def measured_means(bits: Bits, checks: Bits) -> Floats:
+    """Return the mean parity, +1 or -1, of each of `checks[check, column]` over the shots."""
+    return _measured_means(bits, packed(checks.T), len(checks))
 
 
 @helper
@@ -247,7 +301,7 @@ def _design(masks: Words, rates: Floats, columns: Integers, checks: int, groups:
     design = np.zeros((groups, checks))
     for fault in range(len(masks)):
         _add_at_bits(design[columns[fault]], masks[fault], rates[fault])
-    return design.T
+    return design
 
 
 @kernel

@@ -3,24 +3,36 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import nnls
 
-from fluxcharge.analysis.denoising.learning.evidence import Totals, sources_of
+from fluxcharge.analysis.denoising.learning.evidence import (
+    LEVELS,
+    Totals,
+    level_variance,
+    sources_of,
+)
 from fluxcharge.analysis.denoising.learning.fit import Fit
-from fluxcharge.analysis.results.denoising import Fault, Suspect
-from fluxcharge.noise.pauli.program import Traits, read_group
-from fluxcharge.stats.intervals import Z95, Estimate
-from fluxcharge.support.arrays import Floats
+from fluxcharge.analysis.denoising.learning.misfit import Misfit
+from fluxcharge.analysis.results.denoising import Fault, FlipCause, Suspect
+from fluxcharge.noise.pauli.program import Source, Traits, group_number, read_group
+from fluxcharge.noise.pauli.spells import LIFETIMES
+from fluxcharge.stats.intervals import Z95, Estimate, normal
+from fluxcharge.support.arrays import Floats, Integers
 
 # Rises in chi-squared, which counts checks that share bits about three times over.
 _TOLD_FROM_ONE_GROUP, _TOLD_FROM_ALL_OTHERS, _SURELY_THERE = 10, 30, 90
 _STANDS_OUT = 3  # times the typical rate
 _MATTERS = 0.05  # of all faults
 _MOST_SUSPECTS = 3
+# A rate that the checks do not show rests on its prior, and has a larger error in its logarithm.
+# These are 5 standard errors from 0 for all qubits together, and 3 for one among those.
+_SHOWN_AT_ALL, _SHOWN_ON_A_QUBIT = 1 / 5, 1 / 3
+_SURVIVAL_TIME = 1 / 3  # in lengths of the circuit. Checks see it well: few spells outlast the end
 
 
 class _Place(NamedTuple):
@@ -39,24 +51,113 @@ class _Entry(NamedTuple):
 
 
 def faults_and_suspects(
-    totals: Totals, fit: Fit, costs: Floats, measurements: int
+    totals: Totals, fit: Fit, costs: Floats, measurements: int, circuit_seconds: float | None
 ) -> tuple[tuple[Fault, ...], tuple[Suspect, ...]]:
     """Return the faults, the most costly first, and the suspects. `costs` is by group."""
-    members_at = defaultdict(list)
-    for column, group in enumerate(totals.groups.tolist()):
-        members_at[_place_of(group, totals.qubits.tolist())].append(column)
-    entries = [
-        _Entry(_fault(totals, fit, place, members, costs, measurements), members)
-        for place, members in members_at.items()
-    ]
+    entries = []
+    for place, members in _members_at(totals, fit).items():
+        fault = _fault(totals, fit, place, members, costs, measurements)
+        if fault.kind == "leakage" and circuit_seconds:
+            fault = replace(fault, lifetime=_lifetime(totals, fit, members, circuit_seconds))
+        entries.append(_Entry(fault, members))
     entries.sort(key=lambda entry: -entry.fault.cost)
     suspects = tuple(islice(_suspects(totals, fit, entries), _MOST_SUSPECTS))
     return tuple(entry.fault for entry in entries), suspects
 
 
+def shows_leakage(totals: Totals, fit: Fit) -> bool:
+    """Tell whether the checks clearly show spells, on all qubits together."""
+    rates = fit.scales * totals.starting * _is_spell(totals.groups)
+    return fit.stderr(rates) < _SHOWN_AT_ALL * float(rates.sum())
+
+
+def shot_variation(fit: Fit) -> Estimate:
+    """Return sqrt(v), the standard deviation of a shot's level of noise."""
+    of_variance = fit.stderr(_only([-1], np.ones(len(fit.scales))))
+    spread = _log_normal(math.sqrt(level_variance(fit.scales)), of_variance / 2)
+    return spread if of_variance < _SHOWN_ON_A_QUBIT else replace(spread, low=0.0)
+
+
+def charge_flip_causes(totals: Totals, fit: Fit) -> tuple[FlipCause, ...]:
+    """Return each kind's share of the charge flips, the largest first.
+
+    The checks tell some kinds apart only through the prior. So the interval of a share reaches down
+    to 0 if the other kinds could take all of its faults.
+    """
+    members_of = defaultdict[str, list[int]](list)
+    for place, members in _members_at(totals, fit).items():
+        if place.kind != "readout":
+            members_of[place.kind] += members
+    listed = [column for members in members_of.values() for column in members]
+    flips = _only(listed, fit.scales * totals.charge_flipping)
+    if not flips.any():
+        return ()
+    causes = []
+    for kind, members in members_of.items():
+        own = _only(members, flips) / flips.sum()
+        share = normal(float(own.sum()), fit.stderr(own - own.sum() * flips / flips.sum()))
+        rise, _ = _explain_elsewhere(fit, members, _only(members, fit.scales))
+        low = max(share.low, 0.0) if rise > _TOLD_FROM_ALL_OTHERS else 0.0
+        causes.append(FlipCause(kind=kind, share=replace(share, low=low, high=min(share.high, 1))))
+    return tuple(sorted(causes, key=lambda cause: -cause.share.value))
+
+
+def misfit_place(totals: Totals, misfit: Misfit) -> str | None:
+    """Return the qubit or site whose checks stray several times as far as those of the others."""
+    if not misfit.is_biased and not misfit.clear_scatter:
+        return None
+    sums = defaultdict[str, Floats](lambda: np.zeros(2))
+    for group, own in zip(misfit.groups.tolist(), misfit.by_group.T, strict=True):
+        if group != LEVELS:
+            place = _place_of(group, totals.qubits.tolist())
+            for qubit in place.qubits:
+                sums[f"qubit {qubit}"] += own
+            if not place.qubits:
+                sums[f"site {place.sites[0]}"] += own
+    excess = {name: total / weight for name, (total, weight) in sums.items() if weight}
+    worst = max(excess, key=excess.__getitem__)
+    typical = max(float(np.median(list(excess.values()))), 0.5)
+    return worst if excess[worst] > _STANDS_OUT * typical else None
+
+
+def _is_spell(groups: Integers) -> Floats:
+    return np.array([read_group(group)[0].traits.lasts for group in groups.tolist()], float)
+
+
+def _members_at(totals: Totals, fit: Fit) -> dict[_Place, list[int]]:
+    """Return the columns of the groups at each place. Leakage that is not shown is left out."""
+    members_at, with_leakage = defaultdict(list), shows_leakage(totals, fit)
+    for column, group in enumerate(totals.groups.tolist()):
+        if group != LEVELS and (with_leakage or not read_group(group)[0].traits.lasts):
+            members_at[_place_of(group, totals.qubits.tolist())].append(column)
+    return members_at
+
+
+def _lifetime(totals: Totals, fit: Fit, members: list[int], circuit_seconds: float) -> Estimate:
+    """Return the lifetime tau for which as many spells last to the time t as in the fitted mixture:
+
+    exp(-t / tau) = sum of share_k exp(-t / tau_k).
+    """
+    rates = _only(members, fit.scales * totals.starting)
+    lasting = np.zeros(len(rates))
+    for column in members:
+        _, (_, length) = read_group(int(totals.groups[column]))
+        lasting[column] = rates[column] * math.exp(-_SURVIVAL_TIME / LIFETIMES[length])
+    decay = -math.log(lasting.sum() / rates.sum())
+    log_stderr = fit.stderr(lasting / lasting.sum() - rates / rates.sum()) / decay
+    return _log_normal(circuit_seconds * _SURVIVAL_TIME / decay, log_stderr)
+
+
+def _log_normal(value: float, log_stderr: float) -> Estimate:
+    factor = math.exp(Z95 * min(log_stderr, 10))
+    return Estimate(value, value * log_stderr, value / factor, value * factor)
+
+
 def _place_of(group: int, qubit_of_site: list[int]) -> _Place:
     source, where = read_group(group)
     traits = source.traits
+    if traits.lasts:
+        where = where[:1]  # the other number is that of a lifetime
     if traits.on_site:
         qubits = tuple(qubit_of_site[site] for site in where if qubit_of_site[site] >= 0)
         return _Place(traits.kind, where, qubits)
@@ -68,9 +169,12 @@ def _fault(
     totals: Totals, fit: Fit, place: _Place, members: list[int], costs: Floats, measurements: int
 ) -> Fault:
     """The interval is normal in the log of the rate, as the fit's errors are."""
-    traits = read_group(int(totals.groups[members[0]]))[0].traits
+    source, _ = read_group(int(totals.groups[members[0]]))
+    traits = source.traits
     if traits.idle:
         chances = totals.circuits * measurements
+    elif source == Source.LEAKAGE:
+        chances = totals.places[totals.groups == group_number(Source.READOUT, *place.qubits)].sum()
     elif traits.shares_places:
         chances = totals.places[members].max()
     else:
@@ -84,7 +188,11 @@ def _fault(
     def probability(errors_up: float) -> float:
         return max(_probability(rate * math.exp(errors_up * log_stderr), traits) - added, 0.0)
 
-    low = probability(-Z95) if _told_from_each_other_group(fit, members) else 0.0
+    if traits.lasts:
+        is_shown = log_stderr < _SHOWN_ON_A_QUBIT
+    else:
+        is_shown = _told_from_each_other_group(fit, members)
+    low = probability(-Z95) if is_shown else 0.0
     charge_flips = float(fit.scales[members] @ totals.charge_flipping[members]) / totals.circuits
     return Fault(
         kind=place.kind,

@@ -12,19 +12,20 @@ parabola that approximates their log-likelihood, and later ones are fitted toget
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from fluxcharge.analysis.denoising.learning.evidence import (
+    LEVELS,
     Checks,
+    Prediction,
     on_group_pairs,
     on_groups,
-    sources_of,
 )
+from fluxcharge.noise.pauli.program import read_group
 from fluxcharge.support.arrays import Floats, Integers
 from fluxcharge.support.jit import kernel
 
@@ -34,9 +35,15 @@ FOLDS = 2  # circuit n is in fold n mod 2, and is denoised with the rates of the
 # is the group's own. With reported rates, two widths allow a source to be off by a factor of 7 and
 # a qubit by 11 more. Without them, the starting rates are only an order of magnitude.
 _WIDTHS_IF_REPORTED, _WIDTHS_IF_GUESSED = (1.0, 1.2), (2.5, 1.5)
+# No vendor reports leakage, or how much shots vary. Both start too small to matter, with a prior so
+# wide that the checks can raise them a hundredfold. So they cost little where they are absent.
+_UNREPORTED_WIDTH = 2.5
+# The spells of one lifetime share a part, and so do those of one qubit. The last is a group's own.
+_SPELL_WIDTHS = (1.2, 1.0, 0.6)
 
 _MOST_STEPS, _LONGEST_STEP = 60, 2.0
-_CONVERGED = 0.01  # in the log-likelihood, where one standard error is 0.5
+_DENSE_ROWS = 2000  # at a time
+_CONVERGED = 0.02  # in the log-likelihood, where one standard error is 0.5
 _GRID = 2.0**10  # scales are rounded, so that a machine's last bits cannot change the resampling
 
 
@@ -85,7 +92,8 @@ class Condensed:
         scores = circuit_scores(checks, scales)
         linear, information = self.linear.copy(), self.information.copy()
         for fold in range(FOLDS):
-            own = _information(checks, checks.circuit % FOLDS == fold, scales)
+            shots = checks.fitted_shots * (checks.circuit % FOLDS == fold)
+            own = _information(checks, shots, checks.predicted(scales))
             in_fold = np.array(checks.circuits) % FOLDS == fold
             information[fold] += own
             linear[fold] += scores[in_fold].sum(axis=0) + own @ scales
@@ -136,9 +144,21 @@ class Fit:
 def prior_precision(groups: Integers, *, reported: bool) -> Floats:
     """Return the inverse of the prior's covariance."""
     shared, own = _WIDTHS_IF_REPORTED if reported else _WIDTHS_IF_GUESSED
-    sources = sources_of(groups)
-    same_source = sources[:, None] == sources
-    return np.linalg.inv(shared**2 * same_source + own**2 * np.eye(len(groups)))
+    read = [read_group(group) for group in groups.tolist()]
+    sources = np.array([source for source, _ in read])
+    is_spell = np.array([source.traits.lasts for source, _ in read])
+    is_plain = ~is_spell & (groups != LEVELS)
+    qubits, lifetimes = np.array([(places[0], places[-1]) for _, places in read]).T
+
+    def alike(values: Integers) -> Floats:
+        return (values[:, None] == values).astype(float)
+
+    of_lifetime, of_qubit, of_spell = _SPELL_WIDTHS
+    each = np.eye(len(groups))
+    of_spells = of_lifetime**2 * alike(lifetimes) + of_qubit**2 * alike(qubits) + of_spell**2 * each
+    unreported = _UNREPORTED_WIDTH**2 + is_spell * of_spells
+    covariance = alike(sources) * np.where(is_plain, shared**2 + own**2 * each, unreported)
+    return np.asarray(np.linalg.inv(covariance), float)
 
 
 def most_likely_scales(
@@ -153,14 +173,13 @@ def most_likely_scales(
         without: A fold to leave out.
     """
     folds = [fold for fold in range(FOLDS) if fold != without]
-    chosen = np.isin(checks.circuit % FOLDS, folds)
-    shots = checks.shots * chosen
+    shots = checks.fitted_shots * np.isin(checks.circuit % FOLDS, folds)
     linear = earlier.linear[folds].sum(axis=0)
     quadratic = earlier.information[folds].sum(axis=0)
 
     def log_posterior(logs: Floats) -> float:
         scales = np.exp(logs)
-        means = checks.predicted(scales)
+        means = checks.predicted(scales).means
         each = (1 + checks.seen) * np.log1p(means) + (1 - checks.seen) * np.log1p(-means)
         of_earlier = linear @ scales - scales @ quadratic @ scales / 2
         return float(shots @ each / 2 + of_earlier - logs @ prior @ logs / 2)
@@ -169,13 +188,21 @@ def most_likely_scales(
     reached = log_posterior(logs)
     for _ in range(_MOST_STEPS):
         scales = np.exp(logs)
-        score = _check_scores(checks, shots, scales) @ checks.design + linear - quadratic @ scales
-        information = _information(checks, chosen, scales) + quadratic
+        predicted = checks.predicted(scales)
+        by_mean = _by_mean(checks, shots, predicted)
+        score = (by_mean * predicted.by_rate) @ checks.design + linear - quadratic @ scales
+        score[-1] += by_mean @ predicted.by_variance
+        information = _information(checks, shots, predicted) + quadratic
         curvature = information * np.outer(scales, scales) + prior
-        step = np.linalg.solve(curvature, scales * score - prior @ logs)
-        step /= max(1, np.abs(step).max() / _LONGEST_STEP)
-        while (gain := log_posterior(logs + step) - reached) < 0 and np.abs(step).max() > 1e-6:
+        change = np.linalg.solve(curvature, scales * score - prior @ logs)
+        # The means are nearly linear in the scales, so a rise by 1 + change is not overshot.
+        step = np.where(change > 0, np.log1p(np.abs(change)), change.clip(-_LONGEST_STEP))
+        gain = log_posterior(logs + step) - reached
+        if gain < 0:
+            step = change / max(1, np.abs(change).max())
+        while gain < 0 and np.abs(step).max() > 1e-6:
             step /= 2
+            gain = log_posterior(logs + step) - reached
         logs += step
         reached += gain
         if gain < _CONVERGED:
@@ -183,33 +210,62 @@ def most_likely_scales(
     return np.exp(np.round(logs * _GRID) / _GRID)
 
 
+def most_likely_level(checks: Checks, scales: Floats) -> float:
+    """Return the one factor on all rates that fits some checks best."""
+    level, rates = float(checks.level[0]), checks.design @ scales
+    for _ in range(_MOST_STEPS):
+        predicted = replace(checks, level=np.full(len(rates), level)).predicted(scales)
+        by_log = predicted.by_rate * rates
+        score = _by_mean(checks, checks.fitted_shots, predicted) @ by_log
+        information = checks.fitted_shots / (1 - predicted.means**2) @ by_log**2
+        # A weak prior keeps the level of a stretch with no faults from running off to 0.
+        step = float(np.clip((score - math.log(level)) / (information + 1), -1, 1))
+        level *= math.exp(step)
+        if abs(step) < 1 / _GRID:
+            break
+    return math.exp(round(math.log(level) * _GRID) / _GRID)
+
+
 def circuit_scores(checks: Checks, scales: Floats) -> Floats:
     """Return `[circuit, group]`, the derivative of each circuit's log-likelihood by each scale."""
-    scores = _check_scores(checks, checks.shots, scales)
+    predicted = checks.predicted(scales)
+    by_mean = _by_mean(checks, checks.fitted_shots, predicted)
     rows = checks.circuit - checks.circuits.start
-    by_circuit = sparse.csr_array((scores, (rows, np.arange(len(scores)))))
-    return (by_circuit @ checks.design).toarray()
+    by_circuit = sparse.csr_array((by_mean * predicted.by_rate, (rows, np.arange(len(rows)))))
+    scores = (by_circuit @ checks.design).toarray()
+    scores[:, -1] = np.bincount(rows, by_mean * predicted.by_variance)
+    return scores
 
 
-def _check_scores(checks: Checks, shots: Floats, scales: Floats) -> Floats:
-    """Return the derivative of each check's log-likelihood by its total rate of faults."""
-    means = checks.predicted(scales)
-    return -2 * shots * means * (checks.seen - means) / (1 - means**2)
+def _by_mean(checks: Checks, shots: Floats, predicted: Prediction) -> Floats:
+    """Return the derivative of each check's log-likelihood by its mean."""
+    return shots * (checks.seen - predicted.means) / (1 - predicted.means**2)
 
 
 def check_information(checks: Checks, scales: Floats) -> Floats:
-    """Return each check's Fisher information on its total rate of faults, 4 n m^2 / (1 - m^2)."""
-    squares = checks.predicted(scales) ** 2
-    return 4 * checks.shots * squares / (1 - squares)
+    """Return each check's Fisher information on its own `design @ scales`."""
+    predicted = checks.predicted(scales)
+    return checks.fitted_shots * predicted.by_rate**2 / (1 - predicted.means**2)
 
 
-def _information(checks: Checks, chosen: NDArray[np.bool_], scales: Floats) -> Floats:
-    """Return the Fisher information of some checks on the scales."""
-    weights = chosen * check_information(checks, scales)
-    design = checks.design
-    indices, starts = design.indices.astype(np.int32), design.indptr.astype(np.int32)
-    lower = _weighted_gram(design.data, indices, starts, weights, len(scales))
-    return lower + np.tril(lower, -1).T
+def _information(checks: Checks, shots: Floats, predicted: Prediction) -> Floats:
+    """Return the Fisher information J^T diag(n / (1 - m^2)) J, for the means' derivatives J."""
+    design, precision = checks.design, shots / (1 - predicted.means**2)
+    weights = precision * predicted.by_rate**2
+    # A long check meets most groups, and is then quicker as a dense row.
+    is_long = np.diff(design.indptr) > design.shape[1] / 6
+    indices, starts = design.indices.astype(np.int32, copy=False), design.indptr.astype(np.int32)
+    lower = _weighted_gram(design.data, indices, starts, weights * ~is_long, design.shape[1])
+    information = lower + np.tril(lower, -1).T
+    long_rows = np.flatnonzero(is_long & (weights > 0))
+    for rows in np.array_split(long_rows, 1 + len(long_rows) // _DENSE_ROWS):
+        dense = design[rows].toarray() * np.sqrt(weights[rows])[:, None]
+        information += dense.T @ dense
+
+    with_variance = (precision * predicted.by_rate * predicted.by_variance) @ design
+    information[-1] = information[:, -1] = with_variance
+    information[-1, -1] = precision @ predicted.by_variance**2
+    return information
 
 
 @kernel

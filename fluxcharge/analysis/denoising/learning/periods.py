@@ -1,45 +1,44 @@
-"""Following the noise along a run: it is cut into periods, and each has rates of its own.
+"""Following the noise along a run.
 
 One set of rates would undo too much of the quiet circuits and too little of the noisy ones, and
-the two errors do not cancel. So the run is cut wherever its checks show a change, by circular
-binary segmentation of the circuits' scores. A steady run stays whole, and loses no precision.
+the two errors do not cancel. So the run is cut wherever its checks show a change (changes.py), in
+two ways. Where all rates rise or fall together, a *stretch* gets one factor, its level. Where the
+kinds of fault change apart, a *period* gets rates of its own. A steady run stays whole, and loses
+no precision.
 
 The checks arrive a window at a time, and are condensed once they are fitted. So every circuit
 counts, and memory does not grow with the run.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
+from fluxcharge.analysis.denoising.learning.changes import FEWEST_CIRCUITS, Scores
 from fluxcharge.analysis.denoising.learning.evidence import (
     Checks,
     Evidence,
     Totals,
+    level_variance,
     on_groups,
-    sources_of,
 )
 from fluxcharge.analysis.denoising.learning.fit import (
     FOLDS,
     Condensed,
     Fit,
-    check_information,
-    circuit_scores,
+    most_likely_level,
     most_likely_scales,
     prior_precision,
 )
 from fluxcharge.analysis.denoising.learning.misfit import Misfit
 from fluxcharge.support.arrays import Floats, Integers
 
-_CHECKS_IN_A_WINDOW = 150_000
-_MOST_PERIODS = 32  # each keeps its covariances
-_FEWEST_CIRCUITS = 10  # of a period, so that each fold has some
-_MOST_EDGES = 128  # places in a window at which a cut is tried
-# In standard errors. In simulations of steady noise, the most striking stretch of a window stands
-# out by about 3, and by more than this in well under 1% of runs.
-_CLEAR = 5.5
+_CHECKS_IN_A_WINDOW, _ENTRIES_IN_A_WINDOW = 150_000, 8_000_000
+_MOST_PARTS = 32  # stretches, and again periods, each of which keeps its covariances
+_ROUNDS = 2  # of fitting the levels and the rates in turn
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +58,16 @@ class Period:
 
 @dataclass(frozen=True, eq=False)
 class LearnedNoise:
-    """The noise of a point, as its checks show it. All periods have the groups of `totals`."""
+    """The noise of a point, as its checks show it. All periods have the groups of `totals`.
+
+    Attributes:
+        levels: The level of each stretch, by its first circuit. A level is one number for many
+            circuits, and so is taken from both folds.
+    """
 
     totals: Totals
     periods: tuple[Period, ...]
+    levels: dict[int, float]
     misfit: Misfit
 
     def period_of(self, circuits: range) -> Integers:
@@ -73,20 +78,53 @@ class LearnedNoise:
     def scales_for(self, circuits: range) -> Floats:
         """Return `[circuit, group]`, the scales to denoise each with. None was fitted to it."""
         places = zip(self.period_of(circuits), circuits, strict=True)
-        return np.array([self.periods[index].scales_by_fold[n % FOLDS] for index, n in places])
+        scales = np.array([self.periods[index].scales_by_fold[n % FOLDS] for index, n in places])
+        scales[:, :-1] *= _levels_at(self.levels, np.array(circuits))[:, None]
+        return scales
+
+    @cached_property
+    def steady_parts(self) -> list[tuple[range, float]]:
+        """The circuits between one cut of either kind and the next, and their faults in a shot."""
+        firsts = sorted({*self.levels, *(period.circuits.start for period in self.periods)})
+        parts = []
+        for first, stop in pairwise([*firsts, self.totals.circuits]):
+            (index,) = self.period_of(range(first, first + 1))
+            (level,) = _levels_at(self.levels, np.array([first]))
+            faults = level * self.totals.faults_in_a_shot(self.periods[index].fit.scales)
+            parts.append((range(first, stop), float(faults)))
+        return parts
 
     @cached_property
     def average(self) -> Fit:
         """The scales averaged over the circuits. The periods' errors are independent."""
-        shares = np.array([len(p.circuits) / self.totals.circuits for p in self.periods])
-        parts = shares[:, None] * np.array([period.fit.scales for period in self.periods])
-        scales = parts.sum(axis=0)
+        parts, information = [], []
+        for period in self.periods:
+            share = len(period.circuits) / self.totals.circuits
+            levels = np.ones(len(period.groups))
+            for circuits, _ in self.steady_parts:
+                if circuits.start in period.circuits:
+                    (level,) = _levels_at(self.levels, np.array([circuits.start]))
+                    levels[:-1] += (level - 1) * len(circuits) / len(period.circuits)
+            parts.append(share * levels * period.fit.scales)
+            information.append(period.fit.information / np.outer(levels, levels))
+        scales = np.sum(parts, axis=0)
         covariances = [
             period.fit.covariances * np.outer(part / scales, part / scales)
             for period, part in zip(self.periods, parts, strict=True)
         ]
-        information = np.sum([period.fit.information for period in self.periods], axis=0)
-        return Fit(scales, information, np.sum(covariances, axis=0))
+        return Fit(scales, np.sum(information, axis=0), np.sum(covariances, axis=0))
+
+    @property
+    def level_variance(self) -> float:
+        """v, the variance of a shot's level of noise."""
+        return level_variance(self.average.scales)
+
+
+def _levels_at(levels: dict[int, float], circuits: Integers) -> Floats:
+    firsts = sorted(levels)
+    return np.array([levels[first] for first in firsts])[
+        np.searchsorted(firsts, circuits, side="right") - 1
+    ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +150,7 @@ class Learner:
         self._totals: Totals | None = None
         self._misfits: Misfit | None = None
         self._periods: list[Period] = []
+        self._levels = {0: 1.0}
         self._last_checks: Condensed | None = None  # of the last period, which may go on
 
     @property
@@ -123,7 +162,9 @@ class Learner:
         """Take in the next chunk."""
         self._totals = self._totals + evidence.totals if self._totals else evidence.totals
         self._window.append(evidence.checks)
-        if sum(len(checks.seen) for checks in self._window) >= _CHECKS_IN_A_WINDOW:
+        checks = sum(len(each.seen) for each in self._window)
+        entries = sum(each.design.nnz for each in self._window)
+        if checks >= _CHECKS_IN_A_WINDOW or entries >= _ENTRIES_IN_A_WINDOW:
             self._fit_window()
 
     def result(self) -> LearnedNoise:
@@ -133,7 +174,7 @@ class Learner:
         assert self._totals
         assert self._misfits
         periods = tuple(period.on(self._totals.groups) for period in self._periods)
-        return LearnedNoise(self._totals, periods, self._misfits)
+        return LearnedNoise(self._totals, periods, self._levels, self._misfits)
 
     def _fit_window(self) -> None:
         assert self._totals
@@ -145,35 +186,71 @@ class Learner:
         if self._last_checks:
             earlier = self._last_checks.on(groups)
             start = self._periods[-1].on(groups).fit.scales
-        self._fit(checks, earlier, prior, start, end=self._circuits)
+        checks = replace(checks, level=_levels_at(self._levels, checks.circuit))
+        scales = most_likely_scales(checks, earlier, prior, start)
+        if cuts := self._level_changes(checks, earlier, scales):
+            for _ in range(_ROUNDS):
+                checks = self._levelled(checks, scales, cuts)
+                scales = most_likely_scales(checks, earlier, prior, scales)
+        self._split(checks, earlier, prior, scales, end=self._circuits)
 
-    def _fit(
-        self, checks: Checks, earlier: Condensed, prior: Floats, start: Floats, end: int | None
+    def _allowed_cuts(self, held: range, begun: int, end: int | None) -> range:
+        """Return where a part that runs from `begun` up to `end` can be cut among held circuits."""
+        if not self._circuits or not end:
+            return range(0)
+        shortest = max(FEWEST_CIRCUITS, math.ceil(self._circuits / _MOST_PARTS))
+        last = min(end - shortest, held.stop - FEWEST_CIRCUITS)
+        return range(max(begun + shortest, held.start), last + 1)
+
+    def _level_changes(self, checks: Checks, earlier: Condensed, scales: Floats) -> list[int]:
+        """Return the circuits at which all rates change together."""
+
+        def cuts_in(scores: Scores, begun: int, end: int | None) -> list[int]:
+            held = scores.circuits
+            cut = scores.change(self._allowed_cuts(held, begun, end))
+            if cut is None:
+                return []
+            before = cuts_in(scores.before(cut), begun, cut) if cut > held.start else []
+            return [*before, cut, *cuts_in(scores.after(cut), cut, end)]
+
+        together = Scores.of(checks, earlier, scales, by_source=False)
+        return cuts_in(together, max(self._levels), self._circuits)
+
+    def _levelled(self, checks: Checks, scales: Floats, cuts: list[int]) -> Checks:
+        """Fit the level of each stretch that begins among these checks."""
+        held = checks.circuits
+        firsts = cuts if held.start else [0, *cuts]
+        for first, stop in pairwise([*firsts, held.stop]):
+            self._levels[first] = most_likely_level(checks.of_circuits(first, stop), scales)
+        return replace(checks, level=_levels_at(self._levels, checks.circuit))
+
+    def _split(
+        self, checks: Checks, earlier: Condensed, prior: Floats, scales: Floats, end: int | None
     ) -> None:
-        """Fit checks as the rest of the last period, or cut them where the noise changes.
+        """Keep checks as the rest of the last period, or cut them where a kind of fault changes.
 
         Args:
             checks: Those that are held.
             earlier: What their period has had already. It is empty if they begin one.
             prior: The inverse of the prior's covariance.
-            start: The scales to begin the search at.
+            scales: Those that fit both.
             end: The circuit at which their period must end, at the latest.
         """
-        scales = most_likely_scales(checks, earlier, prior, start)
         held = checks.circuits
-        cut = None
-        if self._circuits and end:
-            shortest = max(_FEWEST_CIRCUITS, math.ceil(self._circuits / _MOST_PERIODS))
-            first = max(held.start - earlier.circuits + shortest, held.start)
-            last = min(end - shortest, held.stop - _FEWEST_CIRCUITS)
-            cut = find_change(checks, earlier, scales, range(first, last + 1))
+        allowed = self._allowed_cuts(held, held.start - earlier.circuits, end)
+        cut = Scores.of(checks, earlier, scales, by_source=True).change(allowed)
         if cut is None:
             self._keep(checks, earlier, prior, scales)
             return
-        if cut > held.start:
-            self._fit(checks.of_circuits(held.start, cut), earlier, prior, scales, end=cut)
         fresh = Condensed.empty(checks.groups)
-        self._fit(checks.of_circuits(cut, held.stop), fresh, prior, scales, end)
+        for circuits, before, ends_at in (
+            (range(held.start, cut), earlier, cut),
+            (range(cut, held.stop), fresh, end),
+        ):
+            if circuits:
+                part = checks.of_circuits(circuits.start, circuits.stop)
+                own = most_likely_scales(part, before, prior, scales)
+                self._split(part, before, prior, own, ends_at)
 
     def _keep(self, checks: Checks, earlier: Condensed, prior: Floats, scales: Floats) -> None:
         """Make steady checks part of a period, and let go of them."""
@@ -189,72 +266,3 @@ class Learner:
             self._periods.pop()
         fit = Fit.of(self._last_checks, scales, prior)
         self._periods.append(Period(circuits, checks.groups, fit, by_fold))
-
-
-def find_change(checks: Checks, earlier: Condensed, scales: Floats, allowed: range) -> int | None:
-    """Return a circuit, out of those allowed, at which the noise clearly changes.
-
-    With steady noise, each circuit's score has mean 0. So every stretch of circuits is compared
-    with all the others, for all faults together and for each source alone.
-    """
-    if not allowed:
-        return None
-    held = checks.circuits
-    sources = sources_of(checks.groups)
-    members = np.column_stack((np.ones(len(sources)), sources[:, None] == np.unique(sources)))
-    directions = scales[:, None] * members  # [group, direction]: some scales grow together
-    scores = circuit_scores(checks, scales) @ directions
-
-    cuts = np.unique(np.linspace(allowed[0], allowed[-1], _MOST_EDGES).round().astype(int))
-    ends = np.append(cuts, held.stop) - held.start
-
-    def up_to_each_edge(of_earlier: Floats, of_circuits: Floats) -> Floats:
-        running = np.cumsum(np.vstack((of_earlier, of_circuits)), axis=0)
-        return np.vstack((np.zeros_like(of_earlier), running[ends]))
-
-    earlier_squares = (directions * (earlier.score_products @ directions)).sum(axis=0)
-    clarity = _stretch_against_rest(
-        counts=up_to_each_edge(np.array([earlier.circuits], float), np.ones((len(held), 1))),
-        sums=up_to_each_edge(earlier.score(scales) @ directions, scores),
-        squares=up_to_each_edge(earlier_squares, scores**2),
-        expected=check_information(checks, scales) @ (checks.design @ directions) ** 2 / len(held),
-    )
-    # A long period is tested again with each window, so the bar rises with their number.
-    windows = 1 + earlier.circuits / len(held)
-    if clarity.max() ** 2 < _CLEAR**2 + 2 * math.log(windows):
-        return None
-    begins, stops = np.unravel_index(clarity.argmax(), clarity.shape)
-    edge = begins or stops  # edge 0 is the start of the period, where there is nothing to cut
-    return int(cuts[edge - 1])
-
-
-def _stretch_against_rest(
-    counts: Floats, sums: Floats, squares: Floats, expected: Floats
-) -> Floats:
-    """Return `[i, j]`: the largest |t| of any direction, for the circuits between edges i and j.
-
-    The first arguments are running totals at each edge. The statistic is Welch's,
-
-        t = (mean inside - mean outside) / sqrt(v_in / n_in + v_out / n_out),
-
-    but no variance is taken as less than that of all circuits, or than the model has `expected`.
-    Scores are skewed, and a stretch would otherwise stand out for having met no fault.
-    """
-    begins, stops = np.triu_indices(len(counts), 1)
-    lengths = (counts[stops] - counts[begins]).ravel()
-    proper = np.minimum(lengths, counts[-1] - lengths) >= _FEWEST_CIRCUITS  # to show a variance
-    begins, stops = begins[proper], stops[proper]
-    least = np.maximum(squares[-1] / counts[-1] - (sums[-1] / counts[-1]) ** 2, expected)
-
-    def mean_and_its_variance(count: Floats, total: Floats, square: Floats) -> list[Floats]:
-        mean = total / count
-        return [mean, np.maximum(square / count - mean**2, least) / count]
-
-    inside = [each[stops] - each[begins] for each in (counts, sums, squares)]
-    outside = [each[-1] - part for each, part in zip((counts, sums, squares), inside, strict=True)]
-    mean_in, variance_in = mean_and_its_variance(*inside)
-    mean_out, variance_out = mean_and_its_variance(*outside)
-    t = (mean_in - mean_out) / np.sqrt(variance_in + variance_out + 1e-300)
-    clarity = np.zeros((len(counts), len(counts)))
-    clarity[begins, stops] = np.abs(t).max(axis=1)
-    return clarity

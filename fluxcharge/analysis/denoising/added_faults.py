@@ -1,0 +1,100 @@
+"""Drawing faults from the learned noise, and decoding shots that have them added."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fluxcharge.analysis.decoders.interface import Decoder
+from fluxcharge.analysis.decoders.noiseless import moments_for_labels
+from fluxcharge.analysis.denoising.chunks import CircuitShots
+from fluxcharge.chains.sectors import TIE
+from fluxcharge.model.records import Trajectories
+from fluxcharge.noise.pauli.spells import Strikes, add_spell
+from fluxcharge.support.arrays import Bits, Floats, Integers, Words
+from fluxcharge.support.jit import count_bits, helper, kernel, uniform, wide
+
+
+class FaultLaw(NamedTuple):
+    """The faults of one circuit: first those with a fixed mask, and then the spells of leakage.
+
+    A mask holds the inputs and then the outcomes.
+
+    Attributes:
+        cumulative: The running sum of their rates, and `columns` the place of each one's group.
+        starts: For each spell, where in `strikes` it begins.
+    """
+
+    cumulative: Floats
+    columns: Integers
+    masks: Words
+    strikes: Strikes
+    starts: Integers
+    lifetimes: Floats
+    scrambles: Bits
+
+
+def fault_law(circuit: CircuitShots, groups: Integers, scales: Floats) -> FaultLaw:
+    """Return the faults that can change a circuit's inputs or outcomes, at their learned rates."""
+    masks, rates, rows = circuit.harmful_faults()
+    spells = circuit.harmful_spells()
+    kinds, starts = np.nonzero(spells.qubit[:, None] == spells.strikes.start_qubit)
+    own_groups = np.concatenate((circuit.faults.groups()[rows], spells.groups[kinds]))
+    columns = np.searchsorted(groups, own_groups)
+    return FaultLaw(
+        cumulative=np.cumsum(np.concatenate((rates, spells.rate[kinds])) * scales[columns]),
+        columns=columns,
+        masks=masks,
+        strikes=spells.strikes,
+        starts=np.ascontiguousarray(starts),
+        lifetimes=spells.lifetime[kinds],
+        scrambles=spells.scrambles[kinds],
+    )
+
+
+def signs(decoder: Decoder, circuit: Trajectories, outcomes: Bits) -> Integers:
+    """Return D by shot and twist. A tie counts 0, which has the same mean for uniform inputs."""
+    t = replace(circuit, shots=np.array([len(outcomes)]), outcomes=outcomes)
+    moment = moments_for_labels(decoder, t, np.array([t.measurements]))[:, 0]
+    return (moment > TIE).view(np.int8) - (moment < -TIE).view(np.int8)
+
+
+@helper
+def add_fault(flips: Words, law: FaultLaw, seed: int, at: int) -> tuple[int, int]:
+    """Add one random fault to a mask. Return which it was, and the next random position."""
+    pick = np.searchsorted(law.cumulative[:-1], uniform(seed, at) * law.cumulative[-1])
+    spell = pick - len(law.masks)
+    if spell < 0:
+        for word in range(len(flips)):
+            flips[word] ^= law.masks[pick, word]
+        return pick, at + 1
+    start, lifetime, scrambles = law.starts[spell], law.lifetimes[spell], law.scrambles[spell]
+    return pick, add_spell(flips, law.strikes, start, lifetime, scrambles, seed, at + 1)
+
+
+@helper
+def apply_mask(flips: Words, size: int, outcomes: Bits) -> int:
+    """Flip a shot's outcomes in place, and return the factor on its input charge."""
+    for index in range(len(flips)):
+        word = flips[index]
+        while word:
+            below = word - np.uint64(1)
+            outcome = 64 * index + wide(count_bits(below & ~word)) - size
+            if outcome >= 0:
+                outcomes[outcome] ^= 1
+            word &= below
+    on_a = np.uint64(0x5555555555555555) >> np.uint64(64 - size)  # the inputs of the even sites
+    return 1 - 2 * wide(count_bits(flips[0] & on_a) & np.uint64(1))
+
+
+@kernel
+def add_faults(
+    outcomes: Bits, chi: Integers, size: int, law: FaultLaw, counts: Integers, seed: int
+) -> None:
+    """Add `counts[shot]` random faults to each shot, in place."""
+    flips, at = np.empty(law.masks.shape[1], np.uint64), 0
+    for shot, count in enumerate(counts):
+        flips[:] = 0
+        for _ in range(count):
+            at = add_fault(flips, law, seed, at)[1]
+        chi[shot] *= apply_mask(flips, size, outcomes[shot])
