@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import fluxcharge
 from fluxcharge.analysis.denoising.chunks import chunks
-from fluxcharge.analysis.denoising.learning.evidence import gather
+from fluxcharge.analysis.denoising.learning.checks import gather
 from fluxcharge.analysis.denoising.learning.periods import Learner
 from fluxcharge.backends.registry import find_backend
 from fluxcharge.model.records import Records
