@@ -11,7 +11,6 @@ from fluxcharge.analysis.results.provenance import Provenance
 from fluxcharge.analysis.results.result import (
     Result,
     is_calibration,
-    learned_rates,
     origin,
     result_tables,
 )
@@ -21,6 +20,7 @@ from fluxcharge.analysis.wording.fault_tables import fault_table, flip_causes, s
 from fluxcharge.analysis.wording.point_tables import any_flips, gap_table, remarks
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.model.placement import Placement
+from fluxcharge.noise.devices.learned_rates import learned_rates
 from fluxcharge.report.figures.chart import COLOURS, Chart
 from fluxcharge.report.figures.charts import depth_chart, flip_charts, leading_charts
 from fluxcharge.report.html import Page, Picture, Section

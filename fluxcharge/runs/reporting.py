@@ -8,8 +8,9 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from fluxcharge.analysis.results.result import Result, learned_rates
+from fluxcharge.analysis.results.result import Result
 from fluxcharge.errors import InputError
+from fluxcharge.noise.devices.learned_rates import learned_rates
 from fluxcharge.noise.settings.learned import RATES_FILE
 from fluxcharge.report.plain import GENERATOR, REPORT, drawn_or_plain, plain_page
 from fluxcharge.runs.storage.store import MANIFEST, Store

@@ -1,8 +1,6 @@
 """The results of a whole analysis, as an object, JSON and CSV."""
 
 import html
-import math
-from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -18,12 +16,8 @@ from fluxcharge.analysis.wording.point_tables import (
 )
 from fluxcharge.calibration.result import Calibration
 from fluxcharge.errors import InputError, suggestion
-from fluxcharge.noise.settings.learned import LearnedRate, LearnedRates
 from fluxcharge.stats.intervals import Estimate
 from fluxcharge.support.tables import Table, Tabular, csv_text, data_frame, wrapped
-
-_SMALLEST_RELATIVE_ERROR = 1e-3  # so that no fitted rate has infinite weight
-_LARGEST_FACTOR = 1e6
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -209,35 +203,6 @@ def doubts(result: Result) -> list[str]:
     """Return the warnings of a result and of its points, each once."""
     of_points = (text for point in result.points for text in point.warnings)
     return list(dict.fromkeys((*result.warnings, *of_points)))
-
-
-def learned_rates(result: Result) -> LearnedRates | None:
-    """Return each fault's factor over the vendor's figure, if any fault has such a figure.
-
-    The points are pooled by an inverse-variance mean of the logarithms:
-
-        log(factor) = sum(w log(rate / reported)) / sum(w),    w = (rate / stderr)^2.
-    """
-    fits = defaultdict(list)
-    for point in result.points:
-        if point.denoising is None:
-            continue
-        for fault in point.denoising.faults:
-            rate = fault.rate
-            if fault.reported and rate.value:
-                stderr = max(rate.stderr, _SMALLEST_RELATIVE_ERROR * rate.value)
-                weight = (rate.value / stderr) ** 2
-                log_factor = math.log(rate.value / fault.reported)
-                fits[fault.kind, fault.qubits].append((log_factor, weight))
-    faults = []
-    for (kind, qubits), each in sorted(fits.items()):
-        total_weight = sum(weight for _, weight in each)
-        mean = sum(log_factor * weight for log_factor, weight in each) / total_weight
-        factor = float(f"{min(math.exp(mean), _LARGEST_FACTOR):.3g}")
-        faults.append(
-            LearnedRate.model_validate({"kind": kind, "qubits": qubits, "factor": factor})
-        )
-    return LearnedRates(device=result.backend or "", faults=tuple(faults)) if faults else None
 
 
 def estimate_columns(estimates: dict[str, Estimate | None]) -> dict[str, float | None]:
