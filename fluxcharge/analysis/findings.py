@@ -247,6 +247,7 @@ class Remedy(Enum):
     EXACT_DECODER = auto()
     NOISE_AWARE_DECODER = auto()
     MITIGATED_VALUE = auto()
+    AVOID_LEAKY_QUBITS = auto()
     LESS_NOISE = auto()
 
 

@@ -101,13 +101,16 @@ def _noise_advice(point: PointResult, summary: Summary, loss: Estimate) -> Advic
             return Advice(Cause.READOUT, (Remedy.MITIGATED_VALUE,))
 
     remedies = []
+    costs = _costs_by_kind(point)
+    if costs and max(costs, key=costs.__getitem__) == "leakage":
+        remedies.append(Remedy.AVOID_LEAKY_QUBITS)
     if peak := _peak(point):
         remedies.append(Remedy.FEWER_SWEEPS)
     if options.name != "noise-aware" and not options.noise.nothing:
         remedies.append(Remedy.NOISE_AWARE_DECODER)
     remedies.append(Remedy.LESS_NOISE)
 
-    mechanism = _only_mechanism(summary, mitigated is not None) or _costliest_kind(point)
+    mechanism = _only_mechanism(summary, mitigated is not None) or _dominant_kind(costs)
     flips = point.leakage and max(point.leakage.flip_a.low, point.leakage.flip_b.low) > 0
     cause = Cause.CHARGE_FLIPS if flips and not mechanism else Cause.NOISE
     return Advice(cause, tuple(remedies), mechanism, peak)
@@ -122,11 +125,17 @@ def _only_mechanism(summary: Summary, is_mitigated: bool) -> str | None:
     return mechanisms[0] if len(mechanisms) == 1 else None
 
 
-def _costliest_kind(point: PointResult) -> str | None:
-    """Return the kind of fault that takes most of the loss, if the compiled circuits show one."""
+def _costs_by_kind(point: PointResult) -> dict[str, float]:
+    """Return what each kind of fault takes from |W|, if the compiled circuits tell them apart."""
     if not point.denoised or not point.denoising or point.denoising.model == "ring":
+        return {}
+    return point.denoising.costs
+
+
+def _dominant_kind(costs: dict[str, float]) -> str | None:
+    """Return the kind of fault that takes more than all the others together, if one does."""
+    if not costs:
         return None
-    costs = point.denoising.costs
     kind = max(costs, key=costs.__getitem__)
     return kind if costs[kind] > sum(costs.values()) / 2 else None
 

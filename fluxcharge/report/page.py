@@ -16,13 +16,22 @@ from fluxcharge.analysis.results.result import (
 )
 from fluxcharge.analysis.scaling.joining import enough_to_fit
 from fluxcharge.analysis.wording.calibration import calibration_tables
-from fluxcharge.analysis.wording.fault_tables import fault_table, flip_causes, suspects
+from fluxcharge.analysis.wording.fault_tables import (
+    block_table,
+    denoising_table,
+    fault_table,
+    featured_fits,
+    flip_causes,
+    leakage_table,
+    suspects,
+)
 from fluxcharge.analysis.wording.point_tables import any_flips, gap_table, remarks
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.model.placement import Placement
 from fluxcharge.noise.devices.learned_rates import learned_rates
 from fluxcharge.report.figures.chart import COLOURS, Chart
 from fluxcharge.report.figures.charts import depth_chart, flip_charts, leading_charts
+from fluxcharge.report.figures.evidence import evidence_charts
 from fluxcharge.report.html import Page, Picture, Section
 from fluxcharge.report.machine import chip_section, circuit_section
 from fluxcharge.support.tables import Table
@@ -51,7 +60,14 @@ class Background:
 def result_charts(
     result: Result, against: str | None = None, by: str | None = None
 ) -> tuple[list[Chart], list[Chart]]:
-    """Return the charts that show the answer, and those that explain it."""
+    """Return the charts that show the answer, and those that explain it or are evidence for it."""
+    leading, others = _response_charts(result, against, by)
+    return leading, [*others, *evidence_charts(result.points)]
+
+
+def _response_charts(
+    result: Result, against: str | None = None, by: str | None = None
+) -> tuple[list[Chart], list[Chart]]:
     points = result.points
     responses = leading_charts(points, against, by)
     if is_calibration(result):
@@ -67,15 +83,17 @@ def result_charts(
 def result_page(result: Result, background: Background) -> Page:
     """Return the report."""
     points = result.points
-    leading, others = result_charts(result)
+    leading, others = _response_charts(result)
     pictures = [Picture.of(chart) for chart in others[:_MOST_PANELS]]
     said = remarks(points, result.warnings)
     warnings = [text for text in said if text.startswith("Warning")]
     advice = _advice(result, [text for text in said if text not in warnings])
-    faults = replace(fault_table(points), notes=())
-    tables = [
-        table for table in _tables(result, said_above=said + advice) if table.title != faults.title
-    ]
+    tables = _tables(result, said_above=said + advice)
+    blocks = [block_table(fit) for fit in featured_fits(points)]
+    blocks = [table for table in blocks if table.rows]
+    faults = _take(tables, [fault_table(points)])
+    noise = _take(tables, [denoising_table(points), leakage_table(points)])
+    _take(tables, blocks)
 
     # The first tables and pictures stand open under the advice, and the others fold away.
     if is_calibration(result):
@@ -88,14 +106,15 @@ def result_page(result: Result, background: Background) -> Page:
         heading = "Where the signal went, and what to try"
         open_tables = 1 if len(points) <= _FEW_POINTS else 0
         open_pictures = 2
-    shown = tables[:open_tables]
-    if faults.rows:
-        shown.append(faults)
+    shown = [*tables[:open_tables], *faults]
     sections = [Section(heading, advice, shown, pictures[:open_pictures])]
+    if noise:
+        evidence = [Picture.of(chart) for chart in evidence_charts(points)]
+        sections.append(Section("The noise, and the evidence for its model", (), noise, evidence))
     if background.snapshot and background.placements:
         placement = background.placements[max(background.placements)]
         sections.append(chip_section(background.snapshot, placement, learned_rates(result)))
-    details = [*tables[open_tables:], _details(points)]
+    details = [*tables[open_tables:], *blocks, _details(points)]
     sections.append(
         Section("All the numbers", [_READING], details, pictures[open_pictures:], folded=True)
     )
@@ -116,11 +135,20 @@ def result_page(result: Result, background: Background) -> Page:
     )
 
 
+def _take(tables: list[Table], wanted: Sequence[Table]) -> list[Table]:
+    """Remove the tables that have the titles of the wanted ones, and return them."""
+    titles = {table.title for table in wanted}
+    taken = [table for table in tables if table.title in titles]
+    for table in taken:
+        tables.remove(table)
+    return taken
+
+
 def _tables(result: Result, said_above: Sequence[str]) -> list[Table]:
     """Return the tables of a result, without the notes that the page has given already."""
     gap_title = gap_table(result.points).title
     tables = []
-    for table in result_tables(result):
+    for table in result_tables(result, in_full=True):
         if table.title == gap_title:
             notes = []  # the advice says the same at more length
         else:

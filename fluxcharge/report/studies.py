@@ -63,6 +63,8 @@ def scaling_charts(scaling: Scaling) -> list[Chart]:
     for number, family in enumerate(scaling.crossings, 1):
         ending = f"-{number}" if several else ""
         title = _name(family) if several else ""
+        if family.untrusted:
+            title = f"{title}\nwith {family.untrusted} untrusted value(s)".strip()
         if family.curves:
             curves = Chart(
                 name=f"curves{ending}",
@@ -140,6 +142,7 @@ def _trend(scaling: Scaling) -> list[Chart]:
         series=series,
         x_label=symbol(against),
         y_label="crossing p_c",
+        title="with untrusted values" if any(family.untrusted for family in families) else "",
         levels=(0.5,),
     )
     return [chart]

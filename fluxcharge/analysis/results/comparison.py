@@ -11,7 +11,7 @@ from fluxcharge.analysis.results.headings import (
     settings_of,
     symbol,
 )
-from fluxcharge.analysis.results.point import PointResult
+from fluxcharge.analysis.results.point import PointResult, is_untrusted
 from fluxcharge.analysis.results.provenance import Provenance
 from fluxcharge.analysis.results.result import Result, doubts, estimate_columns, origin
 from fluxcharge.errors import InputError
@@ -32,7 +32,10 @@ _NOTE = (
 
 @dataclass(frozen=True, kw_only=True)
 class Difference:
-    """One quantity at one point: `value` in a run, less `reference` in the first run."""
+    """One quantity at one point: `value` in a run, less `reference` in the first run.
+
+    The last two fields say which of them is a denoised W that is not trusted.
+    """
 
     run: str
     point: str
@@ -40,6 +43,8 @@ class Difference:
     reference: Estimate
     value: Estimate
     difference: Estimate
+    reference_untrusted: bool = False
+    value_untrusted: bool = False
 
     @property
     def clear(self) -> bool:
@@ -95,7 +100,11 @@ class Comparison(Tabular):
             estimates = estimate_columns(
                 {"reference": each.reference, "value": each.value, "difference": each.difference}
             )
-            rows.append({**names, **estimates})
+            marks = {
+                "reference_untrusted": each.reference_untrusted,
+                "value_untrusted": each.value_untrusted,
+            }
+            rows.append({**names, **estimates, **marks})
         return rows
 
     def __str__(self) -> str:
@@ -112,11 +121,15 @@ class Comparison(Tabular):
 
 
 def _cells(each: Difference) -> dict[str, str]:
+    def shown(estimate: Estimate, *, untrusted: bool) -> str:
+        text = f"{estimate.value:+z.3f}"
+        return f"{text} UNTRUSTED" if untrusted else text
+
     return {
         "point": each.point,
         "quantity": each.quantity,
-        "first": f"{each.reference.value:+z.3f}",
-        "this": f"{each.value.value:+z.3f}",
+        "first": shown(each.reference, untrusted=each.reference_untrusted),
+        "this": shown(each.value, untrusted=each.value_untrusted),
         "difference [95%]": each.difference.compact,
         "clear": "yes" if each.clear else "no",
     }
@@ -219,6 +232,7 @@ def _differences(run: str, point: str, one: PointResult, two: PointResult) -> li
     for quantity, pick in _QUANTITIES.items():
         reference = pick(one)
         value = pick(two)
+        is_denoised = quantity == "denoised W"
         if reference and value:
             found.append(
                 Difference(
@@ -228,6 +242,8 @@ def _differences(run: str, point: str, one: PointResult, two: PointResult) -> li
                     reference=reference,
                     value=value,
                     difference=difference(value, reference),
+                    reference_untrusted=is_denoised and is_untrusted(one),
+                    value_untrusted=is_denoised and is_untrusted(two),
                 )
             )
     return found

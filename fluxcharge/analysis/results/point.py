@@ -191,3 +191,20 @@ class PointResult(PointHeading):
     def __repr__(self) -> str:
         (name,) = point_names([self])
         return f"<PointResult: {name}, p_X = {self.p_x}: W = {self.response}, {self.verdict}>"
+
+
+def denoised_is_trusted(point: PointResult) -> bool | None:
+    """Tell whether a point's denoised W is trusted. None if it has none, or if that is not known.
+
+    Release 0.2.0 stored no such flag, and withdrew its trust in a warning.
+    """
+    if point.denoised is None or point.denoising is None:
+        return None
+    if any("not trust the denoised value" in warning for warning in point.warnings):
+        return False
+    return point.denoising.trusted
+
+
+def is_untrusted(point: PointResult) -> bool:
+    """Tell whether a point has a denoised W that must be marked wherever it is shown."""
+    return denoised_is_trusted(point) is False

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from fluxcharge.analysis.results.flip_rate import FlipRate
-from fluxcharge.analysis.results.point import PointResult
+from fluxcharge.analysis.results.point import PointResult, denoised_is_trusted
 from fluxcharge.analysis.results.provenance import Provenance
 from fluxcharge.analysis.wording.calibration import calibration_tables, flips_answer
 from fluxcharge.analysis.wording.point_tables import (
@@ -118,6 +118,7 @@ class Result(Tabular):
                 "cost": fault.cost,
                 "charge_flips": fault.charge_flips,
                 "variant": point.variant,
+                **estimate_columns({"lifetime": fault.lifetime}),
             }
             for point in self.points
             if point.denoising
@@ -158,18 +159,20 @@ class Result(Tabular):
             **estimate_columns(without_noise),
             "denoising_method": denoising.method if denoising else None,
             "denoising_misfit": denoising.misfit if denoising else None,
+            "denoised_trusted": denoised_is_trusted(point),
         }
 
     def _tables(self) -> list[Table]:
         return result_tables(self)
 
 
-def result_tables(result: Result) -> list[Table]:
-    """Return the tables of a result, the headline first."""
+def result_tables(result: Result, *, in_full: bool = False) -> list[Table]:
+    """Return the tables of a result, the headline first. A calibration's are always in full."""
     title = f"Flux-charge response: {origin(result)}"
     if result.partial:
         title = f"PARTIAL: {title}"
-    tables = headline_tables(title, result.points, result.warnings) + noise_tables(result.points)
+    tables = headline_tables(title, result.points, result.warnings)
+    tables += noise_tables(result.points, in_full=in_full or is_calibration(result))
     if not result.points:
         return tables[:1]
     if not (result.calibration and is_calibration(result)):

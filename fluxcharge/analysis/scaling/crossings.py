@@ -29,7 +29,7 @@ from fluxcharge.analysis.results.headings import (
     grouped,
     separating,
 )
-from fluxcharge.analysis.results.point import PointResult
+from fluxcharge.analysis.results.point import PointResult, is_untrusted
 from fluxcharge.analysis.results.scaling_findings import (
     CurveFinding,
     FadingResponse,
@@ -61,6 +61,7 @@ class CurvePoint(NamedTuple):
     p_x: float
     estimate: Estimate
     circuits: int
+    untrusted: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,7 +108,8 @@ def _curve_points(points: Sequence[PointResult], quantity: str) -> list[CurvePoi
     for point in points:
         estimate = QUANTITIES[quantity](point)
         if estimate and point.p_x is not None:
-            found.append(CurvePoint(point.size, point.p_x, estimate, point.circuits))
+            untrusted = quantity == "denoised" and is_untrusted(point)
+            found.append(CurvePoint(point.size, point.p_x, estimate, point.circuits, untrusted))
     return found
 
 

@@ -28,6 +28,7 @@ class Crossing:
         misfit: Chi-squared of the collapse, for each degree of freedom.
         note: Why there is no value, or a warning about it.
         curves: Each point's size, p_x and value.
+        untrusted: How many of those values are denoised ones that are not trusted.
     """
 
     source: str
@@ -38,6 +39,7 @@ class Crossing:
     misfit: float | None = None
     note: str = ""
     curves: tuple[tuple[int, float, Estimate], ...] = field(default=(), repr=False)
+    untrusted: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +66,14 @@ class Scaling(Tabular):
 
     @property
     def answer(self) -> str:
-        """The finding in a sentence."""
+        """The finding in a sentence, and another if it rests on untrusted values."""
+        untrusted = sum(each.untrusted for each in self.crossings)
+        if not untrusted:
+            return self._finding
+        return f"{self._finding} This rests on {untrusted} UNTRUSTED denoised value(s)."
+
+    @property
+    def _finding(self) -> str:
         found = [each.crossing.value for each in self.crossings if each.crossing]
         if not found:
             return self.crossings[0].note
@@ -88,6 +97,7 @@ class Scaling(Tabular):
                 **estimate_columns({"crossing": each.crossing, "exponent": each.exponent}),
                 "misfit": each.misfit,
                 "note": each.note,
+                "untrusted": each.untrusted,
             }
             for each in self.crossings
         ]
@@ -109,11 +119,12 @@ class Scaling(Tabular):
                 "crossing [95%]": unsigned(each.crossing) or "none",
                 "nu [95%]": unsigned(each.exponent, 2),
                 "misfit": "" if each.misfit is None else f"{each.misfit:.1f}",
+                "untrusted values": str(each.untrusted) if each.untrusted else "",
             }
             for each, cells in zip(self.crossings, cells_of(settings, names), strict=True)
         ]
         distinct_notes = dict.fromkeys(each.note for each in self.crossings)
-        notes = [note for note in distinct_notes if note and note != self.answer]
+        notes = [note for note in distinct_notes if note and note != self._finding]
         notes += [f"Warning: {text}" for text in self.warnings]
         sizes = sorted({size for each in self.crossings for size in each.sizes})
         title = f"Scaling of the {self.quantity}, at L = {', '.join(map(str, sizes))}"
@@ -147,4 +158,5 @@ def _worded(source: str, family: Family) -> Crossing:
         misfit=fit.misfit if fit else None,
         note=" ".join(curve_sentence(finding) for finding in family.findings),
         curves=tuple((point.size, point.p_x, point.estimate) for point in family.points),
+        untrusted=sum(point.untrusted for point in family.points),
     )

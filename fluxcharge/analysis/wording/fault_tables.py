@@ -1,71 +1,165 @@
-"""Tables and sentences on the faults that denoising learned."""
+"""Tables and sentences on the noise that denoising learned."""
 
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from fluxcharge.analysis.results.denoising import Denoising, Fault
-from fluxcharge.analysis.results.headings import point_names, point_table
-from fluxcharge.analysis.results.point import PointResult
+from fluxcharge.analysis.results.headings import once_each, point_names, point_table
+from fluxcharge.analysis.results.point import PointResult, denoised_is_trusted, is_untrusted
+from fluxcharge.analysis.wording.sentences import misfit_looks_like
+from fluxcharge.stats.intervals import Estimate
 from fluxcharge.support.tables import Table
 
 _SHOWN = 5
+_MOST_FEATURED = 4
 _FEWEST_FLIPS = 1e-3  # with fewer charge flips than this, their causes are not listed
+_NO_LEAKAGE = "The parity checks show no lasting leakage. Brief leakage looks like other faults."
+_YES_OR_NO = {True: "yes", False: "NO", None: ""}
 
 
-class _Fit(NamedTuple):
-    """A denoised point, with the number of measurements that its fit saw."""
+class NamedFit(NamedTuple):
+    """A point whose noise was learned, with the name that tells it from the others."""
 
     name: str
-    measurements: float
+    point: PointResult
     denoising: Denoising
 
 
-def denoising_tables(points: Sequence[PointResult]) -> list[Table]:
-    """Return how each point was denoised, and the worst faults of the best measured one."""
+def _fits(points: Sequence[PointResult]) -> list[NamedFit]:
+    named = zip(point_names(points), points, strict=True)
+    return [NamedFit(name, point, point.denoising) for name, point in named if point.denoising]
+
+
+def _best_measured(fits: Sequence[NamedFit]) -> NamedFit | None:
+    """Return the fit that saw the most measurements, and among equals the most faults."""
+
+    def merit(fit: NamedFit) -> tuple[float, float]:
+        return fit.point.shots * fit.point.size * fit.point.sweeps, fit.denoising.overhead
+
+    return max(fits, key=merit, default=None)
+
+
+def featured_fits(points: Sequence[PointResult]) -> list[NamedFit]:
+    """Return the few fits whose evidence is shown: the untrusted, and then the noisiest."""
+
+    def need(fit: NamedFit) -> tuple[bool, float]:
+        return is_untrusted(fit.point), fit.denoising.overhead
+
+    fits = _fits(points)
+    chosen = sorted(fits, key=need, reverse=True)[:_MOST_FEATURED]
+    return sorted(chosen, key=fits.index)
+
+
+def denoising_table(points: Sequence[PointResult]) -> Table:
+    """Return how each point was denoised, and how well the model of its noise fits."""
 
     def row(point: PointResult) -> dict[str, str] | None:
         denoising = point.denoising
         if denoising is None:
             return None
         method: str = denoising.method or ""
-        if method == "extrapolated":
+        if method == "extrapolated" and denoising.undone:  # release 0.2.0 inverted a part first
             method = f"extrapolated from {denoising.undone:.0%}"
-        losses = [f"{_words(kind)} {cost:z.2f}" for kind, cost in denoising.costs.items()]
+        model_error = denoising.model_error
         return {
             "method": method,
-            "overhead": f"{denoising.overhead:.3g}",
+            "trusted": _YES_OR_NO[denoised_is_trusted(point)],
+            "model error": "" if model_error is None else f"{model_error:.3f}",
             "misfit": f"{denoising.misfit:.2f}",
-            "largest losses": ", ".join(losses[:2]),
+            "shots vary by": _percent(denoising.shot_variation),
+            "overhead": f"{denoising.overhead:.3g}",
         }
 
-    notes = []
-    if any(point.denoising and point.denoising.model == "ring" for point in points):
+    def pattern(point: PointResult) -> list[tuple[str, str]]:
+        denoising = point.denoising
+        if denoising is None or denoising.misfit_pattern is None:
+            return []
+        text = misfit_looks_like(denoising.misfit_pattern, denoising.misfit_place)
+        if any(text in warning for warning in point.warnings):
+            return []
+        return [("Note", text)]
+
+    notes = once_each(points, pattern)
+    if any(fit.denoising.model == "ring" for fit in _fits(points)):
         notes.append("The faults are those of the ring model, as no compiled circuits are stored.")
-    return [point_table("Denoising", points, row, notes), fault_table(points)]
+    return point_table("Denoising", points, row, notes)
 
 
-def _best_measured(points: Sequence[PointResult]) -> tuple[str, Sequence[Fault]]:
-    """Return the name and the faults of the denoised point with the most measurements.
+def _percent(share: Estimate | None) -> str:
+    if share is None:
+        return ""
+    if share.low <= 0:
+        return "none seen"
+    low = f"{100 * share.low:.0f}" if share.low >= 0.01 else f"{100 * share.low:.1g}"
+    return f"{share.value:.0%} [{low},{100 * share.high:.0f}]"
 
-    Among equals it is the one with the largest overhead, whose fit saw the most faults.
+
+def leakage_table(points: Sequence[PointResult], most: int | None = _SHOWN) -> Table:
+    """Return the leakiest qubits of the best measured point that has any, or a note that none has.
+
+    Release 0.2.0 did not look for leakage, so nothing is said of its results.
     """
-    candidates = []
-    for name, point in zip(point_names(points), points, strict=True):
-        if point.denoising:
-            measurements = point.shots * point.size * point.sweeps
-            candidates.append(_Fit(name, measurements, point.denoising))
-    if not candidates:
-        return "", ()
-    best = max(candidates, key=lambda fit: (fit.measurements, fit.denoising.overhead))
-    return best.name, best.denoising.faults
+    looked_at = [fit for fit in _fits(points) if fit.denoising.trusted is not None]
+    if not looked_at:
+        return Table("", (), ())
+    fit = _best_measured([fit for fit in looked_at if "leakage" in fit.denoising.costs])
+    if fit is None:
+        return Table("", (), (), [_NO_LEAKAGE])
+
+    spells = [fault for fault in fit.denoising.faults if fault.kind == "leakage"]
+    spells.sort(key=lambda fault: (fault.rate.low > 0, fault.rate.value), reverse=True)
+    rows = [_leakage_row(fault) for fault in spells[:most]]
+    notes = ["A rate is the chance at each reading of an ancilla, or each gate of another qubit."]
+    if not any(fault.rate.low > 0 for fault in spells):
+        notes.append("The checks show leakage, but cannot tell on which qubits.")
+    if len(rows) < len(spells):
+        notes.append(f"The report has the other {len(spells) - len(rows)} qubits.")
+    return Table.of(f"Leakage out of a qubit's two levels, at {fit.name}", rows, notes)
+
+
+def _leakage_row(fault: Fault) -> dict[str, str]:
+    """Where the checks do not show a qubit's leakage, its lifetime is only the fit's prior."""
+    is_shown = fault.rate.low > 0
+    lifetime = ""
+    if is_shown and fault.lifetime:
+        seconds = fault.lifetime
+        lifetime = f"{1e6 * seconds.value:.3g} [{1e6 * seconds.low:.3g},{1e6 * seconds.high:.3g}]"
+    return {
+        "place": fault.place,
+        "rate [95%]": _rate(fault) if is_shown else f"below {fault.rate.high:.2g}",
+        "lifetime in us [95%]": lifetime,
+        "cost": f"{fault.cost:z.3f}",
+    }
+
+
+def block_table(fit: NamedFit) -> Table:
+    """Return raw W and the faults in a shot, for each block of a point's circuits."""
+    rows = [
+        {
+            "circuits": f"{block.first} to {block.first + block.circuits - 1}",
+            "W [95%]": block.response.compact,
+            "faults in a shot": f"{block.faults_in_a_shot:.3g}",
+        }
+        for block in fit.denoising.along_run
+    ]
+    return Table.of(f"Along the run, at {fit.name}", rows if len(rows) > 1 else [])
+
+
+def along_run_table(points: Sequence[PointResult], *, even_if_steady: bool) -> Table:
+    """Return the blocks of the best measured point whose noise changed, or else of any point."""
+    fits = _fits(points)
+    fit = _best_measured([fit for fit in fits if len(fit.denoising.periods) > 1])
+    if fit is None and even_if_steady:
+        fit = _best_measured(fits)
+    return block_table(fit) if fit else Table("", (), ())
 
 
 def fault_table(points: Sequence[PointResult], most: int | None = _SHOWN) -> Table:
     """Return the faults that cost most, and the places that stand out."""
-    if not any(point.denoising for point in points):
+    fit = _best_measured(_fits(points))
+    if fit is None:
         return Table("", (), ())
-    name, faults = _best_measured(points)
     rows = [
         {
             "place": fault.place,
@@ -74,10 +168,16 @@ def fault_table(points: Sequence[PointResult], most: int | None = _SHOWN) -> Tab
             "reported": f"{fault.reported:.2g}" if fault.reported else "",
             "cost": f"{fault.cost:z.3f}",
         }
-        for fault in faults[:most]
+        for fault in fit.denoising.faults[:most]
     ]
-    title = f"The faults that take most from |W|, at {name}"
-    return Table.of(title, rows, suspects(points), keys=2)
+    title = f"The faults that take most from |W|, at {fit.name}"
+    notes = []
+    if any(fault.rate.low <= 0 for fault in fit.denoising.faults[:most]):
+        notes.append("Where an interval reaches 0, the records cannot tell that fault from others.")
+    if fit.denoising.model == "circuits":  # the kinds of the ring model stand for others too
+        losses = [f"{_words(kind)} {cost:z.2f}" for kind, cost in fit.denoising.costs.items()]
+        notes.append(f"The largest losses, over all places: {', '.join(losses[:2])}.")
+    return Table.of(title, rows, [*notes, *suspects(points)], keys=2)
 
 
 def suspects(points: Sequence[PointResult]) -> list[str]:
@@ -99,21 +199,32 @@ def suspects(points: Sequence[PointResult]) -> list[str]:
 
 
 def flip_causes(points: Sequence[PointResult]) -> list[str]:
-    """Return a sentence on the faults that flip the charge."""
-    _, faults = _best_measured(points)
+    """Return a sentence on the kinds of fault that the records show to flip the charge."""
+    fit = _best_measured(_fits(points))
+    if fit is None or not fit.denoising.charge_flip_causes:
+        return []
+    faults = fit.denoising.faults
     total = sum(fault.charge_flips for fault in faults)
     if total < _FEWEST_FLIPS:
         return []
-    shares = defaultdict[str, float](float)
-    for fault in faults:
-        shares[fault.kind] += fault.charge_flips / total
-    kinds = [kind for kind in _largest(shares, 3) if shares[kind] > 0.01]
-    listed = ", ".join(f"{_words(kind)} {shares[kind]:.0%}" for kind in kinds)
+    causes = fit.denoising.charge_flip_causes
+    shown = {cause.kind: cause.share for cause in causes if cause.share.low > 0}
+    if not shown:
+        return ["The records cannot tell the causes of the charge flips apart."]
+    listed = ", ".join(f"{_words(kind)} {_percent(share)}" for kind, share in shown.items())
     text = f"Charge flips by cause: {listed}."
+    if len(shown) < len(causes):
+        text += " The records cannot tell the other causes apart."
     worst = max(faults, key=lambda fault: fault.charge_flips)
-    if worst.rate.low > 0:  # a fault that the records cannot tell from another is not singled out
+    # A fault that the records cannot tell from another is not singled out.
+    if worst.kind in shown and worst.rate.low > 0:
         share = worst.charge_flips / total
         text += f" The largest is {_words(worst.kind)} on {worst.place}, {share:.0%}."
+    if fit.denoising.model == "ring":
+        text += (
+            " These are the ring model's kinds: it cannot tell them from other noise with the same "
+            "effect, such as brief leakage."
+        )
     return [text]
 
 
@@ -122,7 +233,8 @@ def flipping_places(points: Sequence[PointResult], most: int = 3) -> list[str]:
 
     A fault that the records cannot tell from another counts for no place.
     """
-    _, faults = _best_measured(points)
+    fit = _best_measured(_fits(points))
+    faults = fit.denoising.faults if fit else ()
     total = sum(fault.charge_flips for fault in faults)
     shares = defaultdict[str, float](float)
     for fault in faults:

@@ -2,10 +2,17 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 from fluxcharge.analysis.results.headings import once_each, point_cells, point_names, point_table
-from fluxcharge.analysis.results.point import Budget, PointResult
-from fluxcharge.analysis.wording.fault_tables import denoising_tables, flip_causes
+from fluxcharge.analysis.results.point import Budget, PointResult, is_untrusted
+from fluxcharge.analysis.wording.fault_tables import (
+    along_run_table,
+    denoising_table,
+    fault_table,
+    flip_causes,
+    leakage_table,
+)
 from fluxcharge.stats.intervals import Estimate, unsigned
 from fluxcharge.support.tables import Table
 
@@ -24,11 +31,16 @@ def response_answer(points: Sequence[PointResult]) -> str:
     for name, point in zip(point_names(points), points, strict=True):
         details = [f"W = {point.response.value:+z.2f}"]
         if point.denoised:
-            details.append(f"denoised {point.denoised.value:+z.2f}")
+            details.append(_marked(f"denoised {point.denoised.value:+z.2f}", point))
         if point.warnings:
             details.append("with a warning")
         clauses.append(f"{_PHASES[point.verdict]} at {name} ({', '.join(details)})")
     return f"The result is {' and '.join(clauses)}."
+
+
+def _marked(denoised: str, point: PointResult) -> str:
+    """Return the text of a denoised value, with a mark if it is not trusted."""
+    return f"{denoised} UNTRUSTED" if is_untrusted(point) else denoised
 
 
 def _phase_counts(points: Sequence[PointResult]) -> str:
@@ -49,15 +61,16 @@ def headline_tables(
     def response(point: PointResult) -> dict[str, str]:
         return {
             "W [95%]": point.response.compact,
-            "denoised W [95%]": _compact(point.denoised),
+            "denoised W [95%]": _marked(_compact(point.denoised), point),
             "noiseless": _value(point.ideal.response if point.ideal else None),
             "verdict": point.verdict,
         }
 
     def control(point: PointResult) -> dict[str, str]:
+        denoised = point.denoising.control if point.denoising else None
         cells = {
             "W0 [95%]": point.control.compact,
-            "denoised W0 [95%]": _compact(point.denoising.control if point.denoising else None),
+            "denoised W0 [95%]": _marked(_compact(denoised), point),
             "noiseless": _value(point.ideal.control if point.ideal else None),
         }
         if len(amounts) > 1:
@@ -100,9 +113,24 @@ def remarks(points: Sequence[PointResult], warnings: Sequence[str]) -> list[str]
     return of_result + once_each(points, of_point)
 
 
-def noise_tables(points: Sequence[PointResult]) -> list[Table]:
-    """Return the tables that have something to say."""
-    tables = [gap_table(points), *denoising_tables(points), _mitigation(points), _bound(points)]
+def noise_tables(points: Sequence[PointResult], *, in_full: bool = False) -> list[Table]:
+    """Return the tables that have something to say.
+
+    Only `in_full` do they have the leakage of every qubit, and the blocks of a steady run.
+    """
+    denoising = denoising_table(points)
+    leakage = leakage_table(points, most=None) if in_full else leakage_table(points)
+    if not leakage.rows:
+        denoising = replace(denoising, notes=[*denoising.notes, *leakage.notes])
+    tables = [
+        gap_table(points),
+        denoising,
+        fault_table(points),
+        leakage,
+        along_run_table(points, even_if_steady=in_full),
+        _mitigation(points),
+        _bound(points),
+    ]
     for cells, point in zip(point_cells(points), points, strict=True):
         if point.budget:
             tables.append(_budget(point.budget, cells, noisy=point.noise_bound is not None))

@@ -38,6 +38,7 @@ _REMEDIES = {
     Remedy.EXACT_DECODER: "analyse with --decoder exact",
     Remedy.NOISE_AWARE_DECODER: "analyse with --decoder noise-aware",
     Remedy.MITIGATED_VALUE: "use the mitigated value, or better ancillas",
+    Remedy.AVOID_LEAKY_QUBITS: "give this run to the next as --rates, to avoid qubits that leak",
     Remedy.LESS_NOISE: "lower the noise",
 }
 

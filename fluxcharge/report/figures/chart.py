@@ -5,6 +5,7 @@ nothing rests on colour alone.
 """
 
 import math
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -24,6 +25,7 @@ MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 _OPEN = ("denoised W", "charge of B")  # their markers are filled with the background
 _STYLES: dict[str, dict[str, Any]] = {
     "denoised W": {"linestyle": "--"},
+    "untrusted denoised W": {"linestyle": "none", "marker": "$?$", "markersize": 8},
     "noiseless W": {"linestyle": ":", "marker": "_", "markersize": 9, "markeredgewidth": 1.4},
     "mitigated W": {"linestyle": "-.", "fillstyle": "left"},
     "control W0": {"linestyle": (0, (4, 2)), "marker": "x", "alpha": 0.55},
@@ -43,6 +45,13 @@ class Series(NamedTuple):
     line: str = ""
 
 
+class Guide(NamedTuple):
+    """A thin dashed line that leads the eye. It is not data."""
+
+    x: Sequence[float]
+    y: Sequence[float]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Chart:
     """Series with 95% intervals.
@@ -53,6 +62,7 @@ class Chart:
         levels: Where a faint horizontal line is drawn. The axis reaches all of them.
         mark: An estimate on the horizontal axis, which is drawn as a band.
         groups: Every group of a family of charts, so that all give it the same colour.
+        needs_caption: Whether it cannot be read without its caption, which then gets a file too.
     """
 
     name: str
@@ -66,6 +76,8 @@ class Chart:
     joined: bool = True
     mark: Estimate | None = None
     groups: Sequence[str] = ()
+    guides: Sequence[Guide] = ()
+    needs_caption: bool = False
 
     def rows(self) -> list[dict[str, Any]]:
         """Return the data, a row for each mark."""
@@ -136,6 +148,8 @@ class Chart:
     def _frame(self, ax: Axes, shown: Sequence[Series]) -> None:
         for level in self.levels:
             ax.axhline(level, color="0.85", linewidth=0.8, zorder=0)
+        for guide in self.guides:
+            ax.plot(guide.x, guide.y, "--", color="0.5", linewidth=0.8, zorder=1)
         if self.mark:
             ax.axvspan(self.mark.low, self.mark.high, color="0.8", linewidth=0, zorder=0)
         if self.ticks:
@@ -168,6 +182,51 @@ class Map(Chart):
         ax.figure.colorbar(mesh, ax=ax, label=self.series[0].quantity)
         ax.set(xlabel=typeset(self.x_label), ylabel=typeset(self.y_label))
         ax.set_title(typeset(self.title), fontsize="medium")
+        return ax
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stacked(Chart):
+    """A chart with a strip below it, for a second quantity.
+
+    Attributes:
+        below: For each series, the second quantity at each of its marks, with or without intervals.
+    """
+
+    below: Sequence[Sequence[Estimate]] | Sequence[Sequence[float]]
+    below_label: str
+
+    def rows(self) -> list[dict[str, Any]]:
+        """Return the data, a row for each mark, with the second quantity last."""
+        rows = super().rows()
+        values = [value for of_series in self.below for value in of_series]
+        for row, value in zip(rows, values, strict=True):
+            if isinstance(value, Estimate):
+                row.update(estimate_columns({self.below_label: value}))
+            else:
+                row[self.below_label] = value
+        return rows
+
+    def draw(self, ax: Axes) -> Axes:
+        """Draw on the upper part of some axes' place, and put the strip in the rest."""
+        place = ax.get_subplotspec() or ax.figure.add_gridspec()[0]
+        parts = place.subgridspec(2, 1, height_ratios=(2, 1))
+        ax.set_subplotspec(parts[0])
+        strip = ax.figure.add_subplot(parts[1], sharex=ax)
+        super().draw(ax)
+        for number, (series, values) in enumerate(zip(self.series, self.below, strict=True)):
+            style = self._style(ax, number, series.quantity)
+            estimates = [value for value in values if isinstance(value, Estimate)]
+            if estimates:
+                _error_bars(strip, series._replace(y=estimates), 0, style)
+            else:
+                strip.plot(series.x, np.array(values), drawstyle="steps-mid", **style)
+        strip.axhline(0, color="0.85", linewidth=0.8, zorder=0)
+        strip.margins(y=0.15)
+        strip.set(xlabel=ax.get_xlabel(), ylabel=textwrap.fill(self.below_label, 10))
+        strip.spines[["top", "right"]].set_visible(False)
+        ax.set_xlabel("")
+        ax.tick_params(labelbottom=False)
         return ax
 
 

@@ -18,21 +18,22 @@ from fluxcharge.analysis.results.headings import (
     settings_of,
     symbol,
 )
-from fluxcharge.analysis.results.point import PointResult
+from fluxcharge.analysis.results.point import PointResult, is_untrusted
 from fluxcharge.errors import InputError, suggestion
 from fluxcharge.report.figures.chart import COLOURS, Chart, Map, Series
 from fluxcharge.stats.intervals import Estimate
 
 QUANTITIES: dict[str, Callable[[PointResult], Estimate | None]] = {
     "raw W": lambda p: p.response,
-    "denoised W": lambda p: p.denoised,
+    "denoised W": lambda p: None if is_untrusted(p) else p.denoised,
+    "untrusted denoised W": lambda p: p.denoised if is_untrusted(p) else None,
     "noiseless W": lambda p: p.ideal.response if p.ideal else None,
     "mitigated W": lambda p: p.mitigated,
     "control W0": lambda p: p.control,
     "charge of A": lambda p: p.leakage.flip_a if p.leakage else None,
     "charge of B": lambda p: p.leakage.flip_b if p.leakage else None,
 }
-RESPONSES = ("raw W", "denoised W", "noiseless W")
+RESPONSES = ("raw W", "denoised W", "untrusted denoised W", "noiseless W")
 FLIPS = ("charge of A", "charge of B")
 _MOST_SIDE_BY_SIDE = 4
 _LONGEST_STEM = 40
@@ -88,8 +89,9 @@ def comparison_chart(comparison: Comparison) -> Chart:
         if each.quantity in drawn:
             quantity = drawn[each.quantity]
             place = ticks.index(each.point)
-            marks[first, quantity][place] = each.reference
-            marks[each.run, quantity][place] = each.value
+            kinds = {False: quantity, True: f"untrusted {quantity}"}
+            marks[first, kinds[each.reference_untrusted]][place] = each.reference
+            marks[each.run, kinds[each.value_untrusted]][place] = each.value
     series = [
         Series(quantity, list(by_place), list(by_place.values()), group=run)
         for (run, quantity), by_place in marks.items()

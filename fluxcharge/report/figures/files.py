@@ -7,7 +7,7 @@ from matplotlib import rc_context, rcdefaults, rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fluxcharge.report.figures.chart import Chart
+from fluxcharge.report.figures.chart import Chart, Stacked
 from fluxcharge.support.tables import csv_text
 
 FORMATS = ("pdf", "svg", "png")
@@ -44,6 +44,8 @@ def chart_files(
     for chart in charts:
         found = rendered(chart.draw, formats, width, shape_of(chart, width))
         found["csv"] = csv_text(chart.rows()).encode()
+        if chart.needs_caption:
+            found["txt"] = f"{chart.caption}\n".encode()
         files |= {f"{chart.name}.{kind}": content for kind, content in found.items()}
     return files
 
@@ -53,4 +55,5 @@ def shape_of(chart: Chart, width: float) -> float:
     groups = {series.group for series in chart.series}
     quantities = {series.quantity for series in chart.series}
     keys = len(groups) + len(quantities)
-    return 0.7 + min(keys, 12) * 0.25 / width**2
+    of_axes = 0.95 if isinstance(chart, Stacked) else 0.7
+    return of_axes + min(keys, 12) * 0.25 / width**2

@@ -1,0 +1,133 @@
+"""The charts by which a referee can judge a denoised W."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from fluxcharge.analysis.results.denoising import CheckBin
+from fluxcharge.analysis.results.point import PointResult, is_untrusted
+from fluxcharge.analysis.wording.fault_tables import NamedFit, featured_fits
+from fluxcharge.report.figures.chart import Chart, Guide, Series, Stacked
+from fluxcharge.stats.intervals import Estimate, normal
+
+_CHECKS = (
+    "A test of the noise model. Some parities of a record have a known mean without noise, and "
+    "noise leaves only a share of it. The measured share is plotted against the share that the "
+    "model predicts, with the checks binned by the prediction. Each half of the circuits is "
+    "predicted by rates that were fitted to the other half. A right model puts the marks on the "
+    "dashed diagonal, and their differences, below, at 0. Bars are 95% intervals."
+)
+_AGAINST_NOISE = (
+    "W against the amount of noise, where 1 is the device's own. The mark at 1 is raw W, and the "
+    "one at 0 is denoised W, whose interval includes the errors of the fit, of the model and of "
+    "any extrapolation. All marks of a curve come from the same shots, so their errors are "
+    "correlated. Lines only guide the eye. Noiseless W is simulated from the same schedules, and "
+    "does not enter the denoised value. Bars are 95% intervals."
+)
+_METHODS = {
+    "extrapolated": (
+        "Above 1, faults drawn from the learned noise were added to the records, and a fit to "
+        "those marks is followed back to 0 (zero-noise extrapolation)."
+    ),
+    "exact": (
+        "Below 1, a share of the learned noise was inverted, up to all of it at 0 (probabilistic "
+        "error cancellation)."
+    ),
+}
+_ALONG_RUN = (
+    "The run in equal blocks of circuits, in the order in which they were taken. Above is the raw "
+    "W of each block, with its 95% interval. Below is the mean number of faults in a shot, as "
+    "learned from the parity checks. It steps only where the checks show a change. No shot is "
+    "left out."
+)
+
+
+def evidence_charts(points: Sequence[PointResult]) -> list[Chart]:
+    """Return those of the three charts that have data. A result of release 0.2.0 has none."""
+    fits = featured_fits(points)
+    learned = sum(point.denoising is not None for point in points)
+    choice = ""
+    if len(fits) < learned:
+        choice = f" Of {learned} points, {len(fits)} are shown: any untrusted, then the noisiest."
+    charts = [_against_noise(fits), _checks(fits), _along_run(fits)]
+    return [
+        replace(chart, caption=chart.caption + choice, needs_caption=True)
+        for chart in charts
+        if chart.series
+    ]
+
+
+def _against_noise(fits: Sequence[NamedFit]) -> Chart:
+    series = []
+    guides = []
+    methods = set()
+    for name, point, denoising in fits:
+        noisy = [at for at in denoising.against_noise if at.noise > 0]
+        if not noisy or point.denoised is None:
+            continue
+        methods.add(denoising.method)
+        amounts = [at.noise for at in noisy]
+        series.append(Series("W with noise", amounts, [at.response for at in noisy], name))
+        quantity = "untrusted denoised W" if is_untrusted(point) else "denoised W"
+        series.append(Series(quantity, [0.0], [point.denoised], name))
+        if point.ideal:
+            series.append(Series("noiseless W", [0.0], [point.ideal.response], name))
+        least = noisy[0]
+        guides.append(Guide((0, least.noise), (point.denoised.value, least.response.value)))
+    how = [text for method, text in _METHODS.items() if method in methods]
+    return Chart(
+        name="against-noise",
+        caption=" ".join([_AGAINST_NOISE, *how]),
+        series=series,
+        guides=guides,
+        x_label="amount of noise (the device has 1)",
+        y_label="response W",
+    )
+
+
+def _checks(fits: Sequence[NamedFit]) -> Chart:
+    series = []
+    residuals = []
+    for name, _, denoising in fits:
+        if denoising.checks:
+            predicted = [each.predicted for each in denoising.checks]
+            measured = [each.measured for each in denoising.checks]
+            series.append(Series("parity checks", predicted, measured, name))
+            residuals.append([_residual(each) for each in denoising.checks])
+    lowest = min((min(each.x) for each in series), default=0)
+    diagonal = (max(lowest - 0.05, 0), 1)
+    return Stacked(
+        name="checks",
+        below=residuals,
+        below_label="measured - predicted",
+        caption=_CHECKS,
+        series=series,
+        guides=[Guide(diagonal, diagonal)],
+        x_label="predicted share of a check's mean",
+        y_label="measured share",
+        levels=(),
+        joined=False,
+    )
+
+
+def _residual(checks: CheckBin) -> Estimate:
+    return normal(checks.measured.value - checks.predicted, checks.measured.stderr)
+
+
+def _along_run(fits: Sequence[NamedFit]) -> Chart:
+    series = []
+    faults = []
+    for name, _, denoising in fits:
+        blocks = denoising.along_run
+        if len(blocks) > 1:
+            middles = [block.first + (block.circuits - 1) / 2 for block in blocks]
+            series.append(Series("raw W", middles, [block.response for block in blocks], name))
+            faults.append([block.faults_in_a_shot for block in blocks])
+    return Stacked(
+        name="along-run",
+        caption=_ALONG_RUN,
+        series=series,
+        below=faults,
+        x_label="circuit",
+        y_label="raw W",
+        below_label="faults in a shot",
+    )
