@@ -12,6 +12,7 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
 from fluxcharge.errors import InputError
+from fluxcharge.noise.settings.learned import Leak, LeakingStep, LearnedRates
 
 DEAD = 0.3  # a gate or a reading this unreliable is never used
 OPTIONAL_INSTRUCTIONS = ("rzz", "measure_2", "reset_2")  # each changes how circuits are compiled
@@ -52,6 +53,7 @@ class Device:
         limit: How many qubits are used, if not all that the target has.
         preferred: The gate to use on a pair, in place of the usual one.
         factor: By kind and qubits, how many times as large an error is as the target says.
+        leakage: How each qubit leaks, if that was learned.
         repetition_range: The shortest and the longest repetition delay, if that can be set.
         family: The kind of processor, for an IBM device or its model.
     """
@@ -70,6 +72,7 @@ class Device:
     factor: Callable[[str, tuple[int, ...]], float] | None = None
     repetition_range: tuple[float, ...] = ()
     family: str = ""
+    leakage: Callable[[int, LeakingStep], Leak] | None = None
 
     @classmethod
     def of(
@@ -115,6 +118,14 @@ class Device:
                 "microseconds, write 100e-6."
             )
         return replace(self, repetition_delay=seconds)
+
+    def with_rates(self, rates: LearnedRates) -> Self:
+        """Return the device with the errors and the leakage that a run has learned."""
+        return replace(self, factor=rates.factor, leakage=rates.leak if rates.leakage else None)
+
+    def leak(self, qubit: int, per: LeakingStep) -> Leak:
+        """Return how a qubit leaks at a reading or a reset, or at a gate. No vendor reports it."""
+        return self.leakage(qubit, per) if self.leakage else Leak()
 
     @property
     def reports_timing(self) -> bool:

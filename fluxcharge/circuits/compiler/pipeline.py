@@ -35,9 +35,7 @@ class Compiler:
 
     def __init__(self, device: Device, experiment: Experiment) -> None:
         self.reported = device
-        self.device = (
-            replace(device, factor=experiment.rates.factor) if experiment.rates else device
-        )
+        self.device = device.with_rates(experiment.rates) if experiment.rates else device
         self.experiment = experiment
         self.strategy = strategy_for(experiment)(self.device)
         self.placements: dict[int, Placement] = {}

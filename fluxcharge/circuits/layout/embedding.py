@@ -22,6 +22,7 @@ _Loop: TypeAlias = frozenset[tuple[int, int]]  # its edges, each with the smalle
 _BEAM = 40
 _GATE_FLOOR = 1e-4  # so that fewer gates win where no errors are reported
 _READING = 0.3  # a wrong reading does less harm than an error on a data qubit
+_GATES_OF_A_SITE = 4  # in a sweep, roughly
 _WORST_ANCILLA = 0.02  # above the typical one, before a site does better to share
 
 
@@ -46,6 +47,9 @@ class Embedder:
         self.reading = {q: 2 * _READING * device.error(name, q) for q, name in measures.items()}
         sweep_seconds = 3 * median(device.seconds(name, q) for q, name in measures.items())
         self.idle = {q: idle_error(q, sweep_seconds) for q in self.near}
+        for qubit in self.near:  # a spell of leakage counts as one error on a data qubit
+            self.reading[qubit] += 2 * device.leak(qubit, "reading").rate
+            self.idle[qubit] += _GATES_OF_A_SITE * device.leak(qubit, "gate").rate
         gate = median(error for links in self.near.values() for error in links.values())
         self.sharing = median(self.reading.values()) + 4 * gate
 

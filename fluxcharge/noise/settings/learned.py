@@ -1,12 +1,22 @@
 """Learned rates as a file, so that the next run can avoid the qubits that were bad."""
 
+import math
 from functools import cached_property
 from pathlib import Path
 from statistics import median
-from typing import Annotated, Any, Protocol
+from typing import Annotated, Any, Literal, NamedTuple, Protocol, Self, TypeAlias
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    SerializerFunctionWrapHandler,
+    ValidationError,
+    model_serializer,
+    model_validator,
+)
 
 from fluxcharge.errors import InputError
 from fluxcharge.noise.pauli.program import Source, read_group
@@ -15,6 +25,8 @@ from fluxcharge.support.files.text import parse_json, read_text
 from fluxcharge.support.settings import Listed, Name, Real, Whole, explain
 
 RATES_FILE = "rates.json"
+
+LeakingStep: TypeAlias = Literal["reading", "gate"]  # a reset counts as a reading
 
 
 class Scales(Protocol):
@@ -40,13 +52,62 @@ class LearnedRate(BaseModel):
     factor: Annotated[Real, Field(gt=0, le=1e6)]
 
 
-class LearnedRates(BaseModel):
-    """The contents of rates.json."""
+class Leak(NamedTuple):
+    """The chance that a step makes a qubit leak, and the mean seconds for which it stays so."""
+
+    rate: float = 0.0
+    lifetime: float = math.inf
+
+
+class LearnedLeakage(BaseModel):
+    """The leakage of one qubit. No vendor reports any, so it is a chance and not a factor.
+
+    Attributes:
+        per: "reading" if `rate` is for each reading and each reset of an ancilla, and "gate" if it
+            is for each two-qubit gate of another qubit.
+        lifetime: In seconds, if the device has durations.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
-    format: Annotated[Whole, Field(ge=1, le=1)] = 1
+    qubit: Annotated[Whole, Field(ge=0)]
+    per: LeakingStep
+    rate: Annotated[Real, Field(ge=0, le=1)]
+    lifetime: Annotated[Real, Field(gt=0)] | None = None
+
+
+class LearnedRates(BaseModel):
+    """The contents of rates.json. Format 2 adds `leakage`, and is used only if there is some."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+    format: Annotated[Whole, Field(ge=1, le=2)] = 1
     device: str
     faults: Annotated[tuple[LearnedRate, ...], Field(min_length=1)]
+    leakage: tuple[LearnedLeakage, ...] = ()
+
+    @model_validator(mode="after")
+    def _check_format(self) -> Self:
+        if self.leakage and self.format < 2:
+            raise ValueError('leakage needs "format": 2')
+        return self
+
+    @model_serializer(mode="wrap")
+    def _without_empty_leakage(self, serialize: SerializerFunctionWrapHandler) -> Any:
+        """A reader of format 1 refuses a key that it does not know."""
+        content = serialize(self)
+        if not self.leakage:
+            content.pop("leakage", None)
+        return content
+
+    def leak(self, qubit: int, per: LeakingStep) -> Leak:
+        """Return a qubit's leakage. One that was not seen in that role gets the typical one."""
+        alike = [each for each in self.leakage if each.per == per]
+        known = [each for each in alike if each.qubit == qubit] or alike
+        if not known:
+            return Leak()
+        return Leak(
+            rate=median(each.rate for each in known),
+            lifetime=median(each.lifetime or math.inf for each in known),
+        )
 
     @cached_property
     def _factors(self) -> dict[tuple[str, object], float]:
@@ -90,4 +151,6 @@ def as_rates(given: Any) -> LearnedRates:
         raise InputError(f"{where}: {complaint} Give the {RATES_FILE} of a run.") from None
     if len({(r.kind, frozenset(r.qubits)) for r in rates.faults}) < len(rates.faults):
         raise InputError(f"{where} lists a fault twice. Keep one entry for each kind and place.")
+    if len({(each.qubit, each.per) for each in rates.leakage}) < len(rates.leakage):
+        raise InputError(f"{where} lists a qubit's leakage twice. Keep one entry for each.")
     return rates

@@ -78,7 +78,14 @@ class GateCountStrategy(Strategy):
 
     def loss(self, circuits: TypicalCircuits) -> float:
         """Return the weighted sum of all errors."""
-        return sum(_harm(slot) for compiled, _ in circuits for slot in compiled.slots)
+        slots = [slot for compiled, _ in circuits for slot in compiled.slots]
+        return sum(_harm(slot) + self._leaks(slot) for slot in slots)
+
+    def _leaks(self, slot: Slot) -> float:
+        """Return the chance that a reading or a reset begins a spell of leakage."""
+        if slot.op.name in ("measure", "reset") and not slot.op.final:
+            return self.device.leak(slot.op.qubits[0], "reading").rate
+        return 0.0
 
 
 def _harm(slot: Slot) -> float:

@@ -2,7 +2,7 @@
 
 The chain of steps that reveals the charge runs first. Every gate is twirled, and a waiting qubit
 is turned so that its commonest error is a harmless one. A placement is scored by what each of its
-faults would do to W.
+faults would do to W, and its spells of leakage if those were learned.
 """
 
 from collections.abc import Sequence
@@ -16,6 +16,7 @@ from fluxcharge.circuits.compiler.ordering import Prices, charge_kind
 from fluxcharge.circuits.compiler.parity_maps import ParityMaps
 from fluxcharge.circuits.compiler.scheduling import IdleScheduler
 from fluxcharge.circuits.compiler.strategies.base import CompileTypical, Strategy, TypicalCircuits
+from fluxcharge.circuits.compiler.strategies.leakage import sample_spells
 from fluxcharge.circuits.compiler.synthesis import Synthesizer
 from fluxcharge.circuits.compiler.twirling import twirl
 from fluxcharge.circuits.device import Device
@@ -26,6 +27,7 @@ from fluxcharge.model.schedule import Schedule, Step
 from fluxcharge.noise.noisy_circuit import Trial
 from fluxcharge.noise.pauli.masks import fault_masks, own_bits
 from fluxcharge.noise.pauli.program import PAULI_X, PAULI_Z
+from fluxcharge.noise.pauli.spells import spells_of
 
 _LEAST_HARM = 0.04  # of a fault, even if it flips none of the outcomes that reveal the charge
 _SHORTLIST = 3  # placements, which are scored again on more circuits
@@ -107,9 +109,13 @@ class SignalStrategy(Strategy):
         size = schedule.size
         faults = self._translator.program(compiled.slots, schedule).listed()
         (previous,) = compiled.wiring().previous
-        masks, rates, _ = fault_masks(
-            faults, previous, own_bits(compiled.bits, compiled.bits - size)
-        )
+        before_finals = own_bits(compiled.bits, compiled.bits - size)
+        masks, rates, _ = fault_masks(faults, previous, before_finals)
+        if self.device.leakage:
+            spells = spells_of(faults, previous, before_finals)
+            spell_masks, spell_rates = sample_spells(spells, self.device, compiled.seconds)
+            masks = np.concatenate((masks, spell_masks))
+            rates = np.concatenate((rates, spell_rates))
         # Many faults flip the same bits, so each distinct mask is weighed once.
         as_bytes = masks.view(f"V{masks.itemsize * masks.shape[1]}")
         distinct, mask_of_fault = np.unique(as_bytes, return_inverse=True)
