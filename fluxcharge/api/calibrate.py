@@ -4,15 +4,19 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Unpack
 
-from fluxcharge.api.run import run
+from fluxcharge.analysis.denoising.effort import Request
+from fluxcharge.api.run import start
+from fluxcharge.backends.interfaces import Compiling
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.keywords import Keywords
 from fluxcharge.experiments.signatures import OWN_DEFAULTS, shows_settings, with_defaults
-from fluxcharge.runs.preparing import as_experiment
+from fluxcharge.runs.preparing import as_experiment, prepare
+from fluxcharge.runs.storage.store import check_unused
 from fluxcharge.runs.stored_run import Run
 from fluxcharge.support.files.text import PathLike
 from fluxcharge.support.files.writing import write_whole
+from fluxcharge.support.progress import Progress
 
 
 @shows_settings
@@ -30,6 +34,8 @@ def calibrate(
 
     It takes what `run` takes, and uses the first p_x. A single depth stands for 1, 2, 4 and so on
     up to it. The findings are in `result.calibration`, and in the run's calibration.json.
+    On a device or its model the run is always denoised, since that is what finds each qubit's
+    leakage. Any that the records show is among the `denoising.faults` of each point.
 
     Args:
         experiment: An `Experiment` or its TOML file. The settings below replace what it says.
@@ -59,9 +65,14 @@ def calibrate(
         raise InputError(f"{copy} exists, or --no-wait leaves nothing to write. Change --out.")
     chosen = with_defaults(chosen, OWN_DEFAULTS["calibrate"])
     chosen = chosen.replace(sweeps=_depths(chosen), p_x=chosen.p_x[0], calibration="full")
-    done = run(
-        chosen, out=None if copy else out, backend=backend, yes=yes, wait=wait, progress=progress
-    )
+    directory = None if copy else out
+    if directory is not None:
+        check_unused(directory)
+    shown = Progress(progress)
+    with shown.waiting("Preparing"):
+        manifest, source = prepare(chosen, backend, {})
+    request = Request(wanted=True) if isinstance(source, Compiling) else Request()
+    done = start(manifest, source, directory, request, shown, yes=yes, wait=wait)
     if copy:
         write_whole(copy, (done.path / "calibration.json").read_bytes())
     return done

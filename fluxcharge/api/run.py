@@ -66,6 +66,21 @@ def run(
         check_unused(out)
     with shown.waiting("Preparing"):
         manifest, source = prepare(experiment, backend, settings)
+    return start(manifest, source, out, request, shown, yes=yes, wait=wait, scheduler=scheduler)
+
+
+def start(
+    manifest: Manifest,
+    source: AnyBackend,
+    out: PathLike | None,
+    request: Request,
+    shown: Progress,
+    *,
+    yes: bool,
+    wait: bool,
+    scheduler: str | None = None,
+) -> Run:
+    """Make the directory of a prepared run, and take the run as far as its backend can."""
     experiment = manifest.experiment
     if isinstance(source, Backend):
         circuit_seconds(experiment, source)  # it refuses a point that is too large to simulate
