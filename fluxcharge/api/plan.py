@@ -31,7 +31,8 @@ def plan(
         report: An .html file, or a directory, for a page with pictures of the chip and a circuit.
 
     Returns:
-        The cost, and the predicted W and W0 of each point.
+        The cost, and the predicted W and W0 of each point. On a device they are for the reported
+        errors, and each prediction's `realistic` has them for noise like that of real devices.
 
     Example:
         >>> found = plan(backend="native", size=4, sweeps=4, p_x=0.1, seed=1)

@@ -42,7 +42,8 @@ def search(
         backend: A name, a Qiskit BackendV2, or an object with the `Backend` protocol.
         progress: Show progress on stderr.
         denoised_within: Look instead for the largest ring whose denoised |W| is at least 0.75,
-            with a 95% half-width of at most this. It tries sizes 4 to 20 and depths 3 to 8.
+            with a 95% half-width of at most this under realistic noise: the experiment's
+            `hidden_noise`, or else that of real Herons. It tries sizes 4 to 20 and depths 3 to 8.
 
     Returns:
         The candidates, the best first.

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,6 +8,8 @@ import fluxcharge
 
 NOISY = {"size": 4, "sweeps": 3, "p_x": 0.25, "shots": 5, "backend": "native", "seed": 1}
 NOISY |= {"noise": {"dephasing": 0.01, "readout_error": [0.01, 0.02]}}
+ON_A_CHIP = {"backend": "native:boston", "size": 4, "sweeps": 6, "order": "shuffled", "p_x": 0.1}
+ON_A_CHIP |= {"qubits": (3, 16, 23, 24), "shots": 200, "calibration": "none", "seed": 1}
 
 
 @pytest.mark.study
@@ -63,13 +66,55 @@ def test_search_writes_the_best_as_an_experiment_within_the_budget(command):
 
 
 @pytest.mark.study
-def test_the_forecast_of_the_denoised_interval_is_right_to_a_factor_of_two():
+@pytest.mark.parametrize("hidden", [None, {"preset": "heron"}])
+def test_the_forecast_of_the_denoised_interval_is_right_to_a_factor_of_one_and_a_half(hidden):
     settings = {"backend": "native:kingston", "size": 8, "sweeps": 4, "order": "shuffled"}
     settings |= {"p_x": 0.25, "circuits": 60, "shots": 100, "seed": 1, "calibration": "none"}
-    guess = fluxcharge.plan(**settings).points[0].prediction.denoised
-    found = fluxcharge.run(**settings).result.points[0].denoised
-    assert 0.5 < (guess.high - guess.low) / (found.high - found.low) < 2
+    prediction = fluxcharge.plan(**settings).points[0].prediction
+    guess = prediction.realistic.denoised if hidden else prediction.denoised
+    found = fluxcharge.run(**settings, hidden_noise=hidden).result.points[0].denoised
+    assert 1 / 1.5 < (guess.high - guess.low) / (found.high - found.low) < 1.5
     assert abs(guess.value - found.value) < 4 * found.stderr
+
+
+def test_a_device_plan_also_forecasts_for_noise_that_is_not_reported():
+    usual = fluxcharge.plan(**ON_A_CHIP)
+    worse = fluxcharge.plan(**ON_A_CHIP, hidden_noise={"scale": 5, "leakage": 0.02})
+    reported, of_worse = usual.points[0].prediction, worse.points[0].prediction
+    assert replace(of_worse, realistic=None) == replace(reported, realistic=None)
+
+    forecasts = (reported, reported.realistic, of_worse.realistic)
+    controls = [each.control.value for each in forecasts]
+    errors = [each.denoised.stderr for each in forecasts]
+    assert controls[0] > controls[1] > controls[2]
+    assert errors[0] < errors[1] < errors[2]
+
+    content = json.loads(json.dumps(worse.to_dict()))
+    assert content["realistic_noise"] == {"scale": 5, "leakage": 0.02}
+    assert content["points"][0]["prediction"]["realistic"]["control"]["value"] == controls[2]
+    assert "leakage = 0.004" in str(usual)
+
+
+def test_learned_leakage_that_is_worse_than_usual_enters_the_forecast():
+    rates = {"format": 2, "device": "fake:boston"}
+    rates["faults"] = [{"kind": "readout", "qubits": [3], "factor": 1}]
+    rates["leakage"] = [{"qubit": 2, "per": "reading", "rate": 0.03}]
+    found = fluxcharge.plan(**ON_A_CHIP, rates=rates)
+    assert found.realistic_noise["leakage"] == pytest.approx(0.03)
+
+
+def test_a_simulator_with_no_chip_has_no_realistic_forecast():
+    found = fluxcharge.plan(**NOISY)
+    assert (found.realistic_noise, found.points[0].prediction.realistic) == (None, None)
+
+
+def test_search_does_not_promise_a_width_that_only_the_reported_errors_give():
+    space = ON_A_CHIP | {"max_qpu_seconds": 30, "hidden_noise": {"scale": 6}}
+    (found,) = fluxcharge.search(**space, denoised_within=0.9).candidates
+    reported, realistic = (e.high - e.value for e in (*found.denoised, *found.realistic_denoised))
+    assert realistic > 1.5 * reported
+    with pytest.raises(fluxcharge.InputError, match="No ring"):
+        fluxcharge.search(**space, denoised_within=realistic)
 
 
 def test_search_finds_the_largest_ring_that_reaches_a_denoised_interval(command):

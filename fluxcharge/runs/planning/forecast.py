@@ -1,24 +1,40 @@
 """The denoised interval that a budget will give.
 
-This is a model of the denoiser's errors, with constants fitted to runs on device models.
-`make bench ONLY=denoising` shows its half-widths beside those of real analyses.
+It has the parts of the real one (analysis/denoising/estimate.py):
+
+    half-width = t sqrt(sampling^2 + resampling^2 + fit^2 + model^2) + systematic,
+
+and like it is never narrower than the raw interval. With g the gain, which is W over raw W, and
+n shots in all,
+
+    sampling^2 = scatter / circuits + (0.9 g^1.3)^2 (1 - raw W^2) / n,
+    fit = 6 |W| log(g) / sqrt(n),
+    model = 0.01 |W| log(g).
+
+The first two are fitted to analyses of device models. The third is about what the model misses on
+public records of real devices. The denoiser's own rule chooses the method and the decodes.
+`make bench ONLY=denoising` shows the forecast beside real analyses.
 """
 
 import math
-from statistics import fmean
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from scipy.special import stdtrit
 
 from fluxcharge.analysis.decoders.costs import decode_seconds
 from fluxcharge.analysis.decoders.noiseless import GaussianDecoder
-from fluxcharge.analysis.denoising.chunks import chunks
-from fluxcharge.analysis.denoising.effort import Outlook, Request, choose_effort
+from fluxcharge.analysis.denoising.effort import CLEAR_OF_ZERO, Outlook, Request, choose_effort
 from fluxcharge.analysis.denoising.estimate import PARABOLA_ERROR
-from fluxcharge.model.records import Batch, PoolKey
-from fluxcharge.stats.intervals import Z95, Estimate
+from fluxcharge.analysis.denoising.outcome import WIDEST
+from fluxcharge.model.records import PoolKey
+from fluxcharge.stats.intervals import Estimate
+from fluxcharge.stats.tally import Tally
 
-_SAMPLE_CIRCUITS = 8
-_SHOT_SPREAD, _SHOT_POWER = 0.9, 1.3  # a denoised shot has the spread 0.9 gain^1.3
-_WIDEST = 0.5
+_SHOT_SPREAD = 0.9
+_SHOT_POWER = 1.3
+_FIT_SPREAD = 6.0
+_MODEL_ERROR = 0.01
 
 
 class Signal(NamedTuple):
@@ -27,35 +43,53 @@ class Signal(NamedTuple):
     Attributes:
         noiseless: W with no noise, and `scatter` its variance between circuits.
         kept: The share of W0 that the noise leaves.
-        faults: The mean number of faults in a shot.
+        raw: The noisy W of each rehearsed circuit.
+        faults: The mean number in a shot, with spells of leakage, at the noisiest part of the run.
+        level_variance: That of a shot's level of noise.
     """
 
     noiseless: float
     scatter: float
     kept: float
+    raw: Tally
     faults: float
-
-
-def faults_in_a_shot(batch: Batch) -> float:
-    """Return the mean number of listed faults that change an input or an outcome."""
-    circuits = list(next(chunks([batch], lambda _: None)).circuits())[:_SAMPLE_CIRCUITS]
-    return fmean(float(circuit.harmful_faults().rates.sum()) for circuit in circuits)
+    level_variance: float
 
 
 def forecast(signal: Signal, key: PoolKey, circuits: int, shots: int) -> Estimate | None:
     """Return the denoised W that `--denoise` should give, or None if it would say nothing."""
-    if signal.kept <= 0:
+    if signal.kept <= 0 or circuits < 2:
         return None
-    gain, size = max(1 / signal.kept, 1.0), abs(signal.noiseless)
-    shot = _SHOT_SPREAD * gain**_SHOT_POWER * math.sqrt(1 - min(size / gain, 0.99) ** 2)
-    of_shots = math.sqrt((signal.scatter + shot**2 / shots) / circuits)
-    outlook = Outlook(signal.faults, 0.0, size / gain, signal.kept, max(of_shots / gain, 1e-9))
+    size = abs(signal.noiseless)
+    gain = max(1 / signal.kept, 1.0)
+    raw = min(size / gain, 0.99)
+    all_shots = circuits * shots
+
+    raw_stderr = math.sqrt(signal.scatter / gain**2 / circuits + (1 - raw**2) / all_shots)
+    outlook = Outlook(signal.faults, signal.level_variance, raw, signal.kept, raw_stderr)
     effort = choose_effort(Request(True), outlook, decode_seconds(key, GaussianDecoder()), circuits)
-    resampling = outlook.error_of_one_decode(exact=effort.exact) / math.sqrt(
-        effort.decodes * circuits
-    )
-    stderr = math.hypot(of_shots, resampling)
-    half = Z95 * stderr + (0 if effort.exact else PARABOLA_ERROR * size * math.log(gain))
-    if half > _WIDEST:
+    if not effort.exact and raw <= CLEAR_OF_ZERO * raw_stderr:
         return None
+
+    shot_variance = (_SHOT_SPREAD * gain**_SHOT_POWER) ** 2 * (1 - raw**2)
+    sampling = math.sqrt(signal.scatter / circuits + shot_variance / all_shots)
+    decodes = effort.decodes * circuits
+    resampling = outlook.error_of_one_decode(exact=effort.exact) / math.sqrt(decodes)
+    undone = size * math.log(gain)
+    fit = _FIT_SPREAD * undone / math.sqrt(all_shots)
+    stderr = math.hypot(sampling, resampling, fit, _MODEL_ERROR * undone)
+
+    half = float(stdtrit(circuits - 1, 0.975)) * stderr
+    if not effort.exact:
+        half += PARABOLA_ERROR * undone
+    if half > WIDEST:
+        return None
+    half = max(half, _raw_half_width(signal.raw, circuits))
     return Estimate(signal.noiseless, stderr, signal.noiseless - half, signal.noiseless + half)
+
+
+def _raw_half_width(rehearsed: Tally, circuits: int) -> float:
+    """Return that of the finite-sample interval, with the histogram scaled to so many circuits."""
+    counts: Any = rehearsed.counts * (circuits / rehearsed.circuits)  # no longer whole numbers
+    low, high = replace(rehearsed, counts=counts).interval()
+    return (high - low) / 2

@@ -17,7 +17,8 @@ from fluxcharge.noise.settings.learned import LearnedRates
 from fluxcharge.report.chip_text import LEGEND, chip_text
 from fluxcharge.runs.jobs.budget import planned_jobs, set_limits
 from fluxcharge.runs.jobs.costing import point_costs
-from fluxcharge.runs.planning.prediction import Prediction, predict
+from fluxcharge.runs.planning.prediction import Forecast, Prediction, predict
+from fluxcharge.runs.planning.scenario import Scenario
 from fluxcharge.runs.preparing import check_circuit_limit
 from fluxcharge.runs.sampling import circuit_seconds
 from fluxcharge.runs.storage.manifest import Manifest
@@ -28,6 +29,9 @@ _HOW_TO_READ = (
     "Denoised W has the 95% half-width that these circuits and shots should give. "
     "The last columns put W and W0 five sigma from zero, at about even odds, without "
     "calibration. The range allows for the error of this prediction."
+)
+_HOW_TO_READ_REALISTIC = (
+    "A real device is worse than it reports, so budget by this table and not by the one above."
 )
 
 
@@ -54,6 +58,7 @@ class Plan(Tabular):
         qpu_seconds: The expected QPU time of those jobs.
         simulation_seconds: The rough time that a simulator would take on this machine.
         warnings: What would refuse the run, or limits the prediction.
+        realistic_noise: The settings of the hidden noise behind each prediction's `realistic`.
 
     Example:
         >>> plan = fluxcharge.plan(backend="native", size=4, sweeps=4, p_x=0.1, seed=1)
@@ -70,6 +75,7 @@ class Plan(Tabular):
     qpu_seconds: float | None = None
     simulation_seconds: float | None = None
     warnings: tuple[str, ...] = ()
+    realistic_noise: dict[str, Any] | None = None
     _snapshot: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
     _learned: LearnedRates | None = field(default=None, repr=False, compare=False)
 
@@ -77,16 +83,24 @@ class Plan(Tabular):
         headings = point_cells(self.points)
         costs = []
         predictions = []
+        realistic = []
         for heading, point in zip(headings, self.points, strict=True):
             costs.append(heading | _cost_cells(point))
             if point.prediction:
                 predictions.append(heading | _prediction_cells(point.prediction))
+            if point.prediction and point.prediction.realistic:
+                realistic.append(heading | _forecast_cells(point.prediction.realistic))
 
         keys = len(headings[0])
         title = f"Plan for {self.backend}, seed {self.seed}"
         tables = [Table.of(title, costs, self._notes(), keys)]
         if predictions:
             tables.append(Table.of("Prediction (simulated)", predictions, [_HOW_TO_READ], keys))
+        if realistic:
+            settings = (self.realistic_noise or {}).items()
+            noise = ", ".join(f"{name} = {value}" for name, value in settings)
+            notes = [f"Hidden noise: {noise or 'none'}.", _HOW_TO_READ_REALISTIC]
+            tables.append(Table.of("With realistic noise (simulated)", realistic, notes, keys))
         return tables
 
     def _notes(self) -> list[str]:
@@ -134,8 +148,15 @@ def make_plan(manifest: Manifest, source: AnyBackend) -> Plan:
     if isinstance(source, Simulator):
         plan = _with_simulation_time(plan, experiment, source)
 
+    realistic = None
+    if isinstance(source, Compiling) and source.reports_its_noise:
+        realistic = Scenario.realistic(source)
+    if realistic:
+        settings = realistic.hidden.model_dump(mode="json", exclude_defaults=True)
+        plan = replace(plan, realistic_noise=settings)
+
     tasks = [Task(experiment, index, range(1)) for index in range(len(experiment.conditions))]
-    plan = replace(plan, points=tuple(_point_plan(task, source) for task in tasks))
+    plan = replace(plan, points=tuple(_point_plan(task, source, realistic) for task in tasks))
     if all(point.prediction for point in plan.points):
         return plan
     return _warned(plan, "A point that is too large, or whose noise is unknown, has no prediction.")
@@ -185,14 +206,14 @@ def _noise_is_known(experiment: Experiment, source: AnyBackend) -> bool:
     return not experiment.backend.startswith(OWN)
 
 
-def _point_plan(task: Task, source: AnyBackend) -> PointPlan:
+def _point_plan(task: Task, source: AnyBackend, realistic: Scenario | None) -> PointPlan:
     experiment = task.experiment
     compiler = compiler_of(source)
     cost = point_costs(compiler)[task.index] if compiler else None
     prediction = None
     if _noise_is_known(experiment, source):
         with suppress(InputError):  # the native sampler refuses a point that is too large
-            prediction = predict(task, compiler)
+            prediction = predict(task, compiler, realistic)
     point = task.point
     return PointPlan(
         size=point.size,
@@ -238,14 +259,20 @@ def _cost_cells(point: PointPlan) -> dict[str, str]:
     }
 
 
-def _prediction_cells(prediction: Prediction) -> dict[str, str]:
-    response = prediction.response
-    control = prediction.control
-    seconds = prediction.qpu_seconds_needed
+def _forecast_cells(expected: Forecast | Prediction) -> dict[str, str]:
+    response = expected.response
+    control = expected.control
     return {
         "W": plus_minus(response.value, response.stderr, sign="+"),
         "W0": plus_minus(control.value, control.stderr, sign="+"),
-        "denoised W": _denoised_cell(prediction.denoised),
+        "denoised W": _denoised_cell(expected.denoised),
+    }
+
+
+def _prediction_cells(prediction: Prediction) -> dict[str, str]:
+    seconds = prediction.qpu_seconds_needed
+    return {
+        **_forecast_cells(prediction),
         "overhead": f"{prediction.overhead:.3g}" if prediction.overhead else "",
         "bias bound": _bound_cell(prediction.noise_bound),
         "circuits": _circuits_cell(prediction),

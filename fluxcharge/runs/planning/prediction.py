@@ -2,15 +2,17 @@
 
 import math
 from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import NormalDist, fmean
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fluxcharge.analysis.decoders.noiseless import label_products
 from fluxcharge.analysis.options import Options
 from fluxcharge.backends.simulators.native import NativeBackend, sampling_seconds
+from fluxcharge.circuits.compiler.compiled import Compiled, wiring_of
 from fluxcharge.circuits.compiler.pipeline import Compiler
 from fluxcharge.experiments.task import Task
 from fluxcharge.model.records import ORDINARY, TWISTED, Batch
@@ -18,7 +20,8 @@ from fluxcharge.noise.bound import Deviations, NoiseBound, noise_bound
 from fluxcharge.noise.devices.deviations import device_deviations
 from fluxcharge.noise.known import KnownNoise
 from fluxcharge.runs.jobs.costing import qpu_seconds
-from fluxcharge.runs.planning.forecast import Signal, faults_in_a_shot, forecast
+from fluxcharge.runs.planning.forecast import Signal, forecast
+from fluxcharge.runs.planning.scenario import Scenario
 from fluxcharge.stats.intervals import Z95, Estimate
 from fluxcharge.stats.tally import Tally
 from fluxcharge.support.arrays import Floats, Integers
@@ -37,6 +40,15 @@ _LARGEST_LOG = 700  # the exponential of much more overflows a float
 
 
 @dataclass(frozen=True, kw_only=True)
+class Forecast:
+    """The raw W and W0 under some noise, and the denoised W unless it would say nothing."""
+
+    response: Estimate
+    control: Estimate
+    denoised: Estimate | None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Prediction:
     """A point's expected result, with the error of the prediction itself.
 
@@ -47,6 +59,8 @@ class Prediction:
             end is None if W may be zero.
         denoised: The value and the interval that denoising should give with the experiment's own
             circuits and shots. None if there is no noise, or too much.
+        realistic: On a device, the forecast for the experiment's `hidden_noise`, or else for noise
+            at the scale of real Herons. All else here is for the reported errors.
     """
 
     response: Estimate
@@ -58,52 +72,78 @@ class Prediction:
     qpu_seconds_needed: float | None = None
     circuits_range: tuple[int, int | None] | None = None
     denoised: Estimate | None = None
+    realistic: Forecast | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Rehearsal:
-    """Sampled records of a task, and the mean duration of its circuits on a device."""
+    """Sampled records of a task. On a device, it has the circuits and their mean duration too."""
 
     task: Task
     batch: Batch
     seconds: float | None
     overhead: float | None
+    compiled: Sequence[Compiled] = ()
+    scenario: Scenario | None = None
+
+    def under(self, scenario: Scenario, compiler: Compiler) -> "Rehearsal":
+        """Return the same compiled circuits, sampled with other noise."""
+        batch = _sampled(self.task, compiler, self.compiled, scenario)
+        return replace(self, batch=batch, scenario=scenario)
 
     def products(self, depths: Integers) -> Floats:
         """Return chi D, by circuit, shot, depth and twist."""
         return label_products(self.batch, depths)
 
-    def signals(self, depths: Integers) -> list[Signal]:
-        """Return, at each depth, what the forecast of a denoised interval needs."""
-        task = self.task
-        shots = task.experiment.shots
-        noisy = self.products(depths)[..., ORDINARY].mean(axis=(0, 1))
-        clean = self._noiseless(task.circuits, shots, depths)[..., ORDINARY].mean(axis=(0, 1))
-        kept = noisy / np.maximum(clean, 1e-9)
-
-        # Two shots of a circuit covary by the variance of its mean: scatter = E[x1 x2] - E[x]^2.
-        # Rare bad circuits dominate it, so the shots are spread over as many circuits as can be.
-        circuits = range(max(len(task.circuits) * shots // 2, 2))
-        pairs = self._noiseless(circuits, 2, depths)[..., TWISTED]
-        means = pairs.mean(axis=(0, 1))
-        scatter = pairs.prod(axis=1).mean(axis=0) - means**2
-
-        if self.batch.faults:
-            faults = faults_in_a_shot(self.batch) * depths / task.point.measurements
+    def signals(self, depths: Integers, products: Floats, clean: "Noiseless") -> list[Signal]:
+        """Return, at each depth, what a forecast needs. `products` are those at these depths."""
+        kept = products[..., ORDINARY].mean(axis=(0, 1)) / np.maximum(clean.control, 1e-9)
+        level_variance = 0.0
+        if self.scenario:
+            in_all, level_variance = self.scenario.count_faults(self.task, self.compiled)
+            faults = in_all * depths / self.task.point.measurements
         else:
             # A noise file has no list of faults. If they are Poisson with mean n, and a share s
             # of them flips the label, then kept = exp(-2 s n).
             faults = -np.log(kept.clip(1e-9, 1)) / (2 * _SPOILING)
-        rows = np.column_stack((means, scatter.clip(0), kept, faults))
-        return [Signal(*row) for row in rows.tolist()]
+        return [
+            Signal(
+                noiseless=float(clean.response[place]),
+                scatter=float(clean.scatter[place]),
+                kept=float(kept[place]),
+                raw=Tally.of(products[:, :, place, TWISTED].mean(axis=1)),
+                faults=float(faults[place]),
+                level_variance=level_variance,
+            )
+            for place in range(len(depths))
+        ]
 
-    def _noiseless(self, circuits: range, shots: int, depths: Integers) -> Floats:
-        """Return the `products` of some circuits of the same point, with no noise."""
-        clean = self.task.experiment.replace(noise=None, twirl=False)
-        index = [condition.point for condition in clean.conditions].index(self.task.point)
-        task = Task(clean.replace(shots=shots), index, circuits)
-        batch = NativeBackend(clean).sample(task).batch(task.condition)
-        return label_products(batch, depths)
+
+class Noiseless(NamedTuple):
+    """By depth: the W0 of a rehearsal's own circuits, W, and the variance of W between circuits."""
+
+    control: Floats
+    response: Floats
+    scatter: Floats
+
+
+def noiseless(task: Task, depths: Integers) -> Noiseless:
+    """Sample the point of a rehearsal's task with no noise."""
+    clean = task.experiment.replace(noise=None, twirl=False)
+    index = [condition.point for condition in clean.conditions].index(task.point)
+
+    def products(circuits: range, shots: int) -> Floats:
+        own = Task(clean.replace(shots=shots), index, circuits)
+        return label_products(NativeBackend(clean).sample(own).batch(own.condition), depths)
+
+    shots = task.experiment.shots
+    control = products(task.circuits, shots)[..., ORDINARY].mean(axis=(0, 1))
+    # Two shots of a circuit covary by the variance of its mean: scatter = E[x1 x2] - E[x]^2.
+    # Rare bad circuits dominate it, so the shots are spread over as many circuits as can be.
+    pairs = products(range(max(len(task.circuits) * shots // 2, 2)), 2)[..., TWISTED]
+    response = pairs.mean(axis=(0, 1))
+    scatter = pairs.prod(axis=1).mean(axis=0) - response**2
+    return Noiseless(control, response, scatter.clip(0))
 
 
 def rehearse(point: Task, compiler: Compiler | None, turn: int = 0) -> Rehearsal | None:
@@ -137,21 +177,28 @@ def _rehearse_on_ring(task: Task) -> Rehearsal:
 
 def _rehearse_on_chip(task: Task, compiler: Compiler) -> Rehearsal:
     """The overhead of readout mitigation is the product of 1 / (1 - 2 error) over the readings."""
-    from fluxcharge.backends.simulators.native_device import predicted_bits
-
     compiled = compiler.compile(task)
     first_final_bit = task.point.size + task.point.measurements
     log_overheads = []
     for circuit in compiled:
         readings = [slot for slot in circuit.slots if 0 <= slot.op.bit < first_final_bit]
         log_overheads.append(sum(-math.log1p(-2 * slot.error) for slot in readings))
-    bits = predicted_bits(compiler.device, task, compiled)
+    scenario = Scenario.reported(compiler)
     return Rehearsal(
         task,
-        compiler.samples(task, bits, compiled).batch(task.condition),
+        _sampled(task, compiler, compiled, scenario),
         seconds=fmean(circuit.seconds for circuit in compiled),
         overhead=math.exp(min(fmean(log_overheads), _LARGEST_LOG)),
+        compiled=compiled,
+        scenario=scenario,
     )
+
+
+def _sampled(
+    task: Task, compiler: Compiler, compiled: Sequence[Compiled], scenario: Scenario
+) -> Batch:
+    bits = scenario.bits(task, compiled, compiler.placements[task.point.size].data)
+    return task.samples(bits, wiring_of(compiled)).batch(task.condition)
 
 
 def circuit_tally(products: Floats, shots: int) -> Tally:
@@ -161,7 +208,7 @@ def circuit_tally(products: Floats, shots: int) -> Tally:
     return Tally.of(whole.reshape(-1, shots).mean(axis=1))
 
 
-def predict(task: Task, compiler: Compiler | None) -> Prediction | None:
+def predict(task: Task, compiler: Compiler | None, realistic: Scenario | None) -> Prediction | None:
     """Return the prediction for a point, unless it is too large to rehearse."""
     rehearsal = rehearse(task, compiler)
     if rehearsal is None:
@@ -172,12 +219,18 @@ def predict(task: Task, compiler: Compiler | None) -> Prediction | None:
     found = Prediction(
         response=response, control=control, overhead=rehearsal.overhead, noise_bound=None
     )
-    if deviations := _deviations(task, compiler, rehearsal.batch):
-        (signal,) = rehearsal.signals(np.array([task.point.measurements]))
+    deviations = _deviations(task, compiler, rehearsal.batch)
+    if deviations or realistic:
+        clean = noiseless(rehearsal.task, np.array([task.point.measurements]))
+    if deviations:
         found = replace(
             found,
             noise_bound=noise_bound(deviations, _mean_steps(task), task.point.sweeps),
-            denoised=forecast(signal, rehearsal.batch.key, experiment.circuits, experiment.shots),
+            denoised=_outcome(task, rehearsal, clean).denoised,
+        )
+    if compiler and realistic:
+        found = replace(
+            found, realistic=_outcome(task, rehearsal.under(realistic, compiler), clean)
         )
 
     tallies = [
@@ -201,6 +254,17 @@ def predict(task: Task, compiler: Compiler | None) -> Prediction | None:
         shots_needed=circuits * experiment.shots,
         qpu_seconds_needed=seconds,
     )
+
+
+def _outcome(task: Task, rehearsal: Rehearsal, clean: Noiseless) -> Forecast:
+    """Return what the experiment's own circuits and shots should give under a rehearsal's noise."""
+    experiment = task.experiment
+    full_depth = np.array([task.point.measurements])
+    products = rehearsal.products(full_depth)
+    (signal,) = rehearsal.signals(full_depth, products, clean)
+    control, response = _estimates(products.squeeze(axis=2))
+    denoised = forecast(signal, rehearsal.batch.key, experiment.circuits, experiment.shots)
+    return Forecast(response=response, control=control, denoised=denoised)
 
 
 def _firm_products(task: Task, compiler: Compiler | None, first: Rehearsal) -> Floats:

@@ -2,7 +2,8 @@
 
 For each size, site order and set of p_x, a few circuits of the greatest depth are compiled and
 simulated with the device's reported errors. Their prefixes stand for the shallower circuits. Each
-depth then gets as many circuits as the budget pays for, and that fixes its standard errors.
+depth then gets as many circuits as the budget pays for, and that fixes its standard errors. A
+search for a denoised interval also samples the circuits with realistic noise, and must hold there.
 """
 
 import math
@@ -24,8 +25,9 @@ from fluxcharge.model.parameters import Order
 from fluxcharge.model.records import ORDINARY, TWISTED
 from fluxcharge.runs.jobs.budget import least_limit, safe_limit
 from fluxcharge.runs.jobs.costing import most_timed_circuits, new_jobs, qpu_seconds
-from fluxcharge.runs.planning.forecast import forecast
-from fluxcharge.runs.planning.prediction import Rehearsal, circuit_tally, rehearse
+from fluxcharge.runs.planning.forecast import Signal, forecast
+from fluxcharge.runs.planning.prediction import Rehearsal, circuit_tally, noiseless, rehearse
+from fluxcharge.runs.planning.scenario import Scenario
 from fluxcharge.runs.storage.manifest import Manifest
 from fluxcharge.stats.intervals import Estimate
 from fluxcharge.stats.tally import Tally
@@ -38,6 +40,7 @@ _FOR_A_SMALL_JOB = 10  # seconds of the cap for a pilot or a timed job, with the
 _FEWEST_CIRCUITS = 10
 _MOST_CIRCUITS = 2000  # a point; more take long to compile and send
 _ROWS_SHOWN = 12
+_MARGIN = 1.2  # on a forecast half-width, since real ones scatter about it
 _NEAR_ONE = 0.75  # a shallow circuit has a narrow interval, around a value that shows nothing
 _DEFAULTS_FOR_DENOISING = {
     "size": (4, 8, 12, 16, 20),
@@ -53,7 +56,8 @@ class Candidate:
     """An experiment, with the predicted W and W0 at each p_x.
 
     `sigma` is the smallest of their distances from zero, in standard errors. `denoised` has the
-    forecast at each p_x, if the search asked for one.
+    forecast at each p_x, if the search asked for one. All these are for the reported errors.
+    `realistic_denoised` is the forecast for the hidden noise, as in a `Prediction`.
     """
 
     size: int
@@ -65,13 +69,14 @@ class Candidate:
     control: tuple[float, ...]
     sigma: float
     denoised: tuple[Estimate | None, ...] = ()
+    realistic_denoised: tuple[Estimate | None, ...] = ()
 
     def quantised(self, within: float) -> bool:
-        """Tell whether each denoised W is near -1 or +1, with at most this half-width."""
-        for estimate in self.denoised:
+        """Tell whether each denoised W is near -1 or +1, and safely within this half-width."""
+        for estimate in (*self.denoised, *self.realistic_denoised):
             if estimate is None or abs(estimate.value) < _NEAR_ONE:
                 return False
-            if estimate.high - estimate.value > within:
+            if _MARGIN * (estimate.high - estimate.value) > within:
                 return False
         return True
 
@@ -111,7 +116,6 @@ class Search(Tabular):
 
 
 def _row(candidate: Candidate) -> dict[str, str]:
-    half_widths = [each.high - each.value for each in candidate.denoised if each]
     return {
         "L": str(candidate.size),
         "T": str(candidate.sweeps),
@@ -121,8 +125,13 @@ def _row(candidate: Candidate) -> dict[str, str]:
         "W": ", ".join(f"{value:+z.2f}" for value in candidate.response),
         "W0": ", ".join(f"{value:+z.2f}" for value in candidate.control),
         "sigma": f"{candidate.sigma:.0f}",
-        "denoised +-": ", ".join(f"{width:.2f}" for width in half_widths),
+        "denoised +-": _half_widths(candidate.denoised),
+        "realistic +-": _half_widths(candidate.realistic_denoised),
     }
+
+
+def _half_widths(forecasts: tuple[Estimate | None, ...]) -> str:
+    return ", ".join(f"{each.high - each.value:.2f}" for each in forecasts if each)
 
 
 def settings_given(experiment: Experiment) -> dict[str, Any]:
@@ -156,6 +165,7 @@ def rank_experiments(
     calibration_seconds = sum(safe_limit(job) for job in new_jobs(manifest, source) if job.suite)
     budget = (space.max_qpu_seconds or 0) - calibration_seconds
     denoise = denoised_within is not None
+    realistic = Scenario.realistic(source) if denoise else None
 
     orders = [space.order] if "order" in space.model_fields_set else get_args(Order)
     p_x_choices = [space.p_x] if "p_x" in space.model_fields_set else _P_X_PAIRS
@@ -164,7 +174,7 @@ def rank_experiments(
     with progress.bar("Searching", len(grid)) as advance:
         for size, order, p_x in grid:
             ring = space.replace(size=size, order=order, p_x=p_x)
-            candidates += _at_each_depth(ring, source.compiler, budget, denoise=denoise)
+            candidates += _at_each_depth(ring, source.compiler, budget, realistic, denoise=denoise)
             advance(1)
     if not candidates:
         raise InputError(
@@ -203,7 +213,12 @@ def _largest_first(candidates: list[Candidate], within: float) -> list[Candidate
 
 
 def _at_each_depth(
-    ring: Experiment, compiler: Compiler, budget: float, *, denoise: bool
+    ring: Experiment,
+    compiler: Compiler,
+    budget: float,
+    realistic: Scenario | None,
+    *,
+    denoise: bool,
 ) -> Iterator[Candidate]:
     """Yield a candidate for each depth of one ring that the budget can pay for."""
     (size,) = ring.size
@@ -213,7 +228,15 @@ def _at_each_depth(
         return
     measurements = size * np.array(depths)
     products = [each.products(measurements) for each in rehearsals]
-    signals = [each.signals(measurements) for each in rehearsals] if denoise else []
+    reported: list[list[Signal]] = []
+    worse: list[list[Signal]] = []
+    if denoise:
+        for rehearsal, own in zip(rehearsals, products, strict=True):
+            clean = noiseless(rehearsal.task, measurements)
+            reported.append(rehearsal.signals(measurements, own, clean))
+            if realistic:
+                again = rehearsal.under(realistic, compiler)
+                worse.append(again.signals(measurements, again.products(measurements), clean))
     deepest_seconds = max(each.seconds or 0 for each in rehearsals)
 
     for place, sweeps in enumerate(depths):
@@ -234,7 +257,10 @@ def _at_each_depth(
             response=tuple(tally.mean for tally in responses),
             control=tuple(tally.mean for tally in controls),
             sigma=_least_sigma(controls, responses, circuits, rehearsed=len(products[0])),
-            denoised=tuple(forecast(each[place], key, circuits, ring.shots) for each in signals),
+            denoised=tuple(forecast(each[place], key, circuits, ring.shots) for each in reported),
+            realistic_denoised=tuple(
+                forecast(each[place], key, circuits, ring.shots) for each in worse
+            ),
         )
 
 
