@@ -19,6 +19,7 @@ from fluxcharge.analysis.results.denoising import (
     NoisePeriod,
 )
 from fluxcharge.analysis.results.result import result_tables
+from fluxcharge.analysis.wording.fault_tables import flipping_places
 from fluxcharge.report.figures.charts import comparison_chart
 from fluxcharge.report.figures.evidence import evidence_charts
 from fluxcharge.report.page import Background, result_charts, result_page
@@ -161,6 +162,11 @@ def test_the_summary_has_the_blocks_only_if_the_noise_changed():
 def test_only_a_cause_that_is_clear_of_zero_is_named():
     assert "by cause: leakage 40% [20,60]. The records cannot tell the other" in _text(_result())
     assert "such as brief leakage" in _text(_result(model="ring"))
+
+
+def test_a_place_that_hardly_flips_the_charge_is_not_among_the_worst():
+    faults = (_leak(1, low=0.0005), replace(_leak(2, low=0.0005), charge_flips=1e-6))
+    assert flipping_places(_result(faults=faults).points) == ["qubit 1 with 100%"]
 
 
 def test_pure_leakage_is_not_called_dephasing():

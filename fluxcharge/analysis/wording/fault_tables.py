@@ -14,6 +14,7 @@ from fluxcharge.support.tables import Table
 _SHOWN = 5
 _MOST_FEATURED = 4
 _FEWEST_FLIPS = 1e-3  # with fewer charge flips than this, their causes are not listed
+_SMALLEST_SHARE = 0.01  # of the charge flips, for a place to be among the worst
 _NO_LEAKAGE = "The parity checks show no lasting leakage. Brief leakage looks like other faults."
 _YES_OR_NO = {True: "yes", False: "NO", None: ""}
 
@@ -240,7 +241,8 @@ def flipping_places(points: Sequence[PointResult], most: int = 3) -> list[str]:
     for fault in faults:
         if fault.rate.low > 0 and fault.charge_flips:
             shares[fault.place] += fault.charge_flips / total
-    return [f"{place} with {shares[place]:.0%}" for place in _largest(shares, most)]
+    worst = [place for place in _largest(shares, most) if shares[place] >= _SMALLEST_SHARE]
+    return [f"{place} with {shares[place]:.0%}" for place in worst]
 
 
 def _largest(shares: dict[str, float], most: int) -> list[str]:
