@@ -88,3 +88,28 @@ def test_advice_is_not_given_for_what_is_already_done():
     assert "--twirl" not in sentence(found.ChecksMisfit(twirled=True))
     assert "--truncate" in sentence(found.MitigationTooCostly(50, order=2))
     assert "--truncate" not in sentence(found.MitigationTooCostly(50, order=1))
+
+
+@pytest.mark.parametrize(
+    ("model_error", "scatter", "twirled", "is_withdrawn"),
+    [
+        (0.01, 0.0, False, False),
+        (0.06, 0.0, False, True),
+        (0.06, 0.0, True, True),
+        (0.0, 0.02, False, False),
+        (0.0, 0.04, False, True),
+        (0.04, 0.09, True, False),
+        (0.0, 0.11, True, True),
+    ],
+)
+def test_only_a_large_misfit_withdraws_trust(model_error, scatter, twirled, is_withdrawn):
+    wanted = found.ChecksMisfit(twirled) if is_withdrawn else None
+    assert guards.checks_misfit(model_error, scatter, twirled) == wanted
+
+
+@pytest.mark.parametrize(
+    ("pattern", "words"),
+    [("drift", "drift"), ("one place", "qubit 7"), ("noisy shots", "some shots")],
+)
+def test_a_misfit_is_told_with_its_pattern(pattern, words):
+    assert words in sentence(found.ChecksMisfit(True, pattern, place="qubit 7"))

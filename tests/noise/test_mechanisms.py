@@ -10,7 +10,7 @@ from fluxcharge.circuits.builder import task_circuits
 from fluxcharge.noise.bound import model_deltas
 from fluxcharge.noise.pauli.program import Source, group_number, read_group
 from fluxcharge.noise.settings.noise_file import MECHANISMS
-from tests.denoising_tools import device_batch, learned
+from tests.denoising_tools import device_batch, is_clear_misfit, learned
 from tests.support import born_batch, task_of
 
 RING = {"size": 4, "sweeps": 3, "order": "shuffled", "coupling": 0, "approximate_noise": True}
@@ -60,7 +60,7 @@ def test_a_mechanism_reaches_the_beam(name):
 def test_a_mechanism_is_learned_by_the_denoiser(name):
     noise = learned([born_batch(**RING, noise=_noise(name), circuits=40, shots=100)])
     assert noise.totals.faults_in_a_shot(noise.average.scales) > 0.08
-    assert noise.misfit.too_large == (name in OUTSIDE_THE_RING_MODEL)
+    assert is_clear_misfit(noise.misfit) == (name in OUTSIDE_THE_RING_MODEL)
 
 
 def test_every_source_strikes_in_some_program_and_can_be_learned():
@@ -68,6 +68,8 @@ def test_every_source_strikes_in_some_program_and_can_be_learned():
     batches = [device_batch(**small, reset_free=False), born_batch(**small)]
     groups = np.concatenate([learned([batch]).totals.groups for batch in batches])
     assert {read_group(group)[0] for group in groups.tolist()} == set(Source)
-    assert all(source.traits.kind and source.traits.least_rate > 0 for source in Source)
+    assert all(source.traits.least_rate > 0 for source in Source)
+    assert [source for source in Source if not source.traits.kind] == [Source.SHOT_LEVELS]
+    assert max(Source) == Source.SHOT_LEVELS
     every = np.array([group_number(source, 0) for source in Source])
     assert np.linalg.eigvalsh(prior_precision(every, reported=True)).min() > 0

@@ -4,13 +4,22 @@ import numpy as np
 import pytest
 
 import fluxcharge
-from fluxcharge.analysis.denoising.cancellation import SHARES, Effort, cancel_circuit
+from fluxcharge.analysis.denoising.cancellation import (
+    NOISE_LEFT,
+    cubes_of_each_order,
+    inverse_series,
+)
 from fluxcharge.analysis.denoising.chunks import CircuitShots
+from fluxcharge.analysis.denoising.effort import Effort
+from fluxcharge.analysis.denoising.extrapolation import added_noise
+from fluxcharge.analysis.denoising.learning.evidence import LEVELS
+from fluxcharge.analysis.denoising.resampling import resample_circuit
 from fluxcharge.backends.simulators.native_device import predicted_bits
 from fluxcharge.circuits.layout.choice import placed_compiler
 from fluxcharge.model.records import charge
 from fluxcharge.noise.pauli.masks import fault_masks, own_bits
 from tests import oracle
+from tests.denoising_tools import shot_levels
 from tests.devices import device
 from tests.exact_law import MODES, all_bits, as_numbers, law_of, record_law
 from tests.support import task_of
@@ -69,14 +78,53 @@ def test_cancelling_the_true_rates_gives_the_noiseless_mean(mode):
     np.testing.assert_allclose(undone, clean @ products, atol=1e-9)
 
     # The resampler's mean, on some of the shots, is that exact inverse of those shots.
-    few, groups = bits[:500], np.unique(batch.faults.groups())
+    few = bits[:500]
     seen = np.bincount(as_numbers(few), minlength=len(noisy)) / len(few)
     t = replace(t, shots=np.array([500]), outcomes=t.outcomes[:500])
     circuits = [
         CircuitShots(t, few, few[0, :0], previous, batch.faults, seed) for seed in range(30)
     ]
-    ones, effort = np.ones(len(groups)), Effort(20_000, 1.0)
-    values = np.array([cancel_circuit(c, groups, ones, GAUSSIAN, effort)[0] for c in circuits])
-    for share, found in zip(SHARES, values.swapaxes(0, 1), strict=True):
-        exact = _after_faults(seen, kept.masks, -share * kept.rates) @ products
-        assert (abs(found.mean(axis=0) - exact) <= 4.5 * found.std(axis=0) / 30**0.5 + 1e-3).all()
+    spells = circuits[0].harmful_spells().groups
+    groups = np.unique(np.concatenate((batch.faults.groups(), spells, [LEVELS])))
+    scales = np.where(np.isin(groups, [*spells, LEVELS]), 0.0, 1.0)
+
+    def assert_resampled(effort, added):
+        values = np.array(
+            [resample_circuit(c, groups, scales, GAUSSIAN, effort)[0] for c in circuits]
+        )
+        for amount, found in zip(added, values.swapaxes(0, 1), strict=True):
+            exact = _after_faults(seen, kept.masks, amount * kept.rates) @ products
+            allowed = 4.5 * found.std(axis=0) / 30**0.5 + 1e-3
+            assert (abs(found.mean(axis=0) - exact) <= allowed).all()
+
+    assert_resampled(Effort(exact=True, decodes=20_000, slope=1.0), NOISE_LEFT - 1)
+    # With noise added, it is the exact mean of those shots too, whatever the guess at the slope.
+    assert_resampled(Effort(exact=False, decodes=3000, slope=1.0), added_noise(1.0))
+
+
+@pytest.mark.parametrize("variance", [0, 0.1, 0.3])
+@pytest.mark.parametrize("flipped", [0.1, 0.5, 1.0])
+def test_the_series_leaves_each_share_of_the_noise_on_a_parity(flipped, variance):
+    """If a share f of the faults flip a parity, Delta multiplies it by -2 f."""
+    faults = 0.6
+
+    def kept(amount):
+        return np.exp(-2 * flipped * faults * amount * shot_levels(variance)).mean()
+
+    series = inverse_series(faults, variance)
+    found = kept(1) * series @ (-2 * flipped) ** np.arange(series.shape[1])
+    np.testing.assert_allclose(found, [kept(left) for left in NOISE_LEFT], atol=2e-4)
+
+
+def test_the_series_ends_where_the_binomial_one_does():
+    """With v = 1 / 2 and lambda = 3, the inverse is (1 - 1.5 Delta)^2."""
+    np.testing.assert_allclose(inverse_series(3, 0.5)[-1, :5], [1, -3, 2.25, 0, 0])
+
+
+@pytest.mark.parametrize(("faults", "variance"), [(0.01, 0), (1, 0), (3, 0.1), (0.6, 0.5)])
+def test_the_cubes_use_up_the_decodes_and_leave_out_no_order_that_matters(faults, variance):
+    cubes = cubes_of_each_order(faults, variance, decodes=1000)
+    orders = np.arange(len(cubes))
+    assert cubes @ (2**orders - 1) == pytest.approx(1000)
+    terms = inverse_series(faults, variance)[-1] * (-2.0) ** orders
+    assert terms[orders <= orders[cubes > 0].max()].sum() == pytest.approx(terms.sum(), rel=1e-3)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,8 +11,12 @@ import pytest
 from qiskit_aer.noise import NoiseModel, pauli_error
 
 import fluxcharge
+from fluxcharge.analysis.denoising import procedure
+from fluxcharge.analysis.denoising.effort import Effort
+from fluxcharge.analysis.denoising.learning.periods import LearnedNoise
+from fluxcharge.support import machine
 from tests.denoising_tools import denoised, device_batch
-from tests.support import born_batch, exported, with_outcomes
+from tests.support import DATA, born_batch, exported, with_outcomes
 
 RING = {"size": 6, "sweeps": 3, "order": "shuffled", "p_x": 0.25, "seed": 1}
 WORSE = {"scale": 4, "scatter": 2}
@@ -37,6 +42,7 @@ def test_a_device_that_is_worse_than_it_reports_is_denoised(p_x):
     point = denoised(device_batch(**settings))
     _assert_restored(point, least_gain=0.15)
     assert not any(DISTRUST in warning for warning in point.warnings)
+    assert point.denoising.trusted
     faults = point.denoising.faults
     assert sum(f.rate.value for f in faults) > 2 * sum(f.reported or 0 for f in faults)
     lost = abs(point.denoised.value) - abs(point.response.value)
@@ -87,7 +93,7 @@ def test_the_result_does_not_depend_on_how_the_run_was_split():
 def test_little_time_gives_an_extrapolation_that_is_labelled_and_wider():
     noise = {"dephasing": 0.008, "readout_error": 0.06}
     batch = born_batch(**RING, noise=noise, circuits=200, shots=100)
-    quick, slow = (denoised(batch, denoise_seconds=seconds) for seconds in (0.0005, 0.5))
+    quick, slow = (denoised(batch, denoise_seconds=seconds) for seconds in (0.005, 0.5))
     assert (quick.denoising.method, slow.denoising.method) == ("extrapolated", "exact")
     assert quick.denoised.high - quick.denoised.value > 2 * quick.denoised.stderr
     assert quick.denoised.low < slow.denoised.value < quick.denoised.high
@@ -97,6 +103,7 @@ def test_a_coherent_error_comes_with_a_warning():
     settings = RING | {"size": 4, "sweeps": 4, "circuits": 40, "shots": 60}
     point = denoised(device_batch("aer", **settings, noise={"z_rotation": 0.12}))
     assert any(DISTRUST in warning for warning in point.warnings)
+    assert point.denoising.trusted is False
 
 
 def _coin_flips(batch):
@@ -131,3 +138,85 @@ def test_the_flags_choose_whether_to_denoise(command):
     )
     assert "denoised_low" in command("analyze run --csv").out
     assert command("analyze run --no-denoise --denoise-seconds 3").code == 2
+
+
+@pytest.mark.parametrize(("seconds", "method"), [(0.0015, "extrapolated"), (0.2, "exact")])
+def test_the_result_repeats_and_does_not_depend_on_the_threads(seconds, method, monkeypatch):
+    noise = {"dephasing": 0.008, "readout_error": 0.04}
+    batch = born_batch(**RING, noise=noise, circuits=80, shots=50)
+    monkeypatch.setattr(machine, "_WORK_PER_SLICE", 1)
+    points = []
+    for threads in (1, 3):
+        monkeypatch.setattr(machine, "thread_count", lambda threads=threads: threads)
+        points.append(denoised(batch, denoise_seconds=seconds))
+    assert points[0].denoising.method == method
+    assert points[0] == points[1]
+
+
+def test_both_methods_agree_under_leakage_and_noisy_shots(monkeypatch):
+    hidden = {"scale": 2, "leakage": 0.02, "noisy_shots": 0.15}
+    batch = device_batch(**RING, circuits=30, shots=400, hidden_noise=hidden)
+    points = []
+    for exact in (True, False):
+        effort = Effort(exact=exact, decodes=30_000, slope=0.5)
+        monkeypatch.setattr(procedure, "choose_effort", lambda *_, effort=effort: effort)
+        points.append(denoised(batch))
+        _assert_restored(points[-1], least_gain=0.15)
+    exact, extrapolated = points
+    assert extrapolated.denoised.value == pytest.approx(exact.denoised.value, abs=0.04)
+    assert exact.denoising.systematic == 0 < extrapolated.denoising.systematic
+    for point in points:
+        at_noise = {each.noise: each.response.value for each in point.denoising.against_noise}
+        assert at_noise[0] == point.denoised.value
+        assert at_noise[1] == pytest.approx(point.response.value, abs=0.01)
+        assert (np.diff(np.abs(list(at_noise.values()))) < 0).all()
+
+
+def test_trust_is_withdrawn_when_the_denoised_control_misses(monkeypatch):
+    """The checks fit, but only half of the learned noise is undone."""
+    batch = born_batch(**RING, noise={"dephasing": 0.008}, circuits=40, shots=200)
+    assert denoised(batch).denoising.trusted
+    whole = LearnedNoise.scales_for
+    monkeypatch.setattr(LearnedNoise, "scales_for", lambda *both: whole(*both) / 2)
+    point = denoised(batch)
+    assert point.denoised
+    assert (point.denoising.trusted, point.denoising.misfit_pattern) == (False, None)
+
+
+def test_a_run_of_the_first_release_is_extended_and_denoised_by_the_present_method():
+    shutil.copytree(DATA / "format-1/native-boston", "run")
+    for point in fluxcharge.resume("run", circuits=30, denoise=True).result.points:
+        assert point.denoising.trusted
+        assert point.denoising.shot_variation
+        _assert_restored(point, least_gain=0)
+
+
+def test_a_released_device_run_gets_the_evidence_of_the_present_method():
+    for point in fluxcharge.analyze(DATA / "format-2/device", denoise=True).points:
+        assert point.denoising.trusted
+        assert sum(block.circuits for block in point.denoising.along_run) == point.circuits
+        assert point.denoising.checks
+        for each in point.denoising.checks:
+            assert abs(each.measured.value - each.predicted) < 4 * each.measured.stderr
+
+
+@pytest.mark.parametrize(
+    "edge",
+    [
+        {"noise": None},
+        {"noise": None, "beta": 30, "rate": 0, "p_x": 1.0},
+        {"shots": 1, "circuits": 80},
+        {"circuits": 10, "p_x": 0.0},
+        {"p_x": 0.5},
+        {"reset_free": True},
+        {"inputs": "measured"},
+        {"beta": 0.5, "sweeps": 6},
+    ],
+    ids=str,
+)
+def test_the_edges_give_a_value_that_meets_the_noiseless_one(edge):
+    usual = RING | {"size": 4, "noise": {"dephasing": 0.004}, "circuits": 20, "shots": 60}
+    point = denoised(born_batch(**usual | edge))
+    found, ideal = point.denoised, point.ideal.response
+    assert abs(found.value - ideal.value) < found.high - found.low + 3 * ideal.stderr
+    assert point.denoising.trusted

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import fluxcharge
-from fluxcharge import Records
+from fluxcharge import HiddenNoise, Records
 from fluxcharge.analysis.denoising.learning import periods
-from tests.denoising_tools import learned
+from tests.denoising_tools import device_batch, learned
 from tests.support import born_batch
 
 RING = {"size": 4, "sweeps": 4, "order": "shuffled", "coupling": 0}
@@ -59,12 +59,24 @@ def test_a_change_in_one_kind_of_noise_is_found_though_the_total_stays():
 @pytest.mark.parametrize(("circuits", "shots", "window"), [(2000, 1, 20_000), (400, 40, 3000)])
 def test_steady_noise_stays_one_period(circuits, shots, window, monkeypatch):
     monkeypatch.setattr(periods, "_CHECKS_IN_A_WINDOW", window)
-    assert len(learned(_stretches((LOUD, circuits), shots=shots)).periods) == 1
+    assert len(learned(_stretches((LOUD, circuits), shots=shots)).steady_parts) == 1
 
 
 def test_one_unlucky_circuit_is_no_period():
     quiet = {"size": 8, "sweeps": 4, "order": "shuffled", "circuits": 200}
-    assert [len(learned([born_batch(**quiet, seed=n)]).periods) for n in range(6)] == [1] * 6
+    parts = [len(learned([born_batch(**quiet, seed=n)]).steady_parts) for n in range(6)]
+    assert parts == [1] * 6
+
+
+def test_drift_of_all_rates_together_is_followed_by_levels_alone():
+    hidden = HiddenNoise(scale=3, drift=3, drift_circuits=20)
+    noise = learned([device_batch(**RING, circuits=60, shots=400, hidden_noise=hidden)])
+    assert len(noise.periods) == 1
+    found = noise.scales_for(range(60)) @ noise.totals.harmful
+    found = found.reshape(3, 20).mean(axis=1)
+    planted = np.array([hidden.level(circuit) for circuit in (0, 20, 40)])
+    assert planted.max() > 1.4 * planted.min()
+    np.testing.assert_allclose(found / found.mean(), planted / planted.mean(), rtol=0.15)
 
 
 def test_condensed_windows_give_the_fit_of_the_whole_run(monkeypatch):
