@@ -28,7 +28,7 @@ from fluxcharge.model.gates import Gadget, Recipe
 from fluxcharge.model.parameters import Order, Parameters
 from fluxcharge.model.records import PoolKey
 from fluxcharge.model.schedule import MAX_BETA, MAX_MEASUREMENTS, check_size
-from fluxcharge.noise.settings.hidden import HiddenNoise
+from fluxcharge.noise.settings.hidden import PRESETS, HiddenNoise, names_preset
 from fluxcharge.noise.settings.learned import LearnedRates, as_rates
 from fluxcharge.noise.settings.noise_file import Noise, Strengths
 from fluxcharge.support.files.text import readable
@@ -84,7 +84,18 @@ def _from_file_or_table(kind: type[S], name: str, given: Any) -> S:
     return kind(**given)
 
 
-_as_hidden_noise = partial(_from_file_or_table, HiddenNoise, "hidden_noise")
+def _as_hidden_noise(given: Any) -> HiddenNoise:
+    """Return the hidden noise of a preset's name, of a file, of a table, or as it is."""
+    if names_preset(given, Path()):
+        return HiddenNoise(preset=given)
+    try:
+        return _from_file_or_table(HiddenNoise, "hidden_noise", given)
+    except InputError as error:
+        if isinstance(given, str | Path) and not os.path.lexists(os.path.expanduser(given)):  # noqa: PTH111
+            raise InputError(f"{error} Or name a preset: {', '.join(PRESETS)}.") from None
+        raise
+
+
 _as_device = partial(_from_file_or_table, DeviceFile, "device")
 
 
@@ -161,7 +172,9 @@ class Experiment(Settings):
         False, "Let the native sampler use the Pauli twirl of noise that it cannot represent."
     )
     hidden_noise: Annotated[HiddenNoise, BeforeValidator(_as_hidden_noise)] | None = _setting(
-        None, "The ways in which a device model is worse than it reports.", metavar="FILE.toml"
+        None,
+        "The ways in which a device model is worse than it reports: a file, or the preset heron.",
+        metavar="heron|FILE.toml",
     )
     rates: Annotated[LearnedRates, BeforeValidator(as_rates)] | None = _setting(
         None, "The error rates that an earlier run learned, to place and plan by.", metavar="DIR"
@@ -264,6 +277,8 @@ class Experiment(Settings):
     def located(cls, settings: dict[str, Any], folder: Path) -> dict[str, Any]:
         """Look for the files that an experiment file names beside it."""
         found = cls.spelled(settings)
+        if names_preset(found.get("hidden_noise"), folder):
+            found["hidden_noise"] = {"preset": found["hidden_noise"]}
         for name in ("noise", "hidden_noise", "rates", "device"):
             if isinstance(path := found.get(name), str):
                 found[name] = folder / os.path.expanduser(path.strip().replace("\0", ""))  # noqa: PTH111

@@ -2,6 +2,7 @@
 
 import copy
 import warnings
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache, cached_property
 
@@ -14,15 +15,20 @@ from qiskit.transpiler import InstructionProperties, Target
 
 from fluxcharge.backends.identity import Identity, calibration_digest, chip_name
 from fluxcharge.backends.simulators.emulation import Emulator
+from fluxcharge.backends.simulators.native import hidden_frames
 from fluxcharge.backends.simulators.on_chip import DeviceSimulator
 from fluxcharge.circuits.compiler.compiled import Compiled
+from fluxcharge.circuits.compiler.faults import FaultTranslator
 from fluxcharge.circuits.compiler.strategies import strategy_for
 from fluxcharge.circuits.device import Device
 from fluxcharge.circuits.sending import checked_circuit
 from fluxcharge.errors import InputError, suggestion
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.task import Task
+from fluxcharge.model.schedule import Schedule
 from fluxcharge.noise.devices.disturbances import disturbed
+from fluxcharge.noise.pauli.hidden_frames import draw_hidden_frames
+from fluxcharge.noise.settings.hidden import HiddenNoise
 from fluxcharge.support.arrays import Bits
 from fluxcharge.support.machine import memory_limit, thread_count
 from fluxcharge.support.tables import duration
@@ -71,6 +77,7 @@ class DeviceModel(DeviceSimulator):
 
     slow = True
     hides_noise = True
+    reverses_interactions = False  # whether the noise that varies can do so
 
     @property
     def caveats(self) -> tuple[str, ...]:
@@ -85,8 +92,8 @@ class DeviceModel(DeviceSimulator):
                 f"The noise is built from the calibration of {self.name}, and its noise_model "
                 "option has no effect. To use that model, put it in an AerSimulator."
             )
-        if avoided := self._avoided_bad_qubits():
-            caveats.append(f"The ring does not use the bad qubits {avoided}.")
+        if hidden := self._experiment.hidden_noise:
+            caveats += self._hidden_caveats(hidden)
         if self._experiment.rep_delay is not None:
             caveats.append(
                 "A short rep_delay worsens the first reset, which this model leaves out."
@@ -99,11 +106,31 @@ class DeviceModel(DeviceSimulator):
             return replace(device, target=live_target(self.backend))
         return device
 
-    def _avoided_bad_qubits(self) -> list[int]:
-        placements = self.compiler.placements.values()
-        used = {qubit for placement in placements for qubit in placement.qubits}
-        hidden = self._experiment.hidden_noise
-        return [qubit for qubit in hidden.bad_qubits if qubit not in used] if hidden else []
+    def _hidden_caveats(self, hidden: HiddenNoise) -> Iterator[str]:
+        """Name the hidden noise that has no effect, or only a part of it."""
+        experiment = self._experiment
+        used: set[int] = set()
+        read_early: set[int] = set()
+        for placement in self.compiler.placements.values():
+            used.update(placement.qubits)
+            read_early.update(placement.qubits if placement.routed else placement.ancillas)
+            if experiment.inputs == "measured":
+                read_early.update(placement.data)
+
+        for kind, qubits in (("bad", hidden.bad_qubits), ("leaky", hidden.leaky_qubits)):
+            if avoided := [qubit for qubit in qubits if qubit not in used]:
+                yield f"The ring does not use the {kind} qubits {avoided}."
+        if harmless := [qubit for qubit in hidden.leaky_qubits if qubit in used - read_early]:
+            yield (
+                f"The leaky qubits {harmless} are no ancillas. Only a reading or a reset makes a "
+                "qubit leak, so they do no harm."
+            )
+        interacts = any(experiment.coupling) and any(experiment.rate)
+        if hidden.varies and interacts and not self.reverses_interactions:
+            yield (
+                "Leakage, noisy shots and drift are laid on Aer's shots afterwards, so they never "
+                f"reverse an interaction. On native:{chip_name(self.backend.name)} they do."
+            )
 
     @property
     def noisy(self) -> bool:
@@ -132,6 +159,35 @@ class DeviceModel(DeviceSimulator):
     @cached_property
     def _emulator(self) -> Emulator:
         return Emulator(self.actual, recycle=strategy_for(self._experiment).models_recycle_qubits)
+
+    def raw_bits(self, task: Task, compiled: Sequence[Compiled]) -> Bits:
+        """Run a task's circuits on Aer, and lay on the noise that varies, which Aer cannot draw."""
+        bits = super().raw_bits(task, compiled)
+        hidden = self._experiment.hidden_noise
+        if not hidden or not hidden.varies:
+            return bits
+        slots = [self.disturb(each).slots for each in compiled]
+        program = FaultTranslator(self.actual).programs(slots, task)
+        return hidden_frames(task, program, hidden).laid_on(bits)
+
+    def probe_bits(self, compiled: Compiled, shots: int, seed: int) -> Bits:
+        """Run a calibration circuit likewise. It has the drift of a run's first circuit."""
+        bits = super().probe_bits(compiled, shots, seed)
+        hidden = self._experiment.hidden_noise
+        if not hidden or not hidden.varies:
+            return bits
+        no_interactions = Schedule(self._experiment.size[0], ())
+        program = FaultTranslator(self.actual).program(compiled.slots, no_interactions)
+        frames = draw_hidden_frames(
+            program,
+            hidden,
+            range(1),
+            np.array([seed]),
+            shots=shots,
+            bits=compiled.bits,
+            interactions=0,
+        )
+        return frames.laid_on(bits)
 
     def run_compiled(self, compiled: Compiled, shots: int, seed: int) -> Bits:
         """Check and run one circuit. Aer cannot detune each shot anew, so groups of them share."""

@@ -15,7 +15,7 @@ from fluxcharge.model.wiring import Wiring
 from fluxcharge.noise.instruments import pauli_basis, pull_back
 from fluxcharge.noise.noisy_circuit import Channel, NoisyOps
 from fluxcharge.noise.pauli.frames import Frames, draw_frames, misread
-from fluxcharge.noise.pauli.hidden_frames import draw_hidden_frames
+from fluxcharge.noise.pauli.hidden_frames import HiddenFrames, draw_hidden_frames
 from fluxcharge.noise.pauli.program import Program
 from fluxcharge.noise.pauli.ring_programs import chances_of, noise_file_pieces
 from fluxcharge.noise.settings.hidden import HiddenNoise
@@ -50,7 +50,7 @@ def task_frames(task: Task, program: Program, pieces: Integers) -> Frames:
     )
 
 
-def hidden_frames(task: Task, program: Program, hidden: HiddenNoise) -> tuple[Frames, Bits]:
+def hidden_frames(task: Task, program: Program, hidden: HiddenNoise) -> HiddenFrames:
     """Draw the leakage, the noisy shots and the drift of a task's compiled circuits."""
     return draw_hidden_frames(
         program,

@@ -14,8 +14,7 @@ from fluxcharge.backends.simulators.native import (
 from fluxcharge.circuits.compiler.compiled import Compiled, wiring_of
 from fluxcharge.circuits.compiler.faults import FaultTranslator
 from fluxcharge.circuits.device import Device
-from fluxcharge.experiments.task import Samples, Task
-from fluxcharge.noise.pauli.frames import Frames
+from fluxcharge.experiments.task import Task
 from fluxcharge.noise.settings.hidden import HiddenNoise
 from fluxcharge.support.arrays import Bits, Floats
 
@@ -26,6 +25,7 @@ class NativeDevice(DeviceModel):
     """A device model without Aer's limit on size. Calibration circuits still run on Aer."""
 
     slow = False
+    reverses_interactions = True
 
     @property
     def caveats(self) -> tuple[str, ...]:
@@ -36,13 +36,10 @@ class NativeDevice(DeviceModel):
         """Return a rough time, or refuse a state that does not fit in memory."""
         return sampling_seconds(task) + _SECONDS_TO_COMPILE * task.point.measurements
 
-    def sample(self, task: Task) -> Samples:
-        """Compile the task's circuits, and sample them."""
-        compiled = self.compiler.compile(task)
-        bits = predicted_bits(
-            self.actual, task, list(map(self.disturb, compiled)), task.experiment.hidden_noise
-        )
-        return self.compiler.samples(task, bits, compiled)
+    def raw_bits(self, task: Task, compiled: Sequence[Compiled]) -> Bits:
+        """Sample a task's compiled circuits."""
+        disturbed = [self.disturb(each) for each in compiled]
+        return predicted_bits(self.actual, task, disturbed, task.experiment.hidden_noise)
 
 
 def predicted_bits(
@@ -54,9 +51,9 @@ def predicted_bits(
     confusion = np.array([_confusion(each, device) for each in compiled])
     if not hidden or not hidden.varies:
         return noisy_samples(task, wiring_of(compiled), frames, confusion).bits
-    more, stuck = hidden_frames(task, program, hidden)
-    both = Frames(frames.flipped ^ more.flipped, frames.reversed ^ more.reversed)
-    return noisy_samples(task, wiring_of(compiled), both, confusion).bits | stuck
+    varying = hidden_frames(task, program, hidden)
+    frames = frames._replace(reversed=frames.reversed ^ varying.reversed)
+    return varying.laid_on(noisy_samples(task, wiring_of(compiled), frames, confusion).bits)
 
 
 def _confusion(compiled: Compiled, device: Device) -> Floats:

@@ -28,16 +28,24 @@ class DeviceSimulator(OnDevice, Simulator):
         """Check and run one circuit."""
         return self.execute(checked_circuit(compiled, self.device), shots, seed)
 
-    def sample(self, task: Task) -> Samples:
-        """Compile, check and run the task's circuits."""
-        compiled, shots = self.compiler.compile(task), task.experiment.shots
+    def raw_bits(self, task: Task, compiled: Sequence[Compiled]) -> Bits:
+        """Return the shots of a task's compiled circuits, one circuit after another."""
         bits = [
-            self.run_compiled(each, shots, seed)
+            self.run_compiled(each, task.experiment.shots, seed)
             for each, seed in zip(compiled, task.draws.seeds().tolist(), strict=True)
         ]
-        return self.compiler.samples(task, np.concatenate(bits), compiled)
+        return np.concatenate(bits)
+
+    def probe_bits(self, compiled: Compiled, shots: int, seed: int) -> Bits:
+        """Return the shots of a compiled calibration circuit."""
+        return self.run_compiled(compiled, shots, seed)
+
+    def sample(self, task: Task) -> Samples:
+        """Compile, check and run the task's circuits."""
+        compiled = self.compiler.compile(task)
+        return self.compiler.samples(task, self.raw_bits(task, compiled), compiled)
 
     def probe(self, probe: Sequence[Op] | Trial, task: Task, shots: int, seed: int) -> ProbeShots:
         """Compile, check and run a calibration circuit."""
         compiled = self.compiler.compile_probe(probe, task.point)
-        return ProbeShots(self.run_compiled(compiled, shots, seed), compiled.wiring())
+        return ProbeShots(self.probe_bits(compiled, shots, seed), compiled.wiring())

@@ -4,10 +4,11 @@ Frames add up, so these are drawn apart from a device's steady faults, and laid 
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from fluxcharge.noise.pauli.frames import Frames, through_gate
+from fluxcharge.noise.pauli.frames import through_gate
 from fluxcharge.noise.pauli.program import ABSENT, Opcode, Program, Rows, Source
 from fluxcharge.noise.pauli.spells import is_two_qubit_gate
 from fluxcharge.noise.settings.hidden import HiddenNoise
@@ -16,6 +17,24 @@ from fluxcharge.support.jit import count_bits, helper, kernel, uniform
 from fluxcharge.support.machine import for_slices
 
 _IS_IDLE = np.isin(np.arange(max(Source)), [source for source in Source if source.traits.idle])
+
+
+class HiddenFrames(NamedTuple):
+    """What the noise did to each shot.
+
+    Attributes:
+        flipped: `[shot, raw bit]`, whether it is inverted.
+        reversed: `[shot, interaction]`, whether its angle is reversed.
+        stuck: `[shot, raw bit]`, whether it is read from a leaked qubit.
+    """
+
+    flipped: Bits
+    reversed: Bits
+    stuck: Bits
+
+    def laid_on(self, bits: Bits) -> Bits:
+        """Return raw bits with this noise on top of their own. A leaked qubit reads 1."""
+        return (bits ^ self.flipped) | self.stuck
 
 
 def draw_hidden_frames(
@@ -27,16 +46,17 @@ def draw_hidden_frames(
     shots: int,
     bits: int,
     interactions: int,
-) -> tuple[Frames, Bits]:
-    """Return the frames of compiled circuits, and `stuck[shot, raw bit]`: a leaked qubit reads 1.
+) -> HiddenFrames:
+    """Draw the leakage, the noisy shots and the drift of compiled circuits.
 
     The program has a piece for each of the numbered `circuits`, and `seeds` a seed for each.
     """
     total = len(circuits) * shots
-    frames = Frames(
-        np.zeros((total, bits), np.uint8), np.zeros((total, interactions + 1), np.uint8)
+    frames = HiddenFrames(
+        flipped=np.zeros((total, bits), np.uint8),
+        reversed=np.zeros((total, interactions + 1), np.uint8),
+        stuck=np.zeros((total, bits), np.uint8),
     )
-    stuck = np.zeros((total, bits), np.uint8)
     qubits = 1 + int(max(program.rows["qubit"].max(), program.rows["other"].max()))
     leakage = np.array([hidden.leakage_of(qubit) for qubit in range(qubits)])
 
@@ -47,11 +67,11 @@ def draw_hidden_frames(
             # What a quiet and a noisy shot have of each source, beyond its steady faults.
             excess = level * np.where(_IS_IDLE, [[1.0], [hidden.noisy_factor]], 1) - 1
             noise = excess, hidden.noisy_shots, leakage, hidden.leakage_lifetime
-            found = frames.flipped[own], frames.reversed[own], stuck[own]
+            found = frames.flipped[own], frames.reversed[own], frames.stuck[own]
             _follow(rows, _start_times(rows, qubits), seeds[index], *noise, *found)
 
     for_slices(run, len(circuits), work_each=5 * shots * int(program.ends[0]))
-    return frames, stuck
+    return frames
 
 
 @kernel
@@ -89,6 +109,7 @@ def _follow(
             a, b, at = row.qubit, row.other, origin + 8 * index + 1
             if row.opcode in (Opcode.FAULT, Opcode.MISREAD):
                 chance = 0.0 if row.source == ABSENT else row.chance * levels[row.source]
+                chance = min(chance, 0.5)  # a certain flip would be no noise
                 if chance > 0 and uniform(seed, at) < chance:
                     if row.opcode == Opcode.MISREAD:
                         flipped[shot, row.number] ^= 1

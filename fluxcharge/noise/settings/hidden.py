@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Mapping
+from pathlib import Path
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
@@ -26,6 +27,13 @@ _Hertz = Annotated[Real, Field(ge=0, le=1e7)]
 PRESETS: dict[str, dict[str, float]] = {
     "heron": {"scale": 1.2, "leakage": 0.004, "noisy_shots": 0.15, "drift": 0.5},
 }
+
+
+def names_preset(given: object, folder: Path) -> bool:
+    """Tell whether a setting is the name of a preset. A file of that name in `folder` wins."""
+    if not isinstance(given, str):
+        return False
+    return given.strip().lower() in PRESETS and not (folder / given.strip()).is_file()
 
 
 @with_described_fields
@@ -103,7 +111,9 @@ class HiddenNoise(Settings):
         found = super().spelled({k: v for k, v in settings.items() if str(k).lower() != "preset"})
         for name in names:
             if name not in PRESETS:
-                raise InputError(f"preset is {name!r}, which is none. {suggestion(name, PRESETS)}")
+                raise InputError(
+                    f"preset is {name!r}, which is not known. {suggestion(name, PRESETS)}"
+                )
             found = PRESETS[name] | found
         return found
 

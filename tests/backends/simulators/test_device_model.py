@@ -3,9 +3,12 @@ import pytest
 from qiskit import QuantumCircuit
 
 import fluxcharge
+from fluxcharge.backends.registry import find_backend
 from fluxcharge.backends.simulators.emulation import Emulator
 from fluxcharge.circuits.device import Device
+from fluxcharge.model.gates import Op
 from tests.devices import target_of
+from tests.support import task_of
 
 SHOTS = 20_000
 SHORT = {"size": 4, "sweeps": 3, "order": "shuffled", "circuits": 80, "shots": 25, "seed": 1}
@@ -70,3 +73,61 @@ def test_a_ring_too_large_for_aer_is_refused_with_the_time(command):
     assert code == 2
     assert "qubits in play" in err
     assert " a point and " in err
+
+
+MODELS = ["fake:boston", "native:boston"]
+
+
+def _model(name, **settings):
+    task = task_of(**{"size": 4, "sweeps": 1} | settings)
+    return find_backend(name, task.experiment, {}), task
+
+
+@pytest.mark.parametrize(
+    "hidden",
+    [
+        {"leakage": 0.3},
+        {"noisy_shots": 0.5, "noisy_factor": 50},
+        {"drift": 40, "drift_circuits": 1},
+    ],
+    ids=str,
+)
+def test_noise_that_varies_changes_as_many_shots_on_aer_as_on_the_native_sampler(hidden):
+    shares = []
+    for name in MODELS:
+        bits = []
+        for noise in ({"scale": 1}, hidden):  # the steady faults of the two are the same
+            model, task = _model(name, sweeps=2, circuits=2, shots=300, hidden_noise=noise)
+            bits.append(model.sample(task).bits)
+        shares.append(np.not_equal(*bits).any(axis=1).mean())
+    on_aer, native = shares
+    assert native > 0.1
+    assert abs(on_aer - native) < 4 * np.sqrt(2 * native * (1 - native) / 600)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_calibration_circuits_leak_too(name):
+    model, task = _model(name, hidden_noise={"scale": 0, "leakage": 0.2, "leakage_lifetime": 1})
+    ancilla = model.compiler.placements[4].ancillas[0]
+    twice = [Op("measure", (ancilla,), bit=bit) for bit in (0, 1)]
+    assert _close(model.probe(twice, task, SHOTS, seed=3).bits.mean(axis=0), [0, 0.2])
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_leaky_qubits_that_can_do_no_harm_are_named(name):
+    placement = _model(name)[0].compiler.placements[4]
+    unused = min(set(range(20)) - set(placement.qubits))
+    leaky = [unused, placement.data[0], placement.ancillas[0]]
+    model, _ = _model(name, hidden_noise={"leakage": 0.01, "leaky_qubits": leaky})
+    said = " ".join(model.caveats)
+    assert f"does not use the leaky qubits [{unused}]" in said
+    assert f"leaky qubits [{placement.data[0]}] are no ancillas" in said
+
+
+@pytest.mark.parametrize(
+    ("name", "rate", "said"),
+    [("fake:boston", 0.2, True), ("fake:boston", 0, False), ("native:boston", 0.2, False)],
+)
+def test_aer_says_that_noise_that_varies_reverses_no_interaction(name, rate, said):
+    model, _ = _model(name, rate=rate, hidden_noise="heron")
+    assert ("never reverse" in " ".join(model.caveats)) == said
