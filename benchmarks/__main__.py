@@ -17,7 +17,7 @@ NAMES = (
     "beam",
     "scaling",
 )
-ON_REQUEST = ("changing_noise", "coverage", "large_ring")
+ON_REQUEST = ("changing_noise", "coverage", "extrapolation", "large_ring", "outside_simulator")
 
 
 def main(names: list[str]) -> None:

@@ -16,8 +16,6 @@ from fluxcharge.support.workers import local_processes
 
 RUNS = int(os.environ.get("RUNS", "200"))
 RING = {"sweeps": 4, "order": "shuffled"}
-WORSE = {"scale": 3, "scatter": 2}
-MISFIT = "not trust the denoised"
 
 
 @cache
@@ -33,7 +31,7 @@ def _noiseless(size: int, p_x: float) -> float:
 
 
 def _trial(settings: dict[str, Any], ways: tuple[str, ...], seed: int) -> list[tuple[float, ...]]:
-    """Return the error of each way, whether it is covered and warned of, and the half-width."""
+    """Return the error of each way, whether it is covered and untrusted, and the half-width."""
     settings = settings | {"seed": seed, "p_x": (0.25, 0.75)[seed % 2]} | RING
     if "hidden_noise" in settings:
         settings["hidden_noise"] = settings["hidden_noise"] | {"seed": seed}
@@ -46,12 +44,19 @@ def _trial(settings: dict[str, Any], ways: tuple[str, ...], seed: int) -> list[t
         # With little time, the shipped choice is to extrapolate.
         seconds = 0.002 if way == "little time" else None
         point = fluxcharge.analyze(records, denoise=True, denoise_seconds=seconds).points[0]
-        warned = any(MISFIT in warning for warning in point.warnings)
         if (e := point.denoised) is None:
             found.append((np.nan,) * 5)
             continue
         error, exact = (e.value - truth) * np.sign(truth), point.denoising.method == "exact"
-        found.append((error, e.low <= truth <= e.high, warned, (e.high - e.low) / 2, exact))
+        found.append(
+            (
+                error,
+                e.low <= truth <= e.high,
+                not point.denoising.trusted,
+                (e.high - e.low) / 2,
+                exact,
+            )
+        )
     return found
 
 
@@ -59,7 +64,7 @@ def _rows(name: str, runs: int, ways: tuple[str, ...], **settings: Any) -> Itera
     with local_processes() as workers:
         trials = np.array(list(workers.map(partial(_trial, settings, ways), range(runs))), float)
     for way, found in zip(ways, trials.swapaxes(0, 1), strict=True):
-        error, covered, warned, width, exact = found[~np.isnan(found[:, 0])].T
+        error, covered, untrusted, width, exact = found[~np.isnan(found[:, 0])].T
         yield {
             "noise": name,
             "analysis": way,
@@ -67,21 +72,33 @@ def _rows(name: str, runs: int, ways: tuple[str, ...], **settings: Any) -> Itera
             "exact": f"{exact.mean():.0%}",
             "bias in |W|": f"{error.mean():+.3f} +- {error.std() / len(error) ** 0.5:.3f}",
             "half-width": f"{np.median(width):.3f}",
+            "scatter needs": f"{1.96 * np.sqrt(np.mean(error**2)):.3f}",
             "covered": f"{covered.mean():.1%}",
-            "warned": f"{warned.mean():.1%}",
-            "neither": f"{np.mean((1 - covered) * (1 - warned)):.1%}",
+            "untrusted": f"{untrusted.mean():.1%}",
+            "neither": f"{np.mean((1 - covered) * (1 - untrusted)):.1%}",
         }
 
 
 def tables() -> Iterator[Table]:
-    boston = {"backend": "native:boston", "size": 6, "circuits": 50, "shots": 150}
-    ways = ("default", "little time", "ring model")
-    rows = [*_rows("Boston x3, scatter 2", RUNS, ways, **boston, hidden_noise=WORSE)]
-    yield Table.of("Coverage within the model, L = 6, T = 4, both phases", rows, keys=2)
-    rotated = {"backend": "aer", "size": 4, "circuits": 40, "shots": 25}
-    detuned = boston | {"decoupling": False, "hidden_noise": {"detuning": 25e3}}
+    boston = {"backend": "native:boston", "size": 6, "circuits": 60, "shots": 150}
+    steady = {"scale": 3, "scatter": 2}
+    real = steady | {"preset": "heron", "leakage": 0.01, "drift_circuits": 20}
     rows = [
-        *_rows("z_rotation 0.08", RUNS // 4, ways[2:], **rotated, noise={"z_rotation": 0.08}),
-        *_rows("detuning 25 kHz", RUNS // 4, ways[:1], **detuned),
+        *_rows("steady", RUNS, ("default",), **boston, hidden_noise=steady),
+        *_rows("real-scale", RUNS, ("default", "little time"), **boston, hidden_noise=real),
     ]
+    yield Table.of("Coverage on Boston with 3 times its errors, L = 6, T = 4", rows, keys=2)
+
+    rotated = {"backend": "aer", "size": 4, "circuits": 40, "shots": 25}
+    outside = {
+        "detuning 25 kHz": {"decoupling": False, "hidden_noise": {"detuning": 25e3}},
+        "crosstalk": {"hidden_noise": {"measurement_dephasing": 0.02, "static_zz": 30e3}},
+        "jumps at every circuit": {"hidden_noise": {"drift": 8, "drift_circuits": 1}},
+    }
+    rows = [
+        *_rows("z_rotation 0.08", RUNS // 5, ("ring model",), **rotated, noise={"z_rotation": 0.08})
+    ]
+    for name, noise in outside.items():
+        rows += _rows(name, RUNS // 5, ("default",), **boston, **noise)
+    rows += _rows("real-scale", RUNS // 5, ("ring model",), **boston, hidden_noise=real)
     yield Table.of("Coverage with noise outside the model", rows, keys=2)

@@ -12,8 +12,10 @@ import numpy as np
 import fluxcharge
 from benchmarks.tools import best_seconds, born_batch, task_of
 from fluxcharge.analysis.decoders.noiseless import moments_for_labels
-from fluxcharge.analysis.denoising.cancellation import Effort, cancel
 from fluxcharge.analysis.denoising.chunks import chunks
+from fluxcharge.analysis.denoising.effort import Effort
+from fluxcharge.analysis.denoising.learning.checks import gather
+from fluxcharge.analysis.denoising.resampling import resample
 from fluxcharge.backends.registry import find_backend
 from fluxcharge.backends.simulators.native import task_frames
 from fluxcharge.chains.sampler import sample_records
@@ -21,6 +23,7 @@ from fluxcharge.noise.pauli.ring_programs import noise_file_pieces
 from fluxcharge.support.tables import Table
 
 WORSE = {"backend": "native:boston", "hidden_noise": {"scale": 1.3, "scatter": 2}}
+HERON = {"backend": "native:boston", "hidden_noise": {"preset": "heron"}}
 
 
 def rows(seconds: float | None = None, **settings: Any) -> Iterator[dict[str, str]]:
@@ -41,6 +44,7 @@ def rows(seconds: float | None = None, **settings: Any) -> Iterator[dict[str, st
             row |= {"denoised": f"{found.value:+.3f}", "gap in s.e.": f"{gap:+.1f}"}
             row |= {"half-width": f"{(found.high - found.low) / 2:.3f}"}
             row |= {"method": point.denoising.method, "misfit": f"{point.denoising.misfit:.2f}"}
+            row["trusted"] = "yes" if point.denoising.trusted else "no"
         row["planned half-width"] = f"{guess.high - guess.value:.3f}" if guess else ""
         yield row | {"QPU s": f"{plan.qpu_seconds:.0f}", "analysis s": f"{elapsed:.0f}"}
 
@@ -49,10 +53,13 @@ def _rate(size: int) -> dict[str, str]:
     task = task_of(size=size, sweeps=6, order="shuffled", circuits=32, shots=2000)
     batch = find_backend("native:boston", task.experiment, {}).sample(task).batch(task.condition)
     decoder, t = fluxcharge.GaussianDecoder(), batch.trajectories
-    chunk, groups = next(chunks([batch], lambda _: None)), np.unique(batch.faults.groups())
-    effort, depth = Effort(20_000, 1.0), np.array([t.measurements])
+    chunk = next(chunks([batch], lambda _: None))
+    groups = gather(chunk).totals.groups
+    effort, depth = Effort(exact=size < 20, decodes=20_000, slope=1.0), np.array([t.measurements])
     plain = best_seconds(lambda: moments_for_labels(decoder, t, depth)) / len(t.outcomes)
-    whole = best_seconds(lambda: cancel(chunk, groups, np.ones((32, len(groups))), decoder, effort))
+    whole = best_seconds(
+        lambda: resample(chunk, groups, np.ones((32, len(groups))), decoder, effort)
+    )
     each = whole / (32 * effort.decodes + len(t.outcomes))
     cells = {"plain us": f"{1e6 * plain:.2f}", "resampling us": f"{1e6 * each:.2f}"}
     return {"L": str(size), **cells, "rate, over the plain one": f"{plain / each:.2f}"}
@@ -78,8 +85,8 @@ def tables() -> Iterator[Table]:
     found = [
         *rows(backend="fake:boston", size=4, sweeps=4, circuits=100, shots=100),
         *rows(backend="fake:boston", size=6, sweeps=3, circuits=40, shots=40),
-        *rows(**WORSE, size=12, sweeps=3, circuits=300, shots=250),
         *rows(**WORSE, size=12, sweeps=6, circuits=299, shots=270),
+        *rows(**HERON, size=12, sweeps=6, circuits=299, shots=270),
     ]
     yield Table.of("Denoised W at p_X = 0.25 and 0.75, shuffled", found, keys=3)
     yield Table.of("Time of a decode, at T = 6", [_rate(12), _rate(20)])

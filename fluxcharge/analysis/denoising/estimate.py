@@ -9,6 +9,7 @@ own added faults, so it covers the schedules, the shots and the resampling at on
 error of the learned rates, carried over to W. `model` is |W| epsilon log(gain), where epsilon is
 how wrongly the long checks are undone (learning/misfit.py). `systematic` is 0 for the exact
 inverse, and else allows for the parabola. t is Student's quantile for the number of circuits.
+outcome.py then widens the interval, where it would be narrower than that of the raw W.
 """
 
 import math

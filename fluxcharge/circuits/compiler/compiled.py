@@ -1,5 +1,6 @@
 """What the compiler makes: a timed circuit for one device, and how to read its bits."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -17,7 +18,7 @@ class Compiled:
     """A scheduled circuit.
 
     Attributes:
-        slots: Its operations and delays, in an order in which they can run.
+        slots: Its operations and delays, in order on each qubit. See `in_time_order`.
         seconds: The duration of a shot.
         width: The number of qubits of the device.
         bits: The length of its register.
@@ -54,6 +55,20 @@ class Compiled:
         previous[list(self.previous)] = list(self.previous.values())
         flips = np.zeros(self.bits, np.uint8) if self.flips is None else self.flips
         return Wiring(qubits[None], previous[None], flips[None])
+
+
+def in_time_order(slots: Sequence[Slot]) -> list[tuple[float, Slot]]:
+    """Return the slots with their start times, the earliest first.
+
+    Noise that a slot causes on *other* qubits needs this order, to fall between the right gates.
+    """
+    free_at, timed = defaultdict[int, float](float), []
+    for slot in slots:
+        start = max(free_at[qubit] for qubit in slot.op.qubits)
+        for qubit in slot.op.qubits:
+            free_at[qubit] = start + slot.seconds
+        timed.append((start, slot))
+    return sorted(timed, key=lambda pair: pair[0])
 
 
 def wiring_of(compiled: Sequence[Compiled]) -> Wiring:

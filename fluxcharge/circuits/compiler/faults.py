@@ -107,7 +107,7 @@ class FaultTranslator:
                     yield _idle_fault(source, qubit)._replace(rate=source.traits.least_rate)
 
     def _fault(self, slot: Slot, source: Source, paulis: int) -> Instruction:
-        """Return the error of a gate, a reading or a reset.
+        """Return the slot's own error, as the device reports it and the simulator samples it.
 
         A channel that applies one of n Paulis with the chance p equals n independent faults, whose
         rates add up to -f log(1 - p / f), with f = n / (n + 1).

@@ -1,7 +1,6 @@
 """The hidden noise that is not a larger error: detuning, static ZZ, and dephasing by readout."""
 
 import math
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
@@ -9,7 +8,7 @@ import numpy as np
 from qiskit.circuit import Instruction
 
 from fluxcharge.circuits.cliffords import MATRICES
-from fluxcharge.circuits.compiler.compiled import Compiled
+from fluxcharge.circuits.compiler.compiled import Compiled, in_time_order
 from fluxcharge.circuits.compiler.lowering import Slot
 from fluxcharge.circuits.device import Device
 from fluxcharge.model.gates import Op
@@ -32,7 +31,7 @@ def disturbed(
     coupled = [(a, b) for a in data for b in device.neighbours[a] if a < b and b in data]
     speeds |= dict.fromkeys(coupled, math.pi * hidden.static_zz)
     phases, slots = _Phases({on: speed for on, speed in speeds.items() if speed}), list[Slot]()
-    for start, slot in _in_time_order(compiled.slots):
+    for start, slot in in_time_order(compiled.slots):
         op, qubit = slot.op, slot.op.qubits[0]
         if op.name == "clifford":
             slots += phases.meet(qubit, start, _Z_SIGNS[op.clifford])
@@ -40,15 +39,6 @@ def disturbed(
             slots += [_slot("kick", (q,), chance) for q in device.neighbours[qubit] if q in data]
         slots.append(slot)
     return replace(compiled, slots=slots)
-
-
-def _in_time_order(slots: list[Slot]) -> list[tuple[float, Slot]]:
-    clocks, timed = defaultdict[int, float](float), []
-    for slot in slots:
-        start = max(clocks[qubit] for qubit in slot.op.qubits)
-        clocks |= dict.fromkeys(slot.op.qubits, start + slot.seconds)
-        timed.append((start, slot))
-    return sorted(timed, key=lambda pair: pair[0])
 
 
 class _Phases:

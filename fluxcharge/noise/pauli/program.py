@@ -41,8 +41,8 @@ class Traits(NamedTuple):
 
     Attributes:
         kind: Its name in results.
-        least_rate: A fit cannot learn a rate that starts at 0, so none starts below this. The ring
-            model has no reported rates, and only the order of magnitude matters there.
+        least_rate: A fit cannot learn a rate that starts at 0, so this is its floor at each place.
+            Waits have a floor for each second instead. Only the order of magnitude matters.
         paulis: How many different errors it has.
         idle: Whether its rate is told for each measurement of the circuit, and not for each place.
         on_site: Whether it is placed by the sites of the ring, and not by physical qubits.
@@ -111,6 +111,7 @@ class Instruction(NamedTuple):
         source: With `place` and `second_place`, it names the group of faults that share one learned
             rate. A fault with no source is sampled, but neither stored nor learned.
         rate: The rate that a fit starts from, and `reported` is that which the vendor states.
+            rates.json keeps a fault only if it has one, as a factor on it.
         seconds: How long it takes, where a simulator needs that. It is not stored.
     """
 
@@ -168,7 +169,9 @@ def joined_rows(parts: Iterable[Rows]) -> Rows:
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """Instructions in time order, in pieces. A piece is a whole circuit, or a part that many share.
+    """Instructions in pieces. A piece is a whole circuit, or a part that many share.
+
+    Those on any one qubit are in time order. Those on different qubits need not be.
 
     Attributes:
         ends: The row at which each piece ends.

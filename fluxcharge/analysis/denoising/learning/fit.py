@@ -22,6 +22,7 @@ from fluxcharge.analysis.denoising.learning.evidence import (
     LEVELS,
     Checks,
     Prediction,
+    level_variance,
     on_group_pairs,
     on_groups,
 )
@@ -40,6 +41,9 @@ _WIDTHS_IF_REPORTED, _WIDTHS_IF_GUESSED = (1.0, 1.2), (2.5, 1.5)
 _UNREPORTED_WIDTH = 2.5
 # The spells of one lifetime share a part, and so do those of one qubit. The last is a group's own.
 _SPELL_WIDTHS = (1.2, 1.0, 0.6)
+
+# Records with no faults would otherwise be fitted as a few very noisy shots that were not seen.
+_LARGEST_VARIANCE = 2.0  # of a shot's level; real devices have shown 0.4
 
 _MOST_STEPS, _LONGEST_STEP = 60, 2.0
 _DENSE_ROWS = 2000  # at a time
@@ -194,7 +198,7 @@ def most_likely_scales(
         score[-1] += by_mean @ predicted.by_variance
         information = _information(checks, shots, predicted) + quadratic
         curvature = information * np.outer(scales, scales) + prior
-        change = np.linalg.solve(curvature, scales * score - prior @ logs)
+        change = _newton_change(curvature, scales * score - prior @ logs, logs)
         # The means are nearly linear in the scales, so a rise by 1 + change is not overshot.
         step = np.where(change > 0, np.log1p(np.abs(change)), change.clip(-_LONGEST_STEP))
         gain = log_posterior(logs + step) - reached
@@ -208,6 +212,18 @@ def most_likely_scales(
         if gain < _CONVERGED:
             break
     return np.exp(np.round(logs * _GRID) / _GRID)
+
+
+def _newton_change(curvature: Floats, gradient: Floats, logs: Floats) -> Floats:
+    """Return Newton's step, with the level variance held where it would pass its limit."""
+    change = np.linalg.solve(curvature, gradient)
+    room = math.log(_LARGEST_VARIANCE / level_variance(np.exp(logs)))
+    if change[-1] > room:
+        change[-1] = room
+        change[:-1] = np.linalg.solve(
+            curvature[:-1, :-1], gradient[:-1] - curvature[:-1, -1] * room
+        )
+    return np.asarray(change, float)
 
 
 def most_likely_level(checks: Checks, scales: Floats) -> float:
