@@ -37,6 +37,8 @@ def rows(seconds: float | None = None, **settings: Any) -> Iterator[dict[str, st
         elapsed = time.perf_counter() - start
     for point, planned in zip(result.points, plan.points, strict=True):
         found, ideal, guess = point.denoised, point.ideal.response, planned.prediction.denoised
+        if "hidden_noise" in settings:
+            guess = planned.prediction.realistic.denoised
         row = {"model": settings["backend"], "L": str(point.size), "T": f"{point.sweeps:g}"}
         row |= {"raw": f"{point.response.value:+.3f}", "noiseless": f"{ideal.value:+.3f}"}
         if found:

@@ -12,8 +12,8 @@ FEWEST_CIRCUITS = 10  # with fewer, no 99.7% interval can exclude zero
 CLEAR = 3  # standard errors
 _WORTH_SHOWING = 0.1  # a smaller W0 would take thousands of circuits, and name no phase
 _USEFUL_OVERHEAD, _USEFUL_ERROR = 10, 0.1
-_MOST_MODEL_ERROR = 0.05  # it alone would then make the half-width 0.1
-_MOST_SCATTER, _MOST_SCATTER_UNTWIRLED = 0.1, 0.03  # in the mean of a check
+# The model's error in W, and the scatter in the mean of a check. 0.05 alone makes a half-width 0.1.
+_MOST_MISFIT, _MOST_MISFIT_UNTWIRLED = (0.05, 0.1), (0.02, 0.03)
 _STRONG_INTERACTIONS = 0.1  # it is 0.008 at the defaults, and 0.19 where W was seen to shift 0.003
 
 
@@ -61,8 +61,8 @@ def checks_misfit(model_error: float, scatter: float, twirled: bool) -> found.Ch
     how far single checks stray. With a twirl that averages out of W, as it does for a leaked qubit
     that reads 1. Without one, a coherent error can add up.
     """
-    most_scatter = _MOST_SCATTER if twirled else _MOST_SCATTER_UNTWIRLED
-    if model_error > _MOST_MODEL_ERROR or scatter > most_scatter:
+    most_error, most_scatter = _MOST_MISFIT if twirled else _MOST_MISFIT_UNTWIRLED
+    if model_error > most_error or scatter > most_scatter:
         return found.ChecksMisfit(twirled)
     return None
 

@@ -15,11 +15,14 @@ from fluxcharge.model.records import PoolKey
 QUICK_SECONDS, USUAL_SECONDS = 4.0, 60.0  # of resampling at a point: unasked, and when asked
 _FEWEST_DECODES = 20_000
 _LARGEST_EXACT = 6.0  # faults in a shot; past it the series would need larger cubes
-_LARGEST_SPREAD_OF_FAULTS = 0.3  # v lambda; past 0.5 the series need not converge at all
+# Of v lambda. The series surely converges below 0.5, and below 1 for a parity that at most half of
+# the faults flip. The larger limit is for a W that is too near 0 to be extrapolated.
+_SAFE_VARIATION, _LARGEST_VARIATION = 0.3, 0.9
 CLEAR_OF_ZERO = 5  # standard errors, before the logarithm of W means anything
 # These only steer the effort. The interval is measured from the circuits, whatever they are.
 _USUAL_CONTROL = 0.9  # W0 with no noise
 _SPREAD = 0.6  # of a difference of any order, as seen on device models
+_LARGEST_TARGET = 0.01  # with fewer decodes, a rare large cube can rule the mean
 _USEFUL_ERROR = 0.08  # that resampling may add to W
 
 
@@ -106,11 +109,12 @@ def choose_effort(request: Request, outlook: Outlook, each_seconds: float, circu
     exact_error = outlook.error_of_one_decode(exact=True) / math.sqrt(affordable)
     can_extrapolate = abs(outlook.response) > CLEAR_OF_ZERO * outlook.stderr
     good_enough = of_shots / 2 if can_extrapolate else _USEFUL_ERROR
-    converges = outlook.faults * outlook.level_variance <= _LARGEST_SPREAD_OF_FAULTS
+    most_variation = _SAFE_VARIATION if can_extrapolate else _LARGEST_VARIATION
+    converges = outlook.faults * outlook.level_variance <= most_variation
     exact = converges and outlook.faults <= _LARGEST_EXACT and exact_error <= good_enough
 
     # A quarter of the error widens the interval by 3%. Who names a time wants more of it used.
-    target = of_shots / (20 if request.seconds else 4)
+    target = min(of_shots / (20 if request.seconds else 4), _LARGEST_TARGET)
     needed = (outlook.error_of_one_decode(exact=exact) / target) ** 2
     decodes = min(max(needed, _FEWEST_DECODES), affordable)
     return Effort(exact, decodes / circuits, outlook.slope)

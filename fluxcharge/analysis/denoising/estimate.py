@@ -111,9 +111,8 @@ def _with_interval(
         gain = max(found.value / raw, 1.0)
         raw_slope = -float(effects.sum()) / raw
 
-    # log(gain) = log(1 + a v) / v, where a is the loss that steady noise would cause.
     log_gain, v = math.log(gain), noise.level_variance
-    steady_loss = math.expm1(min(log_gain * v, _LARGEST_LOG_GAIN)) / v
+    steady_loss = _steady_loss(gain, v)
     by_loss = 1 / (1 + steady_loss * v)
     # The effects are measured on the raw value, and the denoised one moves more, the other way.
     gradients = -gain * _steepening(steady_loss, raw_slope) * by_loss * effects
@@ -127,6 +126,11 @@ def _with_interval(
     half_width = float(stdtrit(sums.circuits - 1, 0.975)) * stderr + found.systematic
     estimate = Estimate(found.value, stderr, found.value - half_width, found.value + half_width)
     return DenoisedMean(estimate, gain, found, fit_error, model_error)
+
+
+def _steady_loss(gain: float, v: float) -> float:
+    """Return the loss a in log |W| that steady noise would cause: log(gain) = log(1 + a v) / v."""
+    return math.expm1(min(math.log(gain) * v, _LARGEST_LOG_GAIN)) / v
 
 
 def _steepening(loss: float, raw_slope: float) -> float:
@@ -143,12 +147,12 @@ def _steepening(loss: float, raw_slope: float) -> float:
     return min(max(2 * loss / raw_slope - 1, 1.0), 2.0)
 
 
-def group_costs(sums: CircuitSums, gain: float) -> Floats:
+def group_costs(sums: CircuitSums, gain: float, level_variance: float) -> Floats:
     """Return what each group takes from |W|.
 
     Losses multiply. So the whole loss, |raw W| (gain - 1), is shared out in proportion to the
-    effects, which add up to |raw W| log(gain).
+    effects, which add up to |raw W| times the steady loss.
     """
     sign = math.copysign(1, _RAW @ sums.means(TWISTED))
     effects = -sign * sums.effects[..., TWISTED].sum(axis=0) / sums.circuits
-    return effects * ((gain - 1) / math.log(gain) if gain > 1 else 1)
+    return effects * ((gain - 1) / _steady_loss(gain, level_variance) if gain > 1 else 1)

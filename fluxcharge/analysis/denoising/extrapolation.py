@@ -30,7 +30,7 @@ from fluxcharge.support.arrays import Floats, Integers
 # quarter of the way and at the end, and each is taken twice so that the fit can be seen to hold.
 _SHAPE = np.array([0, 0.2, 0.35, 0.75, 1.0])
 _PATHS = ((1, 3), (2, 4))  # a shot gets the smaller amount, and then more on top of those faults
-_MOST_ADDED = 1.5
+_MOST_ADDED = 2.0
 _LAST_LOSS = 2.6  # in log |W|; past it too little signal is left to measure
 _DECODES_AT_ONCE = 1 << 13
 

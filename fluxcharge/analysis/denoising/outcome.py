@@ -89,7 +89,7 @@ def _what_was_learned(
     pair: DenoisedPair | None,
 ) -> Denoising:
     totals, fit = noise.totals, noise.average
-    costs = group_costs(sums, pair.response.gain if pair else 1)
+    costs = group_costs(sums, pair.response.gain if pair else 1, noise.level_variance)
     seconds = summary.deviations.circuit_seconds if summary.deviations else None
     faults, suspects = faults_and_suspects(totals, fit, costs, summary.key.measurements, seconds)
     place = misfit_place(totals, noise.misfit)

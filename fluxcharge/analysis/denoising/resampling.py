@@ -24,7 +24,7 @@ from fluxcharge.support.arrays import Floats, Integers
 from fluxcharge.support.machine import for_slices
 
 STEPS = len(NOISE_LEFT)  # amounts of noise at which W is found. The first is the device's own
-_FOR_EFFECTS = 0.05  # of an extrapolation's decodes
+_SHARE_FOR_EFFECTS, _FEWEST_FOR_EFFECTS = 0.05, 200  # of a circuit's decodes, when extrapolating
 _MOST_BLOCKS, _CIRCUITS_IN_A_BLOCK = 12, 10
 
 
@@ -80,7 +80,8 @@ def resample_circuit(
         cubes = cubes_of_each_order(*noise, effort.decodes)
         means, effects = differences(*shots, cubes, len(groups), rng)
         return inverse_series(*noise) @ means, effects
-    _, effects = differences(*shots, single_faults(_FOR_EFFECTS * effort.decodes), len(groups), rng)
+    for_effects = max(_SHARE_FOR_EFFECTS * effort.decodes, min(effort.decodes, _FEWEST_FOR_EFFECTS))
+    _, effects = differences(*shots, single_faults(for_effects), len(groups), rng)
     return with_added_noise(*shots, effort.slope, effort.decodes, rng), effects
 
 

@@ -133,7 +133,8 @@ class Misfit:
         in_bins = [checks.shots * ideal**2 * (bins == n) for n in range(len(_KEPT_EDGES) + 1)]
 
         rows = checks.circuit - checks.circuits.start
-        of_circuits = np.bincount(rows, residuals * lever)
+        of_circuits, levers = np.bincount(rows, residuals * lever), np.bincount(rows, lever**2)
+        of_circuits -= levers * of_circuits.sum() / levers.sum()  # a steady bias is no drift
         squares = (of_circuits**2 + np.roll(of_circuits, 1) ** 2) / 2 + 1e-300
         products = of_circuits * np.roll(of_circuits, 1) / squares
         neighbours = WeightedMean.of(products, squares, 0 * squares, np.arange(len(squares)))
