@@ -57,8 +57,15 @@ def faults_and_suspects(
     entries = []
     for place, members in _members_at(totals, fit).items():
         fault = _fault(totals, fit, place, members, costs, measurements)
-        if fault.kind == "leakage" and circuit_seconds:
-            fault = replace(fault, lifetime=_lifetime(totals, fit, members, circuit_seconds))
+        if fault.kind == "leakage":
+            # The briefest spells can stand in for other faults, so the intervals hold either way.
+            longer = [column for column in members if _length(totals, column)]
+            least = _fault(totals, fit, place, longer, costs, measurements).rate.low
+            fault = replace(fault, rate=replace(fault.rate, low=min(fault.rate.low, least)))
+            if circuit_seconds:
+                lifetime = _lifetime(totals, fit, members, circuit_seconds)
+                most = max(lifetime.high, _lifetime(totals, fit, longer, circuit_seconds).high)
+                fault = replace(fault, lifetime=replace(lifetime, high=most))
         entries.append(_Entry(fault, members))
     entries.sort(key=lambda entry: -entry.fault.cost)
     suspects = tuple(islice(_suspects(totals, fit, entries), _MOST_SUSPECTS))
@@ -133,6 +140,12 @@ def _members_at(totals: Totals, fit: Fit) -> dict[_Place, list[int]]:
     return members_at
 
 
+def _length(totals: Totals, column: int) -> int:
+    """Return the number of a spell's lifetime in `LIFETIMES`."""
+    _, (_, length) = read_group(int(totals.groups[column]))
+    return length
+
+
 def _lifetime(totals: Totals, fit: Fit, members: list[int], circuit_seconds: float) -> Estimate:
     """Return the lifetime tau for which as many spells last to the time t as in the fitted mixture:
 
@@ -141,8 +154,8 @@ def _lifetime(totals: Totals, fit: Fit, members: list[int], circuit_seconds: flo
     rates = _only(members, fit.scales * totals.starting)
     lasting = np.zeros(len(rates))
     for column in members:
-        _, (_, length) = read_group(int(totals.groups[column]))
-        lasting[column] = rates[column] * math.exp(-_SURVIVAL_TIME / LIFETIMES[length])
+        lifetime = LIFETIMES[_length(totals, column)]
+        lasting[column] = rates[column] * math.exp(-_SURVIVAL_TIME / lifetime)
     decay = -math.log(lasting.sum() / rates.sum())
     log_stderr = fit.stderr(lasting / lasting.sum() - rates / rates.sum()) / decay
     return _log_normal(circuit_seconds * _SURVIVAL_TIME / decay, log_stderr)
