@@ -42,7 +42,7 @@ class Keywords(TypedDict, total=False):
     approximate_noise: bool
     """Let the native sampler use the Pauli twirl of noise that it cannot represent."""
     hidden_noise: Any
-    """The ways in which a device model is worse than it reports."""
+    """The ways in which a device model is worse than it reports: a file, or the preset heron."""
     rates: Any
     """The error rates that an earlier run learned, to place and plan by."""
     precision: float | None

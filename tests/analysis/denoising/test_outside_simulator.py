@@ -39,6 +39,7 @@ def test_the_simulator_refuses_a_weak_measurement():
         _backend().execute(circuit, 1)
 
 
+@pytest.mark.study
 def test_leakage_noisy_shots_and_drift_are_undone_and_a_leaky_ancilla_is_found(tmp_path):
     settings = RING | {"circuits": 24, "shots": 600, "seed": 1, "calibration": "none"}
     ancilla = fluxcharge.plan(backend=_backend(), **settings).placements[6].ancillas[0]

@@ -189,6 +189,8 @@ class Learner:
         checks = replace(checks, level=_levels_at(self._levels, checks.circuit))
         scales = most_likely_scales(checks, earlier, prior, start)
         if cuts := self._level_changes(checks, earlier, scales):
+            if earlier.circuits:
+                scales = start  # a level is told against rates that the change has not yet pulled
             for _ in range(_ROUNDS):
                 checks = self._levelled(checks, scales, cuts)
                 scales = most_likely_scales(checks, earlier, prior, scales)
