@@ -29,7 +29,7 @@ from fluxcharge.support.arrays import Floats
 
 _RAW, _LAST = np.eye(STEPS)[[0, -1]]  # the weights that pick out those steps
 # The parabola's error in log |W|, as a share of log(gain). `make bench ONLY=extrapolation` measures
-# it where the noise and the answer are known, and this is above the largest that it finds.
+# it where the noise and the answer are known. This is the root mean square of what it finds.
 PARABOLA_ERROR = 0.015
 _LARGEST_LOG_GAIN = 50
 

@@ -25,7 +25,8 @@ while both its bonds are on. A bond is left as it is until a later step needs it
 
 Whatever depends on the setting `compile_for` is decided by one object from `strategies`.
 
-Here is K_1 measured twice, on a ring of qubits 0 to 3 with the ancilla 4 beside qubit 1:
+Here is K_1 measured twice, on a ring of qubits 0 to 3 with the ancilla 4 beside qubit 1. It has
+the gadget of one CZ, with resets. `pipeline` chooses that of one RZZ where a device has the gate.
 
 >>> from fluxcharge.circuits.compiler.parity_maps import ParityMaps
 >>> from fluxcharge.circuits.compiler.strategies.signal import SignalStrategy

@@ -64,7 +64,7 @@ _AT_SITE_GATES = Traits("gate", 5e-4, on_site=True, shares_places=True)
 
 
 class Source(IntEnum):
-    """A kind of fault. Stored runs hold these numbers, so a new one takes the next."""
+    """A kind of fault. Stored runs hold these numbers, so a new one takes a free number."""
 
     traits: Traits
 
