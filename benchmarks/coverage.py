@@ -41,9 +41,7 @@ def _trial(settings: dict[str, Any], ways: tuple[str, ...], seed: int) -> list[t
     truth, found = _noiseless(settings["size"], settings["p_x"]), []
     for way in ways:
         records = fluxcharge.Records([replace(batch, faults=None) if "ring" in way else batch])
-        # With little time, the shipped choice is to extrapolate.
-        seconds = 0.002 if way == "little time" else None
-        point = fluxcharge.analyze(records, denoise=True, denoise_seconds=seconds).points[0]
+        point = fluxcharge.analyze(records, denoise=True).points[0]
         if (e := point.denoised) is None:
             found.append((np.nan,) * 5)
             continue
@@ -80,14 +78,12 @@ def _rows(name: str, runs: int, ways: tuple[str, ...], **settings: Any) -> Itera
 
 
 def tables() -> Iterator[Table]:
-    boston = {"backend": "native:boston", "size": 6, "circuits": 60, "shots": 150}
-    steady = {"scale": 3, "scatter": 2}
+    boston = {"backend": "native:boston", "size": 6, "circuits": 40, "shots": 150}
+    steady = {"scale": 2, "scatter": 2}
     real = steady | {"preset": "heron", "leakage": 0.01, "drift_circuits": 20}
-    rows = [
-        *_rows("steady", RUNS, ("default",), **boston, hidden_noise=steady),
-        *_rows("real-scale", RUNS, ("default", "little time"), **boston, hidden_noise=real),
-    ]
-    yield Table.of("Coverage on Boston with 3 times its errors, L = 6, T = 4", rows, keys=2)
+    for name, noise in (("real-scale", real), ("steady", steady)):
+        rows = [*_rows(name, RUNS, ("default",), **boston, hidden_noise=noise)]
+        yield Table.of("Coverage on Boston with twice its errors, L = 6, T = 4", rows, keys=2)
 
     rotated = {"backend": "aer", "size": 4, "circuits": 40, "shots": 25}
     outside = {

@@ -22,7 +22,7 @@ CLEAR_OF_ZERO = 5  # standard errors, before the logarithm of W means anything
 # These only steer the effort. The interval is measured from the circuits, whatever they are.
 _USUAL_CONTROL = 0.9  # W0 with no noise
 _SPREAD = 0.6  # of a difference of any order, as seen on device models
-_LARGEST_TARGET = 0.01  # with fewer decodes, a rare large cube can rule the mean
+_EXACT_TARGET = 0.01
 _USEFUL_ERROR = 0.08  # that resampling may add to W
 
 
@@ -114,7 +114,9 @@ def choose_effort(request: Request, outlook: Outlook, each_seconds: float, circu
     exact = converges and outlook.faults <= _LARGEST_EXACT and exact_error <= good_enough
 
     # A quarter of the error widens the interval by 3%. Who names a time wants more of it used.
-    target = min(of_shots / (20 if request.seconds else 4), _LARGEST_TARGET)
+    target = of_shots / (20 if request.seconds else 4)
+    if exact:  # with few decodes, a rare large cube can rule the mean
+        target = min(target, max(_EXACT_TARGET, of_shots / 10))
     needed = (outlook.error_of_one_decode(exact=exact) / target) ** 2
     decodes = min(max(needed, _FEWEST_DECODES), affordable)
     return Effort(exact, decodes / circuits, outlook.slope)
