@@ -1,4 +1,4 @@
-"""How often the denoised interval covers the noiseless value. It takes about ten minutes."""
+"""How often the denoised interval covers the noiseless value. It takes about twenty minutes."""
 
 import os
 from collections.abc import Iterator
