@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fluxcharge.circuits.cliffords import IMAGES
+from fluxcharge.circuits.cliffords import PAULI_IMAGES
 from fluxcharge.circuits.compiler.lowering import Slot, error_of
 from fluxcharge.circuits.device import Device
 from fluxcharge.experiments.task import Task
@@ -19,6 +19,7 @@ from fluxcharge.noise.pauli.program import (
     ONLY_X,
     ONLY_Y,
     ONLY_Z,
+    PAULI_X,
     PAULI_Z,
     ROW,
     Instruction,
@@ -158,8 +159,8 @@ def _idle_fault(source: Source, qubit: int) -> Instruction:
 def _gate(op: Op, other: int, interaction: int) -> Instruction:
     qubit = op.qubits[0]
     if op.name == "clifford":
-        x_image, z_image = (x + 2 * z for x, z in IMAGES[op.clifford])
-        return Instruction(Opcode.CLIFFORD, qubit, x_image=x_image, z_image=z_image)
+        images = PAULI_IMAGES[op.clifford]
+        return Instruction(Opcode.CLIFFORD, qubit, x_image=images[PAULI_X], z_image=images[PAULI_Z])
     if op.name == "cz":
         return Instruction(Opcode.CZ, qubit, other)
     if op.step is None:
