@@ -1,11 +1,11 @@
-"""Time and peak memory of whole commands, beside release 0.1.0, and at ten times the records."""
+"""Time and peak memory of whole commands, beside the last release, and at ten times the records."""
 
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import fluxcharge
-from benchmarks.tools import ROOT, whole_command
+from benchmarks.tools import LAST_RELEASE, ROOT, whole_command
 from fluxcharge.support.tables import Table
 
 HARDWARE = ROOT / "fluxcharge" / "examples" / "hardware.toml"
@@ -17,13 +17,13 @@ def _both(name: str, words: list[object], turns: int, out: Path | None = None) -
     costs = [
         [
             whole_command(*words, *[f"--out={out}-{turn}-{old}"] * bool(out), release=old)
-            for old in (None, "0.1.0")
+            for old in (None, LAST_RELEASE)
         ]
         for turn in range(turns)
     ]
     (now, megabytes), (then, _) = (min(each) for each in zip(*costs, strict=True))
     cells = {"command": name, "seconds": f"{now:.2f}", "peak MB": f"{megabytes:.0f}"}
-    return cells | {"0.1.0": f"{then:.2f}", "times as fast": f"{then / now:.1f}"}
+    return cells | {LAST_RELEASE: f"{then:.2f}", "times as fast": f"{then / now:.1f}"}
 
 
 def _records(folder: Path, count: int) -> tuple[Path, Path]:
@@ -38,7 +38,7 @@ def tables() -> Iterator[Table]:
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         whole_command(
-            "run", "--backend=native", "--seed=1", f"--out={folder}/small", release="0.1.0"
+            "run", "--backend=native", "--seed=1", f"--out={folder}/small", release=LAST_RELEASE
         )
         tenth, million = (_records(folder, count) for count in (100_000, 1_000_000))
         whole_command("analyze", tenth[1])

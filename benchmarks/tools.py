@@ -18,6 +18,7 @@ from fluxcharge.model.records import Batch
 
 ROOT = Path(__file__).parents[1]
 RELEASES = {"0.1.0": "d95fa1b", "0.2.0": "aa6483a"}
+LAST_RELEASE = "0.2.0"
 # A child inherits its parent's peak memory, so a small process stands in between.
 _MEASURE = """
 import resource, subprocess, sys, time
