@@ -159,6 +159,9 @@ class Experiment(Settings):
     device: Annotated[DeviceFile, BeforeValidator(_as_device)] | None = _setting(
         None, "The coupling map and the gates, for the backend files.", metavar="DEVICE.toml"
     )
+    dialect: Word[Literal["qiskit", "qasm2", "braket", "cirq"]] = _setting(
+        "qiskit", "The toolkit that loads the circuits' files: qiskit, qasm2, braket or cirq."
+    )
     inputs: Word[Literal["drawn", "measured"]] = _setting(
         "drawn", "Whether the input is drawn for each circuit, or measured in each shot."
     )

@@ -33,6 +33,8 @@ class Keywords(TypedDict, total=False):
     """The title of the report."""
     device: Any
     """The coupling map and the gates, for the backend files."""
+    dialect: str
+    """The toolkit that loads the circuits' files: qiskit, qasm2, braket or cirq."""
     inputs: str
     """Whether the input is drawn for each circuit, or measured in each shot."""
     gadget: str
