@@ -87,11 +87,13 @@ _CALIBRATED = {
 _OWN_INSTRUCTION = re.compile(r"\b(measure|reset)_2 (.*);$", re.MULTILINE)
 
 
-def qasm_text(circuit: QuantumCircuit, *, physical: bool) -> str:
+def qasm_text(circuit: QuantumCircuit, *, physical: bool, dialect: str = "qiskit") -> str:
     """Return a circuit's text. Physical qubits, as in `$3`, tell a provider not to move them.
 
     Qiskit cannot load IBM's measure_2 and reset_2, so a plain one stands in, with a comment.
     """
+    if dialect != "qiskit":
+        raise RunError(f"Circuits cannot be written in the dialect {dialect} yet.")
     if physical:
         circuit.ensure_physical()
     text = str(qasm3.dumps(circuit, implicit_defcals=_CALIBRATED, disable_constants=True))

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fluxcharge.errors import InputError
 from fluxcharge.formats.counts import MAX_BITS, as_number
@@ -14,8 +15,16 @@ from fluxcharge.support.files.text import PathLike, parse_json, read_text
 _HEXADECIMAL = re.compile(r"0x[0-9a-f]+")
 
 
-def read_counts(path: PathLike, width: int) -> Bits:
-    """Return `bits[shot, bit]` of a file, with equal shots together and in a fixed order."""
+def read_counts(
+    path: PathLike, written: NDArray[np.bool_] | Bits | int, *, dialect: str = "qiskit"
+) -> Bits:
+    """Return `bits[shot, bit]` of a file, with equal shots together and in a fixed order.
+
+    `written` tells of each bit of the register whether the circuit writes it.
+    """
+    if dialect != "qiskit":
+        raise InputError(f"{path}: counts cannot be read in the dialect {dialect} yet.")
+    width = written if isinstance(written, int) else len(written)
     content = parse_json(read_text(path, MAX_BITS), str(path))
     try:
         return counts_to_bits(content, width)
