@@ -56,6 +56,8 @@ class Device:
         leakage: How each qubit leaks, if that was learned.
         repetition_range: The shortest and the longest repetition delay, if that can be set.
         family: The kind of processor, for an IBM device or its model.
+        takes_delays: False for a machine that times its circuits itself. The delays of a compiled
+            circuit then only say how long its qubits are expected to wait, and are not sent.
     """
 
     name: str
@@ -73,6 +75,7 @@ class Device:
     repetition_range: tuple[float, ...] = ()
     family: str = ""
     leakage: Callable[[int, LeakingStep], Leak] | None = None
+    takes_delays: bool = True
 
     @classmethod
     def of(
@@ -131,6 +134,11 @@ class Device:
     def reports_timing(self) -> bool:
         """Whether its service can tell when each operation ran. Only IBM's does."""
         return bool(self.family)
+
+    @property
+    def shortest_delay(self) -> float:
+        """The shortest delay that can be sent, in units of dt. It is infinite if none can."""
+        return self.target.min_length if self.takes_delays else math.inf
 
     @property
     def optional_instructions(self) -> tuple[str, ...]:
