@@ -45,7 +45,7 @@ def checked_circuit(compiled: Compiled, device: Device) -> QuantumCircuit:
 
 def circuit_to_send(compiled: Compiled, device: Device) -> QuantumCircuit:
     """Return the checked circuit, less the delays that are too short for the device to take."""
-    shortest = device.target.min_length
+    shortest = device.shortest_delay
     slots = [
         slot
         for slot in compiled.slots
