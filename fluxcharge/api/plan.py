@@ -40,7 +40,7 @@ def plan(
         True
     """
     place = None if report is None else report_place(report)
-    manifest, source = prepare(experiment, backend, settings)
+    manifest, source = prepare(experiment, backend, settings, writes_qasm=qasm is not None)
     folder = None if qasm is None else qasm_place(qasm, manifest.experiment)
     found = make_plan(manifest, source)
     if folder:

@@ -32,6 +32,8 @@ def chip_name(name: str) -> str:
     ('manila', 'boston', 'boston')
     """
     short = name.lower().rpartition(":")[2].replace("_", "").replace("-", "")
+    if short in ("aer", "native"):  # with a device file, they are the models of that machine
+        return "files"
     return short.removeprefix("fake").removeprefix("ibm").removesuffix("v2").removesuffix("backend")
 
 

@@ -139,7 +139,7 @@ class Compiling(ABC):
     """The base of the backends whose circuits are compiled for a chip."""
 
     hides_noise = False  # whether it can simulate an experiment's `hidden_noise`
-    has_a_bill = True  # whether IBM's model of QPU time says anything of it
+    described = False  # whether its chip is that of a device file, which takes no jobs
     # Gives the optional instructions of a run that has begun, for a device that may change its
     # offer. It can refuse, so it is asked only in order to compile, and never to fetch.
     begun_with: Callable[[], Sequence[str] | None] | None = None

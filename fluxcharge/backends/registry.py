@@ -28,7 +28,8 @@ def find_backend(
         steered: Whether circuits are fitted to an Aer noise model.
     """
     if isinstance(wanted, str):
-        if experiment.qubits and wanted.strip().lower() in ("aer", "native"):
+        has_no_chip = wanted.strip().lower() in ("aer", "native") and not experiment.device
+        if experiment.qubits and has_no_chip:
             raise InputError(f"qubits are places on a chip, and {wanted} has none. Leave them out.")
         return _named(wanted, experiment, known)
     if isinstance(wanted, Simulator) and wanted.noisy:
@@ -64,6 +65,12 @@ def _with_model(
 
 def _named(name: str, experiment: Experiment, known: Mapping[int, Placement]) -> AnyBackend:
     kind, _, device = (part.strip() for part in name.lower().partition(":"))
+    if kind in ("aer", "native") and not device and experiment.device:
+        from fluxcharge.backends.simulators.device_model import DeviceModel
+        from fluxcharge.backends.simulators.native_device import NativeDevice
+
+        model = DeviceModel if kind == "aer" else NativeDevice
+        return model(kind, experiment.device, experiment, known)
     if (kind, device) == ("aer", ""):
         from fluxcharge.backends.simulators.aer import AerBackend
 

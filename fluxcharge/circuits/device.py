@@ -5,17 +5,18 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
-from typing import Any, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
-from qiskit.circuit import Gate
+from qiskit.circuit import Gate, ParameterExpression
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
 from fluxcharge.errors import InputError
+from fluxcharge.experiments.device_figures import DEAD
 from fluxcharge.noise.settings.learned import Leak, LeakingStep, LearnedRates
 
-DEAD = 0.3  # a gate or a reading this unreliable is never used
 OPTIONAL_INSTRUCTIONS = ("rzz", "measure_2", "reset_2")  # each changes how circuits are compiled
+MEASURE_RESETS = ("measure_reset", "measure_reset_2")  # IBM's, each a reading and a reset in one
 _REPETITION_DELAY = 250e-6
 # A Heron advertises delays from 0. But IBM's changelog gives 20 microseconds as the least, and a
 # user's jobs at 0 hung until their time ran out.
@@ -24,6 +25,17 @@ _PREFERRED_GATES = ("cz", "cx", "ecr")
 _WIDE = 64  # qubits; listing the pairs of many more takes too long
 
 Coupler: TypeAlias = tuple[str, tuple[int, int]]  # an entangling gate, and its qubits in order
+
+
+class Overheads(NamedTuple):
+    """The seconds that are charged beside the repetition delay and the circuit itself.
+
+    The defaults are fitted to users' public logs of IBM's charges.
+    """
+
+    job: float = 3.0
+    circuit: float = 5e-3
+    shot: float = 6.5e-6
 
 
 def processor_family(configuration: Any) -> str:
@@ -58,6 +70,10 @@ class Device:
         family: The kind of processor, for an IBM device or its model.
         takes_delays: False for a machine that times its circuits itself. The delays of a compiled
             circuit then only say how long its qubits are expected to wait, and are not sent.
+        delay_unit: That in which delays are written. It is "ns" only if dt is a nanosecond.
+        parallel_operations: How many two-qubit gates, readings and resets can be under way at once.
+        reports_resets: Whether a reset's error of 0 means just that, and not that none is known.
+        left_out: The keys that a device file does not give, and that are taken to be 0.
     """
 
     name: str
@@ -76,6 +92,11 @@ class Device:
     family: str = ""
     leakage: Callable[[int, LeakingStep], Leak] | None = None
     takes_delays: bool = True
+    delay_unit: str = "dt"
+    parallel_operations: int | None = None
+    reports_resets: bool = False
+    left_out: tuple[str, ...] = ()
+    overheads: Overheads = field(default_factory=Overheads)
 
     @classmethod
     def of(
@@ -145,6 +166,32 @@ class Device:
         """The instructions that circuits may use here, of those that some devices lack."""
         return tuple(name for name in OPTIONAL_INSTRUCTIONS if self.has(name))
 
+    @cached_property
+    def fractional(self) -> bool:
+        """Whether it has an RZZ that takes any angle."""
+        if not self.has("rzz"):
+            return False
+        return isinstance(self.target.operation_from_name("rzz").params[0], ParameterExpression)
+
+    @cached_property
+    def longest_seconds(self) -> float:
+        """The duration of its slowest instruction, or 0 if it reports none."""
+        return max((seconds for _, seconds in self._properties.values()), default=0.0)
+
+    @cached_property
+    def has_errors(self) -> bool:
+        """Whether it reports any noise that a circuit would meet."""
+        if any(0 < error < DEAD for error, _ in self._properties.values()):
+            return True
+        return bool(self.longest_seconds) and any(map(self.idle_rate, range(self.width)))
+
+    def gaps(self, subject: str) -> list[str]:
+        """Return a warning that names what its file leaves out, if anything."""
+        if not self.left_out:
+            return []
+        missing = ", ".join(self.left_out) if self.has_errors else "errors"
+        return [f"The device file gives no {missing}. {subject} has no loss from them."]
+
     @property
     def width(self) -> int:
         """The number of qubits."""
@@ -165,7 +212,10 @@ class Device:
 
     def error(self, name: str, *qubits: int) -> float:
         """Return the reported error of an instruction, or 0 if none is reported."""
-        return self._properties.get((name, qubits), (0.0, 0.0))[0]
+        error, _ = self._properties.get((name, qubits), (0.0, 0.0))
+        if not error and name in MEASURE_RESETS:  # IBM reports no error for a reset
+            return self.error(self.mid_circuit("measure", *qubits), *qubits)
+        return error
 
     def seconds(self, name: str, *qubits: int) -> float:
         """Return the duration of an instruction, or 0 if none is reported."""
@@ -182,6 +232,8 @@ class Device:
 
     def reset_error(self, name: str, qubit: int) -> float:
         """Return the chance that a reset leaves |1>: if not reported, that of its own reading."""
+        if self.reports_resets or name in MEASURE_RESETS:
+            return self.error(name, qubit)
         return self.error(name, qubit) or self.error(name.replace("reset", "measure"), qubit)
 
     def coherence(self, qubit: int) -> tuple[float, float]:
@@ -236,13 +288,16 @@ class Device:
     @cached_property
     def healthy(self) -> list[int]:
         """The qubits that can be driven and read, and whose coherence is known if any is."""
-        gates, rated = self.gates(1), any(map(self.idle_rate, range(self.width)))
+        gates = self.gates(1)
+        # A data sheet may give T2 alone.
+        unknown = [self.coherence(q).count(math.inf) for q in range(self.width)]
+        fewest_unknown = min(unknown, default=0)
         return [
             q
             for q in range(self.width)
             if self.has("measure", q)
             and all(self.error(name, q) < DEAD for name in gates)
-            and not (rated and math.inf in self.coherence(q))
+            and unknown[q] == fewest_unknown
         ]
 
     @cached_property

@@ -354,7 +354,8 @@ def init(
     example: Annotated[
         str,
         typer.Option(
-            metavar="NAME", help="basic, denoising, hardware, noise-study, phase-diagram, scaling."
+            metavar="NAME",
+            help="basic, denoising, hardware, ion-trap, noise-study, phase-diagram, scaling.",
         ),
     ] = "basic",
 ) -> None:

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence, Sized
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import product
 from pathlib import Path
 from typing import (
@@ -22,7 +22,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.depths import checked_depth, joined_rules, sweeps_at
-from fluxcharge.experiments.device_file import DeviceFile
+from fluxcharge.experiments.device_file import DeviceFile, as_device
 from fluxcharge.experiments.keywords import Keywords
 from fluxcharge.model.gates import Gadget, Recipe
 from fluxcharge.model.parameters import Order, Parameters
@@ -48,6 +48,9 @@ from fluxcharge.support.settings import (
 MAX_POINTS = 10_000
 MAX_BITS_PER_CIRCUIT = 50_000_000
 _Depth: TypeAlias = Annotated[int | str, BeforeValidator(checked_depth)]
+_OptionalInstruction: TypeAlias = Literal[
+    "rzz", "measure_2", "reset_2", "measure_reset", "measure_reset_2"
+]
 
 
 class GridPoint(NamedTuple):
@@ -94,9 +97,6 @@ def _as_hidden_noise(given: Any) -> HiddenNoise:
         if isinstance(given, str | Path) and not os.path.lexists(os.path.expanduser(given)):  # noqa: PTH111
             raise InputError(f"{error} Or name a preset: {', '.join(PRESETS)}.") from None
         raise
-
-
-_as_device = partial(_from_file_or_table, DeviceFile, "device")
 
 
 def _setting(default: object, meaning: str, **help_text: str) -> Any:
@@ -156,8 +156,10 @@ class Experiment(Settings):
         "aer",
         "Where to run: aer, native, fake:NAME, native:NAME, ibm:NAME, ibm:least-busy or files.",
     )
-    device: Annotated[DeviceFile, BeforeValidator(_as_device)] | None = _setting(
-        None, "The coupling map and the gates, for the backend files.", metavar="DEVICE.toml"
+    device: Annotated[DeviceFile, BeforeValidator(as_device)] | None = _setting(
+        None,
+        "The machine that files are for, and that aer and native then rehearse on.",
+        metavar="DEVICE.toml",
     )
     dialect: Word[Literal["qiskit", "qasm2", "braket", "cirq"]] = _setting(
         "qiskit", "The toolkit that loads the circuits' files: qiskit, qasm2, braket or cirq."
@@ -205,8 +207,8 @@ class Experiment(Settings):
         None, "Never reset an ancilla.", unset="on a device, if that keeps more signal"
     )
     decoupling: bool = _setting(True, "Put X pulses on the idle data qubits of a device.")
-    without: Listed[Name[Literal["rzz", "measure_2", "reset_2"]]] = _setting(
-        (), "The instructions not to use: rzz, measure_2, reset_2."
+    without: Listed[Name[_OptionalInstruction]] = _setting(
+        (), "The instructions not to use: rzz, measure_2, reset_2, measure_reset, measure_reset_2."
     )
     qubits: Listed[Annotated[Whole, Field(ge=0)]] = _setting(
         (), "The physical qubit of each site.", unset="the best"
@@ -282,9 +284,16 @@ class Experiment(Settings):
         found = cls.spelled(settings)
         if names_preset(found.get("hidden_noise"), folder):
             found["hidden_noise"] = {"preset": found["hidden_noise"]}
-        for name in ("noise", "hidden_noise", "rates", "device"):
-            if isinstance(path := found.get(name), str):
-                found[name] = folder / os.path.expanduser(path.strip().replace("\0", ""))  # noqa: PTH111
+
+        def beside(path: Any) -> Any:
+            if not isinstance(path, str):
+                return path
+            return folder / os.path.expanduser(path.strip().replace("\0", ""))  # noqa: PTH111
+
+        for name in found.keys() & {"noise", "hidden_noise", "rates", "device"}:
+            found[name] = beside(found[name])
+        if isinstance(found.get("device"), list):  # IBM's configuration and properties
+            found["device"] = [beside(part) for part in found["device"]]
         return found
 
     def recipe(self, point: Parameters) -> Recipe:

@@ -20,6 +20,7 @@ class Op(NamedTuple):
         final: Whether a measurement ends its qubit's part in the circuit.
         resting: Whether a delay is on a qubit in |0>, where no error can come.
         early: Whether a gate is to run as soon as it can, and not just before it is needed.
+        instruction: For a reading that also resets its qubit, the device's name for it.
     """
 
     name: str
@@ -31,6 +32,7 @@ class Op(NamedTuple):
     final: bool = False
     resting: bool = False
     early: bool = False
+    instruction: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -38,6 +38,7 @@ from fluxcharge.support.tables import Table
 
 _MOST_PANELS = 12
 _FEW_POINTS = 4
+_LONGEST_DEVICE = 1000  # characters; one with figures for each qubit would fill pages
 _READING = (
     "W tends to -1 in the topological (SPT) phase and to +1 in the trivial one. The control W0 "
     "tends to +1 in both. Raw W is what was measured, and the verdict rests on it alone. Denoised "
@@ -243,6 +244,8 @@ def _run_table(experiment: Experiment, facts: Mapping[str, str]) -> Table:
     settings = experiment.model_dump(mode="json", exclude_none=True, exclude={"rates"})
     if experiment.noise:
         settings["noise"] = experiment.noise.model_dump(mode="json", exclude_defaults=True)
+    if experiment.device and len(_text(settings["device"])) > _LONGEST_DEVICE:
+        settings["device"] = f"{experiment.device.name or 'a device file'}, in manifest.json"
     settings.update(facts)
     rows = [[name, _text(value)] for name, value in settings.items() if value not in ("", [])]
     return Table("The run", ("item", "value"), rows)

@@ -13,7 +13,6 @@ from fluxcharge.analysis.decoders.interface import Decoder
 from fluxcharge.analysis.denoising.effort import Request
 from fluxcharge.analysis.options import Options
 from fluxcharge.analysis.results.provenance import AnalysisOptions, Provenance
-from fluxcharge.backends.identity import chip_name
 from fluxcharge.backends.registry import OWN
 from fluxcharge.calibration.file import from_mitigator, parse_calibration, read_calibration
 from fluxcharge.calibration.result import Calibration
@@ -23,6 +22,7 @@ from fluxcharge.model.records import Batch, PoolKey
 from fluxcharge.noise.known import KnownNoise
 from fluxcharge.noise.settings.learned import LearnedRates, Scales, as_rates
 from fluxcharge.noise.settings.noise_file import Noise, Strengths
+from fluxcharge.runs.preparing import rates_fit
 from fluxcharge.runs.stopping import look_count
 from fluxcharge.runs.storage.job import JobState
 from fluxcharge.runs.storage.store import Store
@@ -54,7 +54,7 @@ def _as_calibration(given: Any) -> Calibration:
 def _lists_faults_for(store: Store, rates: LearnedRates) -> bool:
     """Tell whether a run has fault lists, for the device that some rates were learned on."""
     manifest = store.manifest
-    same = chip_name(rates.device) == chip_name(manifest.backend.name)
+    same = rates_fit(rates, manifest.backend.name, manifest.experiment)
     return same and all(part.faults for part in manifest.parts)
 
 

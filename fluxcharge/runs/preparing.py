@@ -18,6 +18,7 @@ from fluxcharge.backends.registry import OWN, AnyBackend, find_backend
 from fluxcharge.calibration.suites import wanted_suites
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import Experiment
+from fluxcharge.noise.settings.learned import LearnedRates
 from fluxcharge.runs.pooling import check_resumable, first_instructions
 from fluxcharge.runs.stopping import looks
 from fluxcharge.runs.storage.manifest import BackendInfo, Manifest
@@ -43,9 +44,16 @@ def as_experiment(
 
 
 def prepare(
-    experiment: Experiment | PathLike | None, backend: Any, settings: Mapping[str, Any]
+    experiment: Experiment | PathLike | None,
+    backend: Any,
+    settings: Mapping[str, Any],
+    *,
+    writes_qasm: bool = False,
 ) -> tuple[Manifest, AnyBackend]:
-    """Return the manifest of a new run, with every choice settled, and its backend."""
+    """Return the manifest of a new run, with every choice settled, and its backend.
+
+    `writes_qasm` says that the caller writes the circuits as files, whatever the backend.
+    """
     experiment, backend = as_experiment(experiment, backend, settings)
     if experiment.seed is None:
         experiment = experiment.replace(seed=secrets.randbelow(2**48))
@@ -53,6 +61,11 @@ def prepare(
     source = find_backend(wanted, experiment, {})
     if _sends_circuits(source):
         check_circuit_limit(experiment)
+    if experiment.device and not (isinstance(source, Compiling) and source.described):
+        raise InputError(
+            f"device is for the backends files, aer and native, and not for {source.name}"
+            f"{' with a noise model' if source.name == 'aer' else ''}. Leave it out."
+        )
     compiler = compiler_of(source)
     if compiler:
         experiment = compiler.experiment  # with the choices that the device has settled
@@ -65,7 +78,7 @@ def prepare(
     name = source.name if found_by_name else OWN + source.name
     manifest = Manifest(
         experiment=experiment.replace(backend=name),
-        backend=_describe(source, experiment),
+        backend=_describe(source, experiment, writes_qasm=writes_qasm),
         placements=compiler.placements if compiler else {},
         suites=dict.fromkeys(wanted_suites(experiment)),
     )
@@ -137,29 +150,39 @@ def _check_device_settings(experiment: Experiment, source: AnyBackend) -> None:
     if experiment.hidden_noise and not (isinstance(source, Compiling) and source.hides_noise):
         raise InputError(
             f"hidden_noise is for a device model, and {source.name} is none. Leave it out, or use "
-            "--backend fake:NAME or native:NAME."
+            "--backend fake:NAME or native:NAME, or give aer or native a --device."
         )
-    if experiment.device and source.name != "files":
-        raise InputError(f"device is for --backend files, and not for {source.name}. Leave it out.")
     has_chip = isinstance(source, Compiling)
     if not has_chip and experiment.compile_for != "signal":
         raise InputError(f"compile_for is for a device, and {source.name} is none. Leave it out.")
     if not has_chip and experiment.rep_delay is not None:
         raise InputError(f"rep_delay is for a device, and {source.name} is none. Leave it out.")
     rates = experiment.rates
-    if rates and not (has_chip and chip_name(rates.device) == chip_name(source.name)):
+    if rates and not (has_chip and rates_fit(rates, source.name, experiment)):
         raise InputError(
             f"The rates were learned on {rates.device}, and say nothing of {source.name}. Leave "
             "them out, or use that device or its model."
         )
 
 
-def _describe(source: AnyBackend, experiment: Experiment) -> BackendInfo:
+def rates_fit(rates: LearnedRates, backend: str, experiment: Experiment) -> bool:
+    """Tell whether rates were learned on a backend's device, or on the one that its file names."""
+    names = [backend]
+    if experiment.device and experiment.device.name:
+        names.append(experiment.device.name)
+    return chip_name(rates.device) in map(chip_name, names)
+
+
+def _describe(source: AnyBackend, experiment: Experiment, *, writes_qasm: bool) -> BackendInfo:
     said = source.caveats if isinstance(source, HasCaveats) else ()
     simulated = source.simulated if isinstance(source, SaysIfSimulated) else None
     caveats: tuple[str, ...] = (said,) if isinstance(said, str) else tuple(said)
     if (experiment.account or experiment.instance) and not source.name.startswith("ibm:"):
         caveats += (f"The account and the instance are IBM's, and play no part on {source.name}.",)
+    if experiment.dialect != "qiskit" and source.name != "files" and not writes_qasm:
+        caveats += (f"The dialect is that of circuit files, and {source.name} writes none.",)
+    if experiment.device and source.name != "files" and experiment.rep_delay is not None:
+        caveats += ("rep_delay plays no part with a device file, which has times.between_shots.",)
     instructions = None
     if compiler := compiler_of(source):
         from fluxcharge.circuits.device import delay_hazard

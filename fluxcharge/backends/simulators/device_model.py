@@ -1,4 +1,4 @@
-"""`fake:NAME`: compiled circuits on Aer, with the noise of a stored device calibration."""
+"""`fake:NAME`, or `aer` with a device file: compiled circuits on Aer, with a device's noise."""
 
 import copy
 import warnings
@@ -87,14 +87,16 @@ class DeviceModel(DeviceSimulator):
             caveats.append(
                 "IBM says that this model's errors are not typical of a Nighthawk device."
             )
-        if self.backend.options.get("noise_model") is not None:
+        if self.described:
+            caveats += self.device.gaps("This rehearsal")
+        elif self.backend.options.get("noise_model") is not None:
             caveats.append(
                 f"The noise is built from the calibration of {self.name}, and its noise_model "
                 "option has no effect. To use that model, put it in an AerSimulator."
             )
         if hidden := self._experiment.hidden_noise:
             caveats += self._hidden_caveats(hidden)
-        if self._experiment.rep_delay is not None:
+        if self._experiment.rep_delay is not None and not self.described:
             caveats.append(
                 "A short rep_delay worsens the first reset, which this model leaves out."
             )
@@ -102,7 +104,7 @@ class DeviceModel(DeviceSimulator):
 
     def _read_device(self) -> Device:
         device = super()._read_device()
-        if strategy_for(self._experiment).models_have_rzz:
+        if strategy_for(self._experiment).models_have_rzz and not self.described:
             return replace(device, target=live_target(self.backend))
         return device
 
@@ -120,6 +122,9 @@ class DeviceModel(DeviceSimulator):
         for kind, qubits in (("bad", hidden.bad_qubits), ("leaky", hidden.leaky_qubits)):
             if avoided := [qubit for qubit in qubits if qubit not in used]:
                 yield f"The ring does not use the {kind} qubits {avoided}."
+        needs_times = hidden.detuning or hidden.static_zz or hidden.noisy_shots or hidden.leakage
+        if needs_times and not self.device.longest_seconds:
+            yield "Detuning, static ZZ, noisy shots and leakage need times, and none is known."
         if harmless := [qubit for qubit in hidden.leaky_qubits if qubit in used - read_early]:
             yield (
                 f"The leaky qubits {harmless} are no ancillas. Only a reading or a reset makes a "
@@ -129,18 +134,24 @@ class DeviceModel(DeviceSimulator):
         if hidden.varies and interacts and not self.reverses_interactions:
             yield (
                 "Leakage, noisy shots and drift are laid on Aer's shots afterwards, so they never "
-                f"reverse an interaction. On native:{chip_name(self.backend.name)} they do."
+                f"reverse an interaction. On {self._native_name} they do."
             )
+
+    @property
+    def _native_name(self) -> str:
+        """The backend that samples the same device natively."""
+        return "native" if self.described else f"native:{chip_name(self.backend.name)}"
 
     @property
     def noisy(self) -> bool:
         """It has the device's noise."""
-        return True
+        return self.reports_its_noise or self._experiment.hidden_noise is not None
 
     def identity(self, experiment: Experiment) -> Identity:
         """Return what identifies the device's calibration."""
+        origin = "its file" if self.described else self.device.calibrated or "an unknown date"
         return Identity(
-            description=f"the device errors of {self.device.calibrated or 'an unknown date'}",
+            description=f"the device errors of {origin}",
             digest=calibration_digest(self.device.snapshot()),
         )
 
@@ -220,7 +231,7 @@ class DeviceModel(DeviceSimulator):
             raise InputError(
                 f"On {self.name}, size {task.point.size} keeps {qubits} qubits in play, and Aer "
                 f"would take about {duration(total)} a point and {2.0 ** (qubits - 26):.2g} GiB. "
-                f"Use --backend native:{chip_name(self.backend.name)}, which "
+                f"Use --backend {self._native_name}, which "
                 "predicts the same model, or a smaller size."
             )
         return seconds

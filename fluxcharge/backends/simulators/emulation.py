@@ -17,7 +17,7 @@ from qiskit.quantum_info import Kraus, SuperOp
 from fluxcharge.backends.simulators.aer import run_on_aer, statevector_seconds
 from fluxcharge.circuits.builder import append_instructions, gate, kraus_instruction
 from fluxcharge.circuits.compiler.lowering import pauli_error
-from fluxcharge.circuits.device import Device
+from fluxcharge.circuits.device import MEASURE_RESETS, Device
 from fluxcharge.noise.channels import (
     depolarizing,
     gate_matrix,
@@ -90,6 +90,9 @@ class Emulator:
                 bit = circuit.find_bit(step.clbits[0]).index
                 readout[bit] = device.readout(name, qubit)
                 simulated.apply(gate("measure"), qubits, bit)
+                if name in MEASURE_RESETS:
+                    simulated.reset(qubit, device.reset_error(name, qubit))
+                    continue
                 if recycle:
                     simulated.release_to_bit(qubit, bit)
                 simulated.defer(

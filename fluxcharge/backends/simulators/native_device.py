@@ -1,4 +1,4 @@
-"""`native:NAME`: the native sampler, with the noise of each circuit as compiled for a device."""
+"""`native:NAME`, or `native` with a device file: the native sampler, with a device's noise."""
 
 from collections.abc import Sequence
 

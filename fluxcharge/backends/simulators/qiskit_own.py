@@ -22,7 +22,7 @@ from fluxcharge.backends.simulators.on_chip import DeviceSimulator
 from fluxcharge.circuits.compiler.compiled import Compiled
 from fluxcharge.circuits.compiler.pipeline import Compiler
 from fluxcharge.circuits.compiler.strategies.gate_count import GateCountStrategy
-from fluxcharge.circuits.device import Device
+from fluxcharge.circuits.device import MEASURE_RESETS, Device
 from fluxcharge.circuits.layout.choice import placed_compiler
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import Experiment
@@ -43,7 +43,8 @@ _UNFIT_METHODS = {
     "unitary": "cannot measure",
     "superop": "cannot measure",
 }
-_DEVICE_ONLY = ("measure_2", "reset_2")  # a target may list them, but no simulator runs them
+# A target may list these, but no simulator runs them.
+_DEVICE_ONLY = ("measure_2", "reset_2", *MEASURE_RESETS)
 _SECONDS_TO_READ = 4e-3  # an error of a model, and to weigh it in the choice of qubits
 _WAY_OUT = "Use a smaller size, or give qubits and just one ancilla."
 

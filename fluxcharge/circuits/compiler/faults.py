@@ -30,14 +30,26 @@ from fluxcharge.noise.pauli.program import (
 )
 
 _LEAST_A_SECOND = 200.0  # the least starting rate of an idle qubit: that of a T1 of 2.5 ms
+# On a machine as slow as an ion trap that would swamp all else, so there it is set by the length
+# of the slowest instruction.
+_SLOW, _LEAST_AN_INSTRUCTION = 50e-6, 2e-5
+_GATE_IN_READINGS = 0.1  # the wait that a two-qubit gate is taken for, where no time is known
 _IDLE_PAULIS = {Source.DEPHASING: ONLY_Z, Source.BIT_FLIP: ONLY_X | ONLY_Y}
 
 
 class FaultTranslator:
-    """Turns the circuits of one device into programs. Each distinct slot is translated once."""
+    """Turns the circuits of one device into programs. Each distinct slot is translated once.
 
-    def __init__(self, device: Device) -> None:
+    With `guesses_waits`, a circuit whose waits are not known gets some, for a fit to learn.
+    """
+
+    def __init__(self, device: Device, *, guesses_waits: bool = False) -> None:
         self._device = device
+        self._guesses_waits = guesses_waits
+        longest = device.longest_seconds
+        self._least_a_second = (
+            _LEAST_AN_INSTRUCTION / longest if longest > _SLOW else _LEAST_A_SECOND
+        )
         self._known: dict[tuple[Op, float, int], bytes] = {}
 
     def programs(self, circuits: Sequence[Sequence[Slot]], task: Task) -> Program:
@@ -50,6 +62,8 @@ class FaultTranslator:
         interacting = (index for index, step in enumerate(schedule.steps) if step.kind == "J")
         numbers: dict[int | None, int] = {index: n for n, index in enumerate(interacting)}
         parts = []
+        if self._guesses_waits:
+            slots = _with_guessed_waits(slots)
         for slot in slots:
             interaction = numbers.get(slot.op.step, NEXT)
             key = (slot.op, slot.seconds, interaction)
@@ -68,6 +82,10 @@ class FaultTranslator:
             case "delay":
                 if not op.resting:
                     yield from self._relaxation(qubit, slot.seconds)
+            case "wait":
+                for source in _IDLE_PAULIS:
+                    rate = op.angle * source.traits.least_rate
+                    yield _idle_fault(source, qubit)._replace(rate=rate)
             case "measure":
                 yield from self._reading(slot)
             case "reset":
@@ -93,6 +111,9 @@ class FaultTranslator:
         for fault in self._relaxation(qubit, slot.seconds):
             # After the last reading it flips nothing, but seeded runs count its random number.
             yield fault._replace(source=ABSENT) if op.final else fault
+        if op.instruction:
+            yield Instruction(Opcode.RESET, qubit)
+            yield self._fault(slot, Source.FAILED_RESET, ONLY_X)
 
     def _gate_faults(self, slot: Slot) -> Iterator[Instruction]:
         if len(slot.op.qubits) == 1:
@@ -102,7 +123,8 @@ class FaultTranslator:
                 yield fault
             return
         yield self._fault(slot, Source.GATE_2Q, ANY_PAIR)
-        if not slot.seconds:  # with no durations there are no waits, so idle errors are put here
+        # With no durations there are no waits, so a strategy weighs idle errors here.
+        if not slot.seconds and not self._guesses_waits:
             for qubit in slot.op.qubits:
                 for source in _IDLE_PAULIS:
                     yield _idle_fault(source, qubit)._replace(rate=source.traits.least_rate)
@@ -146,10 +168,39 @@ class FaultTranslator:
         ):
             yield _idle_fault(source, qubit)._replace(
                 same_channel=source is Source.BIT_FLIP,
-                rate=seconds * max(speed, _LEAST_A_SECOND),
+                rate=seconds * max(speed, self._least_a_second),
                 reported=seconds * speed,
                 chance=chance,
             )
+
+
+def _with_guessed_waits(slots: Sequence[Slot]) -> Sequence[Slot]:
+    """Add a "wait" wherever a qubit sits through readings that no delay accounts for.
+
+    The machine is taken to follow the order of the circuit, and to read one qubit at a time. The
+    wait's angle is its length, in readings. A qubit in |0>, or one that was just read, has none.
+    """
+    has_delays = any(slot.op.name == "delay" for slot in slots)
+    if has_delays and all(slot.seconds for slot in slots if slot.op.name == "measure"):
+        return slots
+    found = []
+    readings = 0
+    since: dict[int, float] = {}  # for each qubit that holds a state, when it was last used
+    for slot in slots:
+        op = slot.op
+        if op.name == "delay":
+            found.append(slot)
+            continue
+        for qubit in op.qubits:
+            if waited := readings - since.get(qubit, readings):
+                found.append(Slot(Op("wait", (qubit,), round(waited, 6)), (), 0.0, 0.0))
+            since[qubit] = readings - _GATE_IN_READINGS if op.qubits[1:] else readings
+        if op.name in ("measure", "reset"):
+            del since[op.qubits[0]]
+        if op.name == "measure" and not op.final:
+            readings += 1
+        found.append(slot)
+    return found
 
 
 def _idle_fault(source: Source, qubit: int) -> Instruction:

@@ -5,7 +5,7 @@ Cliffords on a qubit is then merged into one, and Qiskit translates each distinc
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -35,6 +35,11 @@ class Slot(NamedTuple):
     natives: tuple[tuple[Instruction, tuple[int, ...]], ...]
     seconds: float
     error: float
+
+    @property
+    def ending(self) -> str:
+        """The name of the last thing that it does to its qubits."""
+        return "reset" if self.op.instruction else self.op.name
 
 
 def pauli_error(infidelity: float, qubits: int) -> float:
@@ -107,7 +112,7 @@ class Lowering:
         """Tell whether a pair has an RZZ that is worth using in place of two other gates."""
         device = self._device
         pair = self._rzz_order(a, b)
-        if not device.has("rzz", *pair):
+        if not (device.fractional and device.has("rzz", *pair)):
             return False
         if self._worst_rzz is None:
             return True
@@ -140,7 +145,9 @@ class Lowering:
     def _natives(self, op: Op) -> list[tuple[Instruction, tuple[int, ...]]]:
         device = self._device
         if op.name in ("measure", "reset"):
-            name = "measure" if op.final else device.mid_circuit(op.name, *op.qubits)
+            name = op.instruction or device.mid_circuit(op.name, *op.qubits)
+            if op.final:
+                name = "measure"
             return [(device.target.operation_from_name(name), op.qubits)]
         if op.name == "rzz":
             return [(gate("rzz", op.angle), self._rzz_order(*op.qubits))]
@@ -189,6 +196,16 @@ class Lowering:
         if entangler:
             target.add_instruction(operation(entangler), {(0, 1): None})
         return target
+
+
+def with_measure_resets(ops: Iterable[Op], instructions: Mapping[int, str]) -> Iterator[Op]:
+    """Let each reading of these qubits reset it too, with its instruction, and drop the resets."""
+    for op in ops:
+        instruction = instructions.get(op.qubits[0])
+        if not instruction or op.name not in ("measure", "reset") or op.final:
+            yield op
+        elif op.name == "measure":
+            yield op._replace(instruction=instruction)
 
 
 def _in_range(op: Op) -> Iterator[Op]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from fluxcharge.circuits.compiler.compiled import Compiled, wiring_of
 from fluxcharge.circuits.compiler.faults import FaultTranslator
+from fluxcharge.circuits.compiler.lowering import with_measure_resets
 from fluxcharge.circuits.compiler.parity_maps import ParityMaps
 from fluxcharge.circuits.compiler.routing import route
 from fluxcharge.circuits.compiler.scheduling import schedule_late
@@ -40,7 +41,7 @@ class Compiler:
         self.strategy = strategy_for(experiment)(self.device)
         self.placements: dict[int, Placement] = {}
         self.reset_free = _reset_free(self.device, experiment)
-        self._translator = FaultTranslator(self.reported)
+        self._translator = FaultTranslator(self.reported, guesses_waits=True)
         self._maps: dict[Placement, ParityMaps] = {}
 
     def compile(self, task: Task, placement: Placement | None = None) -> list[Compiled]:
@@ -58,6 +59,8 @@ class Compiler:
         previous = previous_readings(ops, placement.ancillas)  # before swaps move the ancillas
         if placement.routed:
             ops = route(ops, placement, self.device)
+        if placement.measure_reset:
+            ops = list(with_measure_resets(ops, _measure_resets([placement])))
         decouple = self.experiment.decoupling
         compiled = self.strategy.schedule(ops, probe, placement, decouple=decouple)
         return replace(compiled, previous=previous)
@@ -74,6 +77,7 @@ class Compiler:
     def lower(self, ops: Iterable[Op]) -> Compiled:
         """Translate and time bare gates that lie on couplers. Nothing but delays is added."""
         lowering = self.strategy.lowering
+        ops = with_measure_resets(ops, _measure_resets(self.placements.values()))
         return schedule_late(lowering.slots(lowering.basic_ops(ops)), self.strategy.clock)
 
     def samples(self, task: Task, bits: Bits, compiled: Sequence[Compiled]) -> Samples:
@@ -94,12 +98,22 @@ class Compiler:
 
     def _recipe(self, point: Parameters) -> Recipe:
         """Return how a point's steps are done on this device."""
-        fractional = self.device.has("rzz")
+        fractional = self.device.fractional
         recipe = replace(self.experiment.recipe(point), fractional=fractional)
         # Only the paper's gadget works without a reset, and with an RZZ it is one gate too.
         if self.reset_free or (fractional and self.experiment.gadget == "auto"):
             return replace(recipe, gadget="paper", reset_free=bool(self.reset_free))
         return recipe
+
+
+def _measure_resets(placements: Iterable[Placement]) -> dict[int, str]:
+    """Return the ancillas that are read and reset by one instruction, and its name."""
+    return {
+        ancilla: placement.measure_reset
+        for placement in placements
+        for ancilla in placement.ancillas
+        if placement.measure_reset
+    }
 
 
 def _reset_free(device: Device, experiment: Experiment) -> bool | None:

@@ -5,6 +5,7 @@ delays, for calibration circuits, whose gates must stay as they were given.
 """
 
 import math
+from bisect import bisect_right, insort
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import TypeAlias
@@ -56,8 +57,11 @@ class Clock:
         return math.ceil(slot.seconds / self.tick - 1e-6)
 
     def has_room_for_pulses(self, qubit: int, ticks: int, after: str) -> bool:
-        """Tell whether a wait is long enough to protect. A qubit just read or reset needs none."""
-        if after in ("measure", "reset"):
+        """Tell whether a wait is long enough to protect. A qubit just read or reset needs none.
+
+        With no delays between them, a machine would run the pulses back to back, or merge them.
+        """
+        if after in ("measure", "reset") or not self.device.takes_delays:
             return False
         pulse = self.ticks(self.lowering.clifford(qubit, X_PULSE))
         return pulse > 0 and ticks >= _SHORTEST_DECOUPLED * pulse
@@ -82,7 +86,7 @@ class Clock:
     def _delay(self, qubit: int, ticks: int, *, resting: bool = False) -> Slot:
         seconds = ticks * self.tick
         error = 0.0 if resting else seconds * self.device.idle_rate(qubit)
-        natives = ((Delay(ticks * self._dt_per_tick), (qubit,)),)
+        natives = ((Delay(ticks * self._dt_per_tick, self.device.delay_unit), (qubit,)),)
         return Slot(Op("delay", (qubit,), resting=resting), natives, seconds, error)
 
 
@@ -114,7 +118,7 @@ class IdleScheduler:
         """
         clock = self._clock
         lengths = [clock.ticks(slot) for slot in slots]
-        starts, end = _early_starts(slots, lengths)
+        starts, end = _early_starts(slots, lengths, clock.device.parallel_operations)
         if not clock.has_delays:
             return clock.compiled(slots, end)
 
@@ -140,7 +144,7 @@ class IdleScheduler:
                     is_read = op.name == "measure"
                     axes[qubit] = harmless_axes[qubit] if is_read else PAULI_IMAGES[gate][axis]
                 busy_until[qubit] = start + length
-                last_op[qubit] = op.name
+                last_op[qubit] = slot.ending
             timeline.append(slot)
         return clock.compiled(timeline + clock.padding(busy_until, end), end)
 
@@ -194,16 +198,24 @@ class IdleScheduler:
         return IDENTITY
 
 
-def _early_starts(slots: Sequence[Slot], lengths: Sequence[int]) -> tuple[list[int], int]:
+def _early_starts(
+    slots: Sequence[Slot], lengths: Sequence[int], parallel: int | None
+) -> tuple[list[int], int]:
     """Return the start of each slot, and the end of the circuit.
 
     Readings and `early` gates come as soon as they can, and the rest just before they are needed.
+    If only so many slow operations can be `parallel`, each takes a zone in its turn, and keeps it.
     """
     starts = []
+    zones = [0] * min(parallel or 0, len(slots))  # when each is free, in rising order
     free_at: dict[int, int] = {}
     for slot, length in zip(slots, lengths, strict=True):
         first, last = slot.op.qubits[0], slot.op.qubits[-1]  # the same, for one qubit
         start = max(free_at.get(first, 0), free_at.get(last, 0))
+        if zones and _takes_a_zone(slot.op):
+            # The last zone to come free in time leaves the earlier ones for other qubits.
+            start = max(start, zones.pop(max(bisect_right(zones, start) - 1, 0)))
+            insort(zones, start + length)
         starts.append(start)
         free_at[first] = free_at[last] = start + length
 
@@ -211,10 +223,14 @@ def _early_starts(slots: Sequence[Slot], lengths: Sequence[int]) -> tuple[list[i
     for index in reversed(range(len(slots))):
         op = slots[index].op
         first, last = op.qubits[0], op.qubits[-1]
-        if not op.early and op.name != "measure":
+        if not (op.early or op.name == "measure" or (zones and _takes_a_zone(op))):
             starts[index] = min(needed_at[first], needed_at[last]) - lengths[index]
         needed_at[first] = needed_at[last] = starts[index]
     return starts, max(free_at.values())
+
+
+def _takes_a_zone(op: Op) -> bool:
+    return len(op.qubits) == 2 or op.name in ("measure", "reset")
 
 
 def schedule_late(slots: Sequence[Slot], clock: Clock, fill: FillWait | None = None) -> Compiled:
@@ -224,7 +240,10 @@ def schedule_late(slots: Sequence[Slot], clock: Clock, fill: FillWait | None = N
     plain delay, unless `fill` is given.
     """
     lengths = [clock.ticks(slot) for slot in slots]
-    starts = _late_starts(slots, lengths)
+    if parallel := clock.device.parallel_operations:
+        starts, _ = _early_starts(slots, lengths, parallel)
+    else:
+        starts = _late_starts(slots, lengths)
     end = max(start + length for start, length in zip(starts, lengths, strict=True))
     if not clock.has_delays:
         return clock.compiled(slots, end)
@@ -238,7 +257,7 @@ def schedule_late(slots: Sequence[Slot], clock: Clock, fill: FillWait | None = N
             if ticks := start - busy_until.get(qubit, 0):
                 timeline += fill(qubit, ticks, last_op.get(qubit, "reset"))
             busy_until[qubit] = start + length
-            last_op[qubit] = slot.op.name
+            last_op[qubit] = slot.ending
         timeline.append(slot)
     return clock.compiled(timeline + clock.padding(busy_until, end), end)
 

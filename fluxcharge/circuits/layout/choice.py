@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
 from fluxcharge.circuits.compiler.pipeline import Compiler
 from fluxcharge.circuits.compiler.routing import arrange
 from fluxcharge.circuits.compiler.strategies.base import TypicalCircuits
-from fluxcharge.circuits.device import Device
+from fluxcharge.circuits.device import MEASURE_RESETS, Device
 from fluxcharge.circuits.graphs import Paths
 from fluxcharge.circuits.layout.embedding import Embedder
 from fluxcharge.errors import InputError
@@ -44,9 +46,10 @@ def placed_compiler(
             )
         compiler.placements[size] = placement
 
-    if resets_are_open and compiler.reset_free:
-        _choose_resets(compiler)
     if chooses_resets:
+        may_go_without = bool(resets_are_open and compiler.reset_free)
+        if may_go_without or not (known or experiment.reset_free):
+            _choose_resets(compiler, may_go_without=may_go_without)
         compiler.experiment = experiment.replace(reset_free=compiler.reset_free)
     return compiler
 
@@ -93,15 +96,44 @@ def _compile_typical(compiler: Compiler, placement: Placement, repeats: int = 1)
     return circuits
 
 
-def _choose_resets(compiler: Compiler) -> None:
-    """Leave the resets out only if that loses less, on the largest ring."""
-    placement = compiler.placements[max(compiler.placements)]
+class _Resets(NamedTuple):
+    """A way to reuse an ancilla: with no reset, with one, or with one that its reading does."""
 
-    def loss(*, reset_free: bool) -> float:
-        compiler.reset_free = reset_free
+    reset_free: bool | None
+    measure_reset: str = ""
+
+
+def _choose_resets(compiler: Compiler, *, may_go_without: bool) -> None:
+    """Take the way that loses least on the largest ring. A tie goes to plain resets."""
+    placements = compiler.placements
+    largest = placements[max(placements)]
+    if may_go_without:
+        ways = [_Resets(reset_free=False), _Resets(reset_free=True)]
+    else:
+        ways = [_Resets(compiler.reset_free)]
+    for name in MEASURE_RESETS:
+        if all(_can_read_with(compiler.device, each, name) for each in placements.values()):
+            ways.append(_Resets(reset_free=False, measure_reset=name))
+    if len(ways) == 1:
+        return
+
+    def loss(way: _Resets) -> float:
+        compiler.reset_free = way.reset_free
+        placement = replace(largest, measure_reset=way.measure_reset)
         return compiler.strategy.loss(_compile_typical(compiler, placement))
 
-    compiler.reset_free = loss(reset_free=True) < loss(reset_free=False)
+    best = min(ways, key=loss)
+    compiler.reset_free = best.reset_free
+    for size, placement in placements.items():
+        placements[size] = replace(placement, measure_reset=best.measure_reset)
+
+
+def _can_read_with(device: Device, placement: Placement, instruction: str) -> bool:
+    """One with no duration cannot be scheduled. Swaps would take a site to an ancilla's place."""
+    return not placement.routed and all(
+        device.has(instruction, ancilla) and device.seconds(instruction, ancilla)
+        for ancilla in placement.ancillas
+    )
 
 
 def _check_healthy(device: Device, qubits: Sequence[int], advice: str) -> None:
@@ -138,6 +170,11 @@ def _complete(compiler: Compiler, data: Sequence[int], ancillas: Sequence[int]) 
 def _still_working(device: Device, placement: Placement) -> Placement:
     advice = "This run is placed on it. Resume when it works again, or start a new run."
     _check_healthy(device, placement.qubits, advice)
+    if placement.measure_reset and not _can_read_with(device, placement, placement.measure_reset):
+        raise InputError(
+            f"The run reads its ancillas with {placement.measure_reset}, which {device.name} does "
+            "not offer on them now. Resume when it does again, or start a new run."
+        )
     core = placement.qubits if placement.routed else placement.data + placement.bridges
     reached = Paths(device.neighbours, core, lambda *_: 1).tree(core[0])
     beside = all(reached.keys() & device.neighbours[q] for q in placement.ancillas)

@@ -32,6 +32,8 @@ def device_deviations(compiler: Compiler, point: Task) -> Deviations | None:
     """Return the deltas from the errors that a device reports."""
     task = sample_task(point.experiment, point.index)
     basis = "the device's average error rates: an estimate, not a certificate"
+    if left_out := compiler.device.left_out:
+        basis += f", and without {', '.join(left_out)}"
     return compiled_deviations(task, compiler.compile(task), lambda slot: slot.error, basis)
 
 

@@ -42,12 +42,14 @@ class Chip:
         """
         used = set(self.placement.qubits)
         found: dict[tuple[int, ...], float] = {}
-        for entry in self.snapshot["instructions"]:  # in order, so measure_2 replaces measure
+        readings = ("measure", "measure_2", self.placement.measure_reset)
+        for entry in self.snapshot["instructions"]:  # in order, so each replaces the one before
             qubits = tuple(sorted(entry["qubits"]))
             if len(qubits) > 1 and used.issuperset(qubits):
                 found.setdefault(qubits, entry["error"] * self.factor("gate", qubits))
-            elif entry["name"].startswith("measure") and qubits[0] in self.placement.ancillas:
-                found[qubits] = entry["error"] * self.factor("readout", qubits)
+            elif entry["name"] in readings and qubits[0] in self.placement.ancillas:
+                error = entry["error"] * self.factor("readout", qubits)
+                found[qubits] = error or found.get(qubits, 0.0)
         for qubit in self.placement.data:
             t1 = self.snapshot["qubits"][qubit]["t1"] or math.inf
             t2 = self.snapshot["qubits"][qubit]["t2"] or math.inf

@@ -26,11 +26,6 @@ from fluxcharge.runs.storage.entries import Span
 from fluxcharge.runs.storage.job import Job, JobState
 from fluxcharge.runs.storage.manifest import Manifest
 
-# Seconds beside the repetition delay and the circuit, fitted to users' public logs of charges.
-_JOB_OVERHEAD = 3.0
-_CIRCUIT_OVERHEAD = 5e-3
-_SHOT_OVERHEAD = 6.5e-6
-
 _PILOT_SECONDS = 2.0
 _FEWEST_PILOT_CIRCUITS = 10
 _MOST_PILOT_CIRCUITS = 40
@@ -96,14 +91,29 @@ def small_enough_to_time(compiled: Sequence[Compiled]) -> bool:
 
 
 def _circuit_seconds(compiler: Compiler, shots: int, length: float) -> float:
-    shot = compiler.device.repetition_delay + _SHOT_OVERHEAD + length
-    return _CIRCUIT_OVERHEAD + shots * shot
+    device = compiler.device
+    shot = device.repetition_delay + device.overheads.shot + length
+    return device.overheads.circuit + shots * shot
 
 
 def qpu_seconds(compiler: Compiler, circuits: int, shots: int, length: float) -> float:
     """Return the QPU time of circuits that each last `length` seconds."""
     jobs = math.ceil(circuits / compiler.experiment.circuits_per_job)
-    return jobs * _JOB_OVERHEAD + circuits * _circuit_seconds(compiler, shots, length)
+    each = _circuit_seconds(compiler, shots, length)
+    return jobs * compiler.device.overheads.job + circuits * each
+
+
+def calibration_seconds(manifest: Manifest, source: Compiling) -> float:
+    """Return the time of all calibration circuits, on a machine that takes no jobs."""
+    return sum(_suite_seconds(manifest, key, source) for key in manifest.suites)
+
+
+def _suite_seconds(manifest: Manifest, key: str, source: Compiling) -> float:
+    suite = suite_of(manifest, key, source)
+    compiler = source.compiler
+    point = suite_task(manifest.experiment, key).point
+    lengths = [compiler.compile_probe(probe, point).seconds for probe in suite.probes.values()]
+    return sum(_circuit_seconds(compiler, suite.shots, each) for each in lengths)
 
 
 def interleaved(spans: Iterable[Span]) -> list[CircuitPlace]:
@@ -116,8 +126,8 @@ def new_tag() -> str:
     return f"fluxcharge-{secrets.token_hex(6)}"
 
 
-def _new_job(seconds: float, **contents: Any) -> Job:
-    estimate = _JOB_OVERHEAD + seconds
+def _new_job(compiler: Compiler, seconds: float, **contents: Any) -> Job:
+    estimate = compiler.device.overheads.job + seconds
     return Job(tag=new_tag(), estimate=estimate, modelled=estimate, **contents)
 
 
@@ -142,13 +152,9 @@ def _suite_job(manifest: Manifest, key: str, source: Compiling) -> Job:
             f"A calibration job has {len(suite.probes) + 1} circuits, and {device.name} takes "
             f"{device.max_circuits}. Use a smaller size, no twirl, or --calibration none."
         )
-    point = suite_task(manifest.experiment, key).point
-    lengths = [
-        source.compiler.compile_probe(probe, point).seconds for probe in suite.probes.values()
-    ]
-    lengths.append(0)  # the known-answer circuit
-    seconds = sum(_circuit_seconds(source.compiler, suite.shots, each) for each in lengths)
-    return _new_job(seconds, shots=suite.shots, suite=key)
+    known_answer = _circuit_seconds(source.compiler, suite.shots, 0)
+    seconds = _suite_seconds(manifest, key, source) + known_answer
+    return _new_job(source.compiler, seconds, shots=suite.shots, suite=key)
 
 
 def _split(
@@ -183,7 +189,9 @@ def _split(
     def job_of(share: Sequence[CircuitPlace]) -> Job:
         known_answer = _circuit_seconds(compiler, shots, 0)
         total = sum(seconds[point] for _, point in share) + known_answer
-        return _new_job(total, shots=shots, spans=_spans(share), pilot=share is pilot_share)
+        return _new_job(
+            compiler, total, shots=shots, spans=_spans(share), pilot=share is pilot_share
+        )
 
     return [job_of(share) for share in (pilot_share, *shares) if share]
 

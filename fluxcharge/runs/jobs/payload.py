@@ -74,11 +74,13 @@ def _circuits(job: Job, compiler: Compiler) -> tuple[list[Compiled], list[bytes]
         made = compiler.compile(task)
         compiled |= {(c, span.point): each for c, each in zip(span.circuits, made, strict=True)}
         blank = np.zeros((span.count, made[0].bits), np.uint8)
-        layout = compiler.samples(task, blank, made)
-        if not compiler.strategy.layouts_hold_faults:
-            layout = replace(layout, faults=None)
-        layouts.append(encode_samples(layout))
+        layouts.append(encode_samples(compiler.samples(task, blank, made)))
     return [compiled[place] for place in interleaved(job.spans)], layouts
+
+
+def without_faults(layout: bytes) -> bytes:
+    """Return the layout of a span as release 0.1.0 stored it."""
+    return encode_samples(decode_samples(layout, faults=False))
 
 
 def _suite(job: Job, manifest: Manifest, queue: Queue) -> tuple[list[Compiled], list[bytes]]:

@@ -1,5 +1,6 @@
 """What an experiment will cost and show, worked out before any shot is taken."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
@@ -16,7 +17,7 @@ from fluxcharge.noise.bound import NoiseBound
 from fluxcharge.noise.settings.learned import LearnedRates
 from fluxcharge.report.chip_text import LEGEND, chip_text
 from fluxcharge.runs.jobs.budget import planned_jobs, set_limits
-from fluxcharge.runs.jobs.costing import point_costs
+from fluxcharge.runs.jobs.costing import calibration_seconds, point_costs, qpu_seconds
 from fluxcharge.runs.planning.prediction import Forecast, Prediction, predict
 from fluxcharge.runs.planning.scenario import Scenario
 from fluxcharge.runs.preparing import check_circuit_limit
@@ -55,7 +56,7 @@ class Plan(Tabular):
         placements: The qubits in use, by size of ring.
         chips: A text picture of each placement.
         jobs: The number of jobs on a device.
-        qpu_seconds: The expected QPU time of those jobs.
+        qpu_seconds: The expected QPU time of those jobs, or the time on a device file's machine.
         simulation_seconds: The rough time that a simulator would take on this machine.
         warnings: What would refuse the run, or limits the prediction.
         realistic_noise: The settings of the hidden noise behind each prediction's `realistic`.
@@ -105,7 +106,12 @@ class Plan(Tabular):
 
     def _notes(self) -> list[str]:
         notes = [f"Warning: {warning}" for warning in self.warnings]
-        if self.qpu_seconds is not None:
+        if self.qpu_seconds is not None and self.jobs is None:
+            shots = sum(point.shots for point in self.points)
+            notes.append(
+                f"{shots:,} shots, and about {duration(self.qpu_seconds)} of machine time."
+            )
+        elif self.qpu_seconds is not None:
             notes.append(f"{self.jobs} job(s), and about {duration(self.qpu_seconds)} of QPU time.")
         if self.simulation_seconds is not None:
             notes.append(f"Simulating it here takes roughly {duration(self.simulation_seconds)}.")
@@ -143,8 +149,8 @@ def make_plan(manifest: Manifest, source: AnyBackend) -> Plan:
     )
     if isinstance(source, Compiling):
         plan = _with_chip(plan, experiment, source)
-        if source.has_a_bill:
-            plan = _with_qpu_time(plan, manifest, source)
+        priced = _with_machine_time if source.described else _with_qpu_time
+        plan = priced(plan, manifest, source)
     if isinstance(source, Simulator):
         plan = _with_simulation_time(plan, experiment, source)
 
@@ -187,6 +193,20 @@ def _with_qpu_time(plan: Plan, manifest: Manifest, source: Compiling) -> Plan:
     except InputError as refusal:
         return _warned(plan, str(refusal))
     return plan
+
+
+def _with_machine_time(plan: Plan, manifest: Manifest, source: Compiling) -> Plan:
+    """Price the circuits by the times of a device file, and say what the file leaves out."""
+    compiler = source.compiler
+    experiment = manifest.experiment
+    if source.reports_its_noise and not isinstance(source, Simulator):  # which has said so
+        plan = replace(plan, warnings=(*plan.warnings, *compiler.device.gaps("The prediction")))
+    seconds = calibration_seconds(manifest, source)
+    for cost in point_costs(compiler):
+        seconds += qpu_seconds(compiler, experiment.circuits, experiment.shots, cost.seconds)
+    if seconds > (experiment.max_qpu_seconds or math.inf):
+        plan = _warned(plan, f"It takes {duration(seconds)}, which is over max_qpu_seconds.")
+    return replace(plan, qpu_seconds=seconds or None)
 
 
 def _with_simulation_time(plan: Plan, experiment: Experiment, source: Simulator) -> Plan:
@@ -255,8 +275,12 @@ def _cost_cells(point: PointPlan) -> dict[str, str]:
         "circuits": str(point.circuits),
         "shots": str(point.shots),
         "2q gates a measurement": "" if gates is None else f"{gates:.2f}",
-        "duration": f"{1e6 * seconds:.1f} us" if seconds else "",
+        "duration": _shot_duration(seconds) if seconds else "",
     }
+
+
+def _shot_duration(seconds: float) -> str:
+    return f"{1e6 * seconds:.1f} us" if seconds < 1e-3 else f"{1e3 * seconds:.1f} ms"
 
 
 def _forecast_cells(expected: Forecast | Prediction) -> dict[str, str]:

@@ -247,7 +247,7 @@ def predict(task: Task, compiler: Compiler | None, realistic: Scenario | None) -
     circuits = _circuits_needed(tallies)
     seconds = None
     if compiler and rehearsal.seconds is not None:
-        seconds = qpu_seconds(compiler, circuits, experiment.shots, rehearsal.seconds)
+        seconds = qpu_seconds(compiler, circuits, experiment.shots, rehearsal.seconds) or None
     return replace(
         found,
         circuits_needed=circuits,

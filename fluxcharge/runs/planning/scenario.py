@@ -49,13 +49,14 @@ class Scenario:
     def realistic(cls, source: Compiling) -> Self | None:
         """Return the experiment's own hidden noise, or else noise at the scale of real Herons.
 
-        There is none for a simulator that has no noise but its own, or a device with no durations.
+        There is none for a simulator that has no noise but its own, for a device with no durations,
+        or for a device file, which need not be anything like a Heron.
         """
         compiler = source.compiler
         device = compiler.reported
         if own := compiler.experiment.hidden_noise:
             return cls(replace(device, factor=own.factor), own)
-        if isinstance(source, Simulator) and not source.hides_noise:
+        if source.described or (isinstance(source, Simulator) and not source.hides_noise):
             return None
         if not any(device.seconds("measure", qubit) for qubit in device.healthy):
             return None

@@ -24,7 +24,12 @@ from fluxcharge.experiments.task import Task
 from fluxcharge.model.parameters import Order
 from fluxcharge.model.records import ORDINARY, TWISTED
 from fluxcharge.runs.jobs.budget import least_limit, safe_limit
-from fluxcharge.runs.jobs.costing import most_timed_circuits, new_jobs, qpu_seconds
+from fluxcharge.runs.jobs.costing import (
+    calibration_seconds,
+    most_timed_circuits,
+    new_jobs,
+    qpu_seconds,
+)
 from fluxcharge.runs.planning.forecast import Signal, forecast
 from fluxcharge.runs.planning.prediction import Rehearsal, circuit_tally, noiseless, rehearse
 from fluxcharge.runs.planning.scenario import Scenario
@@ -155,15 +160,22 @@ def rank_experiments(
 ) -> Search:
     """Rank the candidates in a prepared `search_space`."""
     if not isinstance(source, Compiling):
-        raise InputError("A search needs a device. Give --backend fake:NAME or ibm:NAME.")
+        raise InputError("A search needs a device. Give a --device, or fake:NAME or ibm:NAME.")
+    if source.described and not (
+        source.reports_its_noise and source.compiler.device.longest_seconds
+    ):
+        raise InputError("A search needs the machine's errors and times. Add them to its file.")
     if not source.reports_its_noise:
         raise InputError(
             f"The errors that {source.name} reports are not those that it simulates, so a search "
             "would mislead. Give --backend fake:NAME or ibm:NAME."
         )
     space = manifest.experiment
-    calibration_seconds = sum(safe_limit(job) for job in new_jobs(manifest, source) if job.suite)
-    budget = (space.max_qpu_seconds or 0) - calibration_seconds
+    if source.described:
+        set_aside = calibration_seconds(manifest, source)
+    else:
+        set_aside = sum(safe_limit(job) for job in new_jobs(manifest, source) if job.suite)
+    budget = (space.max_qpu_seconds or 0) - set_aside
     denoise = denoised_within is not None
     realistic = Scenario.realistic(source) if denoise else None
 
@@ -178,7 +190,7 @@ def rank_experiments(
             advance(1)
     if not candidates:
         raise InputError(
-            f"{space.max_qpu_seconds:g} s leaves too little after {calibration_seconds:.0f} s of "
+            f"{space.max_qpu_seconds:g} s leaves too little after {set_aside:.0f} s of "
             "calibration. Raise --max-qpu-seconds, or use --calibration none."
         )
 
@@ -305,6 +317,8 @@ def _affordable_circuits(
 def _share_of_cap(compiler: Compiler, circuits: int, shots: int, circuit_seconds: float) -> float:
     """Return the seconds of the cap that some circuits need, with their pilot and safe limits."""
     seconds = qpu_seconds(compiler, circuits, shots, circuit_seconds)
+    if compiler.experiment.device:  # no service stops a job, so no margin is needed
+        return seconds
     jobs = math.ceil(circuits / compiler.experiment.circuits_per_job)
     share = least_limit(seconds, jobs) + jobs  # each job's limit is rounded up to a second
     if seconds > _MAY_HAVE_A_PILOT or circuits > most_timed_circuits(compiler):

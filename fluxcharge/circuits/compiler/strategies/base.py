@@ -40,7 +40,6 @@ class Strategy(ABC):
         finalists: How many placements of each kind of embedding are compared.
         typical_p_x: The p_X of the circuits on which they are compared.
         typical_measurements: At least how many measurements those hold, at each p_X.
-        layouts_hold_faults: Whether a job's layouts list the faults of its circuits.
         models_have_rzz: Whether a device model gets the RZZ gates that its real device has.
         models_recycle_qubits: Whether Aer reuses the simulated qubit of one that was just read.
     """
@@ -53,7 +52,6 @@ class Strategy(ABC):
     finalists: ClassVar[int]
     typical_p_x: ClassVar[tuple[float, ...]]
     typical_measurements: ClassVar[int]
-    layouts_hold_faults: ClassVar[bool]
     models_have_rzz: ClassVar[bool]
     models_recycle_qubits: ClassVar[bool]
 

@@ -39,7 +39,6 @@ class GateCountStrategy(Strategy):
     finalists = 6
     typical_p_x = (0.5,)
     typical_measurements = 150
-    layouts_hold_faults = False  # a job of format 1 is known by the checksums of its layouts
     models_have_rzz = False
     models_recycle_qubits = False
 

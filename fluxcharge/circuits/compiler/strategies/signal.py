@@ -47,7 +47,6 @@ class SignalStrategy(Strategy):
     finalists = 4
     typical_p_x = (0.25, 0.75)
     typical_measurements = 48
-    layouts_hold_faults = True
     models_have_rzz = True
     models_recycle_qubits = True
 
@@ -76,6 +75,8 @@ class SignalStrategy(Strategy):
 
     def idle_error(self, qubit: int, seconds: float) -> float:
         """A waiting qubit is turned, so the shorter of its T1 and T2 does little harm."""
+        if not self.device.takes_delays:  # then it is not turned
+            return seconds * self.device.idle_rate(qubit)
         return seconds * 0.5 / max(self.device.coherence(qubit))
 
     def best_placement(
