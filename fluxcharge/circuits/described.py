@@ -43,6 +43,8 @@ def described_device(name: str, about: DeviceFile, experiment: Experiment) -> De
         takes_delays="delay" in about.gates and experiment.dialect == "qiskit",
         delay_unit="dt" if times.dt else "ns",
         parallel_operations=about.parallel_operations,
+        # Runs of 0.2.0 had no errors in their files, and must extend with the same circuits.
+        rxx_is_fractional=about.errors is not None,
         reports_resets=errors.reset is not None,
         left_out=tuple(_left_out(errors, times, resets="reset" in target)),
     )

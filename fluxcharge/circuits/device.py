@@ -72,6 +72,7 @@ class Device:
             circuit then only say how long its qubits are expected to wait, and are not sent.
         delay_unit: That in which delays are written. It is "ns" only if dt is a nanosecond.
         parallel_operations: How many two-qubit gates, readings and resets can be under way at once.
+        rxx_is_fractional: Whether an RXX is used with any angle, and not just in place of a CZ.
         reports_resets: Whether a reset's error of 0 means just that, and not that none is known.
         left_out: The keys that a device file does not give, and that are taken to be 0.
     """
@@ -94,6 +95,7 @@ class Device:
     takes_delays: bool = True
     delay_unit: str = "dt"
     parallel_operations: int | None = None
+    rxx_is_fractional: bool = False
     reports_resets: bool = False
     left_out: tuple[str, ...] = ()
     overheads: Overheads = field(default_factory=Overheads)
@@ -167,11 +169,14 @@ class Device:
         return tuple(name for name in OPTIONAL_INSTRUCTIONS if self.has(name))
 
     @cached_property
-    def fractional(self) -> bool:
-        """Whether it has an RZZ that takes any angle."""
-        if not self.has("rzz"):
-            return False
-        return isinstance(self.target.operation_from_name("rzz").params[0], ParameterExpression)
+    def fractional(self) -> str | None:
+        """The gate by which it does an RZZ of any angle at once, if it has one."""
+        if self.has("rzz"):
+            (angle,) = self.target.operation_from_name("rzz").params
+            return "rzz" if isinstance(angle, ParameterExpression) else None
+        if self.rxx_is_fractional and self.has("rxx") and "rzz" not in self.without:
+            return "rxx"
+        return None
 
     @cached_property
     def longest_seconds(self) -> float:

@@ -127,7 +127,9 @@ class DeviceFile(Settings):
         if not isinstance(table, Mapping):
             raise ValueError("must be a table, with keys such as two_qubit and readout")
         try:
-            return kind(**_with_named_pairs(kind.spelled(table), about.data.get("coupling_map", ())))
+            return kind(
+                **_with_named_pairs(kind.spelled(table), about.data.get("coupling_map", ()))
+            )
         except InputError as error:
             if str(error).startswith("'"):  # it quotes a key that is not known
                 raise InputError(f"Under [{about.field_name}], {error}") from None

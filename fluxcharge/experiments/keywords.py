@@ -32,7 +32,7 @@ class Keywords(TypedDict, total=False):
     label: str
     """The title of the report."""
     device: Any
-    """The coupling map and the gates, for the backend files."""
+    """The machine that files are for, and that aer and native then rehearse on."""
     dialect: str
     """The toolkit that loads the circuits' files: qiskit, qasm2, braket or cirq."""
     inputs: str
@@ -62,7 +62,7 @@ class Keywords(TypedDict, total=False):
     decoupling: bool
     """Put X pulses on the idle data qubits of a device."""
     without: str | Iterable[str]
-    """The instructions not to use: rzz, measure_2, reset_2."""
+    """The instructions not to use: rzz, measure_2, reset_2, measure_reset, measure_reset_2."""
     qubits: int | Iterable[int] | str
     """The physical qubit of each site."""
     ancillas: int | Iterable[int] | str

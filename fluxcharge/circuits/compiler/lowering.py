@@ -111,16 +111,18 @@ class Lowering:
     def _takes_rzz(self, a: int, b: int) -> bool:
         """Tell whether a pair has an RZZ that is worth using in place of two other gates."""
         device = self._device
-        pair = self._rzz_order(a, b)
-        if not (device.fractional and device.has("rzz", *pair)):
+        if device.fractional is None:
+            return False
+        pair = self._rzz_order(device.fractional, a, b)
+        if not device.has(device.fractional, *pair):
             return False
         if self._worst_rzz is None:
             return True
-        return device.error("rzz", *pair) <= self._worst_rzz * device.neighbours[a][b]
+        return device.error(device.fractional, *pair) <= self._worst_rzz * device.neighbours[a][b]
 
-    def _rzz_order(self, a: int, b: int) -> tuple[int, int]:
+    def _rzz_order(self, name: str, a: int, b: int) -> tuple[int, int]:
         """RZZ is symmetric, but a device may list it in one direction only."""
-        return (a, b) if self._device.has("rzz", a, b) else (b, a)
+        return (a, b) if self._device.has(name, a, b) else (b, a)
 
     def _expand(self, op: Op) -> Iterator[Op]:
         first, last = op.qubits[:1], op.qubits[-1:]
@@ -149,12 +151,14 @@ class Lowering:
             if op.final:
                 name = "measure"
             return [(device.target.operation_from_name(name), op.qubits)]
-        if op.name == "rzz":
-            return [(gate("rzz", op.angle), self._rzz_order(*op.qubits))]
+        if op.name == "rzz" and device.fractional == "rzz":
+            return [(gate("rzz", op.angle), self._rzz_order("rzz", *op.qubits))]
 
         entangler = None
         qubits = op.qubits
-        if len(qubits) == 2:
+        if op.name == "rzz":
+            entangler, qubits = "rxx", self._rzz_order("rxx", *qubits)
+        elif len(qubits) == 2:
             entangler, qubits = device.couplers[qubits]
         key = (op.name, op.angle, op.clifford, entangler)
         if key not in self._translations:
@@ -167,6 +171,10 @@ class Lowering:
         circuit = QuantumCircuit(width)
         if op.name == "clifford":
             circuit.unitary(MATRICES[op.clifford], 0)
+        elif op.name == "rzz":
+            circuit.h([0, 1])
+            circuit.rxx(op.angle, 0, 1)
+            circuit.h([0, 1])
         elif entangler == "rzz":  # Qiskit would choose a negative angle, which devices refuse
             circuit.rzz(math.pi / 2, 0, 1)
             circuit.sdg([0, 1])

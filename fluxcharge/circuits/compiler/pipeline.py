@@ -98,7 +98,7 @@ class Compiler:
 
     def _recipe(self, point: Parameters) -> Recipe:
         """Return how a point's steps are done on this device."""
-        fractional = self.device.fractional
+        fractional = self.device.fractional is not None
         recipe = replace(self.experiment.recipe(point), fractional=fractional)
         # Only the paper's gadget works without a reset, and with an RZZ it is one gate too.
         if self.reset_free or (fractional and self.experiment.gadget == "auto"):

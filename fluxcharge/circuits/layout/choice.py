@@ -60,7 +60,10 @@ def _candidates(compiler: Compiler, size: int) -> list[Placement]:
     strategy = compiler.strategy
     found: list[Placement] = []
     if len(device.healthy) > size and device.couplers:
-        found += Embedder(device, strategy.idle_error).candidates(size, strategy.finalists)
+        embedder = Embedder(device, strategy.idle_error)
+        found += embedder.candidates(size, strategy.finalists)
+        if strategy.compares_coupled_rings and embedder.all_coupled and device.has_errors:
+            found = list(dict.fromkeys([*found, *embedder.coupled_rings(size)]))
     if not found:
         raise InputError(
             f"A ring of {size} needs {size + 1} connected working qubits, which {device.name} "

@@ -6,7 +6,9 @@ than any loop, and a compact region for Qiskit's router serves every other chip.
 """
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from itertools import pairwise
+from functools import partial
+from itertools import pairwise, starmap
+from math import fsum
 from statistics import median
 from typing import TypeAlias
 
@@ -23,6 +25,7 @@ _BEAM = 40
 _GATE_FLOOR = 1e-4  # so that fewer gates win where no errors are reported
 _READING = 0.3  # a wrong reading does less harm than an error on a data qubit
 _GATES_OF_A_SITE = 4  # in a sweep, roughly
+_FAR_WORSE = 3  # times the readout error of the best ancilla
 _WORST_ANCILLA = 0.02  # above the typical one, before a site does better to share
 
 
@@ -52,10 +55,15 @@ class Embedder:
             self.idle[qubit] += _GATES_OF_A_SITE * device.leak(qubit, "gate").rate
         gate = median(error for links in self.near.values() for error in links.values())
         self.sharing = median(self.reading.values()) + 4 * gate
+        self.all_coupled = all(len(links) == len(self.near) - 1 for links in self.near.values())
+        self._turning = {
+            q: max((device.error(name, q) for name in device.gates(1)), default=0)
+            for q in (self.near if self.all_coupled else ())
+        }
 
     def candidates(self, size: int, most: int) -> Iterator[Placement]:
         """Yield the `most` best of each kind."""
-        if all(len(links) == len(self.near) - 1 for links in self.near.values()):
+        if self.all_coupled:
             data = sorted(self.near, key=self.idle.__getitem__)[:size]
             yield Placement(tuple(data), self.ancillas(data, data))
             return
@@ -68,6 +76,31 @@ class Embedder:
                     yield Placement(path, ancillas)
         if not any(ring.ancillas for ring in rings) or size <= 8:
             yield from self._regions(size, most)
+
+    def coupled_rings(self, size: int) -> Iterator[Placement]:
+        """Yield a ring of good sites and pairs, where every pair is coupled.
+
+        It comes with all its ancillas, and again without those that read far worse than the best.
+        """
+
+        def cost(before: int, qubit: int) -> float:
+            # A site is read only at the end, so the qubits that read best are spared for ancillas.
+            own = self.idle[qubit] + _GATES_OF_A_SITE * self._turning[qubit] - self.reading[qubit]
+            return own + 1.5 * self.near[before][qubit]
+
+        rings = []
+        for first in self.near:
+            ring = [first]
+            while len(ring) < size:
+                free = [qubit for qubit in self.near if qubit not in ring]
+                ring.append(min(free, key=partial(cost, ring[-1])))
+            rings.append(ring)
+        data = min(rings, key=lambda ring: fsum(starmap(cost, pairwise([*ring, ring[0]]))))
+
+        ancillas = self.ancillas(data, data)
+        yield Placement(tuple(data), ancillas)
+        worst = _FAR_WORSE * min(self.reading[qubit] for qubit in ancillas)
+        yield Placement(tuple(data), tuple(q for q in ancillas if self.reading[q] <= worst))
 
     def ancillas(self, sites: Sequence[int], taken: Collection[int]) -> tuple[int, ...]:
         """Give sites a free neighbour each, and then a second, up to as many as there are sites."""

@@ -8,7 +8,8 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.transpiler import InstructionProperties, Target, TranspilerError
 
 from fluxcharge.circuits.builder import STANDARD_GATES, gate, ops_circuit
-from fluxcharge.circuits.device import DEAD, Coupler, Device
+from fluxcharge.circuits.device import Coupler, Device
+from fluxcharge.experiments.device_figures import DEAD
 from fluxcharge.model.gates import Op
 from fluxcharge.model.schedule import Step
 from fluxcharge.noise.devices.aer_model import AerNoise

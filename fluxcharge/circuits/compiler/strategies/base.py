@@ -38,6 +38,7 @@ class Strategy(ABC):
         twirls_by_default: Whether an experiment that does not say is twirled.
         chooses_resets: Whether it sets `reset_free` by the `loss`, if the experiment does not.
         finalists: How many placements of each kind of embedding are compared.
+        compares_coupled_rings: Whether it also compares several where every pair is coupled.
         typical_p_x: The p_X of the circuits on which they are compared.
         typical_measurements: At least how many measurements those hold, at each p_X.
         models_have_rzz: Whether a device model gets the RZZ gates that its real device has.
@@ -50,6 +51,7 @@ class Strategy(ABC):
     twirls_by_default: ClassVar[bool]
     chooses_resets: ClassVar[bool]
     finalists: ClassVar[int]
+    compares_coupled_rings: ClassVar[bool]
     typical_p_x: ClassVar[tuple[float, ...]]
     typical_measurements: ClassVar[int]
     models_have_rzz: ClassVar[bool]

@@ -37,6 +37,7 @@ class GateCountStrategy(Strategy):
     twirls_by_default = False
     chooses_resets = False
     finalists = 6
+    compares_coupled_rings = False
     typical_p_x = (0.5,)
     typical_measurements = 150
     models_have_rzz = False

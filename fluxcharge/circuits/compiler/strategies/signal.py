@@ -32,6 +32,10 @@ from fluxcharge.noise.pauli.spells import spells_of
 _LEAST_HARM = 0.04  # of a fault, even if it flips none of the outcomes that reveal the charge
 _SHORTLIST = 3  # placements, which are scored again on more circuits
 _SHORTLIST_REPEATS = 4
+# Where operations take turns, a step gains nothing by starting on idle qubits. Only gates count.
+_SERIAL_PRICES = Prices(
+    gate_time=0.4, gate=10.0, unshared_gate=10.0, urgency=0.5, charge_chain_first=True
+)
 
 
 class SignalStrategy(Strategy):
@@ -45,6 +49,7 @@ class SignalStrategy(Strategy):
     twirls_by_default = True
     chooses_resets = True
     finalists = 4
+    compares_coupled_rings = True
     typical_p_x = (0.25, 0.75)
     typical_measurements = 48
     models_have_rzz = True
@@ -57,7 +62,8 @@ class SignalStrategy(Strategy):
 
     def synthesize(self, trial: Trial, recipe: Recipe, maps: ParityMaps) -> list[Op]:
         """Return the ideal gates. The twirl comes later, around the device's own gates."""
-        return list(Synthesizer(maps, recipe, self.prices, undo_early=True).gates(trial))
+        prices = _SERIAL_PRICES if self.device.parallel_operations == 1 else self.prices
+        return list(Synthesizer(maps, recipe, prices, undo_early=True).gates(trial))
 
     def schedule(
         self, ops: Sequence[Op], trial: Trial, placement: Placement, *, decouple: bool
