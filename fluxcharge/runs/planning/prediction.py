@@ -14,6 +14,7 @@ from fluxcharge.analysis.options import Options
 from fluxcharge.backends.simulators.native import NativeBackend, sampling_seconds
 from fluxcharge.circuits.compiler.compiled import Compiled, wiring_of
 from fluxcharge.circuits.compiler.pipeline import Compiler
+from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.task import Task
 from fluxcharge.model.records import ORDINARY, TWISTED, Batch
 from fluxcharge.noise.bound import Deviations, NoiseBound, noise_bound
@@ -34,6 +35,7 @@ _COMPILED_MEASUREMENTS = 1800  # in a round, since compiling takes longer than s
 _SECONDS = 1.0  # of sampling, for a round
 _MOST_ROUNDS = 8
 _FIRM = 6  # standard errors from zero, which fix the circuits needed to a factor of about 2
+_CLOSE = 0.01  # the standard error that is sought for a device file, which has no pilot to go by
 _SEEN = 3  # standard errors from zero, below which no count of circuits is promised
 _SPOILING = 0.4  # the share of a noise file's faults that is taken to spoil the label
 _LARGEST_LOG = 700  # the exponential of much more overflows a float
@@ -272,13 +274,22 @@ def _firm_products(task: Task, compiler: Compiler | None, first: Rehearsal) -> F
     full_depth = np.array([task.point.measurements])
     products = first.products(full_depth).squeeze(axis=2)
     for turn in range(1, _MOST_ROUNDS):
-        if all(abs(each.value) > _FIRM * each.stderr for each in _estimates(products)):
+        if _is_firm(products, task.experiment):
             break
         more = rehearse(task, compiler, turn)
         if more is None:
             break
         products = np.concatenate((products, more.products(full_depth).squeeze(axis=2)))
     return products
+
+
+def _is_firm(products: Floats, experiment: Experiment) -> bool:
+    """The rehearsed circuits are the run's own, so more than it has would predict it no better."""
+    estimates = _estimates(products)
+    wants_more = experiment.device is not None and len(products) < experiment.circuits
+    if wants_more and any(each.stderr > _CLOSE for each in estimates):
+        return False
+    return all(abs(each.value) > _FIRM * each.stderr for each in estimates)
 
 
 def _estimates(products: Floats) -> tuple[Estimate, Estimate]:
