@@ -10,9 +10,12 @@ import numpy as np
 import fluxcharge
 from benchmarks.tools import task_of
 from fluxcharge.analysis.decoders.beam import BeamDecoder
-from fluxcharge.analysis.denoising.cancellation import Effort, cancel_circuit
 from fluxcharge.analysis.denoising.chunks import chunks
+from fluxcharge.analysis.denoising.effort import Effort
+from fluxcharge.analysis.denoising.learning.checks import gather
+from fluxcharge.analysis.denoising.resampling import resample_circuit
 from fluxcharge.backends.registry import find_backend
+from fluxcharge.model.records import TWISTED
 from fluxcharge.support.tables import Table
 
 RING = {"sweeps": 6, "order": "shuffled", "seed": 1, "calibration": "none"}
@@ -55,17 +58,16 @@ def _in_denoising() -> Iterator[dict[str, str]]:
     """Cancel the same shots again and again, with each decoder."""
     task = task_of(size=12, sweeps=6, order="shuffled", circuits=6, shots=300)
     batch = find_backend("native:boston", task.experiment, {}).sample(task).batch(task.condition)
-    groups, circuits = (
-        np.unique(batch.faults.groups()),
-        list(next(chunks([batch], lambda _: None)).circuits()),
-    )
+    chunk = next(chunks([batch], lambda _: None))
+    groups, circuits = gather(chunk).totals.groups, list(chunk.circuits())
     for name in ("gaussian", "beam of 8"):
         start, variances = time.process_time(), []
         for circuit in circuits:
             beam = BeamDecoder(lambda _, c=circuit: c.faults, circuit.previous[None], 8)
             decoder = fluxcharge.GaussianDecoder() if name == "gaussian" else beam
-            about = groups, np.ones(len(groups)), decoder, Effort(1000, 1.0)
-            values = [cancel_circuit(circuit._replace(seed=n), *about)[0][-1, 1] for n in range(12)]
+            about = groups, np.ones(len(groups)), decoder, Effort(True, 1000, 1.0)
+            reseeded = (circuit._replace(seed=seed) for seed in range(12))
+            values = [resample_circuit(each, *about)[0][-1, TWISTED] for each in reseeded]
             variances.append(np.var(values, ddof=1))
         seconds, variance = time.process_time() - start, np.mean(variances)
         yield {

@@ -9,7 +9,7 @@ import numpy as np
 import fluxcharge
 from benchmarks.tools import best_seconds, born_batch
 from fluxcharge.analysis.decoders.numpy_twin import paper_moment
-from fluxcharge.chains.gaussian import ROUNDING, gaussian_weights
+from fluxcharge.chains.gaussian.weights import ROUNDING, gaussian_weights
 from fluxcharge.chains.sectors import labels, moments
 from fluxcharge.support.tables import Table
 

@@ -5,6 +5,7 @@ A shot has L + M + L columns: the input, the outcomes in schedule order, and the
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -63,8 +64,7 @@ class Wiring:
         bits = raw ^ self.flips[circuit_of_shot] if self.flips.any() else raw
         if self.previous.max() == NONE:
             return bits
-        previous = self.previous[circuit_of_shot]
-        return bits ^ (np.take_along_axis(raw, previous, axis=1) & (previous != NONE))
+        return bits ^ _pointed_at(raw, self.previous, circuit_of_shot)
 
     def to_raw(self, bits: Bits, circuit_of_shot: Integers) -> Bits:
         """Invert `to_record`. Each pass doubles how far back along an ancilla a bit has summed."""
@@ -73,10 +73,24 @@ class Wiring:
         for _ in range(bits.shape[1].bit_length() + 1):
             if back.max() == NONE:
                 return raw
-            each = back[circuit_of_shot]
-            raw = raw ^ (np.take_along_axis(raw, each, axis=1) & (each != NONE))
+            raw = raw ^ _pointed_at(raw, back, circuit_of_shot)
             back = np.where(back == NONE, NONE, np.take_along_axis(back, back, axis=1))
         raise InputError('"previous" runs in a circle. Each bit must point to an earlier reading.')
+
+
+def _pointed_at(bits: Bits, columns: Integers, circuit_of_shot: Integers) -> Bits:
+    """Return each shot's bits at its circuit's `columns`, and 0 where there is none.
+
+    Shots that are wired alike are taken together, which is several times as fast.
+    """
+    differs = (columns[1:] != columns[:-1]).any(axis=1)
+    wired_as = np.append(0, np.cumsum(differs))[circuit_of_shot]
+    starts = np.flatnonzero(np.diff(wired_as, prepend=-1))
+    found = np.empty_like(bits)
+    for start, stop in pairwise([*starts.tolist(), len(bits)]):
+        own = columns[circuit_of_shot[start]]
+        found[start:stop] = bits[start:stop].take(own, axis=1) & (own != NONE)
+    return found
 
 
 class ProbeShots(NamedTuple):

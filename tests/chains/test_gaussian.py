@@ -6,9 +6,9 @@ from hypothesis import given, strategies as st
 
 import fluxcharge
 from fluxcharge.analysis.decoders.numpy_twin import paper_moment
-from fluxcharge.chains import gaussian, gaussian_exact
-from fluxcharge.chains.gaussian import gaussian_weights
-from fluxcharge.chains.gaussian_exact import exact_weights
+from fluxcharge.chains.gaussian import balls, weights as gaussian
+from fluxcharge.chains.gaussian.balls import exact_weights
+from fluxcharge.chains.gaussian.weights import gaussian_weights
 from fluxcharge.chains.sectors import labels, moments
 from tests import oracle
 from tests.support import DATA, born_batch, expected_moments, trajectories
@@ -100,7 +100,7 @@ def test_strong_measurements_are_decoded_rightly_without_ball_arithmetic(monkeyp
     t, depths = replace(t, outcomes=t.outcomes ^ errors), np.array([10, 40, 100])
     rows = zip(t.steps, t.outcomes, strict=True)
     exact = np.array([exact_weights(10, beta, *row, depths) for row in rows])
-    monkeypatch.setattr(gaussian_exact, "exact_weights", lambda *_: pytest.fail("ball arithmetic"))
+    monkeypatch.setattr(balls, "exact_weights", lambda *_: pytest.fail("ball arithmetic"))
     found, signs = (gaussian_weights(t, depths, signs_only=only)[0] for only in (False, True))
     assert np.abs(found - exact).max() < 1e-8
     for weights in (found, signs):
@@ -166,3 +166,24 @@ def test_either_charge_and_any_depth_can_be_decoded():
     assert abs(wanted) > 0.1
     assert decoded.m_ordinary[0] == pytest.approx(wanted, abs=1e-10)
     assert decoded.charge[0] == (-1) ** int(record.inputs[0, 1::2].sum())
+
+
+def test_a_moment_at_the_edge_of_a_tie_does_not_take_ever_more_digits():
+    """With X on every site of A, the moment is tanh(beta)^(L / 2). Here that is 1.001e-12."""
+    t = trajectories("X0 X2 X4 X6", [0] * 4, 8, float(np.arctanh(1.001e-12**0.25)))
+    weights, precision = gaussian_weights(t, np.array([4]), signs_only=True)
+    assert moments(weights)[0, 0, 0] == pytest.approx(1.001e-12, rel=1e-3)
+    assert precision[0] <= 1
+
+
+@pytest.mark.parametrize("size", [4, 10, 12, 26])
+@pytest.mark.parametrize("p_x", [0, 0.25, 0.5, 0.75, 1])
+def test_shallow_records_whose_chains_are_cut_match_ball_arithmetic(size, p_x):
+    ring = {"size": size, "sweeps": 4, "order": "shuffled", "beta": 0.9, "coupling": 0}
+    t = born_batch(**ring, p_x=p_x, circuits=8, shots=1).trajectories
+    depths = np.array([2 * size, 4 * size])
+    rows = zip(t.steps, t.outcomes, strict=True)
+    exact = np.array([exact_weights(size, 0.9, *row, depths) for row in rows])
+    assert np.abs(gaussian_weights(t, depths)[0] - exact).max() < 1e-12
+    only_of_a = gaussian_weights(t, depths, signs_only=True)[0]
+    assert np.abs(moments(only_of_a) - moments(exact)).max() < 1e-12

@@ -5,7 +5,7 @@ import pytest
 
 import fluxcharge
 from fluxcharge.chains import products
-from fluxcharge.chains.gaussian import gaussian_weights
+from fluxcharge.chains.gaussian.weights import gaussian_weights
 from fluxcharge.chains.products import interacting_weights
 from tests import oracle
 from tests.support import DATA, born_batch, expected_moments

@@ -13,14 +13,25 @@ from fluxcharge.model.records import PoolKey
 # Above these, one outcome that contradicts another can take a decoder past double-double.
 _GAUSSIAN_LONG_BETA, _EXACT_LONG_BETA = 25, 15
 _LONG_SHARE = 0.25  # of the shots, roughly
+_USUAL_CUTS, _CUT_WIDTH = 1.5, 12  # with so many cuts, a step costs as much as on a ring this small
 
 
 def decode_seconds(key: PoolKey, decoder: Decoder) -> float:
     """Return the time of one shot. A user's decoder is taken as ten Gaussian ones."""
     if isinstance(decoder, ExactDecoder) and key.coupling:
         return exact_seconds(key)
-    gaussian = 1e-9 * key.measurements * (6 + key.size**2 / 20) + precision_seconds(key)
-    return gaussian if type(decoder) in (GaussianDecoder, ExactDecoder) else 10 * gaussian
+    is_ours = type(decoder) in (GaussianDecoder, ExactDecoder)
+    width = min(key.size, _CUT_WIDTH) if is_ours and _is_mostly_cut(key) else key.size
+    gaussian = 1e-9 * key.measurements * (6 + width**2 / 20) + precision_seconds(key)
+    return gaussian if is_ours else 10 * gaussian
+
+
+def _is_mostly_cut(key: PoolKey) -> bool:
+    """Tell whether a chain usually has links that are never measured, and so small blocks."""
+    if key.p_x is None:
+        return False
+    never = max(key.p_x, 1 - key.p_x) ** (key.measurements / key.size)
+    return never * key.size / 2 > _USUAL_CUTS
 
 
 def exact_seconds(key: PoolKey) -> float:

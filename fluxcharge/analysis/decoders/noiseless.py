@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from fluxcharge.analysis.decoders.beam import BeamDecoder
 from fluxcharge.analysis.decoders.interface import Decoder
-from fluxcharge.chains.gaussian import gaussian_weights
+from fluxcharge.chains.gaussian.weights import gaussian_weights
 from fluxcharge.chains.products import interacting_weights
 from fluxcharge.chains.sectors import labels, moments
 from fluxcharge.model.records import Batch, Trajectories, charge

@@ -113,8 +113,8 @@ def choose_effort(request: Request, outlook: Outlook, each_seconds: float, circu
     converges = outlook.faults * outlook.level_variance <= most_variation
     exact = converges and outlook.faults <= _LARGEST_EXACT and exact_error <= good_enough
 
-    # A quarter of the error widens the interval by 3%. Who names a time wants more of it used.
-    target = of_shots / (20 if request.seconds else 4)
+    # A third of the error widens the interval by 5%. Who names a time wants more of it used.
+    target = of_shots / (20 if request.seconds else 3)
     if exact:  # with few decodes, a rare large cube can rule the mean
         target = min(target, max(_EXACT_TARGET, of_shots / 10))
     needed = (outlook.error_of_one_decode(exact=exact) / target) ** 2

@@ -4,19 +4,19 @@ A history is the mask of bits that its faults have flipped or will flip. Bits 0 
 outcomes, and the next two are the input's charges. A history is ranked by a weight that sums over
 each chain's boundary sign. The twist does not change that weight, so one beam serves both labels.
 At most one new fault begins at each outcome. The states use the lone layout of
-gaussian_kernel.py, with its estimate of the rounding error.
+gaussian/kernel.py, with its estimate of the rounding error.
 """
 
 import math
 
 import numpy as np
 
-from fluxcharge.chains.gaussian_kernel import (
-    COLUMN_LANES,
+from fluxcharge.chains.gaussian.kernel import (
     GOLDEN,
     SHOTS,
     copy_out,
     determinant,
+    determinant_error,
     measure_lone,
     store_traces,
 )
@@ -145,7 +145,7 @@ def beam_shot(
     scores, picks = np.empty(width), np.empty((width, 2), np.int64)
     alive, uses = np.zeros(width, np.int64), np.zeros(width, np.int64)
     traces, vectors = np.empty((8, WIDTH)), np.empty((2 * half, WIDTH))
-    column_lanes, factors = COLUMN_LANES.copy(), np.empty((5, *g.shape[2:]))
+    factors = np.empty((5, *g.shape[2:]))
     words = factors.reshape(5, -1, WIDTH)  # tau by outcome and by whether it closes the ring; sech
     for word in range(words.shape[1]):
         words[0, word], words[1, word] = strength[0, word], -strength[0, word]
@@ -204,10 +204,8 @@ def beam_shot(
                 history[slot, word] = children[child, word]
             prior[slot], own = scores[child] / scores[0], 2 * slot + chain
             tau = load(factors, 2 * closes + (outcomes[t] ^ _bit(history, slot, t)))
-            more, only = extras[own], load(column_lanes, n & 3)
-            d, error = measure_lone(
-                g[own], more[:at_weight], only, m, n, tau, load(factors, 4), kick
-            )
+            more = extras[own]
+            d, error = measure_lone(g[own], more, half, m, n, tau, load(factors, 4), kick)
             store(more, at_weight, load(more, at_weight) * d)
             total = more[at_weight, 0] + more[at_weight, SHOTS]
             store(more, at_weight, load(more, at_weight) / total)
@@ -217,11 +215,10 @@ def beam_shot(
             for slot in alive[:living]:
                 for side in range(2):
                     more = extras[2 * slot + side]
-                    copy_out(g[2 * slot + side], more[:at_weight], True, scratch, vectors)
+                    copy_out(g[2 * slot + side], more, half, True, scratch, vectors)
                     weight, drift = load(more, at_weight), load(more, at_weight + 1)
-                    store_traces(
-                        traces, 4 * side, determinant(scratch, half), weight, drift, vectors, unit
-                    )
+                    det, det_error = determinant(scratch, half), determinant_error(vectors, half)
+                    store_traces(traces, 4 * side, det, weight, drift, det_error, unit)
                 flips = 2 * _bit(history, slot, count) + _bit(history, slot, count + 1)
                 _add_history(traces, half, prior[slot], flips, sums[depth])
             best[depth] = history[alive[0]]

@@ -7,8 +7,13 @@ import numpy as np
 
 from fluxcharge.chains import lanes
 from fluxcharge.chains.beam.kernel import beam_shot, branches
-from fluxcharge.chains.gaussian import ROUNDING, gaussian_weights, strength_table, unsure_shots
-from fluxcharge.chains.gaussian_kernel import SHOTS
+from fluxcharge.chains.gaussian.kernel import SHOTS
+from fluxcharge.chains.gaussian.weights import (
+    ROUNDING,
+    gaussian_weights,
+    strength_table,
+    unsure_shots,
+)
 from fluxcharge.model.records import Trajectories
 from fluxcharge.model.schedule import measured_codes
 from fluxcharge.support.arrays import Floats, Integers, Words

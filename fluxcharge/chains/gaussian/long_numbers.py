@@ -19,7 +19,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from fluxcharge.chains.gaussian_kernel import merge_steps
+from fluxcharge.chains.gaussian.blocks import merge_steps
 from fluxcharge.support.arrays import Bits, Floats, Integers
 from fluxcharge.support.jit import helper, kernel, uniform, vector_helper
 

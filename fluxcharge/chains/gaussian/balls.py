@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from flint import arb, arb_mat, ctx
 
-from fluxcharge.chains.gaussian_long import net_steps
+from fluxcharge.chains.gaussian.long_numbers import net_steps
 from fluxcharge.support.arrays import Bits, Floats, Integers
 
 _RADIUS = 1e-16

@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from fluxcharge.chains import lanes
-from fluxcharge.chains.gaussian_kernel import decode_shots
-from fluxcharge.chains.gaussian_long import digit_counts, long_weights
+from fluxcharge.chains.gaussian.kernel import decode_shots
+from fluxcharge.chains.gaussian.long_numbers import digit_counts, long_weights
 from fluxcharge.chains.sectors import TIE
 from fluxcharge.model.records import Trajectories
 from fluxcharge.support.arrays import Floats, Integers
@@ -17,6 +17,7 @@ from fluxcharge.support.machine import for_slices
 TOLERANCE = 1e-8  # on the estimated error of a moment, which overstates the true one
 ROUNDING = {1: 2.0**-52, 2: 2.0**-101}  # by the number of doubles in a number
 _CLEAN_TIE = 1e-14  # what rounding the weights to doubles can leave of a moment of 0
+_SETTLED = 1e-18  # a smaller error is lost in that rounding, so more digits would change nothing
 _SIGN_MARGIN = 4  # a sign stands if the moment is this many times its estimated error
 
 
@@ -26,8 +27,8 @@ def gaussian_weights(
     """Return the sector weights of every shot at every depth, and the precision each shot took.
 
     Interactions are left out. The precision is 0 for double, 1 for double-double, 2 for long
-    fixed-point numbers, and 3 for ball arithmetic. With `signs_only`, a shot is redone only if the
-    sign of a moment of A is in doubt.
+    fixed-point numbers, and 3 for ball arithmetic. With `signs_only`, only the signs of the
+    moments of A are certain, which is much less work.
     """
     t = trajectories
     weights = np.zeros((len(t.outcomes), len(depths), 2, 2, 2))
@@ -35,7 +36,7 @@ def gaussian_weights(
     precision = np.zeros(len(weights), np.int8)
     shots: Integers = np.arange(len(weights))
     for words in (1, 2):
-        _run_kernel(t, shots, depths, words, weights, errors)
+        _run_kernel(t, shots, depths, words, signs_only, weights, errors)
         shots = unsure_shots(weights, errors, shots, signs_only)
         if not len(shots):
             return weights, precision
@@ -47,7 +48,7 @@ def gaussian_weights(
         if not len(shots):
             return weights, precision
 
-    from fluxcharge.chains.gaussian_exact import exact_weights
+    from fluxcharge.chains.gaussian.balls import exact_weights
 
     precision[shots] = 3
     for shot in shots:
@@ -68,14 +69,20 @@ def unsure_shots(weights: Floats, errors: Floats, shots: Integers, signs_only: b
                 size = abs((w[0, 0] + w[0, 1]) - (w[1, 0] + w[1, 1]))
                 if error <= TOLERANCE:
                     near_edge = abs(size - TIE) < error + _CLEAN_TIE
-                    unsure[index] |= near_edge and size > _CLEAN_TIE
+                    unsure[index] |= near_edge and size > _CLEAN_TIE and error > _SETTLED
                 else:
                     unsure[index] |= not (signs_only and size > _SIGN_MARGIN * error)
     return shots[unsure]
 
 
 def _run_kernel(
-    t: Trajectories, shots: Integers, depths: Integers, words: int, weights: Floats, errors: Floats
+    t: Trajectories,
+    shots: Integers,
+    depths: Integers,
+    words: int,
+    only_a: bool,
+    weights: Floats,
+    errors: Floats,
 ) -> None:
     half = t.size // 2
     strengths = strength_table(t.beta, int(depths[-1]))
@@ -84,7 +91,7 @@ def _run_kernel(
     def run(part: slice) -> None:
         g, scratch = (lanes.allocate(half * (half + 1), words=words) for _ in range(2))
         probes = lanes.allocate(2 * half)
-        record = (t.steps, t.outcomes, circuit_of_shot, shots[part], depths, strengths)
+        record = (t.steps, t.outcomes, circuit_of_shot, shots[part], depths, strengths, only_a)
         decode_shots(*record, ROUNDING[words], g, scratch, probes, weights, errors)
 
     for_slices(run, len(shots), work_each=2 * words**3 * depths[-1] * (half + 3) ** 2)

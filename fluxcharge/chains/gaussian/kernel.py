@@ -1,16 +1,19 @@
 """The compiled Gaussian recursion, with a running estimate of its own rounding error.
 
-Each chain's covariance is an N x N matrix G. The eight lanes hold four shots of one circuit for
-each boundary sign, f = +1 in the first half and f = -1 in the second. A shot
-with no companions fills each half with four of its own columns instead.
+Each chain's covariance is an N x N matrix G, whose blocks are taken one by one (blocks.py). The
+eight lanes hold four shots of one circuit for each boundary sign, f = +1 in the first half and
+f = -1 in the second. A shot with no companions fills each half with four of its own columns.
 
 An error dG moves through a step as A dG B, where A and B differ from the identity in one column
 and one row. Two probe vectors, u <- A u and v <- B^T v, are kicked at each step as rounding kicks
 G. So u_j v_k estimates the error of G[j, k], in units of the rounding error, at O(N) a step.
 """
 
+import math
+
 import numpy as np
 
+from fluxcharge.chains.gaussian.blocks import Blocks, find_blocks, merge_steps, room_for_blocks
 from fluxcharge.chains.lanes import (
     WIDTH,
     Lanes,
@@ -26,51 +29,13 @@ from fluxcharge.chains.lanes import (
     swap_halves,
     with_sign_of,
 )
-from fluxcharge.model.schedule import J, K
 from fluxcharge.support.arrays import Bits, Floats, Integers
 from fluxcharge.support.jit import helper, kernel
 
 SHOTS = WIDTH // 2
-COLUMN_LANES = np.tile(np.eye(SHOTS), 2)
+_COLUMN_LANES = np.tile(np.eye(SHOTS), 2)
 GOLDEN = 0.6180339887498949
 _LINEAR_LIMIT = 1e-3  # past this relative error, the first-order estimate means nothing
-
-
-@kernel
-def merge_steps(
-    size: int, codes: Integers, depths: Integers, merged: Integers, slots: Integers, ends: Integers
-) -> None:
-    """Join measurements of one operator that no anticommuting step or depth separates.
-
-    Their strengths add, which halves the work and cancels opposite outcomes exactly. Fills
-    `merged[s]` with (chain, m, n), `slots[t]` with the s of measurement t, and `ends[d]` with the
-    number of merged steps up to depth d.
-    """
-    half = size // 2
-    latest = np.full(2 * size, -1)  # by 2 * site + kind: the merged step that can still grow
-    count = measured = depth = 0
-    for code in codes:
-        kind, site = code & 3, code >> 2
-        if kind >= J:
-            continue
-        left, right = site - 1 if site else size - 1, site + 1 if site + 1 < size else 0
-        if latest[2 * site + kind] < 0:
-            latest[2 * site + kind] = count
-            first = left if kind == K else site
-            spin = first >> 1
-            merged[count, 0] = first & 1
-            merged[count, 1] = spin + kind if spin + kind < half else 0
-            merged[count, 2] = spin
-            count += 1
-        slots[measured] = latest[2 * site + kind]
-        latest[2 * left + 1 - kind] = latest[2 * right + 1 - kind] = -1
-        measured += 1
-        if measured == depths[depth]:
-            ends[depth] = count
-            depth += 1
-            if depth == len(depths):
-                return
-            latest[:] = -1
 
 
 @helper
@@ -118,14 +83,11 @@ def _measure(
 
 @helper
 def measure_lone(
-    g: Floats, probes: Floats, only: Lanes, m: int, n: int, tau: Lanes, sech: Lanes, kick: float
+    g: Floats, probes: Floats, half: int, m: int, n: int, tau: Lanes, sech: Lanes, kick: float
 ) -> tuple[Lanes, Lanes]:
-    """Do the same sums as `_measure`, on rows and a probe v that are packed four to a value.
-
-    `only` is 1 in the lanes of column n.
-    """
-    half = len(probes) // 2
+    """Do the same sums as `_measure`, on rows and a probe v that are packed four to a value."""
     width, word, lane = (half + SHOTS - 1) // SHOTS, n >> 2, n & 3
+    only = load(_COLUMN_LANES, lane)  # 1 in the lanes of column n
     row = m * width
     entry = spread(g, row + word, lane)
     d = multiply_add(tau, entry, 1.0)
@@ -158,9 +120,10 @@ def measure_lone(
 
 
 @helper
-def copy_out(g: Floats, probes: Floats, lone: bool, matrix: Floats, vectors: Floats) -> None:
+def copy_out(
+    g: Floats, probes: Floats, half: int, lone: bool, matrix: Floats, vectors: Floats
+) -> None:
     """Copy G and the probes, one entry to a value."""
-    half = len(probes) // 2
     width = (half + SHOTS - 1) // SHOTS
     for j in range(half):
         store(vectors, j, load(probes, j))
@@ -205,17 +168,22 @@ def determinant(a: Floats, half: int) -> Lanes:
 
 
 @helper
-def store_traces(
-    traces: Floats, at: int, det: Lanes, weight: Lanes, drift: Lanes, probes: Floats, unit: float
-) -> None:
-    """Store w (1 + parity det G) for each parity, and then the error of each."""
-    half = len(probes) // 2
+def determinant_error(probes: Floats, half: int) -> Lanes:
+    """Return the error of det G, in units of the rounding error. No cofactor is over 1."""
     left = right = narrow(1.0)
     for j in range(half):
         left = left + magnitude(load(probes, j))
         right = right + magnitude(load(probes, half + j))
+    return left * right + half
+
+
+@helper
+def store_traces(
+    traces: Floats, at: int, det: Lanes, weight: Lanes, drift: Lanes, det_error: Lanes, unit: float
+) -> None:
+    """Store w (1 + parity det G) for each parity, and then the error of each."""
     relative = unit * drift
-    absolute = select_above(_LINEAR_LIMIT, relative, weight * unit * (left * right + half), np.inf)
+    absolute = select_above(_LINEAR_LIMIT, relative, weight * unit * det_error, np.inf)
     for parity in range(2):
         trace = weight * narrow(multiply_add(det, 1 - 2 * parity, 1.0))
         store(traces, at + parity, trace)
@@ -246,6 +214,85 @@ def _combine(traces: Floats, at: int, shot: int, half: int, weights: Floats) -> 
     return worst
 
 
+@helper
+def _fill_factors(
+    net: Integers,
+    merged: Integers,
+    steps: Integers,
+    rows: int,
+    strengths: Floats,
+    lone: bool,
+    words: Floats,
+) -> None:
+    """Write tau and sech for each row of the blocks' `steps`, from the sums of the outcomes."""
+    for row in range(rows):
+        s = steps[row, 0]
+        boundary = -1.0 if merged[s, 1] < merged[s, 2] else 1.0
+        for word in range(words.shape[1]):
+            for lane in range(SHOTS):
+                k = net[s, 0 if lone else lane]
+                tau = math.copysign(1.0, k) * strengths[abs(k), 0, word]
+                words[2 * row, word, lane] = tau
+                words[2 * row, word, SHOTS + lane] = tau * boundary
+                words[2 * row + 1, word, lane] = strengths[abs(k), 1, word]
+                words[2 * row + 1, word, SHOTS + lane] = strengths[abs(k), 1, word]
+
+
+@helper
+def _run_blocks(
+    blocks: Blocks,
+    ends: Integers,
+    factors: Floats,
+    lone: bool,
+    g: Floats,
+    scratch: Floats,
+    probes: Floats,
+    vectors: Floats,
+    dets: Floats,
+    totals: Floats,
+) -> None:
+    """Take each block through its steps, and gather what each chain has at each depth.
+
+    That is det G in `dets[2 depth + chain]`. At three times that place, `totals` has w, the error
+    of log w and the error of det G.
+    """
+    steps, block_ends, sizes, chains, signs = blocks[:5]
+    for at in range(len(dets)):
+        store(dets, at, signs[at & 1])
+        store(totals, 3 * at, 1.0)
+        store(totals, 3 * at + 1, 0.0)
+        store(totals, 3 * at + 2, 0.0)
+    row = 0
+    for block, size in enumerate(sizes):
+        if not size:
+            break
+        for i in range(size * size):
+            store(g, i, 0.0)
+        for i in range(2 * size):
+            store(probes, i, 0.0)
+        weight, drift, kick = narrow(0.5), narrow(0.0), 1.0
+        for depth, end in enumerate(ends):
+            while row < block_ends[block] and steps[row, 0] < end:
+                kick += GOLDEN if kick + GOLDEN < 2 else GOLDEN - 1
+                tau, sech = load(factors, 2 * row), load(factors, 2 * row + 1)
+                m, n = steps[row, 1], steps[row, 2]
+                if lone:
+                    d, error = measure_lone(g, probes, size, m, n, tau, sech, kick)
+                else:
+                    d, error = _measure(g, probes, size, m, n, tau, sech, kick)
+                # Only the ratio between the two boundary signs matters.
+                weight = weight * d
+                weight = weight / (weight + swap_halves(weight))
+                drift = drift + error
+                row += 1
+            copy_out(g, probes, size, lone, scratch, vectors)
+            at, det_error = 2 * depth + chains[block], determinant_error(vectors, size)
+            store(dets, at, load(dets, at) * determinant(scratch, size))
+            store(totals, 3 * at, load(totals, 3 * at) * weight * 2.0)
+            store(totals, 3 * at + 1, load(totals, 3 * at + 1) + drift)
+            store(totals, 3 * at + 2, load(totals, 3 * at + 2) + det_error)
+
+
 @kernel
 def decode_shots(
     steps: Integers,
@@ -254,6 +301,7 @@ def decode_shots(
     shots: Integers,
     depths: Integers,
     strengths: Floats,
+    only_a: bool,
     unit: float,
     g: Floats,
     scratch: Floats,
@@ -263,23 +311,27 @@ def decode_shots(
 ) -> None:
     """Fill `weights[shot, depth]` and `errors[shot, depth]` for the given shots.
 
-    `strengths[k]` holds tanh(k beta) and sech(k beta), each as two doubles. The shape of `g` and
-    `scratch` sets the precision, and `unit` is its rounding error.
+    `strengths[k]` holds tanh(k beta) and sech(k beta), each as two doubles. With `only_a`, just the
+    moments of A are right. The shape of `g` and `scratch` sets the precision, and `unit` is its
+    rounding error.
     """
     half = len(probes) // 2
     count = depths[-1]
     merged, slots = np.empty((count, 3), np.int64), np.empty(count, np.int64)
     ends = np.empty(len(depths), np.int64)
     net = np.empty((count, SHOTS), np.int64)
+    blocks = room_for_blocks(half, count)
     factors = np.empty((2 * count, *g.shape[1:]))
     words = factors.reshape(2 * count, -1, WIDTH)
-    traces, vectors = np.empty((8 * len(depths), WIDTH)), np.empty(probes.shape)
-    column_lanes = COLUMN_LANES.copy()
-    circuit, first = -1, 0
+    dets, totals = np.empty((2 * len(depths), *g.shape[1:])), np.empty((6 * len(depths), WIDTH))
+    vectors = np.empty(probes.shape)
+    traces = np.empty((8 * len(depths), WIDTH))
+    circuit, first, rows = -1, 0, 0
     while first < len(shots):
         if circuit != circuit_of_shot[shots[first]]:
             circuit = circuit_of_shot[shots[first]]
             merge_steps(2 * half, steps[circuit], depths, merged, slots, ends)
+            rows = find_blocks(merged[: ends[-1]], only_a, blocks)
         group = 1
         while group < min(SHOTS, len(shots) - first):
             if circuit_of_shot[shots[first + group]] != circuit:
@@ -292,43 +344,14 @@ def decode_shots(
         for lane in range(group):
             shot = shots[first + lane]
             for t in range(count):
-                net[slots[t], lane] += 1 - 2 * np.int64(outcomes[shot, t])
-        for s in range(ends[-1]):
-            boundary = -1.0 if merged[s, 1] < merged[s, 2] else 1.0
-            for word in range(words.shape[1]):
-                for lane in range(SHOTS):
-                    k = net[s, 0 if lone else lane]
-                    tau = strengths[abs(k), 0, word] * (-1.0 if k < 0 else 1.0)
-                    words[2 * s, word, lane] = tau
-                    words[2 * s, word, SHOTS + lane] = tau * boundary
-                    words[2 * s + 1, word, lane] = strengths[abs(k), 1, word]
-                    words[2 * s + 1, word, SHOTS + lane] = strengths[abs(k), 1, word]
-
-        for chain in range(2):
-            for i in range(half * half):
-                store(g, i, 0.0)
-            for i in range(2 * half):
-                store(probes, i, 0.0)
-            weight, drift, kick, depth = narrow(1.0), narrow(0.0), 1.0, 0
-            for s in range(ends[-1]):
-                if merged[s, 0] == chain:
-                    kick += GOLDEN if kick + GOLDEN < 2 else GOLDEN - 1
-                    tau_s, sech_s = load(factors, 2 * s), load(factors, 2 * s + 1)
-                    m, n = merged[s, 1], merged[s, 2]
-                    if lone:
-                        only = load(column_lanes, n & 3)
-                        d, error = measure_lone(g, probes, only, m, n, tau_s, sech_s, kick)
-                    else:
-                        d, error = _measure(g, probes, half, m, n, tau_s, sech_s, kick)
-                    # Only the ratio between the two boundary signs matters.
-                    weight = weight * d
-                    weight = weight / (weight + swap_halves(weight))
-                    drift = drift + error
-                if s + 1 == ends[depth]:
-                    copy_out(g, probes, lone, scratch, vectors)
-                    det = determinant(scratch, half)
-                    store_traces(traces, 8 * depth + 4 * chain, det, weight, drift, vectors, unit)
-                    depth += 1
+                net[np.uint64(slots[t]), lane] += 1 - 2 * np.int64(outcomes[shot, t])
+        _fill_factors(net, merged, blocks.steps, rows, strengths, lone, words)
+        _run_blocks(blocks, ends, factors, lone, g, scratch, probes, vectors, dets, totals)
+        for at in range(len(dets)):
+            weight, drift = load(totals, 3 * at), load(totals, 3 * at + 1)
+            store_traces(
+                traces, 4 * at, load(dets, at), weight, drift, load(totals, 3 * at + 2), unit
+            )
 
         for lane in range(group):
             shot = shots[first + lane]

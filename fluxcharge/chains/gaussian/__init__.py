@@ -1,0 +1,1 @@
+"""The free-fermion decoder. weights.py gives each shot as much precision as it needs."""
