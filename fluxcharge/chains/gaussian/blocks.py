@@ -139,9 +139,9 @@ def _sort_steps(merged: Integers, cut_at_x: tuple[bool, bool], count: int, block
     for s in range(len(merged)):
         chain, n = np.uint64(merged[s, 0]), np.uint64(merged[s, 2])
         if signs[chain]:
-            block = np.uint64(block_of[chain, n])
-            row = np.uint64(next_row[block])
-            next_row[block] += 1
+            own = np.uint64(block_of[chain, n])
+            row = np.uint64(next_row[own])
+            next_row[own] += 1
             paired_column = merged[s, 1] - (cut_at_x[1] if chain else cut_at_x[0])
             steps[row, 0] = s
             steps[row, 1] = place_of[chain, paired_column]
