@@ -1,13 +1,11 @@
 """Checks that IBM's client leaves out: before a circuit is sent, and on what comes back."""
 
 import math
-import re
 from collections import Counter
 from dataclasses import replace
 
 import numpy as np
-from qiskit import QuantumCircuit, qasm3
-from qiskit.circuit.classical.types import Bool
+from qiskit import QuantumCircuit
 
 from fluxcharge.circuits.compiler.compiled import Compiled
 from fluxcharge.circuits.device import Device
@@ -78,23 +76,3 @@ def known_answer_ops(placement: Placement, *, resets: bool) -> list[Op]:
 def known_answer_score(bits: Bits) -> float:
     """Return the share of right bits: near 1, or near 0 if reversed, or 1/2 if meaningless."""
     return float(np.mean(bits == _KNOWN_ANSWER)) if bits.shape[1] == len(_KNOWN_ANSWER) else 0.5
-
-
-_CALIBRATED = {
-    "measure_2": qasm3.DefcalInstruction("measure_2", 0, 1, Bool()),
-    "reset_2": qasm3.DefcalInstruction("reset_2", 0, 1, None),
-}
-_OWN_INSTRUCTION = re.compile(r"\b(measure|reset)_2 (.*);$", re.MULTILINE)
-
-
-def qasm_text(circuit: QuantumCircuit, *, physical: bool, dialect: str = "qiskit") -> str:
-    """Return a circuit's text. Physical qubits, as in `$3`, tell a provider not to move them.
-
-    Qiskit cannot load IBM's measure_2 and reset_2, so a plain one stands in, with a comment.
-    """
-    if dialect != "qiskit":
-        raise RunError(f"Circuits cannot be written in the dialect {dialect} yet.")
-    if physical:
-        circuit.ensure_physical()
-    text = str(qasm3.dumps(circuit, implicit_defcals=_CALIBRATED, disable_constants=True))
-    return _OWN_INSTRUCTION.sub(r"\1 \2;  // \1_2", text)

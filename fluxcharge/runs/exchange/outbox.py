@@ -9,7 +9,8 @@ from fluxcharge.calibration.suites import suite_task
 from fluxcharge.circuits.builder import task_circuits
 from fluxcharge.circuits.compiler.compiled import Compiled, wiring_of
 from fluxcharge.circuits.compiler.pipeline import Compiler
-from fluxcharge.circuits.sending import circuit_to_send, qasm_text
+from fluxcharge.circuits.dialects import qasm_text
+from fluxcharge.circuits.sending import circuit_to_send
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.task import Task
@@ -52,7 +53,7 @@ def write_qasm(folder: Path, experiment: Experiment, compiler: Compiler | None) 
                 circuit = circuit_to_send(compiled, compiler.device)
             else:
                 (circuit,) = task_circuits(task)
-            text = qasm_text(circuit, physical=compiler is not None)
+            text = qasm_text(circuit, physical=compiler is not None, dialect=experiment.dialect)
             write_whole(folder / f"{circuit_name(index, number)}.qasm", text)
 
 
@@ -103,7 +104,8 @@ def _write_circuit(
 ) -> None:
     device_file = store.manifest.experiment.device
     physical = bool(device_file and device_file.coupling_map)
-    text = qasm_text(circuit_to_send(compiled, source.compiler.device), physical=physical)
+    circuit = circuit_to_send(compiled, source.compiler.device)
+    text = qasm_text(circuit, physical=physical, dialect=store.manifest.experiment.dialect)
     note = f"// Take {shots} shots, and save the counts as inbox/{name}.json\n"
     write_whole(store.path / f"outbox/{name}.qasm", text + note)
 
