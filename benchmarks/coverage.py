@@ -4,12 +4,15 @@ import os
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import fluxcharge
 from benchmarks.tools import born_batch, task_of
+from fluxcharge.analysis.denoising.effort import Request
+from fluxcharge.analysis.options import Options
+from fluxcharge.analysis.pipeline import Analyst
 from fluxcharge.backends.registry import find_backend
 from fluxcharge.support.tables import Table
 from fluxcharge.support.workers import local_processes
@@ -30,51 +33,58 @@ def _noiseless(size: int, p_x: float) -> float:
     return float(np.mean(decoded.charge * decoded.label))
 
 
-def _trial(settings: dict[str, Any], ways: tuple[str, ...], seed: int) -> list[tuple[float, ...]]:
-    """Return the error of each way, whether it is covered and untrusted, and the half-width."""
+class _Trial(NamedTuple):
+    """One run. Its `error` is that of |W|."""
+
+    error: float
+    covered: bool
+    untrusted: bool
+    half_width: float
+    exact: bool
+
+
+def _trial(settings: dict[str, Any], ring_model: bool, seed: int) -> _Trial | None:
+    """Sample a point, and denoise it as `run --denoise` does."""
     settings = settings | {"seed": seed, "p_x": (0.25, 0.75)[seed % 2]} | RING
     if "hidden_noise" in settings:
         settings["hidden_noise"] = settings["hidden_noise"] | {"seed": seed}
     task, name = task_of(**settings), settings["backend"]
-    known = _placements(name, settings["size"]) if ":" in name else {}
+    on_device = ":" in name
+    known = _placements(name, settings["size"]) if on_device else {}
     batch = find_backend(name, task.experiment, known).sample(task).batch(task.condition)
-    truth, found = _noiseless(settings["size"], settings["p_x"]), []
-    for way in ways:
-        records = fluxcharge.Records([replace(batch, faults=None) if "ring" in way else batch])
-        point = fluxcharge.analyze(records, denoise=True).points[0]
-        if (e := point.denoised) is None:
-            found.append((np.nan,) * 5)
-            continue
-        error, exact = (e.value - truth) * np.sign(truth), point.denoising.method == "exact"
-        found.append(
-            (
-                error,
-                e.low <= truth <= e.high,
-                not point.denoising.trusted,
-                (e.high - e.low) / 2,
-                exact,
-            )
-        )
-    return found
+    if ring_model:
+        batch = replace(batch, faults=None)
+    options = Options(twirled=on_device and not ring_model)
+    analyst = Analyst(denoise=Request(wanted=True))
+    (point,) = analyst.points([batch], lambda faults: [batch], lambda _: options)
+    if (found := point.denoised) is None:
+        return None
+    truth = _noiseless(settings["size"], settings["p_x"])
+    return _Trial(
+        error=(found.value - truth) * np.sign(truth),
+        covered=found.low <= truth <= found.high,
+        untrusted=not point.denoising.trusted,
+        half_width=(found.high - found.low) / 2,
+        exact=point.denoising.method == "exact",
+    )
 
 
-def _rows(name: str, runs: int, ways: tuple[str, ...], **settings: Any) -> Iterator[dict[str, str]]:
+def _row(name: str, runs: int, *, ring_model: bool = False, **settings: Any) -> dict[str, str]:
     with local_processes() as workers:
-        trials = np.array(list(workers.map(partial(_trial, settings, ways), range(runs))), float)
-    for way, found in zip(ways, trials.swapaxes(0, 1), strict=True):
-        error, covered, untrusted, width, exact = found[~np.isnan(found[:, 0])].T
-        yield {
-            "noise": name,
-            "analysis": way,
-            "values": f"{len(error)}/{runs}",
-            "exact": f"{exact.mean():.0%}",
-            "bias in |W|": f"{error.mean():+.3f} +- {error.std() / len(error) ** 0.5:.3f}",
-            "half-width": f"{np.median(width):.3f}",
-            "scatter needs": f"{1.96 * np.sqrt(np.mean(error**2)):.3f}",
-            "covered": f"{covered.mean():.1%}",
-            "untrusted": f"{untrusted.mean():.1%}",
-            "neither": f"{np.mean((1 - covered) * (1 - untrusted)):.1%}",
-        }
+        trials = list(filter(None, workers.map(partial(_trial, settings, ring_model), range(runs))))
+    error, covered, untrusted, width, exact = np.array(trials, float).T
+    return {
+        "noise": name,
+        "faults": "ring model" if ring_model else "circuits",
+        "values": f"{len(error)}/{runs}",
+        "exact": f"{exact.mean():.0%}",
+        "bias in |W|": f"{error.mean():+.3f} +- {error.std() / len(error) ** 0.5:.3f}",
+        "half-width": f"{np.median(width):.3f}",
+        "scatter needs": f"{1.96 * np.sqrt(np.mean(error**2)):.3f}",
+        "covered": f"{covered.mean():.1%}",
+        "untrusted": f"{untrusted.mean():.1%}",
+        "neither": f"{np.mean((1 - covered) * (1 - untrusted)):.1%}",
+    }
 
 
 def tables() -> Iterator[Table]:
@@ -82,7 +92,7 @@ def tables() -> Iterator[Table]:
     steady = {"scale": 2, "scatter": 2}
     real = steady | {"preset": "heron", "leakage": 0.01, "drift_circuits": 20}
     for name, noise in (("real-scale", real), ("steady", steady)):
-        rows = [*_rows(name, RUNS, ("default",), **boston, hidden_noise=noise)]
+        rows = [_row(name, RUNS, **boston, hidden_noise=noise)]
         yield Table.of("Coverage on Boston with twice its errors, L = 6, T = 4", rows, keys=2)
 
     rotated = {"backend": "aer", "size": 4, "circuits": 40, "shots": 25}
@@ -91,10 +101,8 @@ def tables() -> Iterator[Table]:
         "crosstalk": {"hidden_noise": {"measurement_dephasing": 0.02, "static_zz": 30e3}},
         "jumps at every circuit": {"hidden_noise": {"drift": 8, "drift_circuits": 1}},
     }
-    rows = [
-        *_rows("z_rotation 0.08", RUNS // 5, ("ring model",), **rotated, noise={"z_rotation": 0.08})
-    ]
-    for name, noise in outside.items():
-        rows += _rows(name, RUNS // 5, ("default",), **boston, **noise)
-    rows += _rows("real-scale", RUNS // 5, ("ring model",), **boston, hidden_noise=real)
+    runs = RUNS // 5
+    rows = [_row("z_rotation 0.08", runs, ring_model=True, **rotated, noise={"z_rotation": 0.08})]
+    rows += [_row(name, runs, **boston, **noise) for name, noise in outside.items()]
+    rows.append(_row("real-scale", runs, ring_model=True, **boston, hidden_noise=real))
     yield Table.of("Coverage with noise outside the model", rows, keys=2)

@@ -14,7 +14,8 @@ class Fault:
     """One kind of fault on one site, qubit or coupler.
 
     Attributes:
-        kind: Such as "dephasing", "bit_flip", "gate", "readout", "reset" or "leakage".
+        kind: Such as "dephasing", "bit_flip", "gate", "readout", "reset" or "leakage". A qubit
+            that is wrongly in |1> has "preparation" from the start, or "excitation" from resting.
         rate: Its chance at each gate, reading or reset. For dephasing and bit flips it is the
             chance for each measurement of the circuit, as in a noise file. The interval reaches
             down to 0 if the records cannot tell this fault from another.

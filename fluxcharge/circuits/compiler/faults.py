@@ -33,6 +33,7 @@ _LEAST_A_SECOND = 200.0  # the least starting rate of an idle qubit: that of a T
 # On a machine as slow as an ion trap that would swamp all else, so there it is set by the length
 # of the slowest instruction.
 _SLOW, _LEAST_AN_INSTRUCTION = 50e-6, 2e-5
+_EXCITATION_SHARE = 0.2  # of that, at rest: about what a thermal population of 1% would give
 _GATE_IN_READINGS = 0.1  # the wait that a two-qubit gate is taken for, where no time is known
 _IDLE_PAULIS = {Source.DEPHASING: ONLY_Z, Source.BIT_FLIP: ONLY_X | ONLY_Y}
 
@@ -40,12 +41,13 @@ _IDLE_PAULIS = {Source.DEPHASING: ONLY_Z, Source.BIT_FLIP: ONLY_X | ONLY_Y}
 class FaultTranslator:
     """Turns the circuits of one device into programs. Each distinct slot is translated once.
 
-    With `guesses_waits`, a circuit whose waits are not known gets some, for a fit to learn.
+    With `for_fit`, it adds the faults that are only learned and never sampled: those of a qubit
+    that should be in |0>, and the waits of a circuit whose times are not known.
     """
 
-    def __init__(self, device: Device, *, guesses_waits: bool = False) -> None:
+    def __init__(self, device: Device, *, for_fit: bool = False) -> None:
         self._device = device
-        self._guesses_waits = guesses_waits
+        self._for_fit = for_fit
         longest = device.longest_seconds
         self._least_a_second = (
             _LEAST_AN_INSTRUCTION / longest if longest > _SLOW else _LEAST_A_SECOND
@@ -62,8 +64,11 @@ class FaultTranslator:
         interacting = (index for index, step in enumerate(schedule.steps) if step.kind == "J")
         numbers: dict[int | None, int] = {index: n for n, index in enumerate(interacting)}
         parts = []
-        if self._guesses_waits:
+        if self._for_fit:
             slots = _with_guessed_waits(slots)
+            used = sorted({qubit for slot in slots for qubit in slot.op.qubits})
+            least = Source.FAILED_START.traits.least_rate
+            parts.append(as_rows(_lifted(Source.FAILED_START, q, least) for q in used).tobytes())
         for slot in slots:
             interaction = numbers.get(slot.op.step, NEXT)
             key = (slot.op, slot.seconds, interaction)
@@ -82,6 +87,9 @@ class FaultTranslator:
             case "delay":
                 if not op.resting:
                     yield from self._relaxation(qubit, slot.seconds)
+                elif self._for_fit:
+                    rate = _EXCITATION_SHARE * self._least_a_second * slot.seconds
+                    yield _lifted(Source.EXCITATION, qubit, rate)
             case "wait":
                 for source in _IDLE_PAULIS:
                     rate = op.angle * source.traits.least_rate
@@ -124,7 +132,7 @@ class FaultTranslator:
             return
         yield self._fault(slot, Source.GATE_2Q, ANY_PAIR)
         # With no durations there are no waits, so a strategy weighs idle errors here.
-        if not slot.seconds and not self._guesses_waits:
+        if not slot.seconds and not self._for_fit:
             for qubit in slot.op.qubits:
                 for source in _IDLE_PAULIS:
                     yield _idle_fault(source, qubit)._replace(rate=source.traits.least_rate)
@@ -201,6 +209,11 @@ def _with_guessed_waits(slots: Sequence[Slot]) -> Sequence[Slot]:
             readings += 1
         found.append(slot)
     return found
+
+
+def _lifted(source: Source, qubit: int, rate: float) -> Instruction:
+    """Return the fault that leaves a qubit in |1> where it should be in |0>."""
+    return Instruction(Opcode.FAULT, qubit, paulis=ONLY_X, source=source, place=qubit, rate=rate)
 
 
 def _idle_fault(source: Source, qubit: int) -> Instruction:

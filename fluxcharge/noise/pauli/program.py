@@ -95,6 +95,9 @@ class Source(IntEnum):
     SCRAMBLING_LEAKAGE = 16, Traits("leakage", 2e-5, shares_places=True, lasts=True)
     GATE_LEAKAGE = 17, Traits("leakage", 5e-6, shares_places=True, lasts=True)
     SITE_LEAKAGE = 18, Traits("leakage", 5e-6, on_site=True, shares_places=True, lasts=True)
+    # On physical qubits, and never reported: one starts in |1>, or gets there while it rests.
+    FAILED_START = 19, Traits("preparation", 5e-4)
+    EXCITATION = 20, Traits("excitation", 2e-4, idle=True)
     # No fault, but the variance of a shot's level of noise. It must stay the last.
     SHOT_LEVELS = 127, Traits("", 0.02)
 
