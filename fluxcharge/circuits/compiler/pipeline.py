@@ -41,7 +41,7 @@ class Compiler:
         self.strategy = strategy_for(experiment)(self.device)
         self.placements: dict[int, Placement] = {}
         self.reset_free = _reset_free(self.device, experiment)
-        self._translator = FaultTranslator(self.reported, guesses_waits=True)
+        self._translator = FaultTranslator(self.reported, for_fit=True)
         self._maps: dict[Placement, ParityMaps] = {}
 
     def compile(self, task: Task, placement: Placement | None = None) -> list[Compiled]:
