@@ -31,6 +31,7 @@ TOKEN = "made-up-token-0123456789"
 INSTANCE = "crn:v1:bluemix:public:quantum-computing:us-east:a/made-up:instance::"
 SNAPSHOTS = Path(qiskit_ibm_runtime.__file__).parent / "fake_provider" / "backends"
 CHARGE = 3
+MEASURE_RESET = 1412  # nanoseconds
 WIDTH = 48  # the first rows of a chip, which the client reads far sooner than all of it
 JOBS_A_MINUTE = 5
 INITIALISATION = 2246  # dt
@@ -75,8 +76,23 @@ def _snapshot(chip, kind):
     return content | {"gates": gates}
 
 
+def _with_measure_reset(content):
+    """Add measure_reset_2 to a configuration or to properties, as live Herons list it."""
+    name = "measure_reset_2"
+    if "n_qubits" in content:
+        signature = {"name": name, "num_clbits": 1, "num_qubits": 1, "parameters": []}
+        return content | {
+            "supported_instructions": [*content["supported_instructions"], name],
+            "instruction_signatures": [*content["instruction_signatures"], signature],
+        }
+    date = content["last_update_date"]
+    length = {"name": "gate_length", "unit": "ns", "value": MEASURE_RESET, "date": date}
+    gates = [{"gate": name, "qubits": [qubit], "parameters": [length]} for qubit in range(WIDTH)]
+    return content | {"gates": content["gates"] + gates}
+
+
 def _misfit(circuit, chip):
-    configuration = _snapshot(chip, "conf")
+    configuration = _with_measure_reset(_snapshot(chip, "conf"))
     for step in circuit.data:
         on = [circuit.find_bit(qubit).index for qubit in step.qubits]
         if step.name not in configuration["supported_instructions"]:
@@ -102,7 +118,7 @@ def _lengths(chip):
         ("measure", (qubit,)): ticks(entries, "readout_length")
         for qubit, entries in enumerate(properties["qubits"])
     }
-    for gate in properties["gates"]:
+    for gate in _with_measure_reset(properties)["gates"]:
         lengths[gate["gate"], tuple(gate["qubits"])] = ticks(gate["parameters"], "gate_length")
     return lengths
 
@@ -141,6 +157,8 @@ def _simulate(circuit, shots, seed):
     for step in steps:
         if step.name.startswith("measure"):
             plain.measure(step.qubits, step.clbits)
+            if step.name.startswith("measure_reset"):
+                plain.reset(step.qubits)
         elif step.name.startswith("reset"):
             plain.reset(step.qubits)
         else:
@@ -166,6 +184,7 @@ class Service:
         self.charge, self.usage_field = CHARGE, "qpu_charge_time_seconds"
         self.batches, self.jobs_a_batch = [], math.inf  # that many run before a batch expires
         self.dry_runs, self.cannot_measure, self.withdrawn = {}, set(), set()
+        self.offers_measure_reset = False
         self.timeout, self.reading_grid, self.table = TIMEOUT, 1, None  # `table` replaces ours
         handler = type("Handler", (_Handler,), {"service": self})
         self.server = ThreadingHTTPServer(("127.0.0.1", 0), handler)
@@ -267,6 +286,8 @@ class Service:
             status = "active" if online else "maintenance"
             return {"state": online, "status": status, "length_queue": length}
         content = _snapshot(chip, "conf" if part == "configuration" else "props")
+        if self.offers_measure_reset:
+            content = _with_measure_reset(content)
         if name in self.cannot_measure and part == "configuration":
             content = content | {"supported_features": []}
         if part == "configuration":

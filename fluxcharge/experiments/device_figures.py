@@ -154,7 +154,8 @@ def _gate_figures(read: Callable[[Any], Any], given: Any) -> tuple[tuple[str, Fi
         given = dict(given)
     if not isinstance(given, Mapping):
         raise ValueError("must be a table with a line for each gate, such as rz = 0")
-    return tuple((str(name).strip().lower(), _figure(read, each)) for name, each in given.items())
+    figures = {str(name).strip().lower(): _figure(read, each) for name, each in given.items()}
+    return tuple(sorted(figures.items()))
 
 
 def _written_gates(write: Callable[[Any], Any], gates: Iterable[tuple[str, Figure]]) -> Any:

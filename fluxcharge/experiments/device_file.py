@@ -16,6 +16,7 @@ from fluxcharge.support.files.text import PathLike, parse_json, read_text, reada
 from fluxcharge.support.settings import Listed, Name, Settings, Whole, with_described_fields
 
 _Qubit = Annotated[Whole, Field(ge=0, lt=10_000)]
+_Title = Annotated[str, Field(max_length=200), AfterValidator(readable), AfterValidator(str.strip)]
 _MOST_JSON_CHARACTERS = 30_000_000  # the properties of a Heron have under a million
 _WAYS = (
     "Give a device file, a table of its settings, a Qiskit backend or Target, or IBM's "
@@ -54,9 +55,7 @@ class DeviceFile(Settings):
         description="The gates, by Qiskit's names or the vendor's. Without reset, the circuits use "
         "none, and without delay they leave their timing to the machine.",
     )
-    name: Annotated[str, Field(max_length=200), AfterValidator(readable)] | None = Field(
-        default=None, description="The name of the machine."
-    )
+    name: _Title | None = Field(default=None, description="The name of the machine.")
     parallel_operations: Annotated[Whole, Field(ge=1)] | None = Field(
         default=None,
         description="The number of two-qubit gates, readings and resets that can be under way at "

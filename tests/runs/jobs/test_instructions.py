@@ -6,6 +6,7 @@ import pytest
 from qiskit_ibm_runtime import QiskitRuntimeService
 
 import fluxcharge
+from fluxcharge.runs.storage.store import Store
 from tests.ibm_runs import RUN, strip_to_format_2
 
 SMALL = {"size": 4, "sweeps": 2, "qubits": (3, 16, 23, 24), "circuits": 2, "shots": 5}
@@ -65,3 +66,36 @@ def test_a_merge_of_two_compilations_says_so(service):
     second = fluxcharge.run(backend="ibm:boston", seed=2, **SMALL | settings)
     warnings = fluxcharge.merge([first, second]).result.warnings
     assert any("measure_2 and reset_2, against rzz and" in warning for warning in warnings)
+
+
+def _instructions(service):
+    programs = map(service.program, service.jobs.values())
+    return [{name for item in each.items for name in item.circuit.count_ops()} for each in programs]
+
+
+def test_measure_reset_reads_the_ancillas_in_every_job_and_is_kept_to(service):
+    service.offers_measure_reset = True
+    settings = SMALL | {"reset_free": False, "calibration": "readout", "calibration_shots": 10}
+    run = fluxcharge.run(backend="ibm:boston", out="run", seed=1, **settings)
+    assert run.complete  # so each known answer came back right
+    for names in _instructions(service):
+        assert names & {"measure_reset_2", "measure_2", "reset", "reset_2"} == {"measure_reset_2"}
+    for record in run.records():
+        assert ((record.inputs ^ record.finals)[:, ::2].sum(axis=1) % 2 == 0).all()
+
+    service.offers_measure_reset = False
+    with pytest.raises(fluxcharge.InputError, match="reads its ancillas with measure_reset_2"):
+        fluxcharge.resume("run", circuits=4, yes=True)
+
+
+def test_a_run_that_began_without_measure_reset_goes_on_without_it(service):
+    _begin_without_rzz(reset_free=False)
+    strip_to_format_2()
+    service.offers_measure_reset = True
+    assert fluxcharge.resume("run", circuits=4, yes=True).complete
+    assert all("reset_2" in names for names in _instructions(service))
+
+
+def test_a_job_compiled_for_gate_count_keeps_its_faults(service):
+    _begin_without_rzz(compile_for="gate-count")
+    assert all(part.faults for part in Store.open("run").manifest.parts)

@@ -33,7 +33,7 @@ _LEAST_HARM = 0.04  # of a fault, even if it flips none of the outcomes that rev
 _SHORTLIST = 3  # placements, which are scored again on more circuits
 _SHORTLIST_REPEATS = 4
 # Where operations take turns, a step gains nothing by starting on idle qubits. Only gates count.
-_SERIAL_PRICES = Prices(
+SERIAL_PRICES = Prices(
     gate_time=0.4, gate=10.0, unshared_gate=10.0, urgency=0.5, charge_chain_first=True
 )
 
@@ -62,7 +62,7 @@ class SignalStrategy(Strategy):
 
     def synthesize(self, trial: Trial, recipe: Recipe, maps: ParityMaps) -> list[Op]:
         """Return the ideal gates. The twirl comes later, around the device's own gates."""
-        prices = _SERIAL_PRICES if self.device.parallel_operations == 1 else self.prices
+        prices = SERIAL_PRICES if self.device.parallel_operations == 1 else self.prices
         return list(Synthesizer(maps, recipe, prices, undo_early=True).gates(trial))
 
     def schedule(
