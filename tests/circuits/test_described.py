@@ -106,7 +106,7 @@ def test_with_no_times_a_site_waits_once_for_each_reading_that_it_sits_through()
     compiler = _compiler({"qubits": 5})
     reading = [Op("measure", (4,), bit=0), Op("reset", (4,))]
     ops = [Op("cz", (0, 4)), *reading * 3, Op("measure", (0,), bit=1, final=True)]
-    translator = FaultTranslator(compiler.device, guesses_waits=True)
+    translator = FaultTranslator(compiler.device, for_fit=True)
     rows = translator.program(compiler.lower(ops).slots, Schedule(4, ())).rows
     waits = rows[(rows["source"] == Source.DEPHASING) & (rows["qubit"] == 0)]
     assert waits["rate"] / Source.DEPHASING.traits.least_rate == pytest.approx([3.1])
