@@ -19,6 +19,13 @@ from fluxcharge.formats.counts import MAX_BITS
 from fluxcharge.support.arrays import Bits
 
 _MOST_BYTES = MAX_BITS // 8
+_FLIPS = "measurement_flips."  # before a register's name: the bits that a twirl inverted
+
+
+def check_size(bits: int) -> None:
+    """Refuse to unpack more bits than one circuit may have."""
+    if bits > MAX_BITS:
+        raise InputError(f"it has over {MAX_BITS:,} bits. Is it the right file?")
 
 
 def bit_array_rows(encoded: str, width: int) -> Bits:
@@ -37,9 +44,11 @@ def bit_array_rows(encoded: str, width: int) -> Bits:
 
 def executor_registers(tensors: Mapping[str, Any], *, compressed: bool) -> dict[str, Bits]:
     """Read the tensors of one circuit in the service's own answer, and undo their twirls."""
+    sizes = [abs(math.prod(tensor["shape"])) for tensor in tensors.values()]
+    check_size(sum(sizes) // 2)  # half of them may be flips
     arrays = {name: _tensor(tensor, compressed) for name, tensor in tensors.items()}
     for name in list(arrays):
-        register = name.removeprefix("measurement_flips.")
+        register = name.removeprefix(_FLIPS)
         if register != name:
             arrays[register] ^= arrays.pop(name)
     return {name: bits.reshape(-1, bits.shape[-1]) for name, bits in arrays.items()}
@@ -64,8 +73,7 @@ def _inflated(data: bytes) -> bytes:
         inflated = inflater.decompress(data, _MOST_BYTES + 1)
     except zlib.error as error:
         raise ValueError(error) from None
-    if len(inflated) > _MOST_BYTES:
-        raise InputError(f"it has over {MAX_BITS:,} bits. Is it the right file?")
+    check_size(8 * len(inflated))
     if not inflater.eof:
         raise ValueError("its compressed data is cut short")
     return inflated

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from fluxcharge.errors import InputError
-from fluxcharge.formats.ibm_arrays import bit_array_rows, executor_registers
+from fluxcharge.formats.ibm_arrays import bit_array_rows, check_size, executor_registers
 from fluxcharge.support.arrays import Bits, Mask
 
 Tally: TypeAlias = Iterable[tuple[Any, Any]]  # an outcome, and how many shots gave it
@@ -67,6 +67,8 @@ def _tally(content: Any, written: Mask) -> Tally:
         case {"cirq_type": "ResultDict" | "Result"}:
             records = content.get("records") or content["measurements"]
             return _joined(records, written)
+        case {"cirq_type": kind}:
+            raise InputError(f"it holds Cirq's {kind!s:.40}. Save what a sampler's run() gives.")
         case {"measurements": [_, *_] as rows}:  # Braket's
             return _listed(rows)
         case {"measurementProbabilities": _, "taskMetadata": _}:
@@ -183,6 +185,7 @@ def _joined(parts: Mapping[str, Any], written: Mask) -> Tally:
         else:
             places = _places(name, registers)
         rows = _rows(given, len(places))
+        check_size(len(rows) * width)
         if rows.shape[1] != len(places):
             raise InputError(
                 f"{name!r:.40} has {rows.shape[1]} bits, but the circuit's has {len(places)}. Is "
@@ -240,6 +243,7 @@ def _rows(given: Any, width: int) -> Bits:
         case Mapping() if list(given) == [str(shot) for shot in range(len(given))] and width == 1:
             return _rows(list(given.values()), width)  # a column of a pandas table
         case [str(), *_]:
+            check_size(len(given) * width)
             given = [_register_string(string, width) for string in given]
         case Mapping():
             raise InputError(
@@ -247,7 +251,8 @@ def _rows(given: Any, width: int) -> Bits:
                 "others. Save the counts of all bits together, or the list of shots."
             )
     rows = np.array(given, ndmin=1)
-    if rows.dtype.kind not in "biuf" or not np.isin(rows, (0, 1)).all():
+    allowed = ("0", "1") if rows.dtype.kind == "U" else (0, 1)
+    if not np.isin(rows, allowed).all():
         raise InputError("it has a value other than 0 or 1 for a bit. Save the bits as measured.")
     if not rows.size:
         raise InputError("it has 0 shots. Is it the right file?")
