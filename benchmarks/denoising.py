@@ -5,6 +5,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,19 +23,22 @@ from fluxcharge.chains.sampler import sample_records
 from fluxcharge.noise.pauli.ring_programs import noise_file_pieces
 from fluxcharge.support.tables import Table
 
+USUAL = {"order": "shuffled", "seed": 1, "calibration": "none"}
 WORSE = {"backend": "native:boston", "hidden_noise": {"scale": 1.3, "scatter": 2}}
 HERON = {"backend": "native:boston", "hidden_noise": {"preset": "heron"}}
 
 
-def rows(seconds: float | None = None, **settings: Any) -> Iterator[dict[str, str]]:
-    """Run both phases, and yield a row for each."""
-    settings = {"order": "shuffled", "seed": 1, "calibration": "none"} | settings
+def rows(stored: Path | None = None, **settings: Any) -> Iterator[dict[str, str]]:
+    """Run both phases, unless they are `stored` already, and yield a row for each."""
+    settings = USUAL | settings
     plan = fluxcharge.plan(**settings)
     with tempfile.TemporaryDirectory() as folder:
-        run = fluxcharge.run(**settings, out=f"{folder}/run", denoise=False)
-        start = time.perf_counter()
-        result = fluxcharge.analyze(run, denoise=True, denoise_seconds=seconds)
-        elapsed = time.perf_counter() - start
+        run = stored or Path(folder, "run")
+        if not run.exists():
+            fluxcharge.run(**settings, out=run, denoise=False)
+        start = time.process_time()
+        result = fluxcharge.analyze(run, denoise=True)
+        elapsed = time.process_time() - start
     for point, planned in zip(result.points, plan.points, strict=True):
         found, ideal, guess = point.denoised, point.ideal.response, planned.prediction.denoised
         if "hidden_noise" in settings:
@@ -48,7 +52,7 @@ def rows(seconds: float | None = None, **settings: Any) -> Iterator[dict[str, st
             row |= {"method": point.denoising.method, "misfit": f"{point.denoising.misfit:.2f}"}
             row["trusted"] = "yes" if point.denoising.trusted else "no"
         row["planned half-width"] = f"{guess.high - guess.value:.3f}" if guess else ""
-        yield row | {"QPU s": f"{plan.qpu_seconds:.0f}", "analysis s": f"{elapsed:.0f}"}
+        yield row | {"QPU s": f"{plan.qpu_seconds:.0f}", "analysis CPU s": f"{elapsed:.0f}"}
 
 
 def _rate(size: int) -> dict[str, str]:
