@@ -38,7 +38,7 @@ def test_a_response_near_zero_gets_the_exact_inverse_if_that_says_anything():
 def test_resampling_stops_once_it_adds_little_to_the_error_of_the_shots(outlook):
     effort = _effort(outlook)
     added = outlook.error_of_one_decode(exact=effort.exact) / math.sqrt(effort.decodes * CIRCUITS)
-    assert added == pytest.approx(outlook.stderr * 0.9 / 0.6 / 4)
+    assert added == pytest.approx(outlook.stderr * 0.9 / 0.6 / 3)
 
 
 def test_the_time_limits_the_decodes():
