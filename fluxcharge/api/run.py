@@ -163,8 +163,8 @@ def resume(
         given = {"max_qpu_seconds": max_qpu_seconds, "account": account, "instance": instance}
         changes = {name: value for name, value in given.items() if value is not None}
         manifest.experiment = manifest.experiment.replace(**changes)
-        for name in store.drop_damaged():
-            shown.say(f"{name} is damaged or missing, and will be replaced.")
+        for name in store.review_files():
+            shown.say(f"{name} is damaged or missing, and will be replaced if it can be.")
         with shown.waiting("Preparing"):
             source = backend_of(store, backend)
         analyst = Analyst(workers, shown, request)

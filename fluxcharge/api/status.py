@@ -39,6 +39,7 @@ class Status(Tabular):
         circuits: How many it has in all.
         stored: How many of them are on disk.
         jobs: The state of each job on a device.
+        warnings: What speaks against the shots that came through the inbox.
 
     Example:
         >>> run = fluxcharge.run(backend="native", size=4, sweeps=4, circuits=60, seed=1)
@@ -51,12 +52,15 @@ class Status(Tabular):
     circuits: int
     stored: int
     jobs: tuple[JobStatus, ...]
+    warnings: tuple[str, ...] = ()
 
     def _tables(self) -> list[Table]:
         rows = [_row(job) for job in self.jobs]
         title = f"{self.stored} of {self.circuits} circuits stored, on {self.backend}"
-        advice = [f"To go on: fluxcharge resume {self.directory}"]
-        return [Table.of(title, rows, advice if self.stored < self.circuits else ())]
+        notes = list(self.warnings)
+        if self.stored < self.circuits:
+            notes.append(f"To go on: fluxcharge resume {self.directory}")
+        return [Table.of(title, rows, notes)]
 
 
 def _row(job: JobStatus) -> dict[str, str]:
@@ -94,6 +98,7 @@ def status(directory: PathLike, *, backend: Any = None) -> Status:
         circuits=stored + sum(gap.count for gap in manifest.missing()),
         stored=stored,
         jobs=tuple(_job_status(job, queue) for job in manifest.jobs),
+        warnings=tuple(manifest.inbox_warnings),
     )
 
 

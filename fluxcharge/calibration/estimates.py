@@ -52,41 +52,52 @@ def _contrast(p10: float, p01: float) -> float:
     return max(1 - p10 - p01, _TINY)
 
 
-def _ones_by_qubit(shots: ProbeShots) -> dict[int, int]:
+class _Count(NamedTuple):
+    """A qubit's ones in so many shots. A `flipped` qubit was put in the other state on purpose."""
+
+    ones: int
+    shots: int
+    flipped: bool
+
+
+def _counts_by_qubit(probe: ProbeShots) -> dict[int, _Count]:
     """Count the ones that each qubit gave at its last reading."""
-    (qubits,) = shots.wiring.qubits.tolist()
-    return dict(zip(qubits, shots.bits.sum(axis=0).tolist(), strict=True))
+    (qubits,) = probe.wiring.qubits.tolist()
+    (flips,) = probe.wiring.flips.tolist()
+    columns = zip(qubits, probe.bits.sum(axis=0).tolist(), flips, strict=True)
+    return {qubit: _Count(ones, len(probe.bits), bool(flip)) for qubit, ones, flip in columns}
 
 
 def readout_estimates(results: Results) -> Calibration:
     """Estimate confusion matrices and, if they were tried, resets and crosstalk."""
-    shots = len(results["mid", 0].bits)
-    ones = {label: _ones_by_qubit(probe) for label, probe in results.items()}
+    counts = {label: _counts_by_qubit(probe) for label, probe in results.items()}
 
     def readings(instruction: str) -> dict[int, Reading]:
-        from_zero, from_one = ones[instruction, 0], ones[instruction, 1]
-        return {
-            qubit: Reading(
-                p10=proportion(from_zero[qubit], shots),
-                p01=proportion(shots - from_one[qubit], shots),
+        found = {}
+        for qubit, from_zero in counts[instruction, 0].items():
+            from_one = counts[instruction, 1][qubit]
+            if from_zero.flipped:
+                from_zero, from_one = from_one, from_zero
+            found[qubit] = Reading(
+                p10=proportion(from_zero.ones, from_zero.shots),
+                p01=proportion(from_one.shots - from_one.ones, from_one.shots),
             )
-            for qubit in from_zero
-        }
+        return found
 
     mid_circuit = readings("mid")
 
     def excited(*labels: Label) -> dict[int, Estimate]:
         """Return the chance that each ancilla was truly in |1>, over some circuits together."""
         found = {}
-        for qubit in ones.get(labels[0], ()):
-            count = sum(ones[label][qubit] for label in labels)
-            seen = proportion(count, shots * len(labels))
+        for qubit in counts.get(labels[0], ()):
+            ones = sum(counts[label][qubit].ones for label in labels)
+            seen = proportion(ones, sum(counts[label][qubit].shots for label in labels))
             reading = mid_circuit[qubit]
             found[qubit] = _propagate(_before_readout, seen, reading.p10, reading.p01)
         return found
 
     return Calibration(
-        shots=shots,
+        shots=min(len(probe.bits) for probe in results.values()),
         mid_circuit=mid_circuit,
         terminal=readings("terminal"),
         reset=excited(("reset", 0), ("reset", 1)),

@@ -1,5 +1,6 @@
 """The unit of work that a backend takes, and what it gives back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -108,6 +109,7 @@ class Samples:
         bits: Shape (total shots, L + M + L), exactly as measured.
         wiring: Which qubit gave each bit, and how raw bits become outcomes.
         faults: Where the circuits can go wrong, if they were compiled for a device.
+        shots: The number of shots of each circuit. None means that all have the same.
 
     Example:
         >>> task = Task(Experiment(size=4, sweeps=1, shots=5), 0, range(2))
@@ -119,6 +121,31 @@ class Samples:
     bits: Bits
     wiring: Wiring
     faults: Program | None = None
+    shots: Integers | None = None
+
+    def _shots_of_each(self) -> Integers:
+        circuits = len(self.steps)
+        return np.full(circuits, len(self.bits) // circuits) if self.shots is None else self.shots
+
+    def bits_by_circuit(self) -> list[Bits]:
+        """Return `bits[shot, column]` of each circuit."""
+        return np.split(self.bits, np.cumsum(self._shots_of_each())[:-1])
+
+    def with_shots(self, circuits: Integers, bits: Sequence[Bits]) -> "Samples":
+        """Return some of these circuits, with the shots that are given for them.
+
+        Args:
+            circuits: Their rows in `steps`.
+            bits: `bits[shot, column]` of each.
+        """
+        shots = np.array([len(each) for each in bits])
+        return Samples(
+            steps=self.steps[circuits],
+            bits=np.concatenate(bits),
+            wiring=self.wiring.select(circuits),
+            faults=self.faults and self.faults.select(circuits),
+            shots=None if (shots == shots[0]).all() else shots,
+        )
 
     def with_inputs(self, inputs: Bits | None) -> "Samples":
         """Write each circuit's prepared input into the columns that no measurement fills.
@@ -129,7 +156,7 @@ class Samples:
         if inputs is None:
             return self
         bits = self.bits.copy()
-        bits[:, : inputs.shape[1]] = np.repeat(inputs, len(bits) // len(inputs), axis=0)
+        bits[:, : inputs.shape[1]] = np.repeat(inputs, self._shots_of_each(), axis=0)
         return replace(self, bits=bits)
 
     def batch(self, condition: GridPoint, first_number: int = 0) -> Batch:
@@ -141,7 +168,7 @@ class Samples:
         """
         point = condition.point
         circuits = len(self.steps)
-        shots = np.full(circuits, len(self.bits) // circuits)
+        shots = self._shots_of_each()
         bits = self.wiring.to_record(self.bits, np.repeat(np.arange(circuits), shots))
         return Batch(
             trajectories=Trajectories(

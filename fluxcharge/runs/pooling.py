@@ -207,6 +207,11 @@ def _merged_backend(stores: list[Store]) -> BackendInfo:
     first = stores[0].manifest
     infos = [store.manifest.backend for store in stores]
     caveats = [caveat for info in infos for caveat in info.caveats]
+    for store in stores:
+        seed = store.manifest.experiment.seed
+        caveats += [
+            f"In the run with seed {seed}: {text}" for text in store.manifest.inbox_warnings
+        ]
     users_simulator = first.backend.simulated and first.experiment.backend.startswith(OWN)
     has_noise = first.placements or first.deviations
     if users_simulator and has_noise and not all(info.identity for info in infos):

@@ -9,6 +9,7 @@ from fluxcharge.analysis.pipeline import Analyst
 from fluxcharge.analysis.results.flip_rate import flip_rate
 from fluxcharge.analysis.results.point import PointResult
 from fluxcharge.analysis.results.result import Result
+from fluxcharge.analysis.wording.deliveries import listed
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.runs.point_options import OptionsByPoint
 from fluxcharge.runs.storage.job import Job, JobState
@@ -122,6 +123,12 @@ def device_warnings(manifest: Manifest) -> Iterator[str]:
     noted = [job for job in manifest.jobs if job.note and job.state != JobState.REPLACED]
     yield from dict.fromkeys(job.complaint for job in noted)
     yield from manifest.backend.caveats
+    yield from manifest.inbox_warnings
+    if lost := [entry.file for entry in (*manifest.lost.values(), *manifest.lost_suites.values())]:
+        yield (
+            f"Damaged or missing, and so left out: {listed(lost)}. Restore any such file from a "
+            "copy and resume, and it counts again."
+        )
     if manifest.pilot and not manifest.pilot.passed:
         yield str(manifest.pilot)
     yield from _timing_warnings(manifest.jobs)

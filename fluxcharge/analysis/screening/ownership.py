@@ -8,23 +8,24 @@ shot's agreement with a circuit is the least-squares amplitude of those means in
 Its mean is 1 for the circuit's own noiseless shots, less under noise, and 0 for coin flips.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from fluxcharge.analysis.denoising.learning.checks import find_checks, noiseless_means
+from fluxcharge.analysis.denoising.learning.checks import (
+    CHARGES,
+    LARGEST_SIZE,
+    find_checks,
+    noiseless_means,
+)
 from fluxcharge.experiments.task import Samples
 from fluxcharge.model.parameters import Parameters
 from fluxcharge.model.schedule import measured_codes
 from fluxcharge.model.wiring import NONE
 from fluxcharge.support.arrays import Bits, Floats
 
-_SHOTS_SEEN = 64
-MARGIN = 0.25  # by which another circuit must agree better, beside standing clear of chance
-_LEAST_AGREEMENT = 0.5  # of that other circuit: nearer to its own shots than to coin flips
-_STANDARD_ERRORS = 4.5  # a normal variable exceeds this 3 times in a million
-_LEAST_VARIANCE = 0.1  # is added, since a few shots can be all alike by chance
+_MOST_CHECKS = 256  # of a circuit: more would add time, and little certainty
+_WEAKEST = 0.3  # a check with a smaller noiseless mean adds mostly noise
 
 
 class Signature(NamedTuple):
@@ -34,15 +35,24 @@ class Signature(NamedTuple):
     means: Floats
 
     @classmethod
-    def of(cls, layout: Samples, row: int, point: Parameters) -> Self:
-        """Return that of a circuit of a layout, whose one blank shot holds any prepared input."""
+    def of(cls, layout: Samples, row: int, point: Parameters) -> Self | None:
+        """Return that of a circuit of a layout, if it has any check that is worth making."""
         size = point.size
+        if size > LARGEST_SIZE:
+            return None
         steps = layout.steps[row]
-        blank_shot = layout.bits[row]
+        blank_shot = layout.bits[row]  # it holds any prepared input
         prepared = layout.wiring.qubits[row] == NONE
         inputs = blank_shot[: size if prepared[0] else 0].copy()
         checks = find_checks(size, measured_codes(steps[None])[0])
+        if not prepared[0]:  # every circuit then has the same checks of the charge
+            checks = checks[CHARGES:]
+        checks = checks[:: 1 + len(checks) // _MOST_CHECKS].copy()
         means = noiseless_means(checks, steps, size, point.beta, point.coupling, inputs)
+        useful = np.abs(means) > _WEAKEST
+        if not useful.any():
+            return None
+        checks, means = checks[useful], means[useful]
 
         # The checks are on the bits of a record. Without a reset, such a bit is the XOR of two
         # raw readings, so the earlier one joins the check.
@@ -56,30 +66,16 @@ class Signature(NamedTuple):
         signs = 1 - 2 * (checks.astype(int) @ known_bits % 2)
         return cls(columns & ~prepared, means * signs)
 
+    @property
+    def strength(self) -> float:
+        """sqrt(sum_c m_c^2). The agreement of a shot of coin flips scatters by its inverse."""
+        return float(np.linalg.norm(self.means))
 
-class Signatures:
-    """The signatures of several circuits of one width, stacked to be tried at once."""
+    def parities(self, bits: Bits) -> Floats:
+        """Return s_c of `bits[..., column]`, as `[..., check]`."""
+        ones = bits.astype(np.float32) @ self.columns.T.astype(np.float32)
+        return 1.0 - 2.0 * (ones.astype(np.int32) & 1)
 
-    def __init__(self, each: Sequence[Signature]) -> None:
-        means = [signature.means for signature in each]
-        self._columns = np.concatenate([signature.columns for signature in each], dtype=np.float32)
-        self._weights = np.concatenate([m / (m @ m + 1e-9) for m in means])
-        self._starts = np.cumsum([0, *map(len, means[:-1])])
-
-    def agreement(self, bits: Bits) -> Floats:
-        """Return the agreement a, as `[circuit, shot]`, for some evenly spaced shots."""
-        shots = np.linspace(0, len(bits) - 1, min(len(bits), _SHOTS_SEEN)).astype(int)
-        parities = self._columns @ bits[shots].T.astype(np.float32) % 2
-        signs = 1 - 2 * parities
-        return np.add.reduceat(self._weights[:, None] * signs, self._starts)
-
-
-def clearly_better(other: Floats, own: Floats) -> bool:
-    """Tell whether shots agree better with another reading of them than chance would allow.
-
-    This is a paired z-test on each shot's gain in agreement, which must also be large.
-    """
-    gain = other - own
-    stderr = ((gain.var() + _LEAST_VARIANCE) / len(gain)) ** 0.5
-    needed = max(MARGIN, _STANDARD_ERRORS * stderr)
-    return bool(other.mean() > _LEAST_AGREEMENT and gain.mean() > needed)
+    def agreement(self, parities: Floats) -> Floats:
+        """Return a of each shot, from its parities."""
+        return parities @ (self.means / (self.means @ self.means))

@@ -46,7 +46,13 @@ def suite_of(manifest: Manifest, key: str, source: object) -> Suite:
 
 def add_results(store: Store, key: str, results: Results) -> None:
     """Store a suite's raw shots, for the manifest that `save` will write."""
-    store.manifest.suites[key] = store.put(f"calibration/{key}.npz", encode_results(results))
+    manifest = store.manifest
+    lost = manifest.lost_suites.pop(key, None)
+    before = manifest.suites.get(key) or lost
+    entry = manifest.suites[key] = store.put(f"calibration/{key}.npz", encode_results(results))
+    if before and before.sha256 != entry.sha256:  # what was worked out from it no longer holds
+        index = int(key.rpartition("-")[2])
+        manifest.calibrations = [old for old in manifest.calibrations if old.noise_index != index]
 
 
 def write_calibrations(store: Store) -> None:

@@ -1,6 +1,8 @@
 """How a manifest refers to a run's files and circuits."""
 
-from typing import Annotated, Self
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, Field
 
@@ -31,6 +33,18 @@ class Span(BaseModel):
         """The numbers of the circuits."""
         return range(self.first, self.first + self.count)
 
+    def within(self, spans: Sequence["Span"]) -> list[range]:
+        """Return the stretches of its circuits that lie in some spans, which are in order.
+
+        >>> gaps = [Span(point=0, first=0, count=3), Span(point=0, first=5, count=9)]
+        >>> Span(point=0, first=2, count=4).within(gaps)
+        [range(2, 3), range(5, 6)]
+        """
+        start, stop = self.first, self.circuits.stop
+        first = bisect_right(spans, (self.point, start), key=lambda s: (s.point, s.circuits.stop))
+        last = bisect_left(spans, (self.point, stop), key=lambda s: (s.point, s.first))
+        return [range(max(start, s.first), min(stop, s.circuits.stop)) for s in spans[first:last]]
+
 
 class Part(Span, StoredFile):
     """A shot file. Its seed differs from the experiment's only in a merged run."""
@@ -50,6 +64,32 @@ class Part(Span, StoredFile):
             seed=task.experiment.seed or 0,
             faults=faults,
         )
+
+
+class Handout(StoredFile):
+    """How to read the counts of some circuits of the outbox.
+
+    `tag` ends the names of their files, and tells the run. Release 0.2.0 gave none.
+    """
+
+    tag: Annotated[str, Field(pattern=r"^\w*$")] = ""
+
+
+class Layout(Part, Handout):
+    """A shot file with one blank shot for each circuit, which holds any prepared input."""
+
+
+class KnownAnswer(BaseModel):
+    """The circuit of the outbox that tells the order of the bits.
+
+    Attributes:
+        answer: What it reads, with the first bit on the left, and "-" for an unwritten bit.
+        state: How it last came back.
+    """
+
+    tag: Annotated[str, Field(pattern=r"^\w+$")]
+    answer: Annotated[str, Field(pattern=r"^-*[01]+$")]
+    state: Literal["awaited", "right", "wrong"] = "awaited"
 
 
 class CalibrationFile(StoredFile):

@@ -16,7 +16,15 @@ from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.model.placement import Placement
 from fluxcharge.noise.bound import Deviations
-from fluxcharge.runs.storage.entries import CalibrationFile, Part, Span, StoredFile
+from fluxcharge.runs.storage.entries import (
+    CalibrationFile,
+    Handout,
+    KnownAnswer,
+    Layout,
+    Part,
+    Span,
+    StoredFile,
+)
 from fluxcharge.runs.storage.job import Job
 from fluxcharge.support.settings import explain
 
@@ -77,9 +85,13 @@ class Manifest(BaseModel):
         placements: By size. `deviations` and `stops` are by the index of a point.
         outbox: For the backend "files", how to read the circuits that were handed out.
             `outbox_suites` is the same for the calibration circuits.
+        inbox_warnings: What speaks against the shots that were stored from the inbox.
         suites: The raw shots of each calibration suite, or None until they are measured.
         stops: The circuits at which a point reached its precision.
         sources: The manifests of the runs that this one was merged from.
+        lost: The shot files that are damaged or missing, by name, while their circuits have no
+            other shots. `lost_suites` is the same for calibration suites, by key.
+        replaced: The files that held shots before those were corrected. They are not analysed.
     """
 
     format: int = FORMAT
@@ -92,13 +104,18 @@ class Manifest(BaseModel):
     deviations: dict[int, Deviations] = {}
     jobs: list[Job] = []
     pilot: PilotResult | None = None
-    outbox: list[Part] = []
-    outbox_suites: dict[str, StoredFile] = {}
+    outbox: list[Layout] = []
+    outbox_suites: dict[str, Handout] = {}
+    known_answer: KnownAnswer | None = None
+    inbox_warnings: list[str] = []
     suites: dict[str, StoredFile | None] = {}
     calibrations: list[CalibrationFile] = []
     stops: dict[int, int] = {}
     sources: list[StoredFile] = []
     parts: list[Part] = []
+    lost: dict[str, Part] = {}
+    lost_suites: dict[str, StoredFile] = {}
+    replaced: list[StoredFile] = []
 
     @classmethod
     def parse(cls, text: str, where: str) -> Self:
@@ -126,7 +143,8 @@ class Manifest(BaseModel):
             manifest = cls.model_validate(content)
         except ValidationError as error:
             raise damaged(explain(error, cls)) from None
-        if any(part.point >= len(manifest.experiment.conditions) for part in manifest.parts):
+        spans = (*manifest.parts, *manifest.lost.values(), *manifest.outbox)
+        if any(span.point >= len(manifest.experiment.conditions) for span in spans):
             raise damaged("a shot file belongs to no point of the experiment.")
         if manifest.overlap():
             raise damaged("it lists some circuits twice.")
@@ -139,7 +157,7 @@ class Manifest(BaseModel):
 
     def claimed_circuits(self) -> int:
         """Return the most circuits of a point that are stored, handed out or in an open job."""
-        spans: list[Span] = [*self.parts, *self.outbox]
+        spans: list[Span] = [*self.parts, *self.lost.values(), *self.outbox]
         for job in self.jobs:
             if job.open:
                 spans += job.spans
@@ -155,6 +173,13 @@ class Manifest(BaseModel):
             if (one.point, one.seed) == (two.point, two.seed) and two.first < one.circuits.stop:
                 return two
         return None
+
+    def still_lost(self) -> dict[str, Part]:
+        """Return those of the lost shot files that have a circuit with no other shots."""
+        if not self.lost:
+            return {}
+        gaps = self.missing()
+        return {name: part for name, part in self.lost.items() if part.within(gaps)}
 
     def holds(self, span: Span) -> bool:
         """Tell whether a job's span has its shot file."""

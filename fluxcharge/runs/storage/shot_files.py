@@ -30,6 +30,8 @@ def encode_samples(samples: Samples) -> bytes:
     bits = np.packbits(samples.bits, axis=1, bitorder="little")
     arrays: dict[str, Any] = {"steps": samples.steps, "bits": bits}
     arrays |= {"qubits": qubits, "previous": previous, "flips": flips}
+    if samples.shots is not None:
+        arrays["shots"] = samples.shots
     if faults := samples.faults:
         arrays |= _program_arrays(faults)
     (np.savez_compressed if len(qubits) > 1 or faults else np.savez)(content, **arrays)
@@ -44,7 +46,7 @@ def decode_samples(content: bytes, *, faults: bool = True) -> Samples:
         wiring = (np.broadcast_to(arrays[name], shape) for name in ("qubits", "previous", "flips"))
         bits = np.unpackbits(arrays["bits"], axis=1, count=shape[1], bitorder="little")
         listed = _read_program(arrays) if faults and "fault_rows" in arrays else None
-        return Samples(steps, bits, Wiring(*wiring), listed)
+        return Samples(steps, bits, Wiring(*wiring), listed, arrays.get("shots"))
 
 
 def _program_arrays(program: Program) -> dict[str, Any]:

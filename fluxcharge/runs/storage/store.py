@@ -9,6 +9,8 @@ from itertools import count
 from pathlib import Path
 from typing import Self
 
+import numpy as np
+
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.task import Samples, Task
 from fluxcharge.model.records import Batch
@@ -78,6 +80,7 @@ class Store:
     def save(self) -> None:
         """Write the manifest, in today's format."""
         self.manifest.format = FORMAT
+        self.manifest.lost = self.manifest.still_lost()
         write_whole(self.path / MANIFEST, self.manifest.model_dump_json(indent=1) + "\n")
 
     def put(self, name: str, content: bytes) -> StoredFile:
@@ -99,30 +102,84 @@ class Store:
             raise InputError(f"{path} is damaged: its checksum is not the manifest's. {advice}")
         return content
 
+    def is_sound(self, entry: StoredFile) -> bool:
+        """Tell whether a file is there, with the contents that the manifest says."""
+        try:
+            self.get(entry)
+        except InputError:
+            return False
+        return True
+
     def add(self, task: Task, samples: Samples) -> None:
         """Write a task's shot file, and list it in the manifest that `save` will write."""
-        name = circuit_name(task.index, task.circuits.start)
-        entry = self.put(f"shots/{name}.npz", encode_samples(samples))
-        self.manifest.parts.append(Part.of(entry, task, faults=bool(samples.faults)))
+        self.manifest.parts.append(self._put_shots(task, samples))
 
-    def drop_damaged(self) -> list[str]:
-        """Strike missing or changed files from the manifest, so that they are made again."""
+    def correct(self, part: Part, samples: Samples) -> Part:
+        """Write other shots for the circuits of a part. Return the entry to list in its place."""
+        self.set_aside(part)
+        task = Task(self.manifest.experiment, part.point, part.circuits)
+        return self._put_shots(task, samples, beside=part)
+
+    def set_aside(self, entry: StoredFile) -> None:
+        """Keep a copy of a file whose shots are about to be replaced."""
+        name = f"replaced/{Path(entry.file).stem}-{entry.sha256[:8]}.npz"
+        self.manifest.replaced.append(self.put(name, self.get(entry)))
+
+    def _put_shots(self, task: Task, samples: Samples, beside: Part | None = None) -> Part:
+        """Never write over other shots that are listed, or that are lost and may come back."""
+        content = encode_samples(samples)
+        digest = hashlib.sha256(content).hexdigest()
+        stem = f"shots/{circuit_name(task.index, task.circuits.start)}"
+        name = f"{stem}.npz"
+        holder = beside if beside and beside.file == name else self.manifest.lost.get(name)
+        if holder and holder.sha256 != digest:
+            name = f"{stem}-{digest[:8]}.npz"
+        return Part.of(self.put(name, content), task, faults=bool(samples.faults))
+
+    def review_files(self) -> list[str]:
+        """Take back the lost files that have returned, and return those that are newly lost.
+
+        A lost file no longer counts, so its shots are made again if they can be.
+        """
         manifest = self.manifest
-        dropped = []
+        entries = (*manifest.parts, *filter(None, manifest.suites.values()), *manifest.calibrations)
+        harmed = dict.fromkeys(entry.file for entry in entries if not self.is_sound(entry))
+        manifest.lost |= {part.file: part for part in manifest.parts if part.file in harmed}
+        manifest.parts = [part for part in manifest.parts if part.file not in harmed]
+        manifest.calibrations = [each for each in manifest.calibrations if each.file not in harmed]
+        for key, entry in manifest.suites.items():
+            if entry and entry.file in harmed:
+                manifest.lost_suites[key] = entry
+                manifest.suites[key] = None
+        self._take_back()
+        return list(harmed)
 
-        def sound(entry: StoredFile) -> bool:
-            try:
-                self.get(entry)
-            except InputError:
-                dropped.append(entry.file)
-            return entry.file not in dropped
+    def _take_back(self) -> None:
+        manifest = self.manifest
+        for key, entry in list(manifest.lost_suites.items()):
+            if self.is_sound(entry):
+                manifest.suites[key] = manifest.lost_suites.pop(key)
+        gaps = manifest.missing()
+        taken: set[tuple[int, int]] = set()
+        for part in filter(self.is_sound, list(manifest.lost.values())):
+            places = {(part.point, number) for number in part.circuits}
+            if places & taken:  # two lost files can hold the same circuit
+                gaps = manifest.missing()
+            taken |= places
+            wanted = part.within(gaps)
+            if wanted == [part.circuits]:
+                manifest.parts.append(part)
+            else:  # some of its circuits were measured again while it was away
+                self._add_stretches(part, wanted)
+            del manifest.lost[part.file]
 
-        manifest.parts = list(filter(sound, manifest.parts))
-        manifest.suites = {
-            key: entry if entry and sound(entry) else None for key, entry in manifest.suites.items()
-        }
-        manifest.calibrations = list(filter(sound, manifest.calibrations))
-        return dropped
+    def _add_stretches(self, part: Part, stretches: list[range]) -> None:
+        samples = decode_samples(self.get(part))
+        bits = samples.bits_by_circuit()
+        for circuits in stretches:
+            rows = np.array(circuits) - part.first
+            task = Task(self.manifest.experiment, part.point, circuits)
+            self.add(task, samples.with_shots(rows, [bits[row] for row in rows]))
 
     def batches(self, parts: list[Part] | None = None, *, faults: bool = False) -> Iterator[Batch]:
         """Yield the records, point after point, one shot file at a time.
