@@ -62,8 +62,9 @@ def _in_denoising() -> Iterator[dict[str, str]]:
     groups, circuits = gather(chunk).totals.groups, list(chunk.circuits())
     for name in ("gaussian", "beam of 8"):
         start, variances = time.process_time(), []
-        for circuit in circuits:
-            beam = BeamDecoder(lambda _, c=circuit: c.faults, circuit.previous[None], 8)
+        for row, circuit in enumerate(circuits):
+            wiring, recipe = batch.wired.select([row]), task.experiment.recipe(task.point)
+            beam = BeamDecoder(wiring=wiring, recipe=recipe, stored=circuit.faults, width=8)
             decoder = fluxcharge.GaussianDecoder() if name == "gaussian" else beam
             about = groups, np.ones(len(groups)), decoder, Effort(True, 1000, 1.0)
             reseeded = (circuit._replace(seed=seed) for seed in range(12))

@@ -22,10 +22,12 @@ class FaultLaw(NamedTuple):
 
     Attributes:
         cumulative: The running sum of their rates, and `columns` the place of each one's group.
+        guide: For each of some equal slices of that sum, its first fault. It spares a search.
         starts: For each spell, where in `strikes` it begins.
     """
 
     cumulative: Floats
+    guide: Integers
     columns: Integers
     masks: Words
     strikes: Strikes
@@ -41,8 +43,11 @@ def fault_law(circuit: CircuitShots, groups: Integers, scales: Floats) -> FaultL
     kinds, starts = np.nonzero(spells.qubit[:, None] == spells.strikes.start_qubit)
     own_groups = np.concatenate((circuit.faults.groups()[rows], spells.groups[kinds]))
     columns = np.searchsorted(groups, own_groups)
+    cumulative = np.cumsum(np.concatenate((rates, spells.rate[kinds])) * scales[columns])
+    slices = np.linspace(0, cumulative.max(initial=0), len(cumulative), endpoint=False)
     return FaultLaw(
-        cumulative=np.cumsum(np.concatenate((rates, spells.rate[kinds])) * scales[columns]),
+        cumulative=cumulative,
+        guide=np.searchsorted(cumulative[:-1], slices),
         columns=columns,
         masks=masks,
         strikes=spells.strikes,
@@ -60,16 +65,24 @@ def signs(decoder: Decoder, circuit: Trajectories, outcomes: Bits) -> Integers:
 
 
 @helper
-def add_fault(flips: Words, law: FaultLaw, seed: int, at: int) -> tuple[int, int]:
-    """Add one random fault to a mask. Return which it was, and the next random position."""
-    pick = np.searchsorted(law.cumulative[:-1], uniform(seed, at) * law.cumulative[-1])
-    spell = pick - len(law.masks)
-    if spell < 0:
-        for word in range(len(flips)):
-            flips[word] ^= law.masks[pick, word]
-        return pick, at + 1
-    start, lifetime, scrambles = law.starts[spell], law.lifetimes[spell], law.scrambles[spell]
-    return pick, add_spell(flips, law.strikes, start, lifetime, scrambles, seed, at + 1)
+def draw_faults(flips: Words, law: FaultLaw, count: int, seed: int, at: int) -> tuple[int, int]:
+    """Add some random faults to a mask. Return the last one, and the next random position."""
+    cumulative, guide, masks = law.cumulative, law.guide, law.masks
+    pick = 0
+    for _ in range(count):
+        luck = uniform(seed, at)
+        at += 1
+        pick = guide[int(luck * len(guide))]
+        while cumulative[pick] < luck * cumulative[-1]:
+            pick += 1
+        if pick < len(masks):
+            for word in range(len(flips)):
+                flips[word] ^= masks[pick, word]
+        else:
+            spell = pick - len(masks)
+            start, lifetime = law.starts[spell], law.lifetimes[spell]
+            at = add_spell(flips, law.strikes, start, lifetime, law.scrambles[spell], seed, at)
+    return pick, at
 
 
 @helper
@@ -95,6 +108,5 @@ def add_faults(
     flips, at = np.empty(law.masks.shape[1], np.uint64), 0
     for shot, count in enumerate(counts):
         flips[:] = 0
-        for _ in range(count):
-            at = add_fault(flips, law, seed, at)[1]
+        _, at = draw_faults(flips, law, count, seed, at)
         chi[shot] *= apply_mask(flips, size, outcomes[shot])

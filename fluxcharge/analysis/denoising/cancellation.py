@@ -20,7 +20,7 @@ import numpy as np
 from scipy.special import comb, factorial, pdtrc
 
 from fluxcharge.analysis.decoders.interface import Decoder
-from fluxcharge.analysis.denoising.added_faults import FaultLaw, add_fault, apply_mask, signs
+from fluxcharge.analysis.denoising.added_faults import FaultLaw, apply_mask, draw_faults, signs
 from fluxcharge.model.records import Trajectories
 from fluxcharge.support.arrays import Bits, Floats, Integers
 from fluxcharge.support.jit import count_bits, kernel, wide
@@ -134,7 +134,7 @@ def _corners(
         for _ in range(order):
             mask[:] = 0
             flips[:] = 0
-            picks[drawn], at = add_fault(mask, law, seed, at)
+            picks[drawn], at = draw_faults(mask, law, 1, seed, at)
             drawn += 1
             sign = apply_mask(mask, size, flips)
             for earlier in range(first - 1, row):
