@@ -18,7 +18,6 @@ from tests.runs.exchange import wrong_deliveries as wrong
 from tests.runs.exchange.quick_machine import answers, deliver
 
 _FILES = (100, 1000)
-_SEEDS = range(6)
 _RING: dict[str, Any] = {"backend": "files", "size": 4, "sweeps": 3, "order": "shuffled"}
 
 
@@ -59,9 +58,11 @@ def growth(folder: Path) -> Table:
     return Table.of("CPU seconds to read an inbox, at L = 4, T = 3 and 100 shots", rows)
 
 
-def _pairs_of_runs(folder: Path, circuits: int) -> Iterator[tuple[int, Path, Path, int]]:
+def _pairs_of_runs(
+    folder: Path, circuits: int, seeds: int
+) -> Iterator[tuple[int, Path, Path, int]]:
     """Yield a seed, its run, a run with another seed, and the number of unwritten bits."""
-    for seed, inputs in product(_SEEDS, ("drawn", "measured")):
+    for seed, inputs in product(range(seeds), ("drawn", "measured")):
         settings = _RING | {"inputs": inputs, "twirl": seed % 2 == 0, "reset_free": seed % 3 == 0}
         settings |= {"circuits": circuits, "shots": 50}
         settings |= {"calibration": "readout", "calibration_shots": 50}
@@ -75,7 +76,7 @@ def false_alarms(folder: Path) -> Table:
     """Deliver right files, and count the deliveries with any refusal or doubt."""
     errors, shot_counts = (0.003, 0.01, 0.02, 0.03), (1, 4, 10, 50)
     alarms, tries = Counter[tuple[float, int]](), Counter[tuple[float, int]]()
-    for (seed, run, _, _), error in product(_pairs_of_runs(folder, 25), errors):
+    for (seed, run, _, _), error in product(_pairs_of_runs(folder, circuits=25, seeds=6), errors):
         rng = np.random.default_rng(seed)
         right = answers(run, seed, **wrong.noise_of(error, rng))
         for shots in shot_counts:
@@ -95,7 +96,8 @@ def false_alarms(folder: Path) -> Table:
 def misses(folder: Path) -> Table:
     """Deliver wrong files, and count the deliveries that were stored with no warning."""
     missed, tries = Counter[tuple[str, str]](), 0
-    for (seed, run, other, unwritten), error in product(_pairs_of_runs(folder, 8), (0.003, 0.02)):
+    runs = _pairs_of_runs(folder, circuits=8, seeds=12)
+    for (seed, run, other, unwritten), error in product(runs, (0.003, 0.02)):
         rng = np.random.default_rng(seed)
         machine = wrong.noise_of(error, rng)
         right, foreign = answers(run, seed, **machine), answers(other, seed + 1000, **machine)
