@@ -67,7 +67,10 @@ class IonTrap:
         """Read a file line by line, since Qiskit's parser takes over a second for each.
 
         An ancilla is reset before it is used again, so one simulated qubit plays them all.
+        That does not hold in a circuit that only reads qubits, such as the known answer.
         """
+        if "rzz(" not in text:
+            size = int(re.search(r"qubit\[(\d+)", text)[1]) - 1
         circuit = QuantumCircuit(size + 1, int(re.search(r"\nbit\[(\d+)", text)[1]))
         now, last_used, ancilla = 0.0, {}, None
         for line in text.splitlines():
