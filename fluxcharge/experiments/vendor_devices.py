@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.device_figures import DEAD, Figure, Place
-from fluxcharge.experiments.gate_names import is_known
+from fluxcharge.experiments.gate_names import FIXED_RZZ, is_known
 from fluxcharge.support.quantities import seconds
 
 _EVERYWHERE: Place = ()
@@ -149,7 +149,7 @@ def from_qiskit(device: Any) -> dict[str, Any]:
     sheet.qubits = min(target.num_qubits or 0, _WIDEST) or None
     for name in target.operation_names:
         if name == "measure" or is_known(name.lower()):
-            sheet.instructions[name.lower()] = {
+            sheet.instructions[_listed_name(target, name)] = {
                 place or _EVERYWHERE: _Reported(each.error, each.duration) if each else _Reported()
                 for place, each in target[name].items()
             }
@@ -169,6 +169,12 @@ def from_qiskit(device: Any) -> dict[str, Any]:
     if properties:
         sheet.tilts = _tilts(properties.to_dict())
     return sheet.settings()
+
+
+def _listed_name(target: Any, name: str) -> str:
+    if name == "rzz" and target.operation_from_name(name).params == [math.pi / 2]:
+        return FIXED_RZZ
+    return name.lower()
 
 
 def ibm_part(content: object) -> str | None:

@@ -1,6 +1,7 @@
 """A device file, and whatever stands in for one, is read rightly or refused by name."""
 
 import json
+import math
 import shutil
 import tomllib
 from pathlib import Path
@@ -8,12 +9,13 @@ from pathlib import Path
 import pytest
 import qiskit_ibm_runtime
 import tomli_w
+from qiskit.circuit.library import RZZGate
 
 from fluxcharge import DeviceFile, Experiment, InputError
 from fluxcharge.backends.simulators.device_model import stored_backend
 from fluxcharge.circuits.described import described_device
 from fluxcharge.circuits.device import Device
-from tests.devices import ion_target
+from tests.devices import ion_target, target_of
 
 IBM = Path(qiskit_ibm_runtime.__file__).parent / "fake_provider/backends/guadalupe"
 CONFIGURATION, PROPERTIES = IBM / "conf_guadalupe.json", IBM / "props_guadalupe.json"
@@ -143,6 +145,13 @@ def test_what_is_out_of_order_on_a_backend_stays_so():
     device, expected = _device(backend), Device.of(backend, "kingston")
     assert device.healthy == expected.healthy != list(range(156))
     assert device.couplers == expected.couplers
+
+
+def test_a_target_whose_rzz_has_one_angle_keeps_to_it():
+    target = target_of(5, [(0, 1), (1, 2), (2, 3), (3, 4)], pairs=())
+    target.add_instruction(RZZGate(math.pi / 2), dict.fromkeys([(0, 1), (1, 2), (2, 3), (3, 4)]))
+    device = _device(target)
+    assert (device.gates(2), device.fractional) == (["rzz"], None)
 
 
 def test_a_target_whose_pairs_are_all_coupled_needs_no_coupling_map():

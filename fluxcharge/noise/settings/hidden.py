@@ -38,7 +38,7 @@ def names_preset(given: object, folder: Path) -> bool:
 
 @with_described_fields
 class HiddenNoise(Settings):
-    """Noise that `fake:NAME` and `native:NAME` simulate, but do not report.
+    """Noise that a device model, such as `fake:NAME`, simulates but does not report.
 
     The compiler and the analysis never see it, just as they would not on a real device.
     `preset="heron"` sets the other keys to the scale of real devices, unless they are given.
