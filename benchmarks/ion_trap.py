@@ -22,8 +22,8 @@ from fluxcharge.support.tables import Table
 from tests.ion_trap import IonTrap
 
 EXAMPLE = tomllib.loads((ROOT / "fluxcharge/examples/ion-trap.toml").read_text())["device"]
-SIZE = 6
-RUN = {"size": SIZE, "sweeps": 4, "order": "shuffled", "circuits": 100, "shots": 40, "seed": 3}
+IONS = 8  # each one more doubles the time on Aer
+RUN = {"size": 6, "sweeps": 4, "order": "shuffled", "circuits": 100, "shots": 40, "seed": 3}
 RING: dict[str, Any] = {"size": 12, "sweeps": 6, "order": "shuffled", "p_x": 0.25, "seed": 1}
 RING |= {"circuits": 40, "shots": 1500}
 _HERONS_ORDER = "steps ordered as for a Heron"
@@ -36,14 +36,14 @@ def tables() -> Iterator[Table]:
 
 def _on_aer() -> Table:
     trap = IonTrap()
-    plain = {"qubits": EXAMPLE["qubits"], "gates": EXAMPLE["gates"]}
-    files = {"none": plain, "too good": EXAMPLE, "true": plain | trap.data_sheet()}
+    plain = {"qubits": IONS, "gates": EXAMPLE["gates"]}
+    files = {"none": plain, "too good": EXAMPLE | plain, "true": plain | trap.data_sheet()}
     rows = []
     for seed, (rates, device) in enumerate(files.items()):
         settings: dict[str, Any] = {**RUN, "backend": "files", "device": device}
         with tempfile.TemporaryDirectory() as folder:
             fluxcharge.run(**settings, out=folder)
-            trap.answer(folder, SIZE, seed)
+            trap.answer(folder, seed)
             result = fluxcharge.resume(folder, denoise=True, denoise_seconds=3).result
         for point, planned in zip(result.points, fluxcharge.plan(**settings).points, strict=True):
             assert point.denoised

@@ -33,8 +33,8 @@ class IonTrap:
         times = {key: self.durations[name] for key, name in keys.items()} | {"t2": self.t2}
         return {"errors": errors, "times": times, "parallel_operations": 1}
 
-    def answer(self, run, size, seed):
-        """Run every file of a run's outbox. The ring must be on the first `size` ions."""
+    def answer(self, run, seed):
+        """Run every file of a run's outbox."""
         simulator = AerSimulator(
             noise_model=self._model(),
             method="statevector",
@@ -46,7 +46,7 @@ class IonTrap:
             text = file.read_text()
             shots = int(re.search(r"Take (\d+) shots", text)[1])
             job = simulator.run(
-                self._circuit(text, size), shots=shots, seed_simulator=int(rng.integers(2**62))
+                self._circuit(text), shots=shots, seed_simulator=int(rng.integers(2**62))
             )
             Path(run, "inbox", f"{file.stem}.json").write_text(
                 json.dumps(job.result().get_counts())
@@ -63,39 +63,28 @@ class IonTrap:
         model.add_all_qubit_readout_error(noise.ReadoutError([[1 - up, up], [down, 1 - down]]))
         return model
 
-    def _circuit(self, text, size):
-        """Read a file line by line, since Qiskit's parser takes over a second for each.
-
-        An ancilla is reset before it is used again, so one simulated qubit plays them all.
-        That does not hold in a circuit that only reads qubits, such as the known answer.
-        """
-        if "rzz(" not in text:
-            size = int(re.search(r"qubit\[(\d+)", text)[1]) - 1
-        circuit = QuantumCircuit(size + 1, int(re.search(r"\nbit\[(\d+)", text)[1]))
-        now, last_used, ancilla = 0.0, {}, None
+    def _circuit(self, text):
+        """Read a file line by line, since Qiskit's parser takes over a second for each."""
+        widths = (int(re.search(rf"\n{kind}\[(\d+)", text)[1]) for kind in ("qubit", "bit"))
+        circuit = QuantumCircuit(*widths)
+        now, last_used = 0.0, {}
         for line in text.splitlines():
             ions = [int(ion) for ion in re.findall(r"\bq\[(\d+)\]", line)]
             if not ions:
                 continue
             name = "measure" if "measure" in line else re.match(r"\w+", line)[0]
-            qubits = [min(ion, size) for ion in ions]
-            if max(ions) >= size and max(ions) != ancilla:
-                ancilla = max(ions)
-                circuit.reset(size)
-            for ion, qubit in zip(ions, qubits, strict=True):
+            for ion in ions:
                 if name != "rz" and (waited := now - last_used.get(ion, now)) > 1e-9:
-                    circuit.append(
-                        _flip("Z", -math.expm1(-round(waited, 9) / self.t2) / 2), [qubit]
-                    )
+                    circuit.append(_flip("Z", -math.expm1(-round(waited, 9) / self.t2) / 2), [ion])
 
             if name == "measure":
-                circuit.measure(qubits[0], int(re.match(r"bits\[(\d+)\]", line)[1]))
+                circuit.measure(ions[0], int(re.match(r"bits\[(\d+)\]", line)[1]))
             elif name == "reset":
-                circuit.reset(qubits[0])
-                circuit.append(_flip("X", self.reset), qubits)
+                circuit.reset(ions[0])
+                circuit.append(_flip("X", self.reset), ions)
             else:
                 angles = re.search(r"\((.*)\)", line)[1].split(",")
-                getattr(circuit, name)(*map(float, angles), *qubits)
+                getattr(circuit, name)(*map(float, angles), *ions)
             now += self.durations[name]
             if name != "rz":
                 last_used.update(dict.fromkeys(ions, now))

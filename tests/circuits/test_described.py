@@ -173,7 +173,7 @@ def test_an_ion_trap_that_we_did_not_build_is_denoised_from_its_circuits(has_rat
     device = {"qubits": 6, "gates": TRAP["gates"]} | (trap.data_sheet() if has_rates else {})
     settings = SMALL | {"backend": "files", "device": device, "sweeps": 3, "circuits": 60}
     fluxcharge.run(**settings, shots=60, out="run")
-    trap.answer("run", size=4, seed=1)
+    trap.answer("run", seed=1)
     result = fluxcharge.resume("run", denoise=True, denoise_seconds=1).result
     (point,) = result.points
     noiseless = point.ideal.response.value
