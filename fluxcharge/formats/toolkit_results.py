@@ -67,8 +67,8 @@ def _tally(content: Any, written: Mask) -> Tally:
         case {"cirq_type": "ResultDict" | "Result"}:
             records = content.get("records") or content["measurements"]
             return _joined(records, written)
-        case {"cirq_type": kind}:
-            raise InputError(f"it holds Cirq's {kind!s:.40}. Save what a sampler's run() gives.")
+        case {"cirq_type": str(kind)}:
+            raise InputError(f"it holds Cirq's {kind:.40}. Save what a sampler's run() gives.")
         case {"measurements": [_, *_] as rows}:  # Braket's
             return _listed(rows)
         case {"measurementProbabilities": _, "taskMetadata": _}:
@@ -98,8 +98,8 @@ def _unwrapped(content: Any) -> Any:
                 content = inner
             case {"__type__": "DataBin" | "BitArray"} | {"results": [{"data": _}, *_]}:
                 return content
-            case {"__type__": kind}:
-                raise InputError(f"it holds IBM's {kind!s:.40}. Save the result of a Sampler.")
+            case {"__type__": str(kind)}:
+                raise InputError(f"it holds IBM's {kind:.40}. Save the result of a Sampler.")
             case [Mapping() as inner] if not _names_bits(inner):
                 content = inner
             case Mapping() if len(content) == 1 and not _names_bits(content):
