@@ -21,14 +21,12 @@ _PRINTED = re.compile(r"\s*(Counter\(|\{\s*\(|array\(|\[\[[01] [01])")
 _DIGITS = {0: "0", 1: "1", "0": "0", "1": "1"}
 
 
-def read_counts(path: PathLike, written: Mask | Bits | int, *, dialect: str = "qiskit") -> Bits:
+def read_counts(path: PathLike, written: Mask, *, dialect: str = "qiskit") -> Bits:
     """Return `bits[shot, bit]` of a file, with equal shots together and in a fixed order.
 
     `written` tells of each bit of the register whether the circuit writes it. A file may leave
     out all the others, which are then 0.
     """
-    if isinstance(written, int):
-        written = np.ones(written, bool)
     text = read_text(path, MAX_BITS)
     if _PRINTED.match(text):
         raise InputError(
@@ -37,7 +35,7 @@ def read_counts(path: PathLike, written: Mask | Bits | int, *, dialect: str = "q
         )
     content = parse_json(text, str(path))
     try:
-        return counts_to_bits(content, np.asarray(written, bool), dialect)
+        return counts_to_bits(content, written, dialect)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
