@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+TOOLKITS := .venv/toolkits
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test studies check-install bench
+.PHONY: demo test studies toolkits check-install bench
 
 demo: .venv/installed
 	$(BIN)/fluxcharge run fluxcharge/examples/denoising.toml
@@ -16,6 +17,9 @@ test: .venv/installed-dev
 
 studies: .venv/installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2 -m study
+
+toolkits: $(TOOLKITS)/installed
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(TOOLKITS)/bin/python scripts/check_toolkits.py
 
 check-install: .venv/installed-dev
 	$(BIN)/python scripts/check_install.py
@@ -34,3 +38,12 @@ $(BIN)/python:
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable '.[dev]'
 	@touch .venv/installed $@
+
+# The other toolkits need other versions of some packages, so they have an environment of their
+# own. It finds all the rest, and fluxcharge, in the first one.
+$(TOOLKITS)/installed: scripts/toolkits.txt .venv/installed-dev
+	$(BIN)/python -m venv --clear $(TOOLKITS)
+	$(BIN)/python -c 'import site; print(f"import site; site.addsitedir({site.getsitepackages()[0]!r})")' \
+		> "$$($(TOOLKITS)/bin/python -c 'import site; print(site.getsitepackages()[0])')/first.pth"
+	$(TOOLKITS)/bin/python -m pip install --quiet --no-compile --no-deps --requirement $<
+	@touch $@
