@@ -10,6 +10,7 @@ import numpy as np
 import fluxcharge
 from benchmarks.tools import task_of
 from fluxcharge.analysis.decoders.beam import BeamDecoder
+from fluxcharge.analysis.decoders.labeller import Labeller
 from fluxcharge.analysis.denoising.chunks import chunks
 from fluxcharge.analysis.denoising.effort import Effort
 from fluxcharge.analysis.denoising.learning.checks import gather
@@ -66,7 +67,7 @@ def _in_denoising() -> Iterator[dict[str, str]]:
             wiring, recipe = batch.wired.select([row]), task.experiment.recipe(task.point)
             beam = BeamDecoder(wiring=wiring, recipe=recipe, stored=circuit.faults, width=8)
             decoder = fluxcharge.GaussianDecoder() if name == "gaussian" else beam
-            about = groups, np.ones(len(groups)), decoder, Effort(True, 1000, 1.0)
+            about = groups, np.ones(len(groups)), Labeller(decoder), Effort(True, 1000, 1.0)
             reseeded = (circuit._replace(seed=seed) for seed in range(12))
             values = [resample_circuit(each, *about)[0][-1, TWISTED] for each in reseeded]
             variances.append(np.var(values, ddof=1))

@@ -13,7 +13,7 @@ from qiskit.transpiler import CouplingMap
 from benchmarks.stim_oracle import stim_bits
 from benchmarks.tools import born_batch, task_of
 from fluxcharge import Task
-from fluxcharge.analysis.decoders.noiseless import label_products
+from fluxcharge.analysis.decoders.labeller import label_products
 from fluxcharge.backends.registry import find_backend
 from fluxcharge.backends.simulators.native_device import predicted_bits
 from fluxcharge.circuits.compiler.compiled import Compiled, wiring_of

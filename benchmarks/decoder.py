@@ -11,6 +11,7 @@ from benchmarks.tools import best_seconds, born_batch
 from fluxcharge.analysis.decoders.numpy_twin import paper_moment
 from fluxcharge.chains.gaussian.weights import ROUNDING, gaussian_weights
 from fluxcharge.chains.sectors import labels, moments
+from fluxcharge.model.symmetry import A
 from fluxcharge.support.tables import Table
 
 RECORDS = {8: 32_768, 16: 8192, 32: 512, 64: 128}
@@ -32,7 +33,7 @@ def _rows(size: int) -> Iterator[dict[str, str]]:
         few = [(t.schedule(t.circuit_of_shot[i]), t.outcomes[i]) for i in range(TWIN_RECORDS)]
         with np.errstate(all="ignore"):
             twin = best_seconds(lambda few=few: [_twin(*record) for record in few]) / TWIN_RECORDS
-        signs = partial(gaussian_weights, t, depth, signs_only=True)
+        signs = partial(gaussian_weights, t, depth, signs_of=[A])
         labels = best_seconds(signs, 5) / count
         whole = best_seconds(partial(fluxcharge.decode, fluxcharge.Records([batch]))) / count
         yield {
@@ -50,7 +51,7 @@ def _agreement(size: int, records: int) -> list[str]:
     """Compare labels with those of a pass that is all in extended precision."""
     t = _noisy_batch(size, records // 20, 20).trajectories
     depth = np.array([t.measurements])
-    quick = labels(moments(gaussian_weights(t, depth, signs_only=True)[0]))
+    quick = labels(moments(gaussian_weights(t, depth, signs_of=[A])[0]))
     with mock.patch.dict(ROUNDING, {1: 1.0}):  # so no result in double precision is trusted
         weights, precision = gaussian_weights(t, depth)
     wrong = (quick != labels(moments(weights))).sum()

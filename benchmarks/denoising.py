@@ -12,7 +12,7 @@ import numpy as np
 
 import fluxcharge
 from benchmarks.tools import best_seconds, born_batch, task_of
-from fluxcharge.analysis.decoders.noiseless import moments_for_labels
+from fluxcharge.analysis.decoders.labeller import Labeller
 from fluxcharge.analysis.denoising.chunks import chunks
 from fluxcharge.analysis.denoising.effort import Effort
 from fluxcharge.analysis.denoising.learning.checks import gather
@@ -58,13 +58,13 @@ def rows(stored: Path | None = None, **settings: Any) -> Iterator[dict[str, str]
 def _rate(size: int) -> dict[str, str]:
     task = task_of(size=size, sweeps=6, order="shuffled", circuits=32, shots=2000)
     batch = find_backend("native:boston", task.experiment, {}).sample(task).batch(task.condition)
-    decoder, t = fluxcharge.GaussianDecoder(), batch.trajectories
+    labeller, t = Labeller(fluxcharge.GaussianDecoder()), batch.trajectories
     chunk = next(chunks([batch], lambda _: None))
     groups = gather(chunk).totals.groups
     effort, depth = Effort(exact=size < 20, decodes=20_000, slope=1.0), np.array([t.measurements])
-    plain = best_seconds(lambda: moments_for_labels(decoder, t, depth)) / len(t.outcomes)
+    plain = best_seconds(lambda: labeller.moments(t, depth)) / len(t.outcomes)
     whole = best_seconds(
-        lambda: resample(chunk, groups, np.ones((32, len(groups))), decoder, effort)
+        lambda: resample(chunk, groups, np.ones((32, len(groups))), labeller, effort)
     )
     each = whole / (32 * effort.decodes + len(t.outcomes))
     cells = {"plain us": f"{1e6 * plain:.2f}", "resampling us": f"{1e6 * each:.2f}"}

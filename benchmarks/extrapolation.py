@@ -10,12 +10,14 @@ import numpy as np
 
 from benchmarks.tools import born_batch, task_of
 from fluxcharge import GaussianDecoder
+from fluxcharge.analysis.decoders.labeller import Labeller
 from fluxcharge.analysis.denoising.added_faults import add_faults, fault_law, signs
 from fluxcharge.analysis.denoising.chunks import chunks
 from fluxcharge.analysis.denoising.estimate import PARABOLA_ERROR
 from fluxcharge.analysis.denoising.extrapolation import Parabola, added_noise
 from fluxcharge.backends.registry import find_backend
-from fluxcharge.model.records import TWISTED, charge
+from fluxcharge.model.records import TWISTED
+from fluxcharge.model.symmetry import charge
 from fluxcharge.support.tables import Table
 
 AMOUNTS = np.array([0, 0.25, 0.5, 1, 1.5, 2, 2.5])
@@ -40,7 +42,7 @@ def _curves(size: int, scale: float, p_x: float, shots: int) -> np.ndarray:
         for more in np.diff(AMOUNTS, prepend=0):
             counts = rng.poisson(more * law.cumulative[-1], len(chi))
             add_faults(outcomes, chi, size, law, counts, int(rng.integers(2**62)))
-            labels = signs(GaussianDecoder(), circuit.trajectories, outcomes)
+            labels = signs(Labeller(GaussianDecoder()), circuit.trajectories, outcomes)
             curve.append(np.mean(chi * labels[:, TWISTED]))
         curves.append(curve)
     return np.array(curves)

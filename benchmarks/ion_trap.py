@@ -13,7 +13,7 @@ import numpy as np
 import fluxcharge
 from benchmarks.tools import ROOT
 from fluxcharge import Experiment, Task
-from fluxcharge.analysis.decoders.noiseless import label_products
+from fluxcharge.analysis.decoders.labeller import label_products
 from fluxcharge.backends.simulators.native_device import NativeDevice
 from fluxcharge.circuits.compiler.strategies import signal
 from fluxcharge.model.records import TWISTED

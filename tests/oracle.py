@@ -40,11 +40,16 @@ def weak(matrix, beta, bit):
     return expm(beta * (1 - 2 * int(bit)) * matrix / 2) / np.sqrt(2 * np.cosh(beta))
 
 
+def strength(word, beta):
+    """`beta` is one strength, or the pair of those of X and of K."""
+    return beta["XK".index(word[0])] if isinstance(beta, tuple) else beta
+
+
 @cache
 def step_matrix(word, size, beta, coupling, bit=0):
     if word[0] == "J":
         return expm(-1j * coupling * operator(word, size))
-    return weak(operator(word, size), beta, bit)
+    return weak(operator(word, size), strength(word, beta), bit)
 
 
 def kraus(steps, outcomes, size, beta, coupling=0.0, seam=None):
@@ -79,6 +84,16 @@ def sector_weights(steps, outcomes, size, beta, coupling=0.0, seam=0):
         for a, b in np.ndindex(2, 2):
             weights[twist, a, b] = np.trace(projector(size, a, b) @ matrix).real
     return weights / weights.sum(axis=(1, 2), keepdims=True)
+
+
+def moment(steps, outcomes, size, beta, coupling, readout, flux):
+    """Tr[U E] / Tr E for the charge `readout`. A flux of B flips K0, and one of A flips K1."""
+    seams = [word for letter, word in (("B", "K0"), ("A", "K1")) if letter in flux]
+    measured = [word for word in steps.split() if word[0] != "J"]
+    flipped = [int(bit) ^ (word in seams) for word, bit in zip(measured, outcomes, strict=True)]
+    matrix = effect(steps, flipped, size, beta, coupling)
+    charge = on_sites(size, X=[site for site in range(size) if "AB"[site % 2] in readout])
+    return np.trace(charge @ matrix).real / np.trace(matrix).real
 
 
 def x_state(bits):
@@ -137,7 +152,8 @@ def probability(steps, inputs, outcomes, finals, beta, coupling):
             continue
         sides = {(i - 1) % size: "Z", (i + 1) % size: "Z"} if word[0] == "K" else {}
         image = (1 - 2 * int(next(bits))) * apply_letters(state, sides | {i: "X"})
-        state = (np.cosh(beta / 2) * state + np.sinh(beta / 2) * image) / np.sqrt(2 * np.cosh(beta))
+        own = strength(word, beta)
+        state = (np.cosh(own / 2) * state + np.sinh(own / 2) * image) / np.sqrt(2 * np.cosh(own))
     return abs(x_state(finals) @ state.ravel()) ** 2
 
 

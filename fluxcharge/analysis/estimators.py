@@ -8,9 +8,20 @@ from fluxcharge.analysis.findings import Caution, ControlsDiffer, Findings, Loss
 from fluxcharge.analysis.ideal import Noiseless, noiseless_twin
 from fluxcharge.analysis.limits import losses_of
 from fluxcharge.analysis.mitigation.procedure import MitigatedTallies
+from fluxcharge.analysis.responses import moved_seam
 from fluxcharge.analysis.results.denoising import Denoised
-from fluxcharge.analysis.results.point import ChargeFlips, Depth, Ideal, PointResult, Verdict
+from fluxcharge.analysis.results.point import (
+    ChargeFlips,
+    Depth,
+    Ideal,
+    PointResult,
+    Response,
+    Verdict,
+)
 from fluxcharge.analysis.summary import FlipTallies, Summary
+from fluxcharge.model.symmetry import (
+    A,
+)
 from fluxcharge.noise.bound import NoiseBound, noise_bound
 
 
@@ -23,10 +34,12 @@ def estimate_point(
     twin = _noiseless(summary)
 
     unfair = guards.unfair_sample(summary.input_charge)
-    no_verdict = unfair or guards.no_phase(summary.pair, twin.control if twin else None)
+    pair = summary.options.pair
+    ideal_control = twin.control if twin and pair.readout is A else None
+    no_verdict = unfair or guards.no_phase(summary.usual, ideal_control)
     verdict: Verdict = "inconclusive"
     if not no_verdict:
-        verdict = "spt" if response.value < 0 else "trivial"
+        verdict = "spt" if summary.usual.numerator.mean < 0 else "trivial"
 
     sweeps = _sweeps(key.measurements, key.size)
     prefixes = [
@@ -38,6 +51,7 @@ def estimate_point(
         sweeps=sweeps,
         p_x=key.p_x,
         beta=key.beta,
+        beta_x=key.beta_x,
         coupling=key.coupling,
         variant=key.variant,
         circuits=summary.circuits,
@@ -46,7 +60,7 @@ def estimate_point(
         cohomology_class={"spt": 1, "trivial": 0}.get(verdict),
         response=response,
         control=control,
-        ratio=None if unfair else summary.pair.ratio(),
+        ratio=None if unfair else summary.headline.ratio(),
         ties_twisted=summary.ties_twisted,
         ties_ordinary=summary.ties_ordinary,
         curve=(*prefixes, Depth(sweeps, response, control)),
@@ -55,6 +69,15 @@ def estimate_point(
         denoising=denoised.denoising,
         noise_bound=_bound(summary, sweeps),
         leakage=_charge_flips(summary.flips, mitigated) if summary.flips else None,
+        readout=pair.readout.name,
+        flux=pair.flux.name,
+        responses=tuple(
+            Response(each.readout.name, each.flux.name, tally.estimate())
+            for each, tally in summary.table.items()
+        )
+        or None,
+        wrong_inputs=summary.wrong_inputs.tally.estimate() if summary.circuits > 1 else None,
+        moved_seam=moved_seam(key, summary.sample, summary.options.noiseless_labeller(key.size)),
     )
     if mitigated and mitigated.log_overhead:
         how = mitigated.description(summary.options.truncate)
@@ -78,7 +101,7 @@ def _sweeps(measurements: int, size: int) -> float:
 
 def _noiseless(summary: Summary) -> Noiseless | None:
     options, key = summary.options, summary.key
-    twin = noiseless_twin(key, summary.sample, options.noiseless_decoder(key.size), summary.shots)
+    twin = noiseless_twin(key, summary.sample, options.noiseless_labeller(key.size), summary.shots)
     if twin or not options.noise.absent:
         return twin
     # Records that cost too much to simulate again, but have no noise, are their own twin.

@@ -64,8 +64,8 @@ def _depth_advice(point: PointResult, summary: Summary, twin: Noiseless, loss: E
 
     sweeps = Remedy.LESS_NOISE_BEFORE_MORE_SWEEPS if _peak(point) else Remedy.MORE_SWEEPS
     if abs(twin.response.value) < _FAINT:
-        decoder = summary.options.noiseless_decoder(point.size)
-        deeper = deeper_circuits(summary.key, summary.sample, decoder)
+        labeller = summary.options.noiseless_labeller(point.size)
+        deeper = deeper_circuits(summary.key, summary.sample, labeller)
         if deeper is None:
             sweeps = Remedy.PLAN_MORE_SWEEPS
         elif deeper.gain.value < CLEAR * deeper.gain.stderr:
@@ -86,7 +86,7 @@ def _sharp_but_mixed(control: Estimate, size_of_response: float) -> bool:
 def _to_reveal_the_charge(summary: Summary) -> tuple[Remedy, ...]:
     if not summary.sample.measures_every_site(summary.key.size):
         return (Remedy.OTHER_SCHEDULES,)
-    if summary.key.beta < _WEAK_BETA:
+    if max(summary.key.betas) < _WEAK_BETA:
         return (Remedy.LARGER_BETA,)
     if summary.key.coupling and summary.steps["J"]:
         return (Remedy.SMALLER_COUPLING,)

@@ -4,11 +4,16 @@ from dataclasses import dataclass, field
 
 from fluxcharge.analysis.decoders.beam import USUAL_WIDTH, WIDEST, BeamDecoder
 from fluxcharge.analysis.decoders.interface import CheckedDecoder, Decoder
+from fluxcharge.analysis.decoders.labeller import Labeller
 from fluxcharge.analysis.decoders.noiseless import ExactDecoder, GaussianDecoder
 from fluxcharge.chains.products import LARGEST_DENSE
 from fluxcharge.errors import InputError, suggestion
 from fluxcharge.model.gates import Gadget, Recipe
 from fluxcharge.model.records import Batch
+from fluxcharge.model.symmetry import (
+    USUAL_PAIR,
+    Pair,
+)
 from fluxcharge.model.wiring import NONE
 from fluxcharge.noise.bound import Deviations
 from fluxcharge.noise.known import KnownNoise
@@ -29,11 +34,13 @@ class Options:
     """The arguments of `analyze`, and a run's own knowledge, for one point.
 
     Attributes:
+        pair: The readout and the flux of the headline.
         looks: At how many counts of circuits the point could have stopped.
         learned: The rates that the noise-aware decoder is to assume.
     """
 
     decoder: str | Decoder = "gaussian"
+    pair: Pair = USUAL_PAIR
     truncate: int | None = None
     delta: float | None = None
     sdp: bool = False
@@ -67,9 +74,15 @@ class Options:
 
     def noiseless_decoder(self, size: int) -> Decoder:
         """Return the decoder for records with no noise."""
+        if type(self.decoder) is GaussianDecoder:  # a subclass may have weights of its own
+            return self.decoder
         if isinstance(self.decoder, Decoder):
             return CheckedDecoder(self.decoder)
         return DECODERS["gaussian" if self.uses_beam(size) else self.name]
+
+    def noiseless_labeller(self, size: int) -> Labeller:
+        """Return that decoder, asked about the headline's pair."""
+        return Labeller(self.noiseless_decoder(size), self.pair)
 
     def uses_beam(self, size: int) -> bool:
         """Tell whether the noise-aware decoder is the beam, and not the exact posterior."""

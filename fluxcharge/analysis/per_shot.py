@@ -7,10 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fluxcharge.analysis.decoders.interface import Decoder
+from fluxcharge.analysis.decoders.labeller import weights_under
 from fluxcharge.analysis.options import Options
 from fluxcharge.chains.sectors import labels, moments
 from fluxcharge.errors import InputError
-from fluxcharge.model.records import ORDINARY, TWISTED, Batch, Records, charge
+from fluxcharge.model.records import ORDINARY, TWISTED, Batch, Records
+from fluxcharge.model.symmetry import (
+    Pair,
+    charge,
+)
 from fluxcharge.support.arrays import Floats, Integers
 from fluxcharge.support.tables import data_frame
 
@@ -62,27 +67,20 @@ class Decoded:
 
 
 def decode_records(
-    records: Records,
-    options_for: Callable[[Batch], Options],
-    *,
-    readout: str = "A",
-    depth: int | None = None,
+    records: Records, options_for: Callable[[Batch], Options], pair: Pair, depth: int | None = None
 ) -> Decoded:
-    """Decode the charge of sublattice `readout` from the first `depth` measurements."""
-    if readout not in ("A", "B"):
-        raise InputError(f'readout is {readout!r}, but must be "A" or "B".')
+    """Decode the first `depth` measurements of each shot."""
     if not records.batches:
         raise InputError("There are no records to decode.")
-    sublattice = "AB".index(readout)
     parts = []
     for batch in records.batches:
         decoder = options_for(batch).decoder_for(batch)
-        parts.append(_decode_batch(batch, decoder, sublattice, depth))
+        parts.append(_decode_batch(batch, decoder, pair, depth))
     shots = _Shots(*(np.concatenate(column) for column in zip(*parts, strict=True)))
     if (np.diff(shots.circuit) < 0).any():  # the lines of several points were interleaved
         file_order = np.argsort(shots.circuit, kind="stable")
         shots = _Shots._make(column[file_order] for column in shots)
-    moment = moments(shots.weights, sublattice)
+    moment = moments(shots.weights, pair.readout)
     return Decoded(
         circuit=shots.circuit,
         shot=shots.shot,
@@ -103,16 +101,16 @@ class _Shots(NamedTuple):
     weights: Floats
 
 
-def _decode_batch(batch: Batch, decoder: Decoder, sublattice: int, depth: int | None) -> _Shots:
+def _decode_batch(batch: Batch, decoder: Decoder, pair: Pair, depth: int | None) -> _Shots:
     t = batch.trajectories
     if depth is None:
         depth = t.measurements
     elif not 1 <= depth <= t.measurements:
         raise InputError(f"depth is {depth}, but must be from 1 to {t.measurements} measurements.")
-    weights = decoder.weights(t, np.array([depth]))[:, 0]  # at the only depth
+    weights = weights_under(decoder, t, np.array([depth]), pair.fluxes)[:, 0]  # at the only depth
     return _Shots(
         circuit=batch.numbers[t.circuit_of_shot],
         shot=np.arange(len(weights)) - t.starts[t.circuit_of_shot],
-        charge=charge(batch.inputs, sublattice),
+        charge=charge(batch.inputs, pair.readout),
         weights=weights,
     )

@@ -6,15 +6,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from fluxcharge.analysis.decoders.beam import BeamDecoder
-from fluxcharge.analysis.decoders.noiseless import GaussianDecoder, moments_for_labels
+from fluxcharge.analysis.decoders.interface import BuiltInDecoder, Decoder
+from fluxcharge.analysis.decoders.labeller import Labeller, weights_under
+from fluxcharge.analysis.decoders.noiseless import GaussianDecoder
 from fluxcharge.analysis.ideal import CircuitSample
 from fluxcharge.analysis.options import Options
-from fluxcharge.chains.sectors import TIE, labels
-from fluxcharge.model.records import ORDINARY, TWISTED, Batch, PoolKey, charge, circuit_means
+from fluxcharge.analysis.responses import WrongInputs
+from fluxcharge.chains.sectors import TIE, labels, moments
+from fluxcharge.model.records import ORDINARY, TWISTED, Batch, PoolKey, circuit_means
 from fluxcharge.model.schedule import step_counts
+from fluxcharge.model.symmetry import (
+    ALL_PAIRS,
+    USUAL_PAIR,
+    A,
+    B,
+    Element,
+    Pair,
+    charge,
+)
 from fluxcharge.noise.bound import Deviations
 from fluxcharge.stats.tally import RatioTally, Tally
-from fluxcharge.support.arrays import Integers
+from fluxcharge.support.arrays import Floats, Integers
 
 _MOST_DEPTHS = 24
 
@@ -60,7 +72,9 @@ class Summary:
     """Tallies of circuit means, and totals, for one point.
 
     Attributes:
-        pair: W over W0.
+        headline: W over W0, for the pair of the options.
+        usual: The same for the charge of A and the flux of B, which the verdict always rests on.
+        table: The W of every pair, unless the decoder cannot give them.
         steps: How many steps of each kind, "X", "K" and "J", the circuits have in all.
         flips: None unless every circuit has a final readout.
         beam_gain: For the beam decoder, its W0 less that of the Gaussian decoder.
@@ -68,7 +82,10 @@ class Summary:
 
     key: PoolKey
     options: Options
-    pair: RatioTally
+    headline: RatioTally
+    usual: RatioTally
+    table: dict[Pair, Tally]
+    wrong_inputs: WrongInputs
     prefixes: tuple[Prefix, ...]
     input_charge: Tally
     shots: int
@@ -85,7 +102,12 @@ class Summary:
         return Summary(
             key=self.key,
             options=self.options,
-            pair=self.pair + other.pair,
+            headline=self.headline + other.headline,
+            usual=self.usual + other.usual,
+            table={
+                pair: tally + other.table[pair] for pair, tally in self.table.items() if other.table
+            },
+            wrong_inputs=self.wrong_inputs + other.wrong_inputs,
             prefixes=tuple(a + b for a, b in zip(self.prefixes, other.prefixes, strict=True)),
             input_charge=self.input_charge + other.input_charge,
             shots=self.shots + other.shots,
@@ -101,12 +123,12 @@ class Summary:
     @property
     def response(self) -> Tally:
         """W."""
-        return self.pair.numerator
+        return self.headline.numerator
 
     @property
     def control(self) -> Tally:
         """W0."""
-        return self.pair.denominator
+        return self.headline.denominator
 
     @property
     def circuits(self) -> int:
@@ -124,11 +146,21 @@ def summarize(batch: Batch, options: Options, seeds: Integers) -> Summary:
     """Decode a batch and tally its circuits. `seeds` has one for each circuit."""
     t, looks = batch.trajectories, options.looks
     depths, decoder = curve_depths(batch.key), options.decoder_for(batch)
-    moments = moments_for_labels(decoder, t, depths)
-    chi = charge(batch.inputs)
-    products = labels(moments) * chi[:, None, None]  # [shot, depth, twist]
+    pair = options.pair
+    pairs, fluxes = _what_to_decode(decoder, pair)
+    readouts = sorted({each.readout for each in pairs})
+    weights = weights_under(decoder, t, depths, fluxes, readouts)
+    headline_moments = moments(weights[:, :, :2], pair.readout)
+    found, chi = labels(headline_moments), charge(batch.inputs, pair.readout)
+    products = found * chi[:, None, None]  # [shot, depth, twist]
     means = circuit_means(products, t)
     responses, controls = means[..., TWISTED], means[..., ORDINARY]
+
+    at_end = {g: _responses(batch, weights[:, -1], g) for g in readouts}  # each [circuit, twist]
+    of_pair = {each: at_end[each.readout][:, fluxes.index(each.flux)] for each in pairs}
+    table = {}
+    if len(pairs) == len(ALL_PAIRS):
+        table = {each: Tally.of(of_pair[each], looks=looks) for each in ALL_PAIRS}
 
     prefixes = (
         Prefix(
@@ -140,15 +172,19 @@ def summarize(batch: Batch, options: Options, seeds: Integers) -> Summary:
     )
     beam_gain = None
     if isinstance(decoder, BeamDecoder):
-        plain = labels(moments_for_labels(GaussianDecoder(), t, depths[-1:]))[:, 0, ORDINARY] * chi
+        plain = Labeller(GaussianDecoder(), pair).labels(t)[:, ORDINARY] * chi
         beam_gain = Tally.of(controls[:, -1] - circuit_means(plain, t), (-2, 2))
-    ties = (np.abs(moments[:, -1]) <= TIE).sum(axis=0)
+    ties = (np.abs(headline_moments[:, -1]) <= TIE).sum(axis=0)
+    charges = circuit_means(chi, t)
     return Summary(
         key=batch.key,
         options=options,
-        pair=RatioTally.of(responses[:, -1], controls[:, -1], looks=looks),
+        headline=RatioTally.of(responses[:, -1], controls[:, -1], looks=looks),
+        usual=RatioTally.of(of_pair[USUAL_PAIR], at_end[A][:, ORDINARY], looks=looks),
+        table=table,
+        wrong_inputs=WrongInputs.of(charges, circuit_means(found[:, -1, TWISTED], t)),
         prefixes=tuple(prefixes),
-        input_charge=Tally.of(circuit_means(chi, t), looks=looks),
+        input_charge=Tally.of(charges, looks=looks),
         shots=len(chi),
         ties_ordinary=int(ties[ORDINARY]),
         ties_twisted=int(ties[TWISTED]),
@@ -160,11 +196,26 @@ def summarize(batch: Batch, options: Options, seeds: Integers) -> Summary:
     )
 
 
+def _what_to_decode(decoder: Decoder, headline: Pair) -> tuple[set[Pair], list[Element]]:
+    """Return the pairs to find, and their fluxes. Those of the headline come first."""
+    pairs = {headline, USUAL_PAIR}
+    if isinstance(decoder, BuiltInDecoder) and decoder.gives_all_fluxes:
+        pairs = set(ALL_PAIRS)
+    others = sorted({pair.flux for pair in pairs} - {headline.flux})
+    return pairs, [*headline.fluxes, *others]
+
+
+def _responses(batch: Batch, weights: Floats, readout: Element) -> Floats:
+    """Return the mean of chi D by circuit and twist."""
+    products = labels(moments(weights, readout)) * charge(batch.inputs, readout)[:, None]
+    return circuit_means(products, batch.trajectories)
+
+
 def _charge_flips(batch: Batch, products: Integers, looks: int) -> FlipTallies | None:
     if batch.finals is None:
         return None
     t, changed = batch.trajectories, batch.inputs ^ batch.finals
-    flipped_a, flipped_b = charge(changed, 0) < 0, charge(changed, 1) < 0
+    flipped_a, flipped_b = charge(changed, A) < 0, charge(changed, B) < 0
     kept = ~(flipped_a | flipped_b)
     kept_means = circuit_means(products * kept[:, None], t)
     kept_share = circuit_means(kept, t)

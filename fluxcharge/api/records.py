@@ -7,6 +7,9 @@ from fluxcharge.analysis.decoders.interface import Decoder
 from fluxcharge.analysis.per_shot import COLUMNS, Decoded, decode_records
 from fluxcharge.formats.record_file import format_record
 from fluxcharge.model.records import Records
+from fluxcharge.model.symmetry import (
+    Pair,
+)
 from fluxcharge.runs.point_options import OptionsByPoint
 from fluxcharge.runs.sources import Source, batches_of, store_of, stream, with_warnings
 from fluxcharge.runs.storage.store import Store
@@ -40,6 +43,7 @@ def decode(
     *,
     decoder: str | Decoder = "gaussian",
     readout: str = "A",
+    flux: str = "B",
     depth: int | None = None,
     readout_error: Any = None,
     calibration: Any = None,
@@ -53,7 +57,8 @@ def decode(
     Args:
         records: What `read_records` returns, or any other source that `analyze` takes.
         decoder: As in `analyze`.
-        readout: The sublattice, "A" or "B", whose charge is decoded. The flux is always U_B.
+        readout: The charge that is decoded: "A", "B" or "AB".
+        flux: The flux that twists the record: "A", "B" or "AB".
         depth: How many measurements of each record to use. The default is all.
         readout_error: (P10, P01) of every reading, for the noise-aware decoder.
         calibration: A calibration file or run directory, for the noise-aware decoder.
@@ -71,6 +76,7 @@ def decode(
         >>> decoded.m_ordinary.round(3).tolist(), decoded.m_twisted.round(3).tolist()
         ([0.929], [-0.929])
     """
+    pair = Pair.named(readout, flux)
     options = OptionsByPoint(
         store_of(records),
         decoder=decoder,
@@ -84,18 +90,21 @@ def decode(
     held = Records(batches_of(parts))
     if options.learns:
         options.learn(held.batches, Workers())
-    return decode_records(held, options, readout=readout, depth=depth)
+    return decode_records(held, options, pair, depth)
 
 
-def decode_csv(source: Source, *, bit_order: str = "plain", **choices: Any) -> Iterator[str]:
+def decode_csv(
+    source: Source, *, readout: str = "A", flux: str = "B", bit_order: str = "plain", **choices: Any
+) -> Iterator[str]:
     """Yield the lines that the `decode` command prints, decoding a part at a time."""
+    pair = Pair.named(readout, flux)
     options = OptionsByPoint(store_of(source), **choices)
     header = [",".join(COLUMNS) + "\n"]
     if options.learns:
         batches = batches_of(stream(source, bit_order, faults=True))
         options.learn(batches, Workers())
     for part in with_warnings(stream(source, bit_order, faults=options.needs_faults)):
-        decoded = decode_records(part, options)
+        decoded = decode_records(part, options, pair)
         yield from header  # only now, so that a refused file prints nothing
         yield from decoded.csv_lines()
         header = []

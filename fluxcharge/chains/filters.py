@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fluxcharge.model.schedule import PAD, J, K, X
+from fluxcharge.model.schedule import PAD, Betas, J, K, X
 from fluxcharge.support.arrays import Bits, Floats, Integers
 
 PLAIN, PARITY, BOND = range(3)
@@ -39,11 +39,12 @@ class Filters:
     strengths: Floats
 
     @classmethod
-    def of(cls, size: int, beta: float, coupling: float, codes: Integers, outcomes: Bits) -> Self:
+    def of(cls, size: int, betas: Betas, coupling: float, codes: Integers, outcomes: Bits) -> Self:
         """Return the filters of one shot."""
         codes = codes[codes != PAD].astype(np.int64)
         strengths = np.full(len(codes), float(coupling))
-        strengths[(codes & 3) < J] = beta * (1.0 - 2.0 * outcomes)
+        is_measured = (codes & 3) < J
+        strengths[is_measured] = np.array(betas)[codes[is_measured] & 3] * (1.0 - 2.0 * outcomes)
         return cls(size, codes, strengths)
 
     @property

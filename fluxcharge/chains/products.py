@@ -1,6 +1,7 @@
 """The Kraus product of each chain with its interactions, in as much precision as it needs."""
 
 import math
+from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -12,6 +13,12 @@ from fluxcharge.chains.product_kernel import SHAKES, propagate
 from fluxcharge.errors import InputError
 from fluxcharge.model.records import Trajectories
 from fluxcharge.model.schedule import J, K
+from fluxcharge.model.symmetry import (
+    USUAL_PAIR,
+    A,
+    B,
+    Element,
+)
 from fluxcharge.support.arrays import Complexes, Floats, Integers
 from fluxcharge.support.machine import for_slices
 
@@ -19,11 +26,19 @@ LARGEST_DENSE = 20
 AGREEMENT = 1e-10  # between the logarithms of a norm and of its shaken twin's
 _SHAKE = {1: 2.0**-50, 2: 2.0**-100}  # by the number of doubles in a number
 _SIGNS = np.array([[1.0] * 8, [1, 1, -1, -1] * 2, [1, -1] * 4])
-# SECTORS[chain][twist, a, b] is that chain's lane, 2 parity + bond.
-SECTORS = (
-    np.array([[[0, 1], [2, 3]], [[0, 1], [2, 3]]]),
-    np.array([[[0, 2], [1, 3]], [[1, 3], [0, 2]]]),
-)
+
+
+def sector_lanes(fluxes: Sequence[Element]) -> tuple[Integers, Integers]:
+    """Return each chain's lane, 2 parity + bond, by twist and sector (a, b).
+
+    A flux of A turns the bond product of chain 0, and one of B that of chain 1.
+    """
+    twists = np.array(fluxes)[:, None, None]
+    a, b = np.indices((2, 2))
+    return 2 * a + (b ^ (twists & A > 0)), 2 * b + (a ^ (twists & B > 0))
+
+
+SECTORS = sector_lanes(USUAL_PAIR.fluxes)
 
 
 class Product(NamedTuple):
@@ -98,9 +113,12 @@ def _in_integers(
     return np.array(logs), matrix / np.linalg.norm(matrix)
 
 
-def ring_logs(first: Floats, second: Floats) -> Floats:
+def ring_logs(
+    first: Floats, second: Floats, fluxes: Sequence[Element] = USUAL_PAIR.fluxes
+) -> Floats:
     """Turn each chain's logarithms `[..., lane]` into the ring's `[..., twist, a, b]`."""
-    return first[..., SECTORS[0]] + second[..., SECTORS[1]]
+    of_first, of_second = sector_lanes(fluxes)
+    return first[..., of_first] + second[..., of_second]
 
 
 def normalised(logs: Floats) -> Floats:
@@ -121,20 +139,22 @@ def check_dense(size: int, what: str) -> None:
 def shot_filters(t: Trajectories, shot: int) -> Filters:
     """Return the filters of a row of `t.outcomes`."""
     return Filters.of(
-        t.size, t.beta, t.coupling, t.steps[t.circuit_of_shot[shot]], t.outcomes[shot]
+        t.size, t.betas, t.coupling, t.steps[t.circuit_of_shot[shot]], t.outcomes[shot]
     )
 
 
-def interacting_weights(t: Trajectories, depths: Integers) -> Floats:
+def interacting_weights(
+    t: Trajectories, depths: Integers, fluxes: Sequence[Element] = USUAL_PAIR.fluxes
+) -> Floats:
     """Return the sector weights of every shot at every depth, interactions included."""
     check_dense(t.size, "The exact decoder")
-    weights = np.empty((len(t.outcomes), len(depths), 2, 2, 2))
+    weights = np.empty((len(t.outcomes), len(depths), len(fluxes), 2, 2))
 
     def run(part: slice) -> None:
         for shot in range(len(weights))[part]:
             filters = shot_filters(t, shot)
-            traces = (chain_product(filters, chain, depths).log_traces for chain in (0, 1))
-            weights[shot] = normalised(ring_logs(*traces))
+            first, second = (chain_product(filters, chain, depths).log_traces for chain in (0, 1))
+            weights[shot] = normalised(ring_logs(first, second, fluxes))
 
     # Below size 12 the time goes to Python, and threads would only wait for each other.
     for_slices(run, len(weights), work_each=(t.size >= 12) * t.measurements * 2.0**t.size)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fluxcharge.model.schedule import PAD, J, K, X
+from fluxcharge.model.schedule import PAD, Betas, J, K, X
 from fluxcharge.support.arrays import Bits, Floats, Integers
 from fluxcharge.support.jit import count_bits, helper, kernel, uniform, vector_helper
 from fluxcharge.support.machine import for_slices
@@ -24,6 +24,7 @@ def sample_records(
     steps: Integers,
     inputs: Bits,
     seeds: Integers,
+    beta_x: float | None = None,
     reversed_turns: Bits | None = None,
 ) -> tuple[Bits, Bits]:
     """Return the outcomes and the final X readout of equally many shots of each circuit.
@@ -32,21 +33,23 @@ def sample_records(
         steps: Padded step codes, of shape (circuits, width).
         inputs: Shape (total shots, L), circuit after circuit.
         seeds: One for each circuit.
+        beta_x: The strength of X, if it is not `beta`.
         reversed_turns: A 1 at [shot, n] reverses the sign of that shot's n-th interaction.
     """
     total, size = inputs.shape
     measurements = int(((steps[0] & 3) < J).sum())
     bits = np.empty((total, measurements + size), np.uint8)
     interacting = bool(coupling) and bool(((steps & 3) == J).any())
+    betas = np.array(Betas.of(beta, beta_x))
     signs = np.zeros((0, 0), np.uint8) if reversed_turns is None else reversed_turns
 
     def run(part: slice) -> None:
         if interacting:
             _amplitude_shots(
-                part.start, part.stop, steps, inputs, seeds, beta, coupling, signs, bits
+                part.start, part.stop, steps, inputs, seeds, betas, coupling, signs, bits
             )
         else:
-            _covariance_shots(part.start, part.stop, steps, inputs, seeds, beta, bits)
+            _covariance_shots(part.start, part.stop, steps, inputs, seeds, betas, bits)
 
     state = 2 ** (size // 2) if interacting else size**2 / 4
     for_slices(run, total, work_each=measurements * (4 * state + 50))
@@ -157,14 +160,14 @@ def _amplitude_shots(
     steps: Integers,
     inputs: Bits,
     seeds: Integers,
-    beta: float,
+    betas: Floats,
     coupling: float,
     reversed_turns: Bits,
     bits: Bits,
 ) -> None:
     size, width = inputs.shape[1], bits.shape[1]
     half, shots = size // 2, len(inputs) // len(steps)
-    tanh = math.tanh(beta)
+    tanh = math.tanh(betas[X]), math.tanh(betas[K])
     re, im = np.empty(1 << (half - 1)), np.empty(1 << (half - 1))
     for shot in range(first, last):
         codes, seed, origin = steps[shot // shots], seeds[shot // shots], shot % shots * width
@@ -187,12 +190,12 @@ def _amplitude_shots(
                 after = (spin + 1) % half
                 if kind == X:
                     chance = uniform(seed, origin + t)
-                    bits[shot, t] = _measure_spin(re, im, mask, sign, tanh, chance)
+                    bits[shot, t] = _measure_spin(re, im, mask, sign, tanh[X], chance)
                 elif kind == K:
                     mask = ((1 << spin) | (1 << after)) & (len(re) - 1)
                     sign = 1.0 if after else 1.0 - 2 * closing
                     chance = uniform(seed, origin + t)
-                    bits[shot, t] = _measure_bond(re, im, mask, sign, tanh, chance)
+                    bits[shot, t] = _measure_bond(re, im, mask, sign, tanh[K], chance)
                 else:
                     other, other_sign = _spin_mask(after, half, parity)
                     if len(reversed_turns) and reversed_turns[shot, turn]:
@@ -230,11 +233,12 @@ def _measure_entry(
 
 @kernel
 def _covariance_shots(
-    first: int, last: int, steps: Integers, inputs: Bits, seeds: Integers, beta: float, bits: Bits
+    first: int, last: int, steps: Integers, inputs: Bits, seeds: Integers, betas: Floats, bits: Bits
 ) -> None:
     size, width = inputs.shape[1], bits.shape[1]
     half, shots = size // 2, len(inputs) // len(steps)
-    tanh, sech = math.tanh(beta), 1 / math.cosh(beta)
+    tanh = math.tanh(betas[X]), math.tanh(betas[K])
+    sech = 1 / math.cosh(betas[X]), 1 / math.cosh(betas[K])
     g, row = np.empty((half, half)), np.empty(half)
     for shot in range(first, last):
         codes, seed, origin = steps[shot // shots], seeds[shot // shots], shot % shots * width
@@ -248,10 +252,11 @@ def _covariance_shots(
                 t += code & 3 < J
                 own, n = _place(code, size)
                 if code & 3 < J and own == chain:
-                    m = (n + (code & 3)) % half
-                    tau = tanh * boundary if m < n else tanh
+                    kind = code & 3
+                    m = (n + kind) % half
+                    tau = tanh[kind] * boundary if m < n else tanh[kind]
                     bits[shot, t] = _measure_entry(
-                        g, row, m, n, tau, sech, uniform(seed, origin + t)
+                        g, row, m, n, tau, sech[kind], uniform(seed, origin + t)
                     )
             for spin in range(half):
                 t = width - size + 2 * spin + chain

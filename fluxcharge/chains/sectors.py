@@ -2,19 +2,30 @@
 
 Sector weights are arrays of shape (..., 2, 2, 2), indexed [twist, a, b]: the trace of the ordinary
 (0) or twisted (1) effect in the sector q_A = (-1)^a, q_B = (-1)^b, normalised within each twist.
+Where a function takes a list of `fluxes`, the axis `twist` has an entry for each of them.
 """
 
 import numpy as np
 
+from fluxcharge.model.symmetry import (
+    A,
+    B,
+    Element,
+)
 from fluxcharge.support.arrays import Floats, Integers
 
 TIE = 1e-12
 
 
-def moments(weights: Floats, sublattice: int = 0) -> Floats:
-    """Return m = Tr[U E] / Tr E for U_A (sublattice 0) or U_B (1), with the twist as last axis."""
-    w = weights.swapaxes(-1, -2) if sublattice else weights
-    return (w[..., 0, 0] + w[..., 0, 1]) - (w[..., 1, 0] + w[..., 1, 1])
+def moments(weights: Floats, of: Element = A) -> Floats:
+    """Return m = Tr[U E] / Tr E for an element U, with the twist as last axis."""
+    even, odd = weights[..., 0, 0], weights[..., 1, 1]
+    only_b, only_a = weights[..., 0, 1], weights[..., 1, 0]
+    if of is A:
+        return (even + only_b) - (only_a + odd)
+    if of is B:
+        return (even + only_a) - (only_b + odd)
+    return (even + odd) - (only_a + only_b)
 
 
 def labels(moment: Floats) -> Integers:

@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from fluxcharge.model.schedule import PAD, J, K, X
+from fluxcharge.model.schedule import PAD, Betas, J, K, X
 from fluxcharge.support.arrays import Bits, Floats, Integers
 
 Order: TypeAlias = Literal["random", "shuffled", "sequential"]
@@ -18,7 +18,7 @@ class Parameters:
     """A ring of `size` sites (L), monitored for `sweeps` (T) sweeps of L steps.
 
     A step draws a site i, applies exp(-i coupling X_i X_{i+2}) with probability `rate`, then
-    measures X_i with probability `p_x`, else K_i, at strength `beta`.
+    measures X_i with probability `p_x`, else K_i, at strength `beta`. X has `beta_x`, if given.
     """
 
     size: int = 8
@@ -28,6 +28,12 @@ class Parameters:
     coupling: float = 0.1
     rate: float = 0.2
     order: Order = "random"
+    beta_x: float | None = None
+
+    @property
+    def betas(self) -> Betas:
+        """The strengths of X and of K."""
+        return Betas.of(self.beta, self.beta_x)
 
     @property
     def measurements(self) -> int:
@@ -56,6 +62,8 @@ class Draws:
         """Return `width` random 64-bit words for each circuit, independent between purposes."""
         p = self.point
         reals = [float(value).hex() for value in (p.p_x, p.beta, p.coupling, p.rate)]
+        if p.betas.beta_x is not None:  # otherwise the circuits are those of earlier releases
+            reals.append(p.betas.beta_x.hex())
         name = f"{self.seed} {purpose} {p.size} {p.sweeps} {p.order} {' '.join(reals)}"
         key = int.from_bytes(hashlib.sha256(name.encode()).digest()[:16], "little")
         blocks = -(-width // 4)  # the counter steps once for every four words

@@ -8,24 +8,14 @@ from typing import Any, NamedTuple, Self, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from fluxcharge.model.schedule import SEAM, Schedule, measured_codes, stacked_steps
+from fluxcharge.errors import InputError
+from fluxcharge.model.schedule import Betas, Schedule, measured_codes, stacked_steps
+from fluxcharge.model.symmetry import Element
 from fluxcharge.model.wiring import Wiring
 from fluxcharge.noise.pauli.program import Program
 from fluxcharge.support.arrays import Bits, Floats, Integers
 
 ORDINARY, TWISTED = 0, 1  # the two entries of an axis named `twist`: without and with the flux
-
-
-def charge(bits: Bits, sublattice: int = 0) -> Integers:
-    """Return the charge, +1 or -1, of X-basis states `bits[..., site]` on A (0) or B (1).
-
-    >>> charge(np.array([[0, 1, 1, 0], [1, 1, 1, 0]], np.uint8)).tolist()
-    [-1, 1]
-    """
-    parity = np.zeros(bits.shape[:-1], np.uint8)
-    for site in range(sublattice, bits.shape[-1], 2):
-        parity ^= bits[..., site]
-    return 1 - 2 * parity.view(np.int8)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -35,6 +25,7 @@ class Trajectories:
     Attributes:
         size: The number of sites L.
         beta: The strength of a measurement.
+        beta_x: That of a measurement of X, if it is not `beta`.
         coupling: The angle of an interaction.
         steps: Padded step codes, of shape (circuits, width), with M measurements in each row.
         shots: The number of shots of each circuit.
@@ -52,6 +43,12 @@ class Trajectories:
     steps: Integers
     shots: Integers
     outcomes: Bits
+    beta_x: float | None = None
+
+    @property
+    def betas(self) -> Betas:
+        """The strengths of X and of K."""
+        return Betas.of(self.beta, self.beta_x)
 
     @property
     def measurements(self) -> int:
@@ -84,9 +81,17 @@ class Trajectories:
         """
         return Schedule.from_codes(self.steps[circuit], size=self.size)
 
-    def twisted(self) -> Self:
-        """Thread a U_B flux through the ring, by flipping every outcome of K_0."""
-        on_seam = measured_codes(self.steps) == SEAM
+    def twisted(self, flux: str = "B", *, seam: int = 0) -> Self:
+        """Thread a flux through the ring. That of U_B flips every outcome of K_0.
+
+        Args:
+            flux: "B", "A", which flips those of K_1, or "AB", which flips both.
+            seam: An even site to take the place of site 0.
+        """
+        if seam not in range(0, self.size, 2):
+            raise InputError(f"seam is {seam!r}. Give an even site from 0 to {self.size - 2}.")
+        codes = Element.named(flux, "flux").seam_codes(seam)
+        on_seam = np.isin(measured_codes(self.steps), codes)
         return replace(self, outcomes=self.outcomes ^ on_seam[self.circuit_of_shot])
 
 
@@ -94,7 +99,7 @@ class PoolKey(NamedTuple):
     """What circuits must share to be averaged together.
 
     `variant` tells apart points that differ only in a setting that records do not otherwise
-    carry, such as the rate.
+    carry, such as the rate. `beta_x` is None where it equals `beta`.
     """
 
     size: int
@@ -103,6 +108,12 @@ class PoolKey(NamedTuple):
     coupling: float
     p_x: float | None
     variant: str
+    beta_x: float | None = None
+
+    @property
+    def betas(self) -> Betas:
+        """The strengths of X and of K."""
+        return Betas.of(self.beta, self.beta_x)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -142,7 +153,9 @@ class Batch:
     def key(self) -> PoolKey:
         """The point that these circuits belong to."""
         t = self.trajectories
-        return PoolKey(t.size, t.measurements, t.beta, t.coupling, self.p_x, self.variant)
+        return PoolKey(
+            t.size, t.measurements, t.beta, t.coupling, self.p_x, self.variant, t.betas.beta_x
+        )
 
     @property
     def wired(self) -> Wiring:

@@ -19,7 +19,23 @@ MAX_BETA = 50.0
 # A step's code is 4 * site + kind. PAD fills the rows of an array of schedules.
 X, K, J, PAD = range(4)
 _LETTERS = "XKJ"
-SEAM = 4 * 0 + K
+
+
+class Betas(NamedTuple):
+    """The strengths of the two kinds of measurement. `betas[kind]` is that of X or of K."""
+
+    of_x: float
+    of_k: float
+
+    @classmethod
+    def of(cls, beta: float, beta_x: float | None = None) -> Self:
+        """Give X the strength `beta` too, unless it has one of its own."""
+        return cls(float(beta if beta_x is None else beta_x), float(beta))
+
+    @property
+    def beta_x(self) -> float | None:
+        """That of X, if it differs."""
+        return None if self.of_x == self.of_k else self.of_x
 
 
 def check_size(size: int) -> int:

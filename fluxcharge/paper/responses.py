@@ -15,7 +15,8 @@ from fluxcharge.analysis.decoders.noiseless import GaussianDecoder
 from fluxcharge.analysis.decoders.numpy_twin import paper_moment
 from fluxcharge.chains.products import interacting_weights
 from fluxcharge.chains.sectors import labels, moments
-from fluxcharge.model.records import ORDINARY, TWISTED, Batch, charge
+from fluxcharge.model.records import ORDINARY, TWISTED, Batch
+from fluxcharge.model.symmetry import charge
 from fluxcharge.paper.comparison import (
     PHASES,
     Claim,

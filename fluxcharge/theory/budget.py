@@ -33,9 +33,9 @@ from fluxcharge.model.records import (
     Batch,
     PoolKey,
     Trajectories,
-    charge,
     circuit_means,
 )
+from fluxcharge.model.symmetry import charge
 from fluxcharge.stats.intervals import shots_needed
 from fluxcharge.stats.tally import Tally
 from fluxcharge.support.arrays import Floats, Integers

@@ -10,8 +10,9 @@ from fluxcharge.analysis.decoders.noiseless import GaussianDecoder
 from fluxcharge.chains.sectors import labels, moments
 from fluxcharge.errors import InputError
 from fluxcharge.model.gates import Gadget, Op, Recipe, input_ops
-from fluxcharge.model.records import TWISTED, Trajectories, charge
+from fluxcharge.model.records import TWISTED, Trajectories
 from fluxcharge.model.schedule import Schedule, parse_codes
+from fluxcharge.model.symmetry import charge
 from fluxcharge.noise.bound import Deviations, model_deltas, noise_bound
 from fluxcharge.noise.channels import pauli_matrix
 from fluxcharge.noise.instruments import pull_back

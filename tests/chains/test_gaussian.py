@@ -10,6 +10,8 @@ from fluxcharge.chains.gaussian import balls, weights as gaussian
 from fluxcharge.chains.gaussian.balls import exact_weights
 from fluxcharge.chains.gaussian.weights import gaussian_weights
 from fluxcharge.chains.sectors import labels, moments
+from fluxcharge.model.schedule import Betas
+from fluxcharge.model.symmetry import A
 from tests import oracle
 from tests.support import DATA, born_batch, expected_moments, trajectories
 
@@ -39,7 +41,7 @@ def test_moments_match_extended_precision_references(name, tolerance):
 def test_checking_only_signs_gives_the_labels_of_the_references(name):
     lines = fluxcharge.read_records(DATA / name)
     shots = [line.batch.select(np.array([line.row])).trajectories for line in lines]
-    weights = [gaussian_weights(t, np.array([t.measurements]), signs_only=True)[0] for t in shots]
+    weights = [gaussian_weights(t, np.array([t.measurements]), signs_of=[A])[0] for t in shots]
     found = moments(np.concatenate(weights))[:, 0].T
     assert (labels(found) == labels(expected_moments(name))).all()
 
@@ -84,10 +86,10 @@ def test_noisy_records_match_ball_arithmetic(size, sweeps, p_x, beta):
     t, depths = replace(t, outcomes=t.outcomes ^ errors), np.array([size, size * sweeps])
     found, precision = gaussian_weights(t, depths)
     rows = zip(t.steps[t.circuit_of_shot], t.outcomes, strict=True)
-    exact = np.array([exact_weights(size, beta, *row, depths) for row in rows])
+    exact = np.array([exact_weights(size, Betas.of(beta), *row, depths) for row in rows])
     assert precision.any()
     assert np.abs(found - exact).max() < 1e-8
-    for weights in (found, gaussian_weights(t, depths, signs_only=True)[0]):
+    for weights in (found, gaussian_weights(t, depths, signs_of=[A])[0]):
         assert (labels(moments(weights)) == labels(moments(exact))).all()
 
 
@@ -99,9 +101,9 @@ def test_strong_measurements_are_decoded_rightly_without_ball_arithmetic(monkeyp
     errors = np.random.default_rng(0).random(t.outcomes.shape) < flips
     t, depths = replace(t, outcomes=t.outcomes ^ errors), np.array([10, 40, 100])
     rows = zip(t.steps, t.outcomes, strict=True)
-    exact = np.array([exact_weights(10, beta, *row, depths) for row in rows])
+    exact = np.array([exact_weights(10, Betas.of(beta), *row, depths) for row in rows])
     monkeypatch.setattr(balls, "exact_weights", lambda *_: pytest.fail("ball arithmetic"))
-    found, signs = (gaussian_weights(t, depths, signs_only=only)[0] for only in (False, True))
+    found, signs = (gaussian_weights(t, depths, signs_of=of)[0] for of in ([], [A]))
     assert np.abs(found - exact).max() < 1e-8
     for weights in (found, signs):
         assert (labels(moments(weights)) == labels(moments(exact))).all()
@@ -114,7 +116,9 @@ def test_the_estimate_of_rounding_holds_on_records_full_of_contradictions(beta):
     coins = np.random.default_rng(0).integers(2, size=t.outcomes.shape, dtype=np.uint8)
     depths = np.array([40])
     found = gaussian_weights(replace(t, outcomes=coins), depths)[0]
-    exact = [exact_weights(4, beta, *row, depths) for row in zip(t.steps, coins, strict=True)]
+    exact = [
+        exact_weights(4, Betas.of(beta), *row, depths) for row in zip(t.steps, coins, strict=True)
+    ]
     assert np.abs(found - exact).max() < 1e-8
 
 
@@ -130,7 +134,7 @@ def test_ball_arithmetic_takes_over_when_long_numbers_are_too_short(monkeypatch)
 
 def test_ball_arithmetic_ends_on_a_singular_covariance():
     t = trajectories("X2 X4 X6 X3", [0, 1, 1, 0], 8)
-    found = exact_weights(8, 2.0, t.steps[0], t.outcomes[0], np.array([4]))
+    found = exact_weights(8, Betas.of(2.0), t.steps[0], t.outcomes[0], np.array([4]))
     assert (
         np.abs(found[0] - oracle.sector_weights("X2 X4 X6 X3", [0, 1, 1, 0], 8, 2.0)).max() < 1e-12
     )
@@ -171,7 +175,7 @@ def test_either_charge_and_any_depth_can_be_decoded():
 def test_a_moment_at_the_edge_of_a_tie_does_not_take_ever_more_digits():
     """With X on every site of A, the moment is tanh(beta)^(L / 2). Here that is 1.001e-12."""
     t = trajectories("X0 X2 X4 X6", [0] * 4, 8, float(np.arctanh(1.001e-12**0.25)))
-    weights, precision = gaussian_weights(t, np.array([4]), signs_only=True)
+    weights, precision = gaussian_weights(t, np.array([4]), signs_of=[A])
     assert moments(weights)[0, 0, 0] == pytest.approx(1.001e-12, rel=1e-3)
     assert precision[0] <= 1
 
@@ -183,7 +187,7 @@ def test_shallow_records_whose_chains_are_cut_match_ball_arithmetic(size, p_x):
     t = born_batch(**ring, p_x=p_x, circuits=8, shots=1).trajectories
     depths = np.array([2 * size, 4 * size])
     rows = zip(t.steps, t.outcomes, strict=True)
-    exact = np.array([exact_weights(size, 0.9, *row, depths) for row in rows])
+    exact = np.array([exact_weights(size, Betas.of(0.9), *row, depths) for row in rows])
     assert np.abs(gaussian_weights(t, depths)[0] - exact).max() < 1e-12
-    only_of_a = gaussian_weights(t, depths, signs_only=True)[0]
+    only_of_a = gaussian_weights(t, depths, signs_of=[A])[0]
     assert np.abs(moments(only_of_a) - moments(exact)).max() < 1e-12

@@ -1,12 +1,18 @@
 """The noise-aware decoder at any size: a beam of the likeliest fault histories."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from fluxcharge.analysis.decoders.interface import BuiltInDecoder, by_flipping
 from fluxcharge.chains.beam.weights import beam_weights
 from fluxcharge.model.gates import Recipe
 from fluxcharge.model.records import Trajectories
+from fluxcharge.model.symmetry import (
+    Element,
+)
 from fluxcharge.model.wiring import NONE, Wiring
 from fluxcharge.noise.pauli.masks import fault_masks, packed
 from fluxcharge.noise.pauli.program import Opcode, Program
@@ -20,7 +26,7 @@ USUAL_WIDTH, WIDEST = 32, 4096
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class BeamDecoder:
+class BeamDecoder(BuiltInDecoder):
     """Sums over the `width` likeliest histories of faults. It drops the interactions.
 
     A circuit's faults are those of the noise file if there is one, else those that were stored with
@@ -39,12 +45,18 @@ class BeamDecoder:
     learned: Scales | None = None
     misread: Floats | None = None
     width: int = USUAL_WIDTH
-    signs_only: bool = False
     name: str = "noise-aware"
 
-    def weights(self, trajectories: Trajectories, depths: Integers) -> Floats:
-        """Return the sector weights."""
-        t = trajectories
+    def weights_under(
+        self,
+        t: Trajectories,
+        depths: Integers,
+        fluxes: Sequence[Element],
+        signs_of: Sequence[Element] = (),
+    ) -> Floats:
+        return by_flipping(partial(self._one_beam, signs_of=signs_of), t, depths, fluxes)
+
+    def _one_beam(self, t: Trajectories, depths: Integers, signs_of: Sequence[Element]) -> Floats:
         needed = 16.0 * self.width * t.size**2 * thread_count()
         check_memory(needed, f"A beam of {self.width} at size {t.size}", "Lower --beam-width.")
         of_bit = _outcomes_and_charges(t.size, t.measurements)
@@ -59,9 +71,7 @@ class BeamDecoder:
                     t, steps=t.steps[alone], shots=t.shots[alone], outcomes=t.outcomes[own]
                 )
                 possible = masks[rates > 0], rates[rates > 0]
-                weights[own] = beam_weights(
-                    one, *possible, depths, self.width, signs_only=self.signs_only
-                )
+                weights[own] = beam_weights(one, *possible, depths, self.width, signs_of)
 
         work = t.shots.mean() * t.measurements * self.width * t.size**2
         for_slices(run, len(t.shots), work_each=work)

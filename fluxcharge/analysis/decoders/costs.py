@@ -39,8 +39,8 @@ def exact_seconds(key: PoolKey) -> float:
     if key.size > LARGEST_DENSE:
         return math.inf
     per_entry = 1e-9
-    if key.beta > _EXACT_LONG_BETA:  # it then works in long integers
-        per_entry += 3e-7 + 5e-10 * key.beta * key.measurements
+    if max(key.betas) > _EXACT_LONG_BETA:  # it then works in long integers
+        per_entry += 3e-7 + 5e-10 * max(key.betas) * key.measurements
     return 4e-4 + per_entry * key.measurements * 2.0**key.size
 
 
@@ -51,4 +51,4 @@ def long_gaussian_seconds(key: PoolKey) -> float:
 
 def precision_seconds(key: PoolKey) -> float:
     """Return what such redoing adds to a shot on average."""
-    return _LONG_SHARE * long_gaussian_seconds(key) if key.beta > _GAUSSIAN_LONG_BETA else 0.0
+    return _LONG_SHARE * long_gaussian_seconds(key) if max(key.betas) > _GAUSSIAN_LONG_BETA else 0.0

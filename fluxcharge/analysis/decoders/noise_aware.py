@@ -12,9 +12,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from fluxcharge.analysis.decoders.interface import BuiltInDecoder
 from fluxcharge.model.gates import Gadget, Recipe
 from fluxcharge.model.records import Trajectories
-from fluxcharge.model.schedule import Step
+from fluxcharge.model.schedule import Step, step_of
+from fluxcharge.model.symmetry import (
+    Element,
+)
 from fluxcharge.noise.instruments import step_instrument, transfer_matrix
 from fluxcharge.noise.noisy_circuit import background_ops
 from fluxcharge.noise.settings.noise_file import Strengths
@@ -26,7 +30,7 @@ _SECTORS = np.array([[1, 1, 1, 1], [1, -1, 1, -1], [1, 1, -1, -1], [1, -1, -1, 1
 
 
 @dataclass(frozen=True, eq=False)
-class NoiseAwareDecoder:
+class NoiseAwareDecoder(BuiltInDecoder):
     """Knows the Kraus maps of `noise`, and `confusion[circuit, t]`, each outcome's (P10, P01)."""
 
     noise: Strengths
@@ -35,13 +39,17 @@ class NoiseAwareDecoder:
     twirled: bool = False
     name: str = "noise-aware"
 
-    def weights(self, trajectories: Trajectories, depths: Integers) -> Floats:
-        """Return the sector weights."""
-        t = trajectories
+    def weights_under(
+        self,
+        t: Trajectories,
+        depths: Integers,
+        fluxes: Sequence[Element],
+        signs_of: Sequence[Element] = (),
+    ) -> Floats:
         recipe = Recipe(beta=t.beta, coupling=t.coupling, gadget=self.gadget)
         maps = _maps(t.size, recipe, self.noise.but(readout_error=(0, 0)), self.twirled)
-        weights = np.empty((len(t.outcomes), len(depths), 2, 2, 2))
-        stride = max(1, _ENTRIES_AT_ONCE // (8 * len(maps.start)))
+        weights = np.empty((len(t.outcomes), len(depths), len(fluxes), 2, 2))
+        stride = max(1, _ENTRIES_AT_ONCE // (4 * len(fluxes) * len(maps.start)))
 
         def run(circuits: slice) -> None:
             for circuit in range(len(t.shots))[circuits]:
@@ -49,7 +57,7 @@ class NoiseAwareDecoder:
                 for first in range(rows.start, rows.stop, stride):
                     part = slice(first, min(first + stride, rows.stop))
                     record = t.outcomes[part], self.confusion[circuit]
-                    weights[part] = maps.posterior(steps, *record, depths.tolist())
+                    weights[part] = maps.posterior(steps, *record, depths.tolist(), fluxes)
 
         for_slices(run, len(t.shots), work_each=t.shots.mean() * t.measurements * len(maps.start))
         return weights
@@ -106,11 +114,17 @@ class _Maps:
         return whole[self._kept][:, self._kept]
 
     def posterior(
-        self, steps: Sequence[Step], outcomes: Bits, confusion: Floats, depths: list[int]
+        self,
+        steps: Sequence[Step],
+        outcomes: Bits,
+        confusion: Floats,
+        depths: list[int],
+        fluxes: Sequence[Element],
     ) -> Floats:
         """Return the sector weights of some shots of one circuit."""
         shots, found, t = len(outcomes), [], 0
-        state = np.tile(self.start, 2 * shots)  # columns by shot, twist and operator
+        state = np.tile(self.start, len(fluxes) * shots)  # columns by shot, twist and operator
+        seams = [[step_of(code) for code in flux.seam_codes()] for flux in fluxes]
         for step in steps:
             maps = self._steps[step, t == 0]
             if step.kind == "J":
@@ -121,20 +135,20 @@ class _Maps:
             p10, p01 = confusion[t]
             if_zero, if_one = np.where(outcomes[:, t], [[p10], [1 - p01]], [[1 - p10], [p01]])
             blind, telling = (matrix @ state for matrix in maps)
-            lean = np.outer(
-                (if_zero - if_one) / (if_zero + if_one), [1, -1 if step == ("K", 0) else 1]
-            )
+            flips = [-1 if step in seam else 1 for seam in seams]
+            lean = np.outer((if_zero - if_one) / (if_zero + if_one), flips)
             total = blind[0, ::4] + lean.ravel() * telling[0, ::4]
             telling *= np.repeat(lean.ravel(), 4)
             state = np.add(blind, telling, out=blind)
             state /= np.repeat(np.maximum(total, 1e-300), 4)
             t += 1
             if t in depths:
-                found.append(np.maximum(state[0].reshape(shots, 2, 4) @ _SECTORS, 1e-300))
+                found.append(np.maximum(state[0].reshape(shots, -1, 4) @ _SECTORS, 1e-300))
             if t == depths[-1]:
                 break
         weights = np.stack(found, axis=1)
-        return (weights / weights.sum(axis=3, keepdims=True)).reshape(shots, -1, 2, 2, 2)
+        weights /= weights.sum(axis=3, keepdims=True)
+        return weights.reshape(shots, -1, len(fluxes), 2, 2)
 
 
 _maps = lru_cache(maxsize=2)(_Maps)

@@ -1,18 +1,19 @@
 """The decoders that take a record at its word."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 
-from fluxcharge.analysis.decoders.beam import BeamDecoder
-from fluxcharge.analysis.decoders.interface import Decoder
+from fluxcharge.analysis.decoders.interface import BuiltInDecoder
 from fluxcharge.chains.gaussian.weights import gaussian_weights
 from fluxcharge.chains.products import interacting_weights
-from fluxcharge.chains.sectors import labels, moments
-from fluxcharge.model.records import Batch, Trajectories, charge
+from fluxcharge.model.records import Trajectories
 from fluxcharge.model.schedule import step_counts
+from fluxcharge.model.symmetry import (
+    Element,
+)
 from fluxcharge.support.arrays import Floats, Integers
 
 
-class GaussianDecoder:
+class GaussianDecoder(BuiltInDecoder):
     """The free-fermion decoder: exact at coupling 0, and otherwise it drops the interactions.
 
     Example:
@@ -22,46 +23,31 @@ class GaussianDecoder:
     """
 
     name = "gaussian"
+    gives_all_fluxes = True
 
-    def weights(self, trajectories: Trajectories, depths: Integers) -> Floats:
-        """Return the sector weights, redoing in extended precision each shot that needs it.
+    def weights_under(
+        self,
+        t: Trajectories,
+        depths: Integers,
+        fluxes: Sequence[Element],
+        signs_of: Sequence[Element] = (),
+    ) -> Floats:
+        return gaussian_weights(t, depths, fluxes, signs_of)[0]
 
-        Args:
-            trajectories: The schedules and the outcomes.
-            depths: Increasing numbers of measurements, each the length of a prefix to decode.
-        """
-        return gaussian_weights(trajectories, depths)[0]
 
-
-class ExactDecoder:
+class ExactDecoder(BuiltInDecoder):
     """The traces of the full effect, interactions included, up to size 20."""
 
     name = "exact"
+    gives_all_fluxes = True
 
-    def weights(self, trajectories: Trajectories, depths: Integers) -> Floats:
-        """Return the sector weights, redoing in extended precision each shot that needs it."""
-        if not trajectories.coupling or not step_counts(trajectories.steps)["J"]:
-            return gaussian_weights(trajectories, depths)[0]
-        return interacting_weights(trajectories, depths)
-
-
-def moments_for_labels(decoder: Decoder, trajectories: Trajectories, depths: Integers) -> Floats:
-    """Return `moments[shot, depth, twist]`, of which only the signs and the ties are certain."""
-    if type(decoder) is GaussianDecoder:  # a subclass may have weights of its own
-        return moments(gaussian_weights(trajectories, depths, signs_only=True)[0])
-    if isinstance(decoder, BeamDecoder):
-        decoder = replace(decoder, signs_only=True)
-    return moments(decoder.weights(trajectories, depths))
-
-
-def label_products(batch: Batch, depths: Integers) -> Floats:
-    """Return chi D of the Gaussian decoder, by circuit, shot, depth and twist.
-
-    Every circuit of the batch must have the same number of shots.
-    """
-    t = batch.trajectories
-    signed = (
-        labels(moments_for_labels(GaussianDecoder(), t, depths))
-        * charge(batch.inputs)[:, None, None]
-    )
-    return signed.reshape(len(t.shots), -1, len(depths), 2).astype(float)
+    def weights_under(
+        self,
+        t: Trajectories,
+        depths: Integers,
+        fluxes: Sequence[Element],
+        signs_of: Sequence[Element] = (),
+    ) -> Floats:
+        if not t.coupling or not step_counts(t.steps)["J"]:
+            return gaussian_weights(t, depths, fluxes, signs_of)[0]
+        return interacting_weights(t, depths, fluxes)

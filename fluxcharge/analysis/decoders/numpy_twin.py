@@ -11,7 +11,9 @@ from fluxcharge.model.schedule import Schedule, Step
 from fluxcharge.support.arrays import Bits, Floats
 
 
-def paper_moment(schedule: Schedule, outcomes: Bits, *, beta: float, twisted: bool) -> float:
+def paper_moment(
+    schedule: Schedule, outcomes: Bits, *, beta: float, twisted: bool, beta_x: float | None = None
+) -> float:
     """Return m = sum_q w_q (m_A + q m_B) / sum_q w_q (1 + q m_total) for one shot.
 
     The sum is over the total fermion parity q. Each term propagates the 2L x 2L Majorana
@@ -33,7 +35,8 @@ def paper_moment(schedule: Schedule, outcomes: Bits, *, beta: float, twisted: bo
         gamma, log_weight = np.zeros((2 * size, 2 * size)), 0.0
         for step, sign in zip(reversed(steps), reversed(signs), strict=True):
             a, b, seam_sign = _majoranas(step, size, parity)
-            log_weight += math.log(_condition(gamma, a, b, sign * seam_sign * beta))
+            strength = beta_x if beta_x and step.kind == "X" else beta
+            log_weight += math.log(_condition(gamma, a, b, sign * seam_sign * strength))
         m_a, m_b = (pfaffian(gamma[np.ix_(part, part)]) for part in (on_a, ~on_a))
         log_weights.append(log_weight)
         numerators.append(m_a + parity * m_b)

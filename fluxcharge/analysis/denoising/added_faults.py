@@ -5,11 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluxcharge.analysis.decoders.interface import Decoder
-from fluxcharge.analysis.decoders.noiseless import moments_for_labels
+from fluxcharge.analysis.decoders.labeller import Labeller
 from fluxcharge.analysis.denoising.chunks import CircuitShots
 from fluxcharge.chains.sectors import TIE
 from fluxcharge.model.records import Trajectories
+from fluxcharge.model.symmetry import (
+    A,
+    Element,
+)
 from fluxcharge.noise.pauli.spells import Strikes, add_spell
 from fluxcharge.support.arrays import Bits, Floats, Integers, Words
 from fluxcharge.support.jit import count_bits, helper, kernel, uniform, wide
@@ -23,6 +26,7 @@ class FaultLaw(NamedTuple):
     Attributes:
         cumulative: The running sum of their rates, and `columns` the place of each one's group.
         guide: For each of some equal slices of that sum, its first fault. It spares a search.
+        charged: A mask of the inputs whose parity is the charge that is read out.
         starts: For each spell, where in `strikes` it begins.
     """
 
@@ -34,9 +38,12 @@ class FaultLaw(NamedTuple):
     starts: Integers
     lifetimes: Floats
     scrambles: Bits
+    charged: np.uint64
 
 
-def fault_law(circuit: CircuitShots, groups: Integers, scales: Floats) -> FaultLaw:
+def fault_law(
+    circuit: CircuitShots, groups: Integers, scales: Floats, readout: Element = A
+) -> FaultLaw:
     """Return the faults that can change a circuit's inputs or outcomes, at their learned rates."""
     masks, rates, rows = circuit.harmful_faults()
     spells = circuit.harmful_spells()
@@ -54,13 +61,14 @@ def fault_law(circuit: CircuitShots, groups: Integers, scales: Floats) -> FaultL
         starts=np.ascontiguousarray(starts),
         lifetimes=spells.lifetime[kinds],
         scrambles=spells.scrambles[kinds],
+        charged=np.uint64(sum(1 << site for site in readout.sites(circuit.trajectories.size))),
     )
 
 
-def signs(decoder: Decoder, circuit: Trajectories, outcomes: Bits) -> Integers:
+def signs(labeller: Labeller, circuit: Trajectories, outcomes: Bits) -> Integers:
     """Return D by shot and twist. A tie counts 0, which has the same mean for uniform inputs."""
     t = replace(circuit, shots=np.array([len(outcomes)]), outcomes=outcomes)
-    moment = moments_for_labels(decoder, t, np.array([t.measurements]))[:, 0]
+    moment = labeller.moments(t, np.array([t.measurements]))[:, 0]
     return (moment > TIE).view(np.int8) - (moment < -TIE).view(np.int8)
 
 
@@ -86,7 +94,7 @@ def draw_faults(flips: Words, law: FaultLaw, count: int, seed: int, at: int) -> 
 
 
 @helper
-def apply_mask(flips: Words, size: int, outcomes: Bits) -> int:
+def apply_mask(flips: Words, size: int, charged: np.uint64, outcomes: Bits) -> int:
     """Flip a shot's outcomes in place, and return the factor on its input charge."""
     for index in range(len(flips)):
         word = flips[index]
@@ -96,8 +104,7 @@ def apply_mask(flips: Words, size: int, outcomes: Bits) -> int:
             if outcome >= 0:
                 outcomes[outcome] ^= 1
             word &= below
-    on_a = np.uint64(0x5555555555555555) >> np.uint64(64 - size)  # the inputs of the even sites
-    return 1 - 2 * wide(count_bits(flips[0] & on_a) & np.uint64(1))
+    return 1 - 2 * wide(count_bits(flips[0] & charged) & np.uint64(1))
 
 
 @kernel
@@ -109,4 +116,4 @@ def add_faults(
     for shot, count in enumerate(counts):
         flips[:] = 0
         _, at = draw_faults(flips, law, count, seed, at)
-        chi[shot] *= apply_mask(flips, size, outcomes[shot])
+        chi[shot] *= apply_mask(flips, size, law.charged, outcomes[shot])

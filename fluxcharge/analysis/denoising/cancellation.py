@@ -19,7 +19,7 @@ import math
 import numpy as np
 from scipy.special import comb, factorial, pdtrc
 
-from fluxcharge.analysis.decoders.interface import Decoder
+from fluxcharge.analysis.decoders.labeller import Labeller
 from fluxcharge.analysis.denoising.added_faults import FaultLaw, apply_mask, draw_faults, signs
 from fluxcharge.model.records import Trajectories
 from fluxcharge.support.arrays import Bits, Floats, Integers
@@ -41,7 +41,7 @@ def differences(
     chi: Integers,
     plain: Integers,
     law: FaultLaw,
-    decoder: Decoder,
+    labeller: Labeller,
     cubes: Floats,
     groups: int,
     rng: np.random.Generator,
@@ -61,7 +61,7 @@ def differences(
         shots = (first_shot + done + np.arange(len(some))) % len(plain)  # they take turns
         seed = int(rng.integers(2**62))
         outcomes, chis, picks = _corners(t.outcomes, chi, t.size, law, some, shots, seed)
-        products = signs(decoder, t, outcomes) * chis[:, None]
+        products = signs(labeller, t, outcomes) * chis[:, None]
         _add_differences(products, plain[shots], some, law.columns[picks], sums, effects)
         done += len(some)
 
@@ -136,7 +136,7 @@ def _corners(
             flips[:] = 0
             picks[drawn], at = draw_faults(mask, law, 1, seed, at)
             drawn += 1
-            sign = apply_mask(mask, size, flips)
+            sign = apply_mask(mask, size, law.charged, flips)
             for earlier in range(first - 1, row):
                 source = outcomes[shots[cube]] if earlier < first else corners[earlier]
                 target = corners[row]

@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from fluxcharge.analysis.decoders.interface import Decoder
+from fluxcharge.analysis.decoders.labeller import Labeller
 from fluxcharge.analysis.denoising.added_faults import FaultLaw, add_faults, signs
 from fluxcharge.model.records import Trajectories
 from fluxcharge.support.arrays import Floats, Integers
@@ -45,7 +45,7 @@ def with_added_noise(
     chi: Integers,
     plain: Integers,
     law: FaultLaw,
-    decoder: Decoder,
+    labeller: Labeller,
     slope: float,
     decodes: float,
     rng: np.random.Generator,
@@ -68,7 +68,7 @@ def with_added_noise(
             for level in path:
                 counts = rng.poisson((amounts[level] - reached) * law.cumulative[-1], len(shots))
                 add_faults(outcomes, chis, t.size, law, counts, int(rng.integers(2**62)))
-                after = (signs(decoder, t, outcomes) * chis[:, None]).sum(axis=0)
+                after = (signs(labeller, t, outcomes) * chis[:, None]).sum(axis=0)
                 sums[level] += after - kept[level] * before
                 reached = amounts[level]
     return kept[:, None] * plain.mean(axis=0) + sums / turns

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from fluxcharge.analysis import findings as found, guards
 from fluxcharge.analysis.decoders.costs import decode_seconds
-from fluxcharge.analysis.decoders.interface import Decoder
+from fluxcharge.analysis.decoders.labeller import Labeller
 from fluxcharge.analysis.decoders.noiseless import GaussianDecoder
 from fluxcharge.analysis.denoising.chunks import Chunk, chunks
 from fluxcharge.analysis.denoising.effort import (
@@ -61,7 +61,7 @@ class Denoiser:
         if not chosen:
             return results
         seconds = sum(
-            least_seconds(s.key, s.circuits, s.shots, _decoder(s)) for s in chosen.values()
+            least_seconds(s.key, s.circuits, s.shots, _labeller(s).decoder) for s in chosen.values()
         )
         if not self.request.wanted and seconds > _QUICK:
             skipped = Denoised(missing=found.DenoisingNotQuick(seconds))
@@ -84,14 +84,14 @@ class Denoiser:
         learned = self._learn_all(chosen, advance)
         points: dict[PoolKey, _Point] = {}
 
-        def work() -> Iterator[tuple[Chunk, Integers, Floats, Decoder, Effort]]:
+        def work() -> Iterator[tuple[Chunk, Integers, Floats, Labeller, Effort]]:
             for chunk in self._chunks(chosen):
                 while chunk.batch.key not in points:
                     key, noise = next(learned)
                     points[key] = self._begin(chosen[key], noise)
                 summary, noise, effort, _ = points[chunk.batch.key]
                 scales = noise.scales_for(chunk.places)
-                yield chunk, noise.totals.groups, scales, _decoder(summary), effort
+                yield chunk, noise.totals.groups, scales, _labeller(summary), effort
 
         for key, part in self.workers.map(_resample, work()):
             points[key].sums.add(part)
@@ -118,7 +118,7 @@ class Denoiser:
             control=summary.control.mean,
             stderr=summary.response.estimate().stderr,
         )
-        each_seconds = decode_seconds(summary.key, _decoder(summary))
+        each_seconds = decode_seconds(summary.key, _labeller(summary).decoder)
         effort = choose_effort(self.request, outlook, each_seconds, summary.circuits)
         return _Point(summary, noise, effort, CircuitSums(noise, summary.sample.seeds))
 
@@ -145,16 +145,16 @@ def _gather(chunk: Chunk) -> tuple[PoolKey, Evidence]:
     return chunk.batch.key, gather(chunk)
 
 
-def _resample(work: tuple[Chunk, Integers, Floats, Decoder, Effort]) -> tuple[PoolKey, Resampled]:
+def _resample(work: tuple[Chunk, Integers, Floats, Labeller, Effort]) -> tuple[PoolKey, Resampled]:
     chunk = work[0]
     return chunk.batch.key, resample(*work)
 
 
-def _decoder(summary: Summary) -> Decoder:
+def _labeller(summary: Summary) -> Labeller:
     """Return the analysis's decoder. The noise-aware one would be far too slow."""
     if summary.options.name == "noise-aware":
-        return GaussianDecoder()
-    return summary.options.noiseless_decoder(summary.key.size)
+        return Labeller(GaussianDecoder(), summary.options.pair)
+    return summary.options.noiseless_labeller(summary.key.size)
 
 
 def _obstacle(summary: Summary) -> found.NotDenoised | None:

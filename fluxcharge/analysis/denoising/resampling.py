@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluxcharge.analysis.decoders.interface import Decoder
+from fluxcharge.analysis.decoders.labeller import Labeller
 from fluxcharge.analysis.denoising.added_faults import fault_law, signs
 from fluxcharge.analysis.denoising.cancellation import (
     NOISE_LEFT,
@@ -19,7 +19,7 @@ from fluxcharge.analysis.denoising.effort import Effort
 from fluxcharge.analysis.denoising.extrapolation import added_noise, with_added_noise
 from fluxcharge.analysis.denoising.learning.evidence import level_variance
 from fluxcharge.analysis.denoising.learning.periods import LearnedNoise
-from fluxcharge.model.records import ORDINARY, TWISTED, charge
+from fluxcharge.model.records import ORDINARY, TWISTED
 from fluxcharge.support.arrays import Floats, Integers
 from fluxcharge.support.machine import for_slices
 
@@ -47,7 +47,7 @@ def noise_amounts(effort: Effort) -> Floats:
 
 
 def resample(
-    chunk: Chunk, groups: Integers, scales: Floats, decoder: Decoder, effort: Effort
+    chunk: Chunk, groups: Integers, scales: Floats, labeller: Labeller, effort: Effort
 ) -> Resampled:
     """Resample each circuit with its own row of `scales[circuit, group]`, and its own seed."""
     circuits = list(chunk.circuits())
@@ -56,7 +56,7 @@ def resample(
 
     def run(part: slice) -> None:
         for row in range(part.start, part.stop):
-            found = resample_circuit(circuits[row], groups, scales[row], decoder, effort)
+            found = resample_circuit(circuits[row], groups, scales[row], labeller, effort)
             values[row], effects[row] = found
 
     for_slices(run, len(circuits), work_each=1000 * effort.decodes)
@@ -64,17 +64,17 @@ def resample(
 
 
 def resample_circuit(
-    circuit: CircuitShots, groups: Integers, scales: Floats, decoder: Decoder, effort: Effort
+    circuit: CircuitShots, groups: Integers, scales: Floats, labeller: Labeller, effort: Effort
 ) -> tuple[Floats, Floats]:
     """Return one circuit's values and effects."""
     t, rng = circuit.trajectories, np.random.default_rng(circuit.seed)
-    chi = charge(circuit.bits[:, : t.size])
-    plain = signs(decoder, t, t.outcomes) * chi[:, None]
-    law = fault_law(circuit, groups, scales)
+    chi = labeller.charge(circuit.bits[:, : t.size])
+    plain = signs(labeller, t, t.outcomes) * chi[:, None]
+    law = fault_law(circuit, groups, scales, labeller.pair.readout)
     if not len(law.cumulative):
         return np.tile(plain.mean(axis=0), (STEPS, 1)), np.zeros((len(groups), 2))
 
-    shots = t, chi, plain, law, decoder
+    shots = t, chi, plain, law, labeller
     if effort.exact:
         noise = float(law.cumulative[-1]), level_variance(scales)
         cubes = cubes_of_each_order(*noise, effort.decodes)

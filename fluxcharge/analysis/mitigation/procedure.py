@@ -13,6 +13,10 @@ from fluxcharge.analysis.options import Options
 from fluxcharge.analysis.results.point import Mitigation
 from fluxcharge.analysis.summary import Summary
 from fluxcharge.model.records import Batch
+from fluxcharge.model.symmetry import (
+    A,
+    B,
+)
 from fluxcharge.stats.intervals import Z95, Estimate
 from fluxcharge.stats.tally import Tally
 from fluxcharge.support.arrays import Floats, Integers
@@ -152,7 +156,7 @@ def try_sets(batch: Batch, options: Options, seeds: Integers, sets_a_shot: float
     inverse = _inverse(batch, options, seeds)
     if inverse is None or inverse.overheads().max() > LARGEST_OVERHEAD:
         return 0
-    return inverse.resampling_variance(options.noiseless_decoder(batch.key.size), sets_a_shot)
+    return inverse.resampling_variance(options.noiseless_labeller(batch.key.size), sets_a_shot)
 
 
 def mitigate(
@@ -165,7 +169,7 @@ def mitigate(
 
     flips = None
     if batch.finals is not None and inverse.rates.covers_finals:
-        of_a, of_b = (CorrectedTally.of(inverse.charge_flips(side), 0, looks) for side in (0, 1))
+        of_a, of_b = (CorrectedTally.of(inverse.charge_flips(side), 0, looks) for side in (A, B))
         flips = of_a, of_b
     if options.name == "noise-aware":  # that decoder has allowed for readout errors already
         return MitigatedTallies(flips)
@@ -174,7 +178,7 @@ def mitigate(
     log_overhead = _rounded(np.log(overheads))
     if overheads.max() > LARGEST_OVERHEAD:
         return MitigatedTallies(flips, log_overhead)
-    control, response = inverse.responses(options.noiseless_decoder(batch.key.size), sets_a_shot)
+    control, response = inverse.responses(options.noiseless_labeller(batch.key.size), sets_a_shot)
     responses = _Responses(
         response=CorrectedTally.of(response, -1, looks),
         control=CorrectedTally.of(control, -1, looks),

@@ -9,12 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluxcharge.analysis.decoders.interface import Decoder
-from fluxcharge.analysis.decoders.noiseless import moments_for_labels
+from fluxcharge.analysis.decoders.labeller import Labeller
 from fluxcharge.analysis.mitigation.resampling import draw_flips, flip_chances, series
 from fluxcharge.calibration.result import Rates
-from fluxcharge.chains.sectors import labels
-from fluxcharge.model.records import ORDINARY, TWISTED, Batch, charge, circuit_means
+from fluxcharge.model.records import ORDINARY, TWISTED, Batch, circuit_means
+from fluxcharge.model.symmetry import (
+    Element,
+    charge,
+)
 from fluxcharge.noise.channels import confusion_matrix
 from fluxcharge.support.arrays import Bits, Floats, Integers
 from fluxcharge.support.jit import scramble
@@ -100,13 +102,13 @@ class Inverse:
         repeats = self.batch.trajectories.shots / 2.0 ** np.minimum(bits, 60)
         return np.flatnonzero((bits <= _MTHREE_BITS) & (repeats >= _MTHREE_REPEATS))
 
-    def responses(self, decoder: Decoder, sets_a_shot: float) -> tuple[Corrected, Corrected]:
+    def responses(self, labeller: Labeller, sets_a_shot: float) -> tuple[Corrected, Corrected]:
         """Return W0 and W: each shot's chi D, plus the weighted changes that flips make to it."""
         t, columns = self.batch.trajectories, self._decoded_columns
-        plain = self._products(decoder, self._raw, t.circuit_of_shot)
+        plain = self._products(labeller, self._raw, t.circuit_of_shot)
         sums = np.add.reduceat(plain, t.starts[:-1], dtype=float) * FIXED_POINT
         shifts = Counter[int](), Counter[int]()
-        for sets in self._resample(decoder, sets_a_shot, self.seeds, plain):
+        for sets in self._resample(labeller, sets_a_shot, self.seeds, plain):
             terms = sets.changes * sets.weights[:, None]
             np.add.at(sums, t.circuit_of_shot[sets.shots], np.round(terms * FIXED_POINT))
             for twist in (ORDINARY, TWISTED):
@@ -118,29 +120,29 @@ class Inverse:
 
         means = sums / (FIXED_POINT * t.shots[:, None])
         for circuit in self.by_mthree():
-            means[circuit] = self._mthree(circuit, decoder)
+            means[circuit] = self._mthree(circuit, labeller)
         control, response = (Corrected(means[:, n], shifts[n]) for n in (ORDINARY, TWISTED))
         return control, response
 
-    def resampling_variance(self, decoder: Decoder, sets_a_shot: float) -> int:
+    def resampling_variance(self, labeller: Labeller, sets_a_shot: float) -> int:
         """Try few sets, and return the variance that they add to the sum of the circuits' W.
 
         It is the sum of the squared terms, in fixed point. The sets are not those of `responses`.
         """
         t, total = self.batch.trajectories, 0
-        for sets in self._resample(decoder, sets_a_shot, scramble(self.seeds)):
+        for sets in self._resample(labeller, sets_a_shot, scramble(self.seeds)):
             squares = np.maximum((sets.changes**2).mean(axis=1), _LEAST_CHANGE_SQUARED)
             in_mean = sets.weights / t.shots[t.circuit_of_shot[sets.shots]]
             total += sum(map(round, (squares * in_mean**2 * FIXED_POINT).tolist()))
         return total
 
-    def charge_flips(self, sublattice: int) -> Corrected:
+    def charge_flips(self, of: Element) -> Corrected:
         """Return how often a charge flipped. A parity's inverse is the product of its 1 + 2 a."""
         b = self.batch
         assert b.finals is not None
-        sites = np.arange(sublattice, b.key.size, 2)
+        sites = np.array(of.sites(b.key.size))
         columns = np.concatenate((sites, sites + b.key.size + b.key.measurements))
-        parities = charge(b.inputs ^ b.finals, sublattice).astype(float)
+        parities = charge(b.inputs ^ b.finals, of).astype(float)
         shifts = Counter[int]()
         for shots in self._parts(np.arange(len(parities))):
             gains = 1 + 2 * self._of_shots(self._a, shots, columns)
@@ -153,7 +155,7 @@ class Inverse:
         return np.arange(self.batch.key.size + self.batch.key.measurements)
 
     def _resample(
-        self, decoder: Decoder, sets_a_shot: float, seeds: Integers, plain: Integers | None = None
+        self, labeller: Labeller, sets_a_shot: float, seeds: Integers, plain: Integers | None = None
     ) -> Iterator[_Sets]:
         """Draw sets of flips, and decode the shots with them. `plain` is chi D without them."""
         t, columns = self.batch.trajectories, self._decoded_columns
@@ -173,9 +175,9 @@ class Inverse:
             rows = np.repeat(np.arange(len(shots)), counts[shots])
             flipped = self._raw[shots[rows]]
             flipped[:, : len(columns)] ^= flips
-            after = self._products(decoder, flipped, t.circuit_of_shot[shots[rows]])
+            after = self._products(labeller, flipped, t.circuit_of_shot[shots[rows]])
             if plain is None:
-                before = self._products(decoder, self._raw[shots], t.circuit_of_shot[shots])
+                before = self._products(labeller, self._raw[shots], t.circuit_of_shot[shots])
             else:
                 before = plain[shots]
             changes = after - before[rows]
@@ -190,14 +192,13 @@ class Inverse:
         circuits = self.batch.trajectories.circuit_of_shot[shots, None]
         return table[circuits, columns, self._raw[shots][:, columns]]
 
-    def _products(self, decoder: Decoder, raw: Bits, circuits: Integers) -> Integers:
+    def _products(self, labeller: Labeller, raw: Bits, circuits: Integers) -> Integers:
         """Return chi D, by twist, of raw shots of some circuits, which are in order."""
         t, held = self.batch.trajectories, np.unique_counts(circuits)
         bits = self.batch.wired.to_record(raw, circuits)
         outcomes = np.ascontiguousarray(bits[:, t.size : -t.size])
         again = replace(t, steps=t.steps[held.values], shots=held.counts, outcomes=outcomes)
-        found = labels(moments_for_labels(decoder, again, np.array([t.measurements])))[:, 0]
-        return found * charge(bits[:, : t.size])[:, None]
+        return labeller.labels(again) * labeller.charge(bits[:, : t.size])[:, None]
 
     def _shifts(self, shots: Integers, columns: Integers, slopes: Floats) -> dict[int, int]:
         """Turn `slopes[shot, column]`, the derivative by a, into shifts by calibrated rate."""
@@ -208,7 +209,7 @@ class Inverse:
         sums = np.bincount(rate_numbers.ravel(), np.round(moves * FIXED_POINT).ravel())
         return {int(number): int(sums[number]) for number in np.flatnonzero(sums)}
 
-    def _mthree(self, circuit: int, decoder: Decoder) -> Floats:
+    def _mthree(self, circuit: int, labeller: Labeller) -> Floats:
         """List every string for mthree, seen or not: on the seen ones alone it is biased."""
         from mthree import M3Mitigation
 
@@ -221,7 +222,7 @@ class Inverse:
 
         places, words = np.arange(len(columns)), np.arange(2 ** len(columns))
         strings = [format(word, f"0{len(columns)}b") for word in words]  # qubit 0 is rightmost
-        prepared = charge(raw[:, :size] & ~is_read[:size])  # it may differ between shots
+        prepared = labeller.charge(raw[:, :size] & ~is_read[:size])  # shots may differ
         total = np.zeros(2)
         for shots in (raw[prepared == value] for value in np.unique(prepared)):
             counts = np.bincount(shots[:, columns] @ (1 << places), minlength=len(words)).tolist()
@@ -233,6 +234,6 @@ class Inverse:
             )
             every = np.tile(shots[0], (len(words), 1))
             every[:, columns] = words[:, None] >> places & 1
-            products = self._products(decoder, every, np.full(len(words), circuit))
+            products = self._products(labeller, every, np.full(len(words), circuit))
             total += len(shots) / len(raw) * (products.T @ [float(quasi[s]) for s in strings])
         return total

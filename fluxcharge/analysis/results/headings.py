@@ -27,6 +27,7 @@ class PointHeading:
         sweeps: The depth T.
         p_x: The probability of measuring X, if the records say.
         beta: The strength of a measurement.
+        beta_x: That of a measurement of X, if it is not `beta`.
         coupling: The angle of an interaction.
         circuits: The number of circuits, which are the independent samples.
         variant: The swept settings that tell this point from others, as in "rate=0.1".
@@ -41,6 +42,7 @@ class PointHeading:
     variant: str
     circuits: int
     shots: int
+    beta_x: float | None = None
 
     @property
     def parameters(self) -> dict[str, float | None]:

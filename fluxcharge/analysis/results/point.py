@@ -21,6 +21,23 @@ class Depth:
 
 
 @dataclass(frozen=True)
+class Response:
+    """W(g, h): the mean of chi D for the charge `readout`, with the flux `flux` threaded."""
+
+    readout: str
+    flux: str
+    response: Estimate
+
+
+@dataclass(frozen=True)
+class MovedSeam:
+    """How many shots were decoded again with the flux put in elsewhere, and changed their label."""
+
+    shots: int
+    changed: int
+
+
+@dataclass(frozen=True)
 class Ideal:
     """W and W0 of the same schedules and decoder, simulated with no noise."""
 
@@ -119,6 +136,11 @@ class PointResult(PointHeading):
         verdict: A phase only if the 99.7% intervals of W and W0 exclude zero, W0 is positive,
             and |W| is at least W0 / 2. Otherwise `withheld` says why not.
         cohomology_class: The verdict as an element of H^2(Z2 x Z2, U(1)) = Z2: 1 is the SPT.
+        readout: The charge, "A", "B" or "AB", that W and all that follows from it are of.
+        flux: The flux of W. The verdict is always that of the readout A and the flux B.
+        responses: The W of all nine such pairs, if the decoder can give them.
+        wrong_inputs: W with each circuit's labels set against the next one's inputs. It must be 0.
+        moved_seam: A test that no label depends on where the flux is put in.
         response: W, the mean of chi D_twisted.
         control: W0, the mean of chi D_ordinary.
         ratio: W / W0, where W0 is significantly positive.
@@ -171,6 +193,11 @@ class PointResult(PointHeading):
     denoising: Denoising | None = None
     not_denoised: str = ""
     warnings: tuple[str, ...] = ()
+    readout: str = "A"
+    flux: str = "B"
+    responses: tuple[Response, ...] | None = None
+    wrong_inputs: Estimate | None = None
+    moved_seam: MovedSeam | None = None
     rate: float | None = field(default=None, compare=False)
     order: str | None = field(default=None, compare=False)
     depth_rule: str | None = field(default=None, compare=False)

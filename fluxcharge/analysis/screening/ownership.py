@@ -48,7 +48,7 @@ class Signature(NamedTuple):
         if not prepared[0]:  # every circuit then has the same checks of the charge
             checks = checks[CHARGES:]
         checks = checks[:: 1 + len(checks) // _MOST_CHECKS].copy()
-        means = noiseless_means(checks, steps, size, point.beta, point.coupling, inputs)
+        means = noiseless_means(checks, steps, size, point.betas, point.coupling, inputs)
         useful = np.abs(means) > _WEAKEST
         if not useful.any():
             return None

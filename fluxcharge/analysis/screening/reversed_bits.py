@@ -14,7 +14,8 @@ from fluxcharge.analysis.decoders.noiseless import GaussianDecoder
 from fluxcharge.analysis.findings import MixedBitOrder, WrongBitOrder
 from fluxcharge.chains.sectors import labels, moments
 from fluxcharge.formats.bit_order import BIT_ORDERS, Reversal
-from fluxcharge.model.records import ORDINARY, Batch, PoolKey, charge, circuit_means
+from fluxcharge.model.records import ORDINARY, Batch, PoolKey, circuit_means
+from fluxcharge.model.symmetry import charge
 from fluxcharge.support.arrays import Floats, Integers
 
 _HEALTHY = 0.8  # no other order can fit much better than this W0

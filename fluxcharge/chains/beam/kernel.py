@@ -134,7 +134,7 @@ def beam_shot(
     """Fill `sums[depth, twist]` as `_add_history` does, and `best[depth]` with the best history.
 
     For each place in the beam and each chain, `g` holds G, and `extras` holds the probes, then
-    the weights of the two boundary signs, and then their error. `strength` is tanh and sech.
+    the weights of the two boundary signs, and their error. `strength[kind]` is tanh and sech.
     """
     width, half = len(g) // 2, (extras.shape[1] - 2) // 2
     count, stride, at_weight = len(measured), (half + SHOTS - 1) // SHOTS, 2 * half
@@ -145,13 +145,15 @@ def beam_shot(
     scores, picks = np.empty(width), np.empty((width, 2), np.int64)
     alive, uses = np.zeros(width, np.int64), np.zeros(width, np.int64)
     traces, vectors = np.empty((8, WIDTH)), np.empty((2 * half, WIDTH))
-    factors = np.empty((5, *g.shape[2:]))
-    words = factors.reshape(5, -1, WIDTH)  # tau by outcome and by whether it closes the ring; sech
-    for word in range(words.shape[1]):
-        words[0, word], words[1, word] = strength[0, word], -strength[0, word]
-        words[2:4, word] = words[0:2, word]
-        words[2:4, word, SHOTS:] *= -1
-        words[4, word] = strength[1, word]
+    # For each kind: tau by outcome and by whether it closes the ring, and then sech.
+    factors = np.empty((10, *g.shape[2:]))
+    words = factors.reshape(2, 5, -1, WIDTH)
+    for kind, word in np.ndindex(2, words.shape[2]):
+        tanh, sech = strength[kind, 0, word], strength[kind, 1, word]
+        for lane in range(WIDTH):
+            closing = tanh if lane < SHOTS else -tanh
+            for row, value in enumerate((tanh, -tanh, closing, -closing, sech)):
+                words[kind, row, word, lane] = value
     flat_g[0], flat_extras[0], sums[:], best[:] = 0, 0, 0, 0
     extras[:2, at_weight] = 0.5
     living, depth, kick = 1, 0, 1.0
@@ -166,7 +168,7 @@ def beam_shot(
             for sign in range(2):
                 entry = entries[own, m * stride + (n >> 2), (n & 3) + SHOTS * sign]
                 lean += extras[own, at_weight, SHOTS * sign] * entry * (1 - 2 * (sign & closes))
-            lean *= strength[0, 0] * (1 - 2 * (outcomes[t] ^ _bit(history, parent, t)))
+            lean *= strength[kind, 0, 0] * (1 - 2 * (outcomes[t] ^ _bit(history, parent, t)))
             score = prior[parent] * (1 + lean)
             if score > (scores[-1] if held == width else 0):
                 held = _offer(scores, picks, held, score, parent, -1)
@@ -203,9 +205,11 @@ def beam_shot(
             for word in range(history.shape[1]):
                 history[slot, word] = children[child, word]
             prior[slot], own = scores[child] / scores[0], 2 * slot + chain
-            tau = load(factors, 2 * closes + (outcomes[t] ^ _bit(history, slot, t)))
+            tau = load(factors, 5 * kind + 2 * closes + (outcomes[t] ^ _bit(history, slot, t)))
             more = extras[own]
-            d, error = measure_lone(g[own], more, half, m, n, tau, load(factors, 4), kick)
+            d, error = measure_lone(
+                g[own], more, half, m, n, tau, load(factors, 5 * kind + 4), kick
+            )
             store(more, at_weight, load(more, at_weight) * d)
             total = more[at_weight, 0] + more[at_weight, SHOTS]
             store(more, at_weight, load(more, at_weight) / total)

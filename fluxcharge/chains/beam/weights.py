@@ -1,6 +1,7 @@
 """Sector weights summed over the likeliest fault histories, with the Gaussian decoder's guard."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,11 +17,19 @@ from fluxcharge.chains.gaussian.weights import (
 )
 from fluxcharge.model.records import Trajectories
 from fluxcharge.model.schedule import measured_codes
+from fluxcharge.model.symmetry import (
+    Element,
+)
 from fluxcharge.support.arrays import Floats, Integers, Words
 
 
 def beam_weights(
-    t: Trajectories, masks: Words, rates: Floats, depths: Integers, width: int, *, signs_only: bool
+    t: Trajectories,
+    masks: Words,
+    rates: Floats,
+    depths: Integers,
+    width: int,
+    signs_of: Sequence[Element] = (),
 ) -> Floats:
     """Return the weights of one circuit's shots, under faults with these masks and rates.
 
@@ -30,9 +39,10 @@ def beam_weights(
     kept = _worth_following(masks, rates, t.measurements, width)
     masks, rates = masks[kept], rates[kept]
     if not len(masks):
-        return gaussian_weights(t, depths, signs_only=signs_only)[0]
+        return gaussian_weights(t, depths, signs_of=signs_of)[0]
     half, measured = t.size // 2, measured_codes(t.steps)[0].astype(np.int64)
-    faults, strength = branches(masks, rates, t.measurements), strength_table(t.beta, 1)[1]
+    faults = branches(masks, rates, t.measurements)
+    strength = np.array([strength_table(beta, 1)[1] for beta in t.betas])
     sums = np.empty((len(t.outcomes), len(depths), 2, 5))
     best = np.empty((*sums.shape[:2], masks.shape[1]), np.uint64)
     shots: Integers = np.arange(len(sums))
@@ -48,7 +58,7 @@ def beam_weights(
             shares = sums / sums[..., :4].sum(axis=-1, keepdims=True)
         weights = np.ascontiguousarray(shares[..., :4]).reshape(-1, len(depths), 2, 2, 2)
         errors = np.nan_to_num(2 * shares[..., 4].max(axis=-1), nan=np.inf)
-        if not len(shots := unsure_shots(weights, errors, shots, signs_only)):
+        if not len(shots := unsure_shots(weights, errors, shots, signs_of)):
             return weights
     for shot in shots.tolist():
         for column, history in enumerate(best[shot]):

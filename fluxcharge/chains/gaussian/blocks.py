@@ -12,6 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fluxcharge.model.schedule import J, K, X
+from fluxcharge.model.symmetry import (
+    AB,
+    A,
+    B,
+)
 from fluxcharge.support.arrays import Integers
 from fluxcharge.support.jit import helper, kernel
 
@@ -92,12 +97,13 @@ def room_for_blocks(half: int, steps: int) -> Blocks:
 
 
 @helper
-def find_blocks(merged: Integers, only_a: bool, blocks: Blocks) -> int:
+def find_blocks(merged: Integers, wanted: int, blocks: Blocks) -> int:
     """Fill `blocks`, and return the number of their steps.
 
-    With `only_a`, a chain is left out if it has no bearing on the charge of A. The weight of a
-    sector is z_0(q_A, q_B) z_1(q_B, q_A), with the parity first. If neither chain knows its parity,
-    z_0 has only q_B in it. If neither knows its bond product, z_1 has only q_B.
+    `wanted` is the product of the charges that matter: A, B, or AB for both. A chain is left out if
+    it has no bearing on them. The weight of a sector is z_0(q_A, q_B) z_1(q_B, q_A), with the
+    parity first. If neither chain knows its parity, z_0 has only q_B in it and z_1 only q_A. If
+    neither knows its bond product, it is the other way round.
     """
     measured = blocks.measured
     half = measured.shape[2]
@@ -107,14 +113,18 @@ def find_blocks(merged: Integers, only_a: bool, blocks: Blocks) -> int:
         measured[merged[s, 0], kind, merged[s, 2]] = 1
     cut_at_x = _is_cut(measured, 0, X), _is_cut(measured, 1, X)
     cut_at_bond = _is_cut(measured, 0, K), _is_cut(measured, 1, K)
-    only_of_b = cut_at_x[0] and cut_at_x[1], cut_at_bond[0] and cut_at_bond[1]
+    bears_on = AB.value, AB.value
+    if cut_at_x[0] and cut_at_x[1]:
+        bears_on = B.value, A.value
+    elif cut_at_bond[0] and cut_at_bond[1]:
+        bears_on = A.value, B.value
 
     count = 0
     blocks.sizes[:] = 0
     for chain in range(2):
         blocks.signs[chain] = 0
         knows_nothing = cut_at_x[chain] and cut_at_bond[chain]
-        if not knows_nothing and not (only_a and only_of_b[chain]):
+        if not knows_nothing and bears_on[chain] & wanted:
             # Between cuts at X, column j pairs with row j + 1. That shift is a cycle of N rows.
             blocks.signs[chain] = -1 if cut_at_x[chain] and half % 2 == 0 else 1
             count = _number_columns(chain, cut_at_x[chain], count, blocks)

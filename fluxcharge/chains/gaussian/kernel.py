@@ -29,6 +29,7 @@ from fluxcharge.chains.lanes import (
     swap_halves,
     with_sign_of,
 )
+from fluxcharge.model.schedule import K, X
 from fluxcharge.support.arrays import Bits, Floats, Integers
 from fluxcharge.support.jit import helper, kernel
 
@@ -191,15 +192,24 @@ def store_traces(
 
 
 @helper
-def _combine(traces: Floats, at: int, shot: int, half: int, weights: Floats) -> float:
+def boundary_signs(half: int, a: int, b: int, flux: int) -> tuple[int, int]:
+    """Return 1 for each chain whose f is -1 in a sector. A flux of A turns chain 0's, and B 1's."""
+    sign = (half + 1 + a + b) & 1
+    return sign ^ (flux & 1), sign ^ (flux >> 1)
+
+
+@helper
+def _combine(
+    traces: Floats, at: int, shot: int, half: int, fluxes: Integers, weights: Floats
+) -> float:
     """Fill `weights[twist, a, b]` from both chains' traces; return the error of the moments."""
     worst = 0.0
-    for twist in range(2):
+    for twist, flux in enumerate(fluxes):
         total = error = 0.0
         for a in range(2):
             for b in range(2):
-                sign = (half + 1 + a + b) & 1
-                lane_0, lane_1 = shot + SHOTS * sign, shot + SHOTS * (sign ^ twist)
+                sign_0, sign_1 = boundary_signs(half, a, b, flux)
+                lane_0, lane_1 = shot + SHOTS * sign_0, shot + SHOTS * sign_1
                 z_0, z_1 = max(traces[at + a, lane_0], 0.0), max(traces[at + 4 + b, lane_1], 0.0)
                 e_0, e_1 = traces[at + 2 + a, lane_0], traces[at + 6 + b, lane_1]
                 weights[twist, a, b] = z_0 * z_1
@@ -228,14 +238,15 @@ def _fill_factors(
     for row in range(rows):
         s = steps[row, 0]
         boundary = -1.0 if merged[s, 1] < merged[s, 2] else 1.0
+        kind = X if merged[s, 1] == merged[s, 2] else K
         for word in range(words.shape[1]):
             for lane in range(SHOTS):
                 k = net[s, 0 if lone else lane]
-                tau = math.copysign(1.0, k) * strengths[abs(k), 0, word]
+                tau = math.copysign(1.0, k) * strengths[kind, abs(k), 0, word]
                 words[2 * row, word, lane] = tau
                 words[2 * row, word, SHOTS + lane] = tau * boundary
-                words[2 * row + 1, word, lane] = strengths[abs(k), 1, word]
-                words[2 * row + 1, word, SHOTS + lane] = strengths[abs(k), 1, word]
+                words[2 * row + 1, word, lane] = strengths[kind, abs(k), 1, word]
+                words[2 * row + 1, word, SHOTS + lane] = strengths[kind, abs(k), 1, word]
 
 
 @helper
@@ -301,7 +312,8 @@ def decode_shots(
     shots: Integers,
     depths: Integers,
     strengths: Floats,
-    only_a: bool,
+    fluxes: Integers,
+    wanted: int,
     unit: float,
     g: Floats,
     scratch: Floats,
@@ -311,9 +323,9 @@ def decode_shots(
 ) -> None:
     """Fill `weights[shot, depth]` and `errors[shot, depth]` for the given shots.
 
-    `strengths[k]` holds tanh(k beta) and sech(k beta), each as two doubles. With `only_a`, just the
-    moments of A are right. The shape of `g` and `scratch` sets the precision, and `unit` is its
-    rounding error.
+    `strengths[kind, k]` holds tanh(k beta) and sech(k beta), each as two doubles. Only the charges
+    that are `wanted` come out right, as in `find_blocks`. The shape of `g` and `scratch` sets the
+    precision, and `unit` is its rounding error.
     """
     half = len(probes) // 2
     count = depths[-1]
@@ -331,7 +343,7 @@ def decode_shots(
         if circuit != circuit_of_shot[shots[first]]:
             circuit = circuit_of_shot[shots[first]]
             merge_steps(2 * half, steps[circuit], depths, merged, slots, ends)
-            rows = find_blocks(merged[: ends[-1]], only_a, blocks)
+            rows = find_blocks(merged[: ends[-1]], wanted, blocks)
         group = 1
         while group < min(SHOTS, len(shots) - first):
             if circuit_of_shot[shots[first + group]] != circuit:
@@ -356,5 +368,7 @@ def decode_shots(
         for lane in range(group):
             shot = shots[first + lane]
             for depth in range(len(depths)):
-                errors[shot, depth] = _combine(traces, 8 * depth, lane, half, weights[shot, depth])
+                errors[shot, depth] = _combine(
+                    traces, 8 * depth, lane, half, fluxes, weights[shot, depth]
+                )
         first += group

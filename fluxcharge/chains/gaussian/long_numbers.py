@@ -20,6 +20,8 @@ from functools import lru_cache
 import numpy as np
 
 from fluxcharge.chains.gaussian.blocks import merge_steps
+from fluxcharge.chains.gaussian.kernel import boundary_signs
+from fluxcharge.model.schedule import Betas, K, X
 from fluxcharge.support.arrays import Bits, Floats, Integers
 from fluxcharge.support.jit import helper, kernel, uniform, vector_helper
 
@@ -42,14 +44,21 @@ def digit_counts(beta: float) -> Iterator[int]:
 
 
 def long_weights(
-    size: int, beta: float, codes: Integers, outcomes: Bits, depths: Integers, digits: int
+    size: int,
+    betas: Betas,
+    codes: Integers,
+    outcomes: Bits,
+    depths: Integers,
+    fluxes: Integers,
+    digits: int,
 ) -> tuple[Floats, Floats]:
     """Return one shot's `weights[depth, twist, a, b]`, and the error of each depth's moments."""
     steps, ends = net_steps(size, codes, outcomes, depths)
-    strengths = _strength_digits(beta, int(np.abs(steps[:, 3]).max()), digits)
-    weights = np.zeros((len(depths), 2, 2, 2))
+    most = int(np.abs(steps[:, 3]).max())
+    strengths = np.array([_strength_digits(beta, most, digits) for beta in betas])
+    weights = np.zeros((len(depths), len(fluxes), 2, 2))
     errors = np.full(len(depths), np.inf)
-    _decode_shot(size // 2, steps, ends, strengths, weights, errors)
+    _decode_shot(size // 2, steps, ends, strengths, fluxes, weights, errors)
     return weights, errors
 
 
@@ -293,7 +302,7 @@ def _follow_chain(
 
     Return False if rounding left an outcome with no chance.
     """
-    digits = strengths.shape[2]
+    digits = strengths.shape[3]
     g = np.zeros((half, digits * half))
     numbers, vectors = np.zeros((5, digits)), np.zeros((3, digits * half))
     weight, power, depth = 1.0, 0, 0
@@ -302,7 +311,8 @@ def _follow_chain(
         if steps[s, 0] == chain and net:
             sign = math.copysign(1.0, -net if flipped and m < n else net)
             kick = _kick(s, 2 * half) if shaken else 0.0
-            d, place = _measure(g, m, n, sign, strengths[abs(net)], kick, numbers, vectors)
+            strength = strengths[X if m == n else K, abs(net)]
+            d, place = _measure(g, m, n, sign, strength, kick, numbers, vectors)
             if not d > 0:
                 return False
             weight, gained = math.frexp(weight * d)
@@ -326,15 +336,14 @@ def _follow_chain(
 
 @helper
 def _combine(
-    half: int, values: Floats, powers: Integers, depth: int, twist: int, weights: Floats
+    half: int, values: Floats, powers: Integers, depth: int, flux: int, weights: Floats
 ) -> float:
     """Fill `weights[a, b]` from both chains' traces, and return the error of the moments."""
     doubts, scales = np.empty((2, 2)), np.empty((2, 2), np.int64)
     largest = -(2**62)
     for a in range(2):
         for b in range(2):
-            f_0 = (half + 1 + a + b) & 1
-            f_1 = f_0 ^ twist
+            f_0, f_1 = boundary_signs(half, a, b, flux)
             z_0, e_0 = max(values[0, f_0, 0, depth, a], 0.0), values[0, f_0, 1, depth, a]
             z_1, e_1 = max(values[1, f_1, 0, depth, b], 0.0), values[1, f_1, 1, depth, b]
             weights[a, b] = z_0 * z_1
@@ -357,7 +366,13 @@ def _combine(
 
 @kernel
 def _decode_shot(
-    half: int, steps: Integers, ends: Integers, strengths: Floats, weights: Floats, errors: Floats
+    half: int,
+    steps: Integers,
+    ends: Integers,
+    strengths: Floats,
+    fluxes: Integers,
+    weights: Floats,
+    errors: Floats,
 ) -> None:
     """Fill `weights[depth]` and `errors[depth]`, or leave them if the digits are far too few."""
     shape = (2, 2, 2, len(ends), 3)  # by chain, boundary sign and twin
@@ -377,7 +392,7 @@ def _decode_shot(
                 return
 
     for depth in range(len(ends)):
-        errors[depth] = max(
-            _combine(half, values, powers, depth, 0, weights[depth, 0]),
-            _combine(half, values, powers, depth, 1, weights[depth, 1]),
-        )
+        errors[depth] = 0.0
+        for twist, flux in enumerate(fluxes):
+            error = _combine(half, values, powers, depth, flux, weights[depth, twist])
+            errors[depth] = max(errors[depth], error)

@@ -1,5 +1,6 @@
 """Sector weights in the Gaussian limit, in as much precision as each record needs."""
 
+from collections.abc import Sequence
 from decimal import Decimal, localcontext
 from functools import lru_cache
 
@@ -10,6 +11,12 @@ from fluxcharge.chains.gaussian.kernel import decode_shots
 from fluxcharge.chains.gaussian.long_numbers import digit_counts, long_weights
 from fluxcharge.chains.sectors import TIE
 from fluxcharge.model.records import Trajectories
+from fluxcharge.model.symmetry import (
+    AB,
+    NONTRIVIAL,
+    USUAL_PAIR,
+    Element,
+)
 from fluxcharge.support.arrays import Floats, Integers
 from fluxcharge.support.jit import kernel
 from fluxcharge.support.machine import for_slices
@@ -22,29 +29,33 @@ _SIGN_MARGIN = 4  # a sign stands if the moment is this many times its estimated
 
 
 def gaussian_weights(
-    trajectories: Trajectories, depths: Integers, *, signs_only: bool = False
+    trajectories: Trajectories,
+    depths: Integers,
+    fluxes: Sequence[Element] = USUAL_PAIR.fluxes,
+    signs_of: Sequence[Element] = (),
 ) -> tuple[Floats, Integers]:
     """Return the sector weights of every shot at every depth, and the precision each shot took.
 
     Interactions are left out. The precision is 0 for double, 1 for double-double, 2 for long
-    fixed-point numbers, and 3 for ball arithmetic. With `signs_only`, only the signs of the
-    moments of A are certain, which is much less work.
+    fixed-point numbers, and 3 for ball arithmetic. If `signs_of` lists some charges, only the signs
+    of their moments are certain, which is much less work.
     """
-    t = trajectories
-    weights = np.zeros((len(t.outcomes), len(depths), 2, 2, 2))
+    t, twists = trajectories, np.array(fluxes, np.int64)
+    weights = np.zeros((len(t.outcomes), len(depths), len(twists), 2, 2))
     errors = np.empty(weights.shape[:2])
     precision = np.zeros(len(weights), np.int8)
     shots: Integers = np.arange(len(weights))
+    wanted = int(np.bitwise_or.reduce(signs_of or [AB]))
     for words in (1, 2):
-        _run_kernel(t, shots, depths, words, signs_only, weights, errors)
-        shots = unsure_shots(weights, errors, shots, signs_only)
+        _run_kernel(t, shots, depths, twists, wanted, words, weights, errors)
+        shots = unsure_shots(weights, errors, shots, signs_of)
         if not len(shots):
             return weights, precision
         precision[shots] = words
 
-    for digits in digit_counts(t.beta):
-        _run_long(t, shots, depths, digits, weights, errors)
-        shots = unsure_shots(weights, errors, shots, signs_only)
+    for digits in digit_counts(max(t.betas)):
+        _run_long(t, shots, depths, twists, digits, weights, errors)
+        shots = unsure_shots(weights, errors, shots, signs_of)
         if not len(shots):
             return weights, precision
 
@@ -53,25 +64,36 @@ def gaussian_weights(
     precision[shots] = 3
     for shot in shots:
         codes = t.steps[t.circuit_of_shot[shot]]
-        weights[shot] = exact_weights(t.size, t.beta, codes, t.outcomes[shot], depths)
+        weights[shot] = exact_weights(t.size, t.betas, codes, t.outcomes[shot], depths, fluxes)
     return weights, precision
 
 
-@kernel
-def unsure_shots(weights: Floats, errors: Floats, shots: Integers, signs_only: bool) -> Integers:
+def unsure_shots(
+    weights: Floats, errors: Floats, shots: Integers, signs_of: Sequence[Element]
+) -> Integers:
     """Return the shots with an inexact moment, or with a label that rounding may have chosen."""
+    charges = np.array(signs_of or NONTRIVIAL, np.int64)
+    return _unsure_shots(weights, errors, shots, charges, bool(signs_of))
+
+
+@kernel
+def _unsure_shots(
+    weights: Floats, errors: Floats, shots: Integers, charges: Integers, signs_only: bool
+) -> Integers:
     unsure = np.zeros(len(shots), np.bool_)
     for index, shot in enumerate(shots):
         for depth in range(errors.shape[1]):
             error = errors[shot, depth]
-            for twist in range(2):
-                w = weights[shot, depth, twist]
-                size = abs((w[0, 0] + w[0, 1]) - (w[1, 0] + w[1, 1]))
-                if error <= TOLERANCE:
-                    near_edge = abs(size - TIE) < error + _CLEAN_TIE
-                    unsure[index] |= near_edge and size > _CLEAN_TIE and error > _SETTLED
-                else:
-                    unsure[index] |= not (signs_only and size > _SIGN_MARGIN * error)
+            for twist in range(weights.shape[2]):
+                for of in charges:
+                    # A moment is 2 p - 1, where p is the weight of the two sectors with charge +1.
+                    partner = weights[shot, depth, twist, of >> 1, of & 1]
+                    size = abs(2 * (weights[shot, depth, twist, 0, 0] + partner) - 1)
+                    if error <= TOLERANCE:
+                        near_edge = abs(size - TIE) < error + _CLEAN_TIE
+                        unsure[index] |= near_edge and size > _CLEAN_TIE and error > _SETTLED
+                    else:
+                        unsure[index] |= not (signs_only and size > _SIGN_MARGIN * error)
     return shots[unsure]
 
 
@@ -79,33 +101,40 @@ def _run_kernel(
     t: Trajectories,
     shots: Integers,
     depths: Integers,
+    fluxes: Integers,
+    wanted: int,
     words: int,
-    only_a: bool,
     weights: Floats,
     errors: Floats,
 ) -> None:
     half = t.size // 2
-    strengths = strength_table(t.beta, int(depths[-1]))
+    strengths = np.array([strength_table(beta, int(depths[-1])) for beta in t.betas])
     circuit_of_shot = t.circuit_of_shot
 
     def run(part: slice) -> None:
         g, scratch = (lanes.allocate(half * (half + 1), words=words) for _ in range(2))
         probes = lanes.allocate(2 * half)
-        record = (t.steps, t.outcomes, circuit_of_shot, shots[part], depths, strengths, only_a)
-        decode_shots(*record, ROUNDING[words], g, scratch, probes, weights, errors)
+        record = (t.steps, t.outcomes, circuit_of_shot, shots[part], depths, strengths)
+        decode_shots(*record, fluxes, wanted, ROUNDING[words], g, scratch, probes, weights, errors)
 
     for_slices(run, len(shots), work_each=2 * words**3 * depths[-1] * (half + 3) ** 2)
 
 
 def _run_long(
-    t: Trajectories, shots: Integers, depths: Integers, digits: int, weights: Floats, errors: Floats
+    t: Trajectories,
+    shots: Integers,
+    depths: Integers,
+    fluxes: Integers,
+    digits: int,
+    weights: Floats,
+    errors: Floats,
 ) -> None:
     circuit_of_shot = t.circuit_of_shot
 
     def run(part: slice) -> None:
         for shot in shots[part]:
-            record = t.steps[circuit_of_shot[shot]], t.outcomes[shot]
-            weights[shot], errors[shot] = long_weights(t.size, t.beta, *record, depths, digits)
+            record = t.steps[circuit_of_shot[shot]], t.outcomes[shot], depths
+            weights[shot], errors[shot] = long_weights(t.size, t.betas, *record, fluxes, digits)
 
     for_slices(run, len(shots), work_each=depths[-1] * (digits * t.size) ** 2 / 4)
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fluxcharge.analysis.decoders.noiseless import label_products
+from fluxcharge.analysis.decoders.labeller import label_products
 from fluxcharge.backends.simulators.native import sampling_seconds
 from fluxcharge.backends.simulators.native_device import predicted_bits
 from fluxcharge.circuits.compiler.compiled import wiring_of

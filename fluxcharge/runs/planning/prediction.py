@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fluxcharge.analysis.decoders.noiseless import label_products
+from fluxcharge.analysis.decoders.labeller import label_products
 from fluxcharge.analysis.options import Options
 from fluxcharge.backends.simulators.native import NativeBackend, sampling_seconds
 from fluxcharge.circuits.compiler.compiled import Compiled, wiring_of

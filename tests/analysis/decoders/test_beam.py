@@ -65,9 +65,7 @@ def test_records_that_defeat_double_precision_get_their_right_moments():
     for record in fluxcharge.read_records(DATA / "hard.jsonl"):
         t = record.batch.select(np.array([record.row])).trajectories
         faint = packed(np.eye(1, t.measurements + 2, dtype=np.uint8)), np.array([1e-300])
-        found.append(
-            moments(beam_weights(t, *faint, np.array([t.measurements]), 1, signs_only=False))[:, 0]
-        )
+        found.append(moments(beam_weights(t, *faint, np.array([t.measurements]), 1))[:, 0])
     assert np.abs(np.concatenate(found).T - expected_moments("hard.jsonl")).max() < 1e-6
 
 

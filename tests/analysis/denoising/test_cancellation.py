@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fluxcharge
+from fluxcharge.analysis.decoders.labeller import Labeller
 from fluxcharge.analysis.denoising.cancellation import (
     NOISE_LEFT,
     cubes_of_each_order,
@@ -16,7 +17,7 @@ from fluxcharge.analysis.denoising.learning.evidence import LEVELS
 from fluxcharge.analysis.denoising.resampling import resample_circuit
 from fluxcharge.backends.simulators.native_device import predicted_bits
 from fluxcharge.circuits.layout.choice import placed_compiler
-from fluxcharge.model.records import charge
+from fluxcharge.model.symmetry import charge
 from fluxcharge.noise.pauli.masks import fault_masks, own_bits
 from tests import oracle
 from tests.denoising_tools import shot_levels
@@ -90,7 +91,7 @@ def test_cancelling_the_true_rates_gives_the_noiseless_mean(mode):
 
     def assert_resampled(effort, added):
         values = np.array(
-            [resample_circuit(c, groups, scales, GAUSSIAN, effort)[0] for c in circuits]
+            [resample_circuit(c, groups, scales, Labeller(GAUSSIAN), effort)[0] for c in circuits]
         )
         for amount, found in zip(added, values.swapaxes(0, 1), strict=True):
             exact = _after_faults(seen, kept.masks, amount * kept.rates) @ products

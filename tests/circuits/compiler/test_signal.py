@@ -4,7 +4,7 @@ import numpy as np
 
 import fluxcharge
 from benchmarks.compiler import against_stim
-from fluxcharge.analysis.decoders.noiseless import label_products
+from fluxcharge.analysis.decoders.labeller import label_products
 from tests.denoising_tools import device_batch
 
 

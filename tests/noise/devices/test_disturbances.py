@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fluxcharge
-from fluxcharge.model.records import charge
+from fluxcharge.model.symmetry import charge
 from tests.denoising_tools import device_batch
 
 RING = {"size": 4, "sweeps": 2, "circuits": 8, "shots": 150, "qubits": [3, 4, 5, 6]}

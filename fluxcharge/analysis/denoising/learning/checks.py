@@ -24,7 +24,7 @@ from fluxcharge.analysis.denoising.learning.evidence import (
     evidence_of,
     measured_means,
 )
-from fluxcharge.model.schedule import PAD, J, K, X, kind_of, measured_codes, site_of
+from fluxcharge.model.schedule import PAD, Betas, J, K, X, kind_of, measured_codes, site_of
 from fluxcharge.support.arrays import Bits, Complexes, Floats, Integers
 from fluxcharge.support.jit import count_bits, helper, kernel, wide
 
@@ -71,7 +71,7 @@ def ring_checks(circuit: CircuitShots, added_errors: Floats) -> CircuitChecks:
     """Return what the fit needs of one circuit of the protocol."""
     t = circuit.trajectories
     bits, shapes = with_long_checks(t.size, measured_codes(t.steps)[0], circuit.seed)
-    means = noiseless_means(bits, t.steps[0], t.size, t.beta, t.coupling, circuit.shared_input)
+    means = noiseless_means(bits, t.steps[0], t.size, t.betas, t.coupling, circuit.shared_input)
     useful = np.abs(means) > _WEAKEST
     return CircuitChecks(
         program=circuit.faults,
@@ -148,7 +148,7 @@ def _string(code: int, size: int) -> tuple[int, int]:
 
 @kernel
 def noiseless_means(
-    checks: Bits, codes: Integers, size: int, beta: float, coupling: float, inputs: Bits
+    checks: Bits, codes: Integers, size: int, betas: Betas, coupling: float, inputs: Bits
 ) -> Floats:
     """Return the mean of each check's parity, +1 or -1, with no noise.
 
@@ -165,7 +165,7 @@ def noiseless_means(
             on_finals |= wide(check[len(check) - size + site]) << site
             given |= wide(inputs[site]) << site if len(inputs) else 0
         x[0], z[0], weights[0] = on_finals, 0, 1
-        for term in range(_carry_back(check, codes, size, beta, coupling, x, z, weights)):
+        for term in range(_carry_back(check, codes, size, betas, coupling, x, z, weights)):
             if not z[term] and (len(inputs) or x[term] == on_inputs):
                 odd = count_bits((x[term] ^ on_inputs) & given) & 1
                 means[index] += weights[term].real * (1 - 2 * odd)
@@ -177,14 +177,15 @@ def _carry_back(
     check: Bits,
     codes: Integers,
     size: int,
-    beta: float,
+    betas: Betas,
     coupling: float,
     x: Integers,
     z: Integers,
     weights: Complexes,
 ) -> int:
     """Evolve the sum of weight X^x Z^z back to the start, in place. Return its number of terms."""
-    tanh, sech = math.tanh(beta), 1 / math.cosh(beta)
+    tanhs = math.tanh(betas.of_x), math.tanh(betas.of_k)
+    sechs = 1 / math.cosh(betas.of_x), 1 / math.cosh(betas.of_k)
     cos, sin = math.cos(2 * coupling), math.sin(2 * coupling)
     bit, count = len(check) - size, 1
     for code in codes[::-1]:
@@ -192,6 +193,7 @@ def _carry_back(
             continue
         step_x, step_z = _string(wide(code), size)
         bit -= code & 3 != J
+        tanh, sech = tanhs[code & 1], sechs[code & 1]
         for term in range(count):
             clash = count_bits(x[term] & step_z ^ z[term] & step_x) & 1
             if code & 3 == J:

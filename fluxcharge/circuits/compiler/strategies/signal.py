@@ -22,8 +22,8 @@ from fluxcharge.circuits.compiler.twirling import twirl
 from fluxcharge.circuits.device import Device
 from fluxcharge.model.gates import Op, Recipe
 from fluxcharge.model.placement import Placement
-from fluxcharge.model.records import charge
 from fluxcharge.model.schedule import Schedule, Step
+from fluxcharge.model.symmetry import charge
 from fluxcharge.noise.noisy_circuit import Trial
 from fluxcharge.noise.pauli.masks import fault_masks, own_bits
 from fluxcharge.noise.pauli.program import PAULI_X, PAULI_Z
