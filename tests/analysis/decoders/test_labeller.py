@@ -69,7 +69,7 @@ def test_a_decoder_that_knows_only_the_flux_of_b_is_given_the_others_as_flipped_
     t, depth = _records(0, 0.4)
     wanted = GaussianDecoder().weights_under(t, depth, list(Element))
     batch = born_batch(size=6, sweeps=4, circuits=4)
-    faint = Strengths(dephasing=(1e-13,))
+    faint = Strengths(dephasing=1e-13)
     beam = BeamDecoder(wiring=batch.wired, recipe=Recipe(beta=1.2, coupling=0), noise_file=faint)
     for decoder in (CheckedDecoder(GaussianDecoder()), beam):
         assert weights_under(decoder, t, depth, list(Element)) == pytest.approx(wanted, abs=1e-8)
