@@ -140,6 +140,10 @@ def _cautions(
     losses: Losses | None,
 ) -> Iterator[Caution | None]:
     """Run each guard that has something to test."""
+    if not guards.unfair_sample(summary.input_charge):  # which says the same, and its cause
+        yield guards.not_a_bicharacter(summary.table)
+        yield guards.wrong_inputs_match(summary.wrong_inputs.tally)
+    yield guards.seam_matters(point.moved_seam)
     if point.mitigation:
         yield guards.costly_mitigation(point.mitigated, point.mitigation)
         yield guards.coarse_truncation(point.mitigation)

@@ -1,15 +1,18 @@
 """The tests that a point's numbers must pass. Each returns what it finds wrong, or None."""
 
 import math
+from collections.abc import Mapping
 
+from fluxcharge.model.symmetry import NONTRIVIAL, Pair
 from fluxcharge.analysis import findings as found
-from fluxcharge.analysis.results.point import ChargeFlips, Mitigation
+from fluxcharge.analysis.results.point import ChargeFlips, Mitigation, MovedSeam
 from fluxcharge.noise.bound import NoiseBound
 from fluxcharge.stats.intervals import Estimate
 from fluxcharge.stats.tally import RatioTally, Tally
 
 FEWEST_CIRCUITS = 10  # with fewer, no 99.7% interval can exclude zero
 CLEAR = 3  # standard errors
+_SURE = 0.9999  # the confidence of a test that is made at every point of every run
 _WORTH_SHOWING = 0.1  # a smaller W0 would take thousands of circuits, and name no phase
 _USEFUL_OVERHEAD, _USEFUL_ERROR = 10, 0.1
 # The model's error in W, and the scatter in the mean of a check. 0.05 alone makes a half-width 0.1.
@@ -21,7 +24,7 @@ def unfair_sample(input_charge: Tally) -> found.TooFewCircuits | found.BiasedInp
     """Tell whether the circuits could give no verdict, whatever their outcomes."""
     if input_charge.circuits < FEWEST_CIRCUITS:
         return found.TooFewCircuits(FEWEST_CIRCUITS)
-    if abs(input_charge.mean) == 1 or input_charge.sign(0.9999):
+    if abs(input_charge.mean) == 1 or input_charge.sign(_SURE):
         return found.BiasedInputs(input_charge.mean)
     return None
 
@@ -41,6 +44,36 @@ def no_phase(pair: RatioTally, ideal_control: Estimate | None) -> found.NoVerdic
     if settled or response.sign():
         return found.NotQuantised(settled)
     return found.ResponseUnresolved()
+
+
+def not_a_bicharacter(table: Mapping[Pair, Tally]) -> found.NoBicharacter | None:
+    """Test the resolved responses: those on the diagonal are positive, and the rest of one sign.
+
+    An entry is resolved if it is clear of 0, and at least half as large as the largest of its
+    charge. So the small entries near the transition, which can have either sign, do not count.
+    """
+    signs = {}
+    for pair, tally in table.items():
+        largest = max(abs(table[pair._replace(flux=flux)].mean) for flux in NONTRIVIAL)
+        if abs(tally.mean) >= largest / 2 and (sign := tally.sign(_SURE)):
+            signs[pair] = sign
+    negative = [pair for pair, sign in signs.items() if sign < 0]
+    positive = [pair for pair, sign in signs.items() if sign > 0 and pair.readout != pair.flux]
+    if on_diagonal := [pair for pair in negative if pair.readout == pair.flux]:
+        return found.NoBicharacter(on_diagonal[0], None)
+    return found.NoBicharacter(negative[0], positive[0]) if negative and positive else None
+
+
+def wrong_inputs_match(wrong_inputs: Tally) -> found.WrongInputsMatch | None:
+    """Test W with the wrong inputs against 0."""
+    if wrong_inputs.circuits >= FEWEST_CIRCUITS and wrong_inputs.sign(_SURE):
+        return found.WrongInputsMatch(wrong_inputs.mean)
+    return None
+
+
+def seam_matters(moved: MovedSeam | None) -> found.SeamMatters | None:
+    """Tell whether any label changed when the flux was put in elsewhere."""
+    return found.SeamMatters(moved.changed, moved.shots) if moved and moved.changed else None
 
 
 def strong_interactions(

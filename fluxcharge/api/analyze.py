@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+from fluxcharge.model.symmetry import USUAL_PAIR
 from fluxcharge.analysis.decoders.interface import Decoder
 from fluxcharge.analysis.denoising.effort import Request
 from fluxcharge.analysis.pipeline import Analyst
@@ -28,6 +29,8 @@ def analyze(
     source: Source,
     *,
     decoder: str | Decoder = "gaussian",
+    readout: str | None = None,
+    flux: str | None = None,
     readout_error: Any = None,
     calibration: Any = None,
     noise: Any = None,
@@ -53,6 +56,8 @@ def analyze(
         source: A `Run`, a run directory, a records file, what `read_records` returns, or a list
             of dictionaries with the keys of a records line.
         decoder: "gaussian", "exact", "noise-aware", or an object with the `Decoder` protocol.
+        readout: The charge that W is of: "A", "B" or "AB". The default is a run's own, or "A".
+        flux: The flux of W, likewise, with the default "B". The verdict keeps to "A" and "B".
         readout_error: (P10, P01) of every reading, taken as exact, to mitigate with.
         calibration: A calibration file or run directory, or an mthree `M3Mitigation`.
         noise: A `Noise` or its file, for the bound and the noise-aware decoder.
@@ -93,6 +98,8 @@ def analyze(
     options = OptionsByPoint(
         store,
         decoder=decoder,
+        readout=readout,
+        flux=flux,
         readout_error=readout_error,
         calibration=calibration,
         noise=noise,
@@ -102,6 +109,8 @@ def analyze(
         delta=delta,
         sdp=sdp,
     )
+    if budget and options.base.pair != USUAL_PAIR:
+        raise InputError("The paper's budget is for one pair alone. Use --readout A --flux B.")
     if not store and not isinstance(source, str | os.PathLike):
         source = Records(batches_of(stream(source)))  # it is read twice for a budget
     with cluster(scheduler) as workers:

@@ -29,6 +29,8 @@ class AnalysisOptions:
     """
 
     decoder: str = "gaussian"
+    readout: str | None = None
+    flux: str | None = None
     beam_width: int | None = None
     rates: str | dict[str, Any] | None = None
     readout_error: tuple[float, float] | None = None

@@ -13,6 +13,7 @@ from fluxcharge.analysis.wording.point_tables import (
     headline_tables,
     noise_tables,
     response_answer,
+    symmetry_tables,
 )
 from fluxcharge.calibration.result import Calibration
 from fluxcharge.errors import InputError, suggestion
@@ -67,10 +68,16 @@ class Result(Tabular):
         """Return a pandas DataFrame. It needs the extra `notebook`.
 
         Args:
-            table: "points" has a row for each point, "depths" one for each depth of W(T), and
-                "faults" one for each learned fault. `Decoded.to_frame` has the shots.
+            table: "points" has a row for each point, "depths" one for each depth of W(T),
+                "responses" one for each readout and flux, and "faults" one for each learned fault.
+                `Decoded.to_frame` has the shots.
         """
-        rows = {"points": self._point_rows, "depths": self._depth_rows, "faults": self._fault_rows}
+        rows = {
+            "points": self._point_rows,
+            "depths": self._depth_rows,
+            "responses": self._response_rows,
+            "faults": self._fault_rows,
+        }
         if table not in rows:
             raise InputError(f"There is no table {table!r}. {suggestion(table, rows)}")
         return data_frame(rows[table]())
@@ -104,6 +111,19 @@ class Result(Tabular):
             }
             for point in self.points
             for at in point.curve
+        ]
+
+    def _response_rows(self) -> list[dict[str, Any]]:
+        return [
+            {
+                **point.parameters,
+                "readout": each.readout,
+                "flux": each.flux,
+                **estimate_columns({"response": each.response}),
+                "variant": point.variant,
+            }
+            for point in self.points
+            for each in point.responses or ()
         ]
 
     def _fault_rows(self) -> list[dict[str, Any]]:
@@ -160,6 +180,8 @@ class Result(Tabular):
             "denoising_method": denoising.method if denoising else None,
             "denoising_misfit": denoising.misfit if denoising else None,
             "denoised_trusted": denoised_is_trusted(point),
+            "readout": point.readout,
+            "flux": point.flux,
         }
 
     def _tables(self) -> list[Table]:
@@ -172,6 +194,8 @@ def result_tables(result: Result, *, in_full: bool = False) -> list[Table]:
     if result.partial:
         title = f"PARTIAL: {title}"
     tables = headline_tables(title, result.points, result.warnings)
+    if not is_calibration(result):
+        tables += symmetry_tables(result.points, in_full=in_full)
     tables += noise_tables(result.points, in_full=in_full or is_calibration(result))
     if not result.points:
         return tables[:1]

@@ -4,6 +4,12 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
+from fluxcharge.analysis.wording.responses import (
+    controls_table,
+    headline_notes,
+    response_name,
+    responses_table,
+)
 from fluxcharge.analysis.results.headings import once_each, point_cells, point_names, point_table
 from fluxcharge.analysis.results.point import Budget, PointResult, is_untrusted
 from fluxcharge.analysis.wording.fault_tables import (
@@ -25,11 +31,11 @@ def response_answer(points: Sequence[PointResult]) -> str:
         return "Nothing has been measured yet."
     if len(points) > 2:
         values = [point.response.value for point in points]
-        span = f"W runs from {min(values):+z.2f} to {max(values):+z.2f}"
+        span = f"{response_name(points)} runs from {min(values):+z.2f} to {max(values):+z.2f}"
         return f"{span} over {len(points)} points: {_phase_counts(points)}."
     clauses = []
     for name, point in zip(point_names(points), points, strict=True):
-        details = [f"W = {point.response.value:+z.2f}"]
+        details = [f"{response_name(points)} = {point.response.value:+z.2f}"]
         if point.denoised:
             details.append(_marked(f"denoised {point.denoised.value:+z.2f}", point))
         if point.warnings:
@@ -83,7 +89,7 @@ def headline_tables(
         ((circuits, shots),) = amounts
         notes.append(f"Each point has {circuits} circuits and {shots} shots.")
     return [
-        point_table(title, points, response, remarks(points, warnings)),
+        point_table(title, points, response, [*headline_notes(points), *remarks(points, warnings)]),
         point_table("The control, which tends to +1 in both phases", points, control, notes),
     ]
 
@@ -111,6 +117,13 @@ def remarks(points: Sequence[PointResult], warnings: Sequence[str]) -> list[str]
     reasons = {point.withheld for point in points}
     of_result = [f"Warning: {text}" for text in warnings if text not in reasons]
     return of_result + once_each(points, of_point)
+
+
+def symmetry_tables(points: Sequence[PointResult], *, in_full: bool = False) -> list[Table]:
+    """Return the nine responses and the further controls. Of a sweep, only `in_full`."""
+    if len(points) > 2 and not in_full:
+        return []
+    return [table for table in (responses_table(points), controls_table(points)) if table.rows]
 
 
 def noise_tables(points: Sequence[PointResult], *, in_full: bool = False) -> list[Table]:

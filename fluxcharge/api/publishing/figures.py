@@ -19,6 +19,8 @@ def figures(
     *,
     against: str | None = None,
     by: str | None = None,
+    readout: str | None = None,
+    flux: str | None = None,
     formats: str | Sequence[str] = FORMATS,
     width: float = COLUMN,
 ) -> list[Path]:
@@ -30,6 +32,8 @@ def figures(
         against: The parameter along the horizontal axis, such as "p_x", "size" or "dephasing".
         by: The setting that has a curve for each value. So has a variant that is text. Any other
             swept setting has a file for each value.
+        readout: The charge that W is of, as in `analyze`. The default is the result's own.
+        flux: The flux of W, likewise.
         formats: Any of "pdf", "svg" and "png".
         width: In inches. The default is a journal's column.
 
@@ -39,7 +43,7 @@ def figures(
     Example:
         >>> run = fluxcharge.run(backend="native", size=4, sweeps=4, circuits=20, seed=1)
         >>> [file.name for file in figures(run, formats="pdf")]
-        ['response.pdf', 'response.csv', 'depth.pdf', 'depth.csv']
+        ['response.pdf', 'response.csv', 'depth.pdf', 'depth.csv', 'responses.pdf', 'responses.csv']
     """
     listed = formats.replace(",", " ").split() if isinstance(formats, str) else formats
     kinds = [kind.lower().lstrip(".") for kind in listed]
@@ -50,7 +54,7 @@ def figures(
     folder = Path(out).expanduser()
     if folder.is_file() or folder.suffix.lower().lstrip(".") in FORMATS:
         raise InputError(f"{folder} names a file, but there are several figures. Give a directory.")
-    result = result_of(source)
+    result = result_of(source, readout, flux)
     for warning in result.warnings:  # a figure has no place for them
         warnings.warn(warning, stacklevel=2)
     leading, others = result_charts(result, against, by)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 import fluxcharge
+from fluxcharge.model.symmetry import Pair
 from fluxcharge.analysis.results.result import Result
 from fluxcharge.api.analyze import analyze
 from fluxcharge.errors import InputError
@@ -18,19 +19,43 @@ from fluxcharge.runs.stored_run import Run, reported_result
 Analysed: TypeAlias = Result | Source
 
 
-def result_of(source: Analysed) -> Result:
-    """Return a result that is at hand or stored, since denoising can be slow. Else work it out."""
-    if isinstance(source, Result):
-        found = source
-    elif isinstance(source, Run):
-        found = source.result
-    elif isinstance(source, str | os.PathLike):
-        found = _stored(Path(source).expanduser()) or analyze(source)
-    else:
-        found = analyze(source)
+def result_of(source: Analysed, readout: str | None = None, flux: str | None = None) -> Result:
+    """Return a result that is at hand or stored, since denoising can be slow. Else work it out.
+
+    One of another readout or flux is worked out again from its run, with its other options.
+    """
+    found = _at_hand(source)
+    if found is None:
+        assert not isinstance(source, Result)
+        found = analyze(source, readout=readout, flux=flux)
     if not found.points:
         raise InputError(f"{found.directory or 'The result'} has no measured point yet.")
-    return found
+    own = found.points[0]
+    wanted = Pair.named(readout or own.readout, flux or own.flux)
+    if wanted == Pair.named(own.readout, own.flux):
+        return found
+    return _for_another_pair(found, wanted)
+
+
+def _at_hand(source: Analysed) -> Result | None:
+    if isinstance(source, Result):
+        return source
+    if isinstance(source, Run):
+        return source.result
+    return _stored(Path(source).expanduser()) if isinstance(source, str | os.PathLike) else None
+
+
+def _for_another_pair(result: Result, pair: Pair) -> Result:
+    provenance = result.provenance
+    records = result.directory or provenance.files.get("records")
+    if not records or provenance.own_decoder:
+        raise InputError(
+            "This result is of another readout or flux, and cannot be worked out again by itself. "
+            f"Analyse its records with --readout {pair.readout.name} --flux {pair.flux.name} first."
+        )
+    options = provenance.options.keywords() if provenance.options else {}
+    options |= {"readout": pair.readout.name, "flux": pair.flux.name, "budget": False}
+    return analyze(records, **options)
 
 
 def _stored(path: Path) -> Result | None:
@@ -48,11 +73,15 @@ def _stored(path: Path) -> Result | None:
     return found
 
 
-def named_results(sources: Sequence[Analysed] | Mapping[str, Analysed]) -> dict[str, Result]:
+def named_results(
+    sources: Sequence[Analysed] | Mapping[str, Analysed],
+    readout: str | None = None,
+    flux: str | None = None,
+) -> dict[str, Result]:
     """Return each source's result, under the name that it was given or that of its directory."""
     if not isinstance(sources, Mapping):
         sources = dict(zip(_names(sources), sources, strict=True))
-    return {str(name): result_of(source) for name, source in sources.items()}
+    return {str(name): result_of(source, readout, flux) for name, source in sources.items()}
 
 
 def _names(sources: Sequence[Analysed]) -> list[str]:

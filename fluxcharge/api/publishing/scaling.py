@@ -18,6 +18,8 @@ def scaling(
     source: Analysed | Mapping[str, Analysed],
     *others: Analysed,
     quantity: str = "response",
+    readout: str | None = None,
+    flux: str | None = None,
     out: PathLike | None = None,
     progress: bool = False,
 ) -> Scaling:
@@ -30,6 +32,8 @@ def scaling(
         others: More of them, such as the same run under another decoder. Parts of one study, such
             as a run for each size, are joined.
         quantity: "response", "denoised", "mitigated", or "ratio" for W / W0.
+        readout: The charge that W is of, as in `analyze`. The default is the result's own.
+        flux: The flux of W, likewise.
         out: A directory for a report, its figures as PDF, SVG and PNG, and the crossings as CSV.
         progress: Say on stderr where the report is.
 
@@ -49,10 +53,10 @@ def scaling(
     place = None if out is None else report_place(out)
     with Progress(progress).waiting("Fitting the curves"):
         if isinstance(source, Mapping):
-            results = named_results(source)
+            results = named_results(source, readout, flux)
             studies = kept_apart(results)
         else:
-            results = named_results([source, *others])
+            results = named_results([source, *others], readout, flux)
             studies = joined(results)
         found = scaling_of(results, studies, quantity)
     if not found.crossings:

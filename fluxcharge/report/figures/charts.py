@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple, cast
 
+from fluxcharge.analysis.wording.responses import response_name
 from fluxcharge.analysis.results.comparison import Comparison
 from fluxcharge.analysis.results.headings import (
     PointSettings,
@@ -52,13 +53,16 @@ class _Layout(NamedTuple):
 def points_chart(points: Sequence[PointResult], quantities: Sequence[str] = RESPONSES) -> Chart:
     """Return the points side by side."""
     places = range(len(points))
+    limits = "to -1 if topological, and to +1 if trivial"
+    if all(point.readout == point.flux for point in points):
+        limits = "to +1 in both phases"
     return Chart(
         name="response",
-        caption="W, with 95% intervals. It tends to -1 if topological, and to +1 if trivial.",
+        caption=f"{response_name(points)}, with 95% intervals. It tends {limits}.",
         series=[Series(name, places, list(map(QUANTITIES[name], points))) for name in quantities],
         ticks=point_names(points),
         x_label="",
-        y_label="response W",
+        y_label=f"response {response_name(points)}",
     )
 
 
@@ -73,7 +77,7 @@ def depth_chart(points: Sequence[PointResult]) -> Chart:
         "W and W0 from the first T sweeps of the same records. The result is that of the last "
         "depth, which was fixed before the data was seen."
     )
-    y_label = "response W, control W0"
+    y_label = f"response {response_name(points)}, control W0"
     return Chart(
         name="depth", caption=caption, series=series, x_label=_AXES["sweeps"], y_label=y_label
     )
@@ -206,7 +210,7 @@ def sweep_charts(
             caption=caption,
             series=series,
             x_label=_AXES.get(against, symbol(against)),
-            y_label="response W",
+            y_label=f"response {response_name(points)}",
             title=title,
             groups=groups,
         )

@@ -7,6 +7,7 @@ from matplotlib import rc_context, rcdefaults, rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fluxcharge.report.figures.responses import Grids
 from fluxcharge.report.figures.chart import Chart, Stacked
 from fluxcharge.support.tables import csv_text
 
@@ -52,6 +53,8 @@ def chart_files(
 
 def shape_of(chart: Chart, width: float) -> float:
     """Return the height over the width, with room for a long legend."""
+    if isinstance(chart, Grids):
+        return 0.7
     groups = {series.group for series in chart.series}
     quantities = {series.quantity for series in chart.series}
     keys = len(groups) + len(quantities)

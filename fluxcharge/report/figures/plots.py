@@ -13,8 +13,6 @@ from fluxcharge.report.figures.charts import (
     sweep_charts,
 )
 
-_BOTH = "response W, control W0"
-
 
 def plot_response(result: Result, ax: Axes | None = None) -> Axes:
     """Draw W and W0 of each point, with their 95% intervals.
@@ -32,7 +30,7 @@ def plot_response(result: Result, ax: Axes | None = None) -> Axes:
         'response W, control $W_0$'
     """
     chart = points_chart(result.points, (*RESPONSES, "mitigated W", "control W0"))
-    return replace(chart, y_label=_BOTH).draw(_axes(ax))
+    return replace(chart, y_label=f"{chart.y_label}, control W0").draw(_axes(ax))
 
 
 def plot_depth(result: Result, ax: Axes | None = None) -> Axes:
@@ -70,7 +68,7 @@ def plot_sweep(result: Result, ax: Axes | None = None, *, against: str = "p_x") 
         '$p_X$'
     """
     (chart,) = sweep_charts(result.points, ("raw W", "control W0"), against, panels=False)
-    return replace(chart, y_label=_BOTH).draw(_axes(ax))
+    return replace(chart, y_label=f"{chart.y_label}, control W0").draw(_axes(ax))
 
 
 def plot_leakage(result: Result, ax: Axes | None = None, *, against: str = "sweeps") -> Axes:
