@@ -17,7 +17,15 @@ NAMES = (
     "beam",
     "scaling",
 )
-ON_REQUEST = ("changing_noise", "coverage", "extrapolation", "large_ring", "outside_simulator")
+ON_REQUEST = (
+    "changing_noise",
+    "coverage",
+    "extrapolation",
+    "inbox",
+    "ion_trap",
+    "large_ring",
+    "outside_simulator",
+)
 
 
 def main(names: list[str]) -> None:

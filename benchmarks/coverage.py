@@ -10,8 +10,7 @@ import numpy as np
 
 import fluxcharge
 from benchmarks.tools import born_batch, task_of
-from fluxcharge.analysis.denoising.effort import Request
-from fluxcharge.analysis.options import Options
+from fluxcharge.analysis.options import Options, Request
 from fluxcharge.analysis.pipeline import Analyst
 from fluxcharge.backends.registry import find_backend
 from fluxcharge.support.tables import Table

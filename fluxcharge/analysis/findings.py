@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Literal, TypeAlias
 
+from fluxcharge.model.symmetry import Pair
 from fluxcharge.stats.intervals import Estimate
 
 MisfitPattern: TypeAlias = Literal["drift", "one place", "noisy shots", "scatter"]
@@ -199,6 +200,29 @@ class FewRepeats:
     """Some lines share a circuit, but too few to matter."""
 
 
+@dataclass(frozen=True)
+class NoBicharacter:
+    """A response is negative on the diagonal, or else another off it is `positive`."""
+
+    negative: Pair
+    positive: Pair | None
+
+
+@dataclass(frozen=True)
+class WrongInputsMatch:
+    """The labels correlate with the inputs of other circuits."""
+
+    response: float
+
+
+@dataclass(frozen=True)
+class SeamMatters:
+    """Some labels depend on where the flux is put in."""
+
+    changed: int
+    shots: int
+
+
 Caution: TypeAlias = (
     TooFewCircuits
     | LinesGrouped
@@ -214,6 +238,9 @@ Caution: TypeAlias = (
     | BeamLosesSignal
     | BoundExceeded
     | ExactDecoderDisagrees
+    | NoBicharacter
+    | WrongInputsMatch
+    | SeamMatters
 )
 
 

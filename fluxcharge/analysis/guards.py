@@ -3,9 +3,9 @@
 import math
 from collections.abc import Mapping
 
-from fluxcharge.model.symmetry import NONTRIVIAL, Pair
 from fluxcharge.analysis import findings as found
 from fluxcharge.analysis.results.point import ChargeFlips, Mitigation, MovedSeam
+from fluxcharge.model.symmetry import NONTRIVIAL, Pair
 from fluxcharge.noise.bound import NoiseBound
 from fluxcharge.stats.intervals import Estimate
 from fluxcharge.stats.tally import RatioTally, Tally

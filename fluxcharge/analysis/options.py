@@ -1,6 +1,7 @@
 """How records are analysed: the user's choices, and what is known of the noise at a point."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from fluxcharge.analysis.decoders.beam import USUAL_WIDTH, WIDEST, BeamDecoder
 from fluxcharge.analysis.decoders.interface import CheckedDecoder, Decoder
@@ -27,6 +28,24 @@ DECODERS: dict[str, Decoder] = {
 }
 _HIGHEST_ORDER = 8
 _LARGEST_POSTERIOR = 8  # the exact one holds 4^L numbers
+
+
+class Request(NamedTuple):
+    """Whether to denoise (None if only when it is quick), and the seconds for each point."""
+
+    wanted: bool | None = None
+    seconds: float | None = None
+
+    @classmethod
+    def of(cls, wanted: bool | None, seconds: float | None) -> "Request":
+        """Check a user's two options. Giving seconds asks for denoising."""
+        if seconds is None:
+            return cls(wanted)
+        if wanted is False:
+            raise InputError("--denoise-seconds does not go with --no-denoise. Leave one out.")
+        if isinstance(seconds, bool | str) or not 0 < seconds <= 1e7:
+            raise InputError(f"denoise_seconds is {seconds!r}. Give a positive time, such as 60.")
+        return cls(True, float(seconds))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,7 +13,6 @@ from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
-from fluxcharge.analysis.denoising.effort import Request
 from fluxcharge.analysis.estimators import estimate_point
 from fluxcharge.analysis.mitigation.procedure import (
     MitigatedTallies,
@@ -22,7 +21,7 @@ from fluxcharge.analysis.mitigation.procedure import (
     trial_sets,
     try_sets,
 )
-from fluxcharge.analysis.options import Options
+from fluxcharge.analysis.options import Options, Request
 from fluxcharge.analysis.results.denoising import Denoised
 from fluxcharge.analysis.results.point import PointResult
 from fluxcharge.analysis.summary import Summary, summarize

@@ -5,9 +5,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from fluxcharge.model.symmetry import USUAL_PAIR
 from fluxcharge.analysis.decoders.interface import Decoder
-from fluxcharge.analysis.denoising.effort import Request
+from fluxcharge.analysis.options import Request
 from fluxcharge.analysis.pipeline import Analyst
 from fluxcharge.analysis.results.flip_rate import flip_rate
 from fluxcharge.analysis.results.result import Result
@@ -16,6 +15,7 @@ from fluxcharge.analysis.screening.screen import Screen
 from fluxcharge.errors import InputError
 from fluxcharge.formats.bit_order import reversal_of
 from fluxcharge.model.records import Batch, Records
+from fluxcharge.model.symmetry import USUAL_PAIR
 from fluxcharge.runs.point_options import OptionsByPoint
 from fluxcharge.runs.reporting import report_place, write_result
 from fluxcharge.runs.run_result import analyze_store

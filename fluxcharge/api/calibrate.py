@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Unpack
 
-from fluxcharge.analysis.denoising.effort import Request
+from fluxcharge.analysis.options import Request
 from fluxcharge.api.run import start
 from fluxcharge.backends.interfaces import Compiling
 from fluxcharge.errors import InputError

@@ -7,9 +7,6 @@ from fluxcharge.analysis.decoders.interface import Decoder
 from fluxcharge.analysis.per_shot import COLUMNS, Decoded, decode_records
 from fluxcharge.formats.record_file import format_record
 from fluxcharge.model.records import Records
-from fluxcharge.model.symmetry import (
-    Pair,
-)
 from fluxcharge.runs.point_options import OptionsByPoint
 from fluxcharge.runs.sources import Source, batches_of, store_of, stream, with_warnings
 from fluxcharge.runs.storage.store import Store
@@ -42,8 +39,8 @@ def decode(
     records: Source,
     *,
     decoder: str | Decoder = "gaussian",
-    readout: str = "A",
-    flux: str = "B",
+    readout: str | None = None,
+    flux: str | None = None,
     depth: int | None = None,
     readout_error: Any = None,
     calibration: Any = None,
@@ -57,8 +54,8 @@ def decode(
     Args:
         records: What `read_records` returns, or any other source that `analyze` takes.
         decoder: As in `analyze`.
-        readout: The charge that is decoded: "A", "B" or "AB".
-        flux: The flux that twists the record: "A", "B" or "AB".
+        readout: The charge that is decoded, as in `analyze`.
+        flux: The flux that twists the record, as in `analyze`.
         depth: How many measurements of each record to use. The default is all.
         readout_error: (P10, P01) of every reading, for the noise-aware decoder.
         calibration: A calibration file or run directory, for the noise-aware decoder.
@@ -76,10 +73,11 @@ def decode(
         >>> decoded.m_ordinary.round(3).tolist(), decoded.m_twisted.round(3).tolist()
         ([0.929], [-0.929])
     """
-    pair = Pair.named(readout, flux)
     options = OptionsByPoint(
         store_of(records),
         decoder=decoder,
+        readout=readout,
+        flux=flux,
         readout_error=readout_error,
         calibration=calibration,
         noise=noise,
@@ -90,21 +88,18 @@ def decode(
     held = Records(batches_of(parts))
     if options.learns:
         options.learn(held.batches, Workers())
-    return decode_records(held, options, pair, depth)
+    return decode_records(held, options, options.base.pair, depth)
 
 
-def decode_csv(
-    source: Source, *, readout: str = "A", flux: str = "B", bit_order: str = "plain", **choices: Any
-) -> Iterator[str]:
+def decode_csv(source: Source, *, bit_order: str = "plain", **choices: Any) -> Iterator[str]:
     """Yield the lines that the `decode` command prints, decoding a part at a time."""
-    pair = Pair.named(readout, flux)
     options = OptionsByPoint(store_of(source), **choices)
     header = [",".join(COLUMNS) + "\n"]
     if options.learns:
         batches = batches_of(stream(source, bit_order, faults=True))
         options.learn(batches, Workers())
     for part in with_warnings(stream(source, bit_order, faults=options.needs_faults)):
-        decoded = decode_records(part, options, pair)
+        decoded = decode_records(part, options, options.base.pair)
         yield from header  # only now, so that a refused file prints nothing
         yield from decoded.csv_lines()
         header = []

@@ -3,7 +3,7 @@
 import json
 from typing import Any, Unpack
 
-from fluxcharge.analysis.denoising.effort import Request
+from fluxcharge.analysis.options import Request
 from fluxcharge.analysis.pipeline import Analyst
 from fluxcharge.backends.interfaces import Backend, Compiling, Simulator, compiler_of
 from fluxcharge.backends.registry import AnyBackend

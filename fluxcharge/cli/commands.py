@@ -18,10 +18,12 @@ from fluxcharge.cli.options import (
     DenoiseSeconds,
     Directory,
     ExperimentFile,
+    Flux,
     Json,
     NoiseFile,
     Out,
     Rates,
+    Readout,
     ReadoutError,
     Report,
     Scheduler,
@@ -222,6 +224,8 @@ def calibrate(
 def analyze(
     source: Source,
     decoder: DecoderName = "gaussian",
+    readout: Readout = None,
+    flux: Flux = None,
     readout_error: ReadoutError = None,
     calibration: CalibrationFile = None,
     noise: NoiseFile = None,
@@ -247,6 +251,8 @@ def analyze(
     result = fluxcharge.analyze(
         source,
         decoder=decoder,
+        readout=readout,
+        flux=flux,
         readout_error=readout_error,
         calibration=calibration,
         noise=noise,
@@ -277,6 +283,8 @@ def analyze(
 def decode(
     source: Source,
     decoder: DecoderName = "gaussian",
+    readout: Readout = None,
+    flux: Flux = None,
     readout_error: ReadoutError = None,
     calibration: CalibrationFile = None,
     noise: NoiseFile = None,
@@ -290,6 +298,8 @@ def decode(
     lines = decode_csv(
         source,
         decoder=decoder,
+        readout=readout,
+        flux=flux,
         readout_error=readout_error,
         calibration=calibration,
         noise=noise,
@@ -310,13 +320,22 @@ def figures(
     by: Annotated[
         str | None, typer.Option(metavar="NAME", help="The parameter with a curve for each value.")
     ] = None,
+    readout: Readout = None,
+    flux: Flux = None,
     formats: Annotated[str, typer.Option(metavar="LIST")] = "pdf,svg,png",
     width: Annotated[float, typer.Option(metavar="INCHES")] = 3.4,
 ) -> None:
     """Write figures for a paper, each with its data as CSV."""
     with _SHOWN.waiting("Drawing"):
         files = fluxcharge.figures(
-            source, out, against=against, by=by, formats=formats, width=width
+            source,
+            out,
+            against=against,
+            by=by,
+            readout=readout,
+            flux=flux,
+            formats=formats,
+            width=width,
         )
     print(fitted(f"Wrote {', '.join(file.name for file in files)} to {out}."))
 
@@ -339,13 +358,18 @@ def scaling(
     quantity: Annotated[
         str, typer.Option(metavar="NAME", help="response, denoised, mitigated or ratio.")
     ] = "response",
+    readout: Readout = None,
+    flux: Flux = None,
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="For the report and its figures.")
     ] = Path("scaling"),
     as_json: Json = False,
 ) -> None:
     """Find where W(p_X) crosses between sizes, and the exponent."""
-    _show(fluxcharge.scaling(*sources, quantity=quantity, out=out, progress=True), as_json)
+    found = fluxcharge.scaling(
+        *sources, quantity=quantity, readout=readout, flux=flux, out=out, progress=True
+    )
+    _show(found, as_json)
 
 
 @app.command()

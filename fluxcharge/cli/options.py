@@ -40,6 +40,14 @@ DenoiseSeconds = Annotated[
 DecoderName = Annotated[
     str, typer.Option("--decoder", metavar="NAME", help="gaussian, exact or noise-aware.")
 ]
+Readout = Annotated[
+    str | None,
+    typer.Option(metavar="A|B|AB", help="The charge that W is of.  [default: the run's own, or A]"),
+]
+Flux = Annotated[
+    str | None,
+    typer.Option(metavar="A|B|AB", help="The flux of W.  [default: the run's own, or B]"),
+]
 BeamWidth = Annotated[
     int | None,
     typer.Option(metavar="N", help="Of the noise-aware decoder.  [default: 32; exact to size 8]"),

@@ -28,6 +28,7 @@ from fluxcharge.model.gates import Gadget, Recipe
 from fluxcharge.model.parameters import Order, Parameters
 from fluxcharge.model.records import PoolKey
 from fluxcharge.model.schedule import MAX_BETA, MAX_MEASUREMENTS, check_size
+from fluxcharge.model.symmetry import Element, Pair
 from fluxcharge.noise.settings.hidden import PRESETS, HiddenNoise, names_preset
 from fluxcharge.noise.settings.learned import LearnedRates, as_rates
 from fluxcharge.noise.settings.noise_file import Noise, Strengths
@@ -50,6 +51,10 @@ MAX_BITS_PER_CIRCUIT = 50_000_000
 _Depth: TypeAlias = Annotated[int | str, BeforeValidator(checked_depth)]
 _OptionalInstruction: TypeAlias = Literal[
     "rzz", "measure_2", "reset_2", "measure_reset", "measure_reset_2"
+]
+_Element: TypeAlias = Annotated[
+    Literal["A", "B", "AB"],
+    BeforeValidator(lambda given, about: Element.named(given, about.field_name).name),
 ]
 
 
@@ -140,6 +145,10 @@ class Experiment(Settings):
     order: Word[Order] = _setting(
         "random", "The order in which sites are measured: random, shuffled or sequential."
     )
+    readout: _Element = _setting(
+        "A", "The charge that W is of, which a device's circuits favour: A, B or AB."
+    )
+    flux: _Element = _setting("B", "The flux that W is the response to: A, B or AB.")
     circuits: Annotated[Whole, Field(ge=1, le=10**9)] = _setting(
         200, "The number of random circuits at each point."
     )
@@ -269,6 +278,11 @@ class Experiment(Settings):
                     p_x=p_x,
                     order=self.order,
                 )
+
+    @property
+    def pair(self) -> Pair:
+        """The readout and the flux of the headline."""
+        return Pair.named(self.readout, self.flux)
 
     def depths(self, size: int) -> list[int]:
         """Return the sweeps of a ring, with any rule worked out.

@@ -23,6 +23,10 @@ class Keywords(TypedDict, total=False):
     """The probability, from 0 to 1, of an interaction in a step."""
     order: str
     """The order in which sites are measured: random, shuffled or sequential."""
+    readout: str
+    """The charge that W is of, which a device's circuits favour: A, B or AB."""
+    flux: str
+    """The flux that W is the response to: A, B or AB."""
     circuits: int
     """The number of random circuits at each point."""
     shots: int

@@ -32,6 +32,7 @@ from fluxcharge.noise.devices.learned_rates import learned_rates
 from fluxcharge.report.figures.chart import COLOURS, Chart
 from fluxcharge.report.figures.charts import depth_chart, flip_charts, leading_charts
 from fluxcharge.report.figures.evidence import evidence_charts
+from fluxcharge.report.figures.responses import response_grids
 from fluxcharge.report.html import Page, Picture, Section
 from fluxcharge.report.machine import chip_section, circuit_section
 from fluxcharge.support.tables import Table
@@ -76,6 +77,7 @@ def _response_charts(
     others = []
     if len(points) <= len(COLOURS):
         others.append(depth_chart(points))
+    others += response_grids(points)
     if any_flips(points) and set(varying(points)) - {"p_x"}:
         others += flip_charts(points, against)
     return responses, others

@@ -10,8 +10,7 @@ import numpy as np
 
 import fluxcharge
 from fluxcharge.analysis.decoders.interface import Decoder
-from fluxcharge.analysis.denoising.effort import Request
-from fluxcharge.analysis.options import Options
+from fluxcharge.analysis.options import Options, Request
 from fluxcharge.analysis.results.provenance import AnalysisOptions, Provenance
 from fluxcharge.backends.registry import OWN
 from fluxcharge.calibration.file import from_mitigator, parse_calibration, read_calibration
@@ -19,6 +18,7 @@ from fluxcharge.calibration.result import Calibration
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import as_noise
 from fluxcharge.model.records import Batch, PoolKey
+from fluxcharge.model.symmetry import USUAL_PAIR, Pair
 from fluxcharge.noise.known import KnownNoise
 from fluxcharge.noise.settings.learned import LearnedRates, Scales, as_rates
 from fluxcharge.noise.settings.noise_file import Noise, Strengths
@@ -86,6 +86,8 @@ class OptionsByPoint:
         self,
         store: Store | None,
         *,
+        readout: str | None = None,
+        flux: str | None = None,
         readout_error: Any = None,
         calibration: Any = None,
         noise: Any = None,
@@ -109,7 +111,12 @@ class OptionsByPoint:
             stated=strengths, calibration=known, calibration_stated=bool(known)
         )
         plain_choices = {name: _plain(value) for name, value in choices.items()}
-        self.base = Options(noise=stated_noise, **plain_choices)
+        self._own_pair = own = store.manifest.experiment.pair if store else USUAL_PAIR
+        pair = Pair.named(
+            own.readout.name if readout is None else readout,
+            own.flux.name if flux is None else flux,
+        )
+        self.base = Options(pair=pair, noise=stated_noise, **plain_choices)
 
         if rates is not None and (self.base.name != "noise-aware" or noise is not None):
             raise InputError("rates are for --decoder noise-aware, in place of a noise file.")
@@ -159,8 +166,14 @@ class OptionsByPoint:
         base = self.base
         rates = self._rates.model_dump(mode="json") if self._rates else None
         noise = self._noise.model_dump(mode="json", exclude_defaults=True) if self._noise else None
+        readout, flux = (
+            None if chosen is own else chosen.name
+            for chosen, own in zip(base.pair, self._own_pair, strict=True)
+        )
         options = AnalysisOptions(
             decoder=base.name,
+            readout=readout,
+            flux=flux,
             beam_width=base.beam_width,
             rates="learn" if self.learns else rates,
             readout_error=self._readout_error,

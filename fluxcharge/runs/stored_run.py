@@ -6,7 +6,7 @@ from itertools import count
 from pathlib import Path
 
 import fluxcharge
-from fluxcharge.analysis.denoising.effort import Request
+from fluxcharge.analysis.options import Request
 from fluxcharge.analysis.pipeline import Analyst
 from fluxcharge.analysis.results.provenance import AnalysisOptions
 from fluxcharge.analysis.results.result import Result

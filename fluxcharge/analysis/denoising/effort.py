@@ -9,7 +9,7 @@ from typing import NamedTuple
 from fluxcharge.analysis.decoders.costs import decode_seconds
 from fluxcharge.analysis.decoders.interface import Decoder
 from fluxcharge.analysis.denoising.extrapolation import resampling_spread
-from fluxcharge.errors import InputError
+from fluxcharge.analysis.options import Request
 from fluxcharge.model.records import PoolKey
 
 QUICK_SECONDS, USUAL_SECONDS = 4.0, 60.0  # of resampling at a point: unasked, and when asked
@@ -38,24 +38,6 @@ class Effort(NamedTuple):
     exact: bool
     decodes: float
     slope: float
-
-
-class Request(NamedTuple):
-    """Whether to denoise (None if only when it is quick), and the seconds for each point."""
-
-    wanted: bool | None = None
-    seconds: float | None = None
-
-    @classmethod
-    def of(cls, wanted: bool | None, seconds: float | None) -> "Request":
-        """Check a user's two options. Giving seconds asks for denoising."""
-        if seconds is None:
-            return cls(wanted)
-        if wanted is False:
-            raise InputError("--denoise-seconds does not go with --no-denoise. Leave one out.")
-        if isinstance(seconds, bool | str) or not 0 < seconds <= 1e7:
-            raise InputError(f"denoise_seconds is {seconds!r}. Give a positive time, such as 60.")
-        return cls(True, float(seconds))
 
 
 def least_seconds(key: PoolKey, circuits: int, shots: int, decoder: Decoder) -> float:

@@ -9,19 +9,13 @@ from fluxcharge.analysis.decoders.costs import decode_seconds
 from fluxcharge.analysis.decoders.labeller import Labeller
 from fluxcharge.analysis.decoders.noiseless import GaussianDecoder
 from fluxcharge.analysis.denoising.chunks import Chunk, chunks
-from fluxcharge.analysis.denoising.effort import (
-    Effort,
-    Outlook,
-    Request,
-    choose_effort,
-    least_seconds,
-)
+from fluxcharge.analysis.denoising.effort import Effort, Outlook, choose_effort, least_seconds
 from fluxcharge.analysis.denoising.learning.checks import LARGEST_SIZE, gather
 from fluxcharge.analysis.denoising.learning.evidence import Evidence
 from fluxcharge.analysis.denoising.learning.periods import FittedScales, LearnedNoise, Learner
 from fluxcharge.analysis.denoising.outcome import outcome
 from fluxcharge.analysis.denoising.resampling import CircuitSums, Resampled, resample
-from fluxcharge.analysis.options import Options
+from fluxcharge.analysis.options import Options, Request
 from fluxcharge.analysis.results.denoising import Denoised
 from fluxcharge.analysis.summary import Summary
 from fluxcharge.errors import InputError

@@ -4,12 +4,6 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
-from fluxcharge.analysis.wording.responses import (
-    controls_table,
-    headline_notes,
-    response_name,
-    responses_table,
-)
 from fluxcharge.analysis.results.headings import once_each, point_cells, point_names, point_table
 from fluxcharge.analysis.results.point import Budget, PointResult, is_untrusted
 from fluxcharge.analysis.wording.fault_tables import (
@@ -18,6 +12,12 @@ from fluxcharge.analysis.wording.fault_tables import (
     fault_table,
     flip_causes,
     leakage_table,
+)
+from fluxcharge.analysis.wording.responses import (
+    controls_table,
+    headline_notes,
+    response_name,
+    responses_table,
 )
 from fluxcharge.stats.intervals import Estimate, unsigned
 from fluxcharge.support.tables import Table

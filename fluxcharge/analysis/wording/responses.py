@@ -34,7 +34,7 @@ def headline_notes(points: Sequence[PointResult]) -> list[str]:
 
 def responses_table(points: Sequence[PointResult]) -> Table:
     """Return the nine raw responses of each point, with a row for each readout."""
-    rows = []
+    rows: list[dict[str, str]] = []
     for name, point in zip(point_cells(points), points, strict=True):
         by_readout: dict[str, dict[str, str]] = {}
         for each in point.responses or ():

@@ -211,6 +211,25 @@ def sentence(finding: found.NoVerdict | found.NotDenoised | found.Caution) -> st
                 "W is further from its noiseless value than the noise bound allows, so the records "
                 "hold noise that the bound does not count. Do not quote the bound."
             )
+        case found.NoBicharacter(negative, positive):
+            seen = f"W({negative.readout.name}, {negative.flux.name}) is clearly negative"
+            if positive:
+                seen += f", but W({positive.readout.name}, {positive.flux.name}) clearly positive"
+            return (
+                f"{seen}. No phase has such responses: they are not an alternating bicharacter. "
+                "Check the meaning of the bits, and that both sublattices are measured alike."
+            )
+        case found.WrongInputsMatch(response):
+            return (
+                f"With each record set against the next circuit's inputs, W is {response:+.2f} and "
+                "not 0. So the inputs follow a pattern, and the circuits are not independent "
+                "samples. Draw each input afresh, and do not sort the lines by their inputs."
+            )
+        case found.SeamMatters(changed, shots):
+            return (
+                f"Moving the seam changed {changed} of {shots} labels, and must change none. The "
+                "decoder does not treat all sites alike, so its W is no topological invariant."
+            )
         case found.ExactDecoderDisagrees():
             return (
                 "Without noise, the exact decoder gives these schedules a W of the other sign, or "

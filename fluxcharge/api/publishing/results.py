@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import TypeAlias
 
 import fluxcharge
-from fluxcharge.model.symmetry import Pair
 from fluxcharge.analysis.results.result import Result
 from fluxcharge.api.analyze import analyze
 from fluxcharge.errors import InputError
+from fluxcharge.model.symmetry import Pair
 from fluxcharge.runs.reporting import RESULTS, read_result
 from fluxcharge.runs.sources import Source
 from fluxcharge.runs.storage.store import MANIFEST, Store

@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple, cast
 
-from fluxcharge.analysis.wording.responses import response_name
 from fluxcharge.analysis.results.comparison import Comparison
 from fluxcharge.analysis.results.headings import (
     PointSettings,
@@ -20,6 +19,7 @@ from fluxcharge.analysis.results.headings import (
     symbol,
 )
 from fluxcharge.analysis.results.point import PointResult, is_untrusted
+from fluxcharge.analysis.wording.responses import response_name
 from fluxcharge.errors import InputError, suggestion
 from fluxcharge.report.figures.chart import COLOURS, Chart, Map, Series
 from fluxcharge.stats.intervals import Estimate

@@ -7,8 +7,8 @@ from matplotlib import rc_context, rcdefaults, rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fluxcharge.report.figures.responses import Grids
 from fluxcharge.report.figures.chart import Chart, Stacked
+from fluxcharge.report.figures.responses import Grids
 from fluxcharge.support.tables import csv_text
 
 FORMATS = ("pdf", "svg", "png")

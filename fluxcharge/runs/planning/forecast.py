@@ -24,9 +24,10 @@ from scipy.special import stdtrit
 
 from fluxcharge.analysis.decoders.costs import decode_seconds
 from fluxcharge.analysis.decoders.noiseless import GaussianDecoder
-from fluxcharge.analysis.denoising.effort import CLEAR_OF_ZERO, Outlook, Request, choose_effort
+from fluxcharge.analysis.denoising.effort import CLEAR_OF_ZERO, Outlook, choose_effort
 from fluxcharge.analysis.denoising.estimate import PARABOLA_ERROR
 from fluxcharge.analysis.denoising.outcome import WIDEST
+from fluxcharge.analysis.options import Request
 from fluxcharge.model.records import PoolKey
 from fluxcharge.stats.intervals import Estimate
 from fluxcharge.stats.tally import Tally

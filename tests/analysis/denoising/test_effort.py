@@ -4,7 +4,8 @@ import math
 
 import pytest
 
-from fluxcharge.analysis.denoising.effort import USUAL_SECONDS, Outlook, Request, choose_effort
+from fluxcharge.analysis.denoising.effort import USUAL_SECONDS, Outlook, choose_effort
+from fluxcharge.analysis.options import Request
 
 SMALL = Outlook(faults=1.0, level_variance=0.02, response=-0.6, control=0.6, stderr=0.01)
 LARGE = Outlook(faults=7.5, level_variance=0.02, response=-0.13, control=0.13, stderr=0.003)
