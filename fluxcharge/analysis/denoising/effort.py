@@ -14,6 +14,7 @@ from fluxcharge.model.records import PoolKey
 
 QUICK_SECONDS, USUAL_SECONDS = 4.0, 60.0  # of resampling at a point: unasked, and when asked
 _FEWEST_DECODES = 20_000
+_FAULT_SECONDS = 4e-8
 _LARGEST_EXACT = 6.0  # faults in a shot; past it the series would need larger cubes
 # Of v lambda. The series surely converges below 0.5, and below 1 for a parity that at most half of
 # the faults flip. The larger limit is for a W that is too near 0 to be extrapolated.
@@ -85,6 +86,8 @@ def choose_effort(request: Request, outlook: Outlook, each_seconds: float, circu
     `each_seconds` is the time of one decode.
     """
     seconds = request.seconds or (USUAL_SECONDS if request.wanted else QUICK_SECONDS)
+    # With very many faults in a shot, drawing them takes longer than decoding.
+    each_seconds = max(each_seconds, _FAULT_SECONDS * outlook.faults)
     affordable = max(seconds / each_seconds, _FEWEST_DECODES / 10)
     of_shots = outlook.stderr * math.exp(outlook.slope)
 

@@ -218,7 +218,13 @@ class Program:
         An interaction is left out too, since it lets a Pauli through unchanged.
         """
         gates = (Opcode.CLIFFORD, Opcode.CZ, Opcode.ROTATION, Opcode.MEASURE, Opcode.RESET)
-        kept = np.isin(self.rows["opcode"], gates) | (self.rows["source"] != ABSENT)
+        return self._only(np.isin(self.rows["opcode"], gates) | (self.rows["source"] != ABSENT))
+
+    def without(self, *sources: Source) -> "Program":
+        """Return the same program, less the faults of some sources."""
+        return self._only(~np.isin(self.rows["source"], sources))
+
+    def _only(self, kept: NDArray[np.bool_]) -> "Program":
         return Program(self.rows[kept], np.append(0, np.cumsum(kept))[self.ends])
 
     def with_rates(self, rates: NDArray[np.floating[Any]]) -> "Program":

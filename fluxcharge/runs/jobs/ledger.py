@@ -23,7 +23,7 @@ from fluxcharge.backends.hardware.queue import Queue, Quota, ServiceStatus, TooS
 from fluxcharge.errors import FluxchargeError, InputError, RunError
 from fluxcharge.runs.jobs.budget import check_quota, refine, safe_limit, set_limits, units_needed
 from fluxcharge.runs.jobs.costing import new_tag
-from fluxcharge.runs.jobs.payload import pack, unpack, without_faults
+from fluxcharge.runs.jobs.payload import pack, unpack, without_faults, without_later_faults
 from fluxcharge.runs.jobs.timing import keep_timing
 from fluxcharge.runs.storage.entries import StoredFile
 from fluxcharge.runs.storage.job import Job, JobState
@@ -56,13 +56,14 @@ def copies(job: Job, queue: Queue) -> list[JobCopy]:
 
 
 def _has_layouts(job: Job, layouts: list[bytes]) -> bool:
-    """Tell whether these are the layouts that were stored for a job, which may have no faults."""
+    """Tell whether these are the layouts that a job stored, under this or an older release."""
     stored = [entry.sha256 for entry in job.layouts]
 
     def match(contents: Iterable[bytes]) -> bool:
         return [hashlib.sha256(content).hexdigest() for content in contents] == stored
 
-    return match(layouts) or (not job.suite and match(map(without_faults, layouts)))
+    older_forms = () if job.suite else (without_later_faults, without_faults)
+    return match(layouts) or any(match(map(form, layouts)) for form in older_forms)
 
 
 def _dropped_unpaid(job: Job) -> bool:

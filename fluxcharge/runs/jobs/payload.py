@@ -20,6 +20,7 @@ from fluxcharge.circuits.sending import (
 )
 from fluxcharge.experiments.task import Samples, Task
 from fluxcharge.model.wiring import NONE, ProbeShots
+from fluxcharge.noise.pauli.program import Source
 from fluxcharge.runs.jobs.costing import interleaved
 from fluxcharge.runs.jobs.timing import our_schedule
 from fluxcharge.runs.storage.calibrations import add_results, suite_of
@@ -81,6 +82,13 @@ def _circuits(job: Job, compiler: Compiler) -> tuple[list[Compiled], list[bytes]
 def without_faults(layout: bytes) -> bytes:
     """Return the layout of a span as release 0.1.0 stored it."""
     return encode_samples(decode_samples(layout, faults=False))
+
+
+def without_later_faults(layout: bytes) -> bytes:
+    """Return the layout of a span as release 0.2.0 stored it."""
+    samples = decode_samples(layout)
+    faults = samples.faults and samples.faults.without(Source.FAILED_START, Source.EXCITATION)
+    return encode_samples(replace(samples, faults=faults))
 
 
 def _suite(job: Job, manifest: Manifest, queue: Queue) -> tuple[list[Compiled], list[bytes]]:

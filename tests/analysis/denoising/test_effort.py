@@ -46,3 +46,8 @@ def test_the_time_limits_the_decodes():
     precise = LARGE._replace(stderr=1e-5)
     for request, seconds in ((ASKED, USUAL_SECONDS), (Request(True, 7.0), 7)):
         assert _effort(precise, request).decodes * CIRCUITS * EACH_SECONDS == pytest.approx(seconds)
+
+
+def test_the_time_allows_for_drawing_very_many_faults():
+    usual, crowded = (_effort(LARGE._replace(faults=n), Request(True, 1.0)) for n in (100, 1000))
+    assert crowded.decodes == pytest.approx(usual.decodes / 8)
