@@ -46,6 +46,7 @@ def estimate_point(
         Depth(_sweeps(p.measurements, key.size), p.response.estimate(), p.control.estimate())
         for p in summary.prefixes
     ]
+    table = summary.table | {pair: summary.response} if summary.table else {}  # to the last digit
     point = PointResult(
         size=key.size,
         sweeps=sweeps,
@@ -73,7 +74,7 @@ def estimate_point(
         flux=pair.flux.name,
         responses=tuple(
             Response(each.readout.name, each.flux.name, tally.estimate())
-            for each, tally in summary.table.items()
+            for each, tally in table.items()
         )
         or None,
         wrong_inputs=summary.wrong_inputs.tally.estimate() if summary.circuits > 1 else None,

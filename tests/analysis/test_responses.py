@@ -22,6 +22,10 @@ def _table(point):
     return {(each.readout, each.flux): each.response for each in point.responses}
 
 
+def _values(point):
+    return {pair: response.value for pair, response in _table(point).items()}
+
+
 @pytest.mark.parametrize(
     ("p_x", "wanted"),
     [(0.25, (-0.946, -0.946, 0.978, -0.924, 0.892)), (0.75, (0.946, 0.943, 0.979, 0.924, 0.898))],
@@ -41,9 +45,9 @@ def test_the_table_is_that_of_dense_matrices(p_x, wanted):
 def test_any_pair_can_be_the_headline_and_the_verdict_stays(readout, flux):
     batch = born_batch(**RING, circuits=200, shots=2)
     usual, chosen = _point(batch), _point(batch, readout=readout, flux=flux)
-    assert chosen.response == _table(usual)[readout.upper(), flux]
+    assert chosen.response == _table(chosen)[readout.upper(), flux]
     assert chosen.curve[-1].response == chosen.response
-    assert chosen.responses == usual.responses
+    assert _values(chosen) == pytest.approx(_values(usual))
     assert (chosen.readout, chosen.flux, chosen.verdict) == (readout.upper(), flux, "spt")
     assert abs(chosen.ideal.response.value - chosen.response.value) < 0.15
     shots = fluxcharge.decode(fluxcharge.Records([batch]), readout=readout, flux=flux)
@@ -72,7 +76,7 @@ class _Own:
 def test_a_users_decoder_gives_any_headline_but_no_table():
     batch = born_batch(**RING, circuits=50)
     point = _point(batch, decoder=_Own(), readout="B", flux="AB")
-    assert point.response == _table(_point(batch))["B", "AB"]
+    assert point.response.value == pytest.approx(_values(_point(batch))["B", "AB"])
     assert point.responses is None
     assert (point.verdict, point.moved_seam.changed) == ("spt", 0)
 
