@@ -20,7 +20,9 @@ from fluxcharge.analysis.results.point import (
 )
 from fluxcharge.analysis.summary import FlipTallies, Summary
 from fluxcharge.model.symmetry import (
+    ALL_PAIRS,
     A,
+    Pair,
 )
 from fluxcharge.noise.bound import NoiseBound, noise_bound
 
@@ -46,7 +48,6 @@ def estimate_point(
         Depth(_sweeps(p.measurements, key.size), p.response.estimate(), p.control.estimate())
         for p in summary.prefixes
     ]
-    table = summary.table | {pair: summary.response} if summary.table else {}  # to the last digit
     point = PointResult(
         size=key.size,
         sweeps=sweeps,
@@ -72,11 +73,7 @@ def estimate_point(
         leakage=_charge_flips(summary.flips, mitigated) if summary.flips else None,
         readout=pair.readout.name,
         flux=pair.flux.name,
-        responses=tuple(
-            Response(each.readout.name, each.flux.name, tally.estimate())
-            for each, tally in table.items()
-        )
-        or None,
+        responses=_responses(summary),
         wrong_inputs=summary.wrong_inputs.tally.estimate() if summary.circuits > 1 else None,
         moved_seam=moved_seam(key, summary.sample, summary.options.noiseless_labeller(key.size)),
     )
@@ -94,6 +91,13 @@ def estimate_point(
         cautions=tuple(filter(None, cautions)),
         losses=losses,
     )
+
+
+def _responses(summary: Summary) -> tuple[Response, ...] | None:
+    if not summary.table:
+        return None
+    table = summary.table | {summary.options.pair: summary.response}  # equal to the last digit
+    return tuple(Response(g.name, h.name, table[Pair(g, h)].estimate()) for g, h in ALL_PAIRS)
 
 
 def _sweeps(measurements: int, size: int) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from fluxcharge.analysis import findings as found
 from fluxcharge.analysis.results.point import ChargeFlips, Mitigation, MovedSeam
-from fluxcharge.model.symmetry import NONTRIVIAL, Pair
+from fluxcharge.model.symmetry import ALL_PAIRS, NO_FLUX, Pair
 from fluxcharge.noise.bound import NoiseBound
 from fluxcharge.stats.intervals import Estimate
 from fluxcharge.stats.tally import RatioTally, Tally
@@ -49,13 +49,13 @@ def no_phase(pair: RatioTally, ideal_control: Estimate | None) -> found.NoVerdic
 def not_a_bicharacter(table: Mapping[Pair, Tally]) -> found.NoBicharacter | None:
     """Test the resolved responses: those on the diagonal are positive, and the rest of one sign.
 
-    An entry is resolved if it is clear of 0, and at least half as large as the largest of its
-    charge. So the small entries near the transition, which can have either sign, do not count.
+    An entry is resolved if it is clear of 0, and at least half the W0 of its charge, as for a
+    verdict. So the small entries near the transition, which can have either sign, do not count.
     """
     signs = {}
-    for pair, tally in table.items():
-        largest = max(abs(table[pair._replace(flux=flux)].mean) for flux in NONTRIVIAL)
-        if abs(tally.mean) >= largest / 2 and (sign := tally.sign(_SURE)):
+    for pair in ALL_PAIRS if table else ():
+        tally, control = table[pair], table[Pair(pair.readout, NO_FLUX)]
+        if abs(tally.mean) >= control.mean / 2 and (sign := tally.sign(_SURE)):
             signs[pair] = sign
     negative = [pair for pair, sign in signs.items() if sign < 0]
     positive = [pair for pair, sign in signs.items() if sign > 0 and pair.readout != pair.flux]

@@ -17,6 +17,7 @@ from fluxcharge.model.records import ORDINARY, TWISTED, Batch, PoolKey, circuit_
 from fluxcharge.model.schedule import step_counts
 from fluxcharge.model.symmetry import (
     ALL_PAIRS,
+    NO_FLUX,
     USUAL_PAIR,
     A,
     B,
@@ -74,7 +75,7 @@ class Summary:
     Attributes:
         headline: W over W0, for the pair of the options.
         usual: The same for the charge of A and the flux of B, which the verdict always rests on.
-        table: The W of every pair, unless the decoder cannot give them.
+        table: The W of every pair and the W0 of every charge, unless the decoder cannot give them.
         steps: How many steps of each kind, "X", "K" and "J", the circuits have in all.
         flips: None unless every circuit has a final readout.
         beam_gain: For the beam decoder, its W0 less that of the Gaussian decoder.
@@ -157,10 +158,10 @@ def summarize(batch: Batch, options: Options, seeds: Integers) -> Summary:
     responses, controls = means[..., TWISTED], means[..., ORDINARY]
 
     at_end = {g: _responses(batch, weights[:, -1], g) for g in readouts}  # each [circuit, twist]
-    of_pair = {each: at_end[each.readout][:, fluxes.index(each.flux)] for each in pairs}
+    of_pair = {Pair(g, h): at_end[g][:, twist] for g in readouts for twist, h in enumerate(fluxes)}
     table = {}
     if len(pairs) == len(ALL_PAIRS):
-        table = {each: Tally.of(of_pair[each], looks=looks) for each in ALL_PAIRS}
+        table = {each: Tally.of(values, looks=looks) for each, values in of_pair.items()}
 
     prefixes = (
         Prefix(
@@ -180,7 +181,7 @@ def summarize(batch: Batch, options: Options, seeds: Integers) -> Summary:
         key=batch.key,
         options=options,
         headline=RatioTally.of(responses[:, -1], controls[:, -1], looks=looks),
-        usual=RatioTally.of(of_pair[USUAL_PAIR], at_end[A][:, ORDINARY], looks=looks),
+        usual=RatioTally.of(of_pair[USUAL_PAIR], of_pair[Pair(A, NO_FLUX)], looks=looks),
         table=table,
         wrong_inputs=WrongInputs.of(charges, circuit_means(found[:, -1, TWISTED], t)),
         prefixes=tuple(prefixes),

@@ -39,8 +39,8 @@ def decode(
     records: Source,
     *,
     decoder: str | Decoder = "gaussian",
-    readout: str | None = None,
-    flux: str | None = None,
+    readout: str = "A",
+    flux: str = "B",
     depth: int | None = None,
     readout_error: Any = None,
     calibration: Any = None,
@@ -54,8 +54,8 @@ def decode(
     Args:
         records: What `read_records` returns, or any other source that `analyze` takes.
         decoder: As in `analyze`.
-        readout: The charge that is decoded, as in `analyze`.
-        flux: The flux that twists the record, as in `analyze`.
+        readout: The charge that is decoded: "A", "B" or "AB".
+        flux: The flux that twists the record: "A", "B" or "AB".
         depth: How many measurements of each record to use. The default is all.
         readout_error: (P10, P01) of every reading, for the noise-aware decoder.
         calibration: A calibration file or run directory, for the noise-aware decoder.

@@ -283,8 +283,8 @@ def analyze(
 def decode(
     source: Source,
     decoder: DecoderName = "gaussian",
-    readout: Readout = None,
-    flux: Flux = None,
+    readout: Annotated[str, typer.Option(metavar="A|B|AB", help="The charge to decode.")] = "A",
+    flux: Annotated[str, typer.Option(metavar="A|B|AB", help="The flux of the twist.")] = "B",
     readout_error: ReadoutError = None,
     calibration: CalibrationFile = None,
     noise: NoiseFile = None,

@@ -6,7 +6,7 @@ import pytest
 
 import fluxcharge
 from fluxcharge.analysis import findings, guards
-from fluxcharge.model.symmetry import ALL_PAIRS, Pair
+from fluxcharge.model.symmetry import ALL_PAIRS, NO_FLUX, NONTRIVIAL, Pair
 from fluxcharge.stats.tally import Tally
 from tests.support import born_batch
 
@@ -54,9 +54,9 @@ def test_any_pair_can_be_the_headline_and_the_verdict_stays(readout, flux):
     assert np.mean(shots.charge * shots.label) == pytest.approx(chosen.response.value)
 
 
-def test_another_headline_is_mitigated_and_denoised_as_the_usual_one_of_a_turned_ring():
+def test_another_headline_is_mitigated_and_denoised():
     """Noise on the odd sites alone flips the charge of B, and spares that of A."""
-    noise = {"dephasing": [0, 0.004] * 3, "readout_error": 0.01}
+    noise = {"sites": {"dephasing": [0, 0.004] * 3}, "readout_error": 0.01}
     batch = born_batch(**RING | {"sweeps": 4}, noise=noise, circuits=60, shots=60)
     point = _point(batch, readout="B", flux="A", readout_error=0.01, denoise_seconds=0.1)
     ideal = point.ideal.response.value
@@ -113,6 +113,7 @@ def test_the_controls_do_not_depend_on_how_the_records_are_split():
 
 def _tallies(off_diagonal, **changed):
     means = {pair: 0.9 if pair.readout == pair.flux else off_diagonal for pair in ALL_PAIRS}
+    means |= {Pair(readout, NO_FLUX): 0.9 for readout in NONTRIVIAL}
     means |= {Pair.named(*name.split("_")): value for name, value in changed.items()}
     ones = {pair: round(1000 * (1 + mean) / 2) for pair, mean in means.items()}
     return {pair: Tally(np.array([-1.0, 1.0]), np.array([1000 - n, n])) for pair, n in ones.items()}
