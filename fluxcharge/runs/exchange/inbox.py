@@ -23,6 +23,8 @@ from fluxcharge.runs.exchange.known_answers import (
     misses_known_answer,
     probe_fault,
     probe_misses,
+    results_to_store,
+    whole_files,
 )
 from fluxcharge.runs.exchange.names import Name
 from fluxcharge.runs.storage.calibrations import add_results, suite_of
@@ -161,9 +163,8 @@ class Inbox:
         entry, stored = self._manifest.outbox_suites[key], self._manifest.suites[key]
         layout = decode_results(self._store.get(entry))
         names = {label: Name.of_probe(key, n, entry.tag) for n, label in enumerate(layout)}
-        suite = _Suite(
-            key, layout, names, decode_results(self._store.get(stored)) if stored else {}
-        )
+        results = decode_results(self._store.get(stored)) if stored else {}
+        suite = _Suite(key, layout, names, whole_files(results))
         for label, (blank, wiring) in layout.items():
             bits = self.folder.read(
                 names[label], blank.shape[1], int((wiring.qubits == NONE).sum())
@@ -264,7 +265,8 @@ class Inbox:
                 self._store.set_aside(earlier)
                 self.corrected += [suite.names[label].own for label in suite.new]
             suite.stored = {label: latest[label] for label in suite.layout}
-            add_results(self._store, suite.key, suite.stored)
+            probes = suite_of(self._manifest, suite.key, None).probes
+            add_results(self._store, suite.key, results_to_store(suite.stored, probes))
 
     def _store_corrections(self) -> list[Part]:
         """Write each shot file again that has a corrected circuit. Return the old ones."""

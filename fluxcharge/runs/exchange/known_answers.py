@@ -2,10 +2,12 @@
 
 One has the widest register of the run, and reads a pattern into it. The readout calibration reads a
 pattern and its complement. All zeros and all ones would do to calibrate, but would look the same in
-any order, and each qubit could be given another's errors.
+any order, and each qubit could be given another's errors. Many orders keep a short pattern
+too. So the qubits are read again to lengthen it, but only the first readings calibrate.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -26,12 +28,14 @@ from fluxcharge.circuits.compiler.pipeline import Compiler
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.model.gates import Op
 from fluxcharge.model.parameters import Parameters
-from fluxcharge.model.wiring import NONE, ProbeShots
+from fluxcharge.model.wiring import NONE, ProbeShots, Wiring
 from fluxcharge.noise.noisy_circuit import Trial
 from fluxcharge.runs.storage.entries import KnownAnswer
 from fluxcharge.support.arrays import Bits
 
 _READOUTS = ("mid", "terminal")
+_CHECK_BITS = 16  # at least; a random order keeps ten ones in 20 bits once in 184,756 times
+_WHOLE = "whole"  # starts the label under which a file is stored with its check bits
 
 
 def new_known_answer(experiment: Experiment, tag: str) -> KnownAnswer:
@@ -57,17 +61,26 @@ def known_answer_circuit(known: KnownAnswer, compiler: Compiler) -> Compiled:
     """Return the circuit that reads the pattern, on the qubits of the largest ring in turn."""
     placement = compiler.placements[max(compiler.placements)]
     qubits = (*placement.ancillas, *placement.data)
+    sequence = _sequence(len(known.answer), known.answer.count("-"))
+    measurements = [
+        Op("measure", (qubits[turn % len(qubits)],), bit=bit) for turn, bit in enumerate(sequence)
+    ]
+    return _reading(_answer_bits(known), measurements, compiler)
+
+
+def _reading(answer: Bits, measurements: Iterable[Op], compiler: Compiler) -> Compiled:
+    """Return the circuit in which these measurements give the answer."""
     ops = []
     states: dict[int, int] = {}
-    for turn, bit in enumerate(_sequence(len(known.answer), known.answer.count("-"))):
-        qubit = qubits[turn % len(qubits)]
+    for measurement in measurements:
+        (qubit,) = measurement.qubits
         if qubit in states and not compiler.reset_free:
             ops.append(Op("reset", (qubit,)))
             del states[qubit]
-        value = int(known.answer[bit])
+        value = int(answer[measurement.bit])
         if states.get(qubit, 0) != value:
             ops.append(Op("x", (qubit,)))
-        ops.append(Op("measure", (qubit,), bit=bit))
+        ops.append(measurement)
         states[qubit] = value
     return compiler.lower(ops)
 
@@ -98,12 +111,42 @@ def compiled_probes(
             yield compiler.compile_probe(probe, point)
             continue
         instruction, state = label
-        measurements = [op for op in probe if op.name == "measure"]
+        measurements = _with_check_bits(_measurements(probe))
         if instruction not in patterns:
             patterns[instruction] = _readout_pattern(len(measurements), list(patterns.values()))
         pattern = patterns[instruction]
-        gates = [Op("x", op.qubits) for op in measurements if pattern[op.bit] != state]
-        yield replace(compiler.lower(gates + measurements), flips=pattern)
+        yield replace(_reading(pattern ^ np.uint8(state), measurements, compiler), flips=pattern)
+
+
+def _measurements(ops: Iterable[Op]) -> list[Op]:
+    return [op for op in ops if op.name == "measure"]
+
+
+def _with_check_bits(measurements: list[Op]) -> list[Op]:
+    """Repeat a round of measurements, into further bits."""
+    if len(measurements) == 1:  # there is no other qubit to mistake it for
+        return measurements
+    rounds = 1 + math.ceil(_CHECK_BITS / len(measurements))
+    return [op._replace(bit=bit) for bit, op in enumerate(measurements * rounds)]
+
+
+def results_to_store(files: Results, probes: Mapping[Label, Probe]) -> Results:
+    """Take the check bits off a suite's shots. The whole files are kept too, to be judged again."""
+    results = dict(files)
+    for label, (bits, wiring) in files.items():
+        probe = probes[label] if label[0] in _READOUTS else None
+        if isinstance(probe, list) and (width := len(_measurements(probe))) < bits.shape[1]:
+            first = np.s_[:, :width]
+            first_wiring = Wiring(wiring.qubits[first], wiring.previous[first], wiring.flips[first])
+            results[label] = ProbeShots(bits[first], first_wiring)
+            results[_WHOLE, *label] = files[label]
+    return results
+
+
+def whole_files(stored: Results) -> Results:
+    """Invert `results_to_store`."""
+    labels = [label for label in stored if label[0] != _WHOLE]
+    return {label: stored.get((_WHOLE, *label), stored[label]) for label in labels}
 
 
 def _readout_pattern(width: int, earlier: Sequence[Bits]) -> Bits:

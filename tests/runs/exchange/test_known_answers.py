@@ -1,3 +1,4 @@
+import re
 import shutil
 from pathlib import Path
 
@@ -6,7 +7,7 @@ import pytest
 
 import fluxcharge
 from tests.runs.exchange.quick_machine import answers, deliver
-from tests.runs.exchange.wrong_deliveries import stored_shots, take_in
+from tests.runs.exchange.wrong_deliveries import raises_alarm, stored_shots, take_in
 
 SMALL = {"backend": "files", "size": 4, "sweeps": 2, "p_x": 0.25, "circuits": 1, "seed": 1}
 MISREAD = [0.08, 0.0, 0.02, 0.0, 0.06, 0.0]
@@ -32,6 +33,13 @@ def right(handed_out):
 
 def named(right, start):
     return [name for name in right if name.startswith(start)]
+
+
+def qubits_read(run, name):
+    """Return the qubit of each bit of a readout calibration."""
+    text = Path(run, "outbox", f"{name}.qasm").read_text()
+    pairs = re.findall(r"bits\[(\d+)\] = measure q\[(\d+)\]", text)
+    return np.array(sorted((int(bit), int(qubit)) for bit, qubit in pairs))[:, 1]
 
 
 @pytest.mark.parametrize(
@@ -66,6 +74,32 @@ def test_a_stuck_qubit_is_no_reason_to_refuse_a_file(run, right):
     assert fluxcharge.load(run).complete
 
 
+@pytest.mark.parametrize("value", [0, 1])
+def test_a_qubit_that_is_stuck_in_all_its_readings_is_calibrated_as_stuck(run, right, value):
+    terminal = named(right, "calibration-readout-0-0001") + named(
+        right, "calibration-readout-0-0003"
+    )
+    for name in terminal:
+        qubits = qubits_read(run, name)
+        right[name] = np.where(qubits == qubits[0], np.uint8(value), right[name])
+    assert take_in(run, right).folder.problems == []
+    shutil.rmtree(run / "inbox")  # the doubt must come from what is stored
+    result = fluxcharge.resume(run, denoise=False).result
+    reading = result.calibration.terminal[qubits[0]]
+    assert reading.p10.low <= value <= reading.p10.high
+    assert reading.p01.low <= 1 - value <= reading.p01.high
+    assert any(all(name in warning for name in terminal) for warning in result.warnings)
+
+
+def test_a_machine_with_no_reset_reads_the_check_bits_too():
+    device = {"qubits": 5, "gates": ["rz", "sx", "x", "cz", "measure"]}
+    amount = {"shots": 20, "calibration": "readout", "calibration_shots": 20}
+    fluxcharge.run(**SMALL, **amount, device=device, out="run")
+    assert not any("reset" in file.read_text() for file in Path("run/outbox").iterdir())
+    assert not raises_alarm(take_in("run", answers("run", 1)))
+    assert ("whole", "terminal", 0) in stored_shots("run")
+
+
 @pytest.mark.parametrize("number", range(4))
 def test_one_reversed_file_of_the_readout_calibration_is_refused(run, right, number):
     (name,) = named(right, f"calibration-readout-0-000{number}")
@@ -89,7 +123,9 @@ def test_each_qubit_gets_its_own_errors_from_patterns_with_unequal_shots():
     rng = np.random.default_rng(0)
     for number, name in enumerate(named(shots, "calibration")):
         bits = shots[name][: 2000 - 300 * number]
-        decay = 0.05 * (1 + np.arange(bits.shape[1]))  # only a 1 is ever misread
+        qubits = qubits_read("run", name)
+        decay = 0.05 * (1 + np.unique(qubits, return_inverse=True)[1])  # only a 1 is ever misread
+        decay[len(set(qubits)) :] = 0.01  # the check bits must not count
         shots[name] = bits & (rng.random(bits.shape) > decay)
     deliver("run", shots)
     result = fluxcharge.resume("run", denoise=False).result

@@ -48,8 +48,6 @@ def check_every_wrong_delivery(lab):
     assert not wrong.raises_alarm(wrong.take_in(wrong.fresh_copy(lab.run, "clean"), lab.right))
     clean = wrong.stored_shots("clean")
     for spoiler, extent in product(wrong.SPOILERS, wrong.EXTENTS):
-        if (spoiler, extent) == (wrong.permute, "calibration"):
-            continue  # it can exchange just the qubits that read alike, which nothing could show
         run = wrong.fresh_copy(lab.run, "run")
         wrong.take_in(run, lab.spoilt(spoiler, extent))
         assert fluxcharge.status(run).warnings or not wrong.is_poisoned(run, clean), (
@@ -69,6 +67,14 @@ def test_nothing_wrong_is_stored_without_a_warning_and_the_right_files_undo_it()
 @pytest.mark.parametrize("seed", range(2, 4))
 def test_the_same_holds_for_other_seeds_and_two_points(seed, inputs):
     check_every_wrong_delivery(Lab.of(seed, inputs, circuits=8))
+
+
+def test_a_calibration_in_a_random_order_is_not_stored():
+    """Four qubits that are read once keep their pattern in one order of six."""
+    lab = Lab.of(4, "drawn", p_x=0.25, circuits=1)
+    for _ in range(30):
+        wrong.take_in(lab.run, lab.spoilt(wrong.permute, "calibration"))
+        assert ("terminal", 0) not in wrong.stored_shots(lab.run)
 
 
 def test_the_whole_result_is_that_of_a_clean_run_after_one_wrong_delivery_upon_another():

@@ -12,14 +12,15 @@ from fluxcharge.runs.storage.store import Store
 from tests.runs.exchange.quick_machine import deliver
 
 
-def _reordered(shots, order_of):
-    """Move the bits of each file. Those at the start that are always 0 may be unwritten."""
+def _reordered(shots, order_of, unwritten):
+    """Move the written bits, alike in files that are alike. The others give nothing away."""
     orders = {}
     for name, bits in shots.items():
-        width = bits.shape[1]
-        if width not in orders:
-            orders[width] = order_of(width)
-        yield name, bits[:, orders[width]]
+        first = 0 if name.startswith("calibration-readout") else unwritten
+        written = range(first, bits.shape[1])
+        if written not in orders:
+            orders[written] = [*range(first), *order_of(written)]
+        yield name, bits[:, orders[written]]
 
 
 def reverse(shots, _rng, _foreign, _unwritten):
@@ -27,21 +28,11 @@ def reverse(shots, _rng, _foreign, _unwritten):
 
 
 def sort_as_text(shots, _rng, _foreign, unwritten):
-    def order_of(width):
-        first = unwritten if width > 2 * unwritten else 0
-        return [*range(first), *sorted(range(first, width), key=str)]
-
-    return dict(_reordered(shots, order_of))
+    return dict(_reordered(shots, lambda written: sorted(written, key=str), unwritten))
 
 
 def permute(shots, rng, _foreign, unwritten):
-    """Unwritten bits stay in place, so that they give nothing away."""
-
-    def order_of(width):
-        first = unwritten if width > 2 * unwritten else 0
-        return [*range(first), *(first + rng.permutation(width - first))]
-
-    return dict(_reordered(shots, order_of))
+    return dict(_reordered(shots, rng.permutation, unwritten))
 
 
 def swap(shots, rng, _foreign, _unwritten):
