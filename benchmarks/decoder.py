@@ -1,5 +1,6 @@
 """Labels and `decode`, with their precision checks and fallbacks, against the NumPy twin."""
 
+import time
 from collections.abc import Iterator
 from functools import partial
 from unittest import mock
@@ -15,6 +16,7 @@ from fluxcharge.model.symmetry import A
 from fluxcharge.support.tables import Table
 
 RECORDS = {8: 32_768, 16: 8192, 32: 512, 64: 128}
+ANALYSED = ((8, 8, 200, 4), (8, 8, 20_000, 1), (12, 6, 300, 270), (32, 56, 16, 64))
 TWIN_RECORDS = 3
 
 
@@ -58,6 +60,21 @@ def _agreement(size: int, records: int) -> list[str]:
     return [str(size), str(records), f"{np.mean(precision > 0):.0%}", str(wrong)]
 
 
+def _cost_of_the_table(size: int, sweeps: int, circuits: int, shots: int) -> dict[str, str]:
+    """Time `analyze` with all nine responses and with one, taking turns."""
+    ring = {"size": size, "sweeps": sweeps, "coupling": 0, "noise": {"readout_error": 0.01}}
+    records = fluxcharge.Records([born_batch(**ring, circuits=circuits, shots=shots)])
+    seconds = {True: [], False: []}
+    for nine in (True, False) * 5:
+        with mock.patch.object(fluxcharge.GaussianDecoder, "gives_all_fluxes", nine):
+            start = time.process_time()
+            fluxcharge.analyze(records)
+            seconds[nine].append(time.process_time() - start)
+    with_all, with_one = min(seconds[True]), min(seconds[False])
+    cells = {"L": str(size), "T": str(sweeps), "circuits x shots": f"{circuits} x {shots}"}
+    return cells | {"CPU seconds": f"{with_all:.3f}", "slower by": f"{with_all / with_one - 1:.0%}"}
+
+
 def _twin(schedule: fluxcharge.Schedule, outcomes: np.ndarray) -> float:
     return paper_moment(schedule, outcomes, beta=2.0, twisted=True)
 
@@ -67,3 +84,5 @@ def tables() -> Iterator[Table]:
     yield Table.of("Noisy records: time, and ratio to NumPy, T = 2L - 8, p_X = 0.25", rows, keys=2)
     rows = [_agreement(*each) for each in ((8, 50_000), (16, 45_000), (24, 5_000), (32, 200))]
     yield Table("Labels against extended precision", ("L", "records", "extended", "differ"), rows)
+    rows = [_cost_of_the_table(*each) for each in ANALYSED]
+    yield Table.of("What the nine responses add to `analyze`", rows, keys=3)
