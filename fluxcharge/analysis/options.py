@@ -121,7 +121,7 @@ class Options:
         from fluxcharge.analysis.decoders.noise_aware import NoiseAwareDecoder  # SciPy is slow
 
         return NoiseAwareDecoder(
-            noise=self.noise.decoder_strengths(batch.key.beta),
+            noise=self.noise.decoder_strengths(batch.key.betas),
             confusion=self.noise.outcome_confusion(batch),
             gadget=self._recipe(batch).gadget,
             twirled=self.twirled,
@@ -134,7 +134,7 @@ class Options:
         return BeamDecoder(
             wiring=batch.wired,
             recipe=self._recipe(batch),
-            noise_file=noise.decoder_strengths(batch.key.beta) if by_noise_file else None,
+            noise_file=noise.decoder_strengths(batch.key.betas) if by_noise_file else None,
             stored=batch.faults,
             learned=self.learned,
             misread=noise.reading_errors(batch).mean(axis=2) if knows_readout else None,
@@ -144,7 +144,13 @@ class Options:
     def _recipe(self, batch: Batch) -> Recipe:
         key, reset_free = batch.key, bool(batch.wired.previous.max() != NONE)
         gadget: Gadget = "paper" if reset_free else self.gadget
-        return Recipe(beta=key.beta, coupling=key.coupling, gadget=gadget, reset_free=reset_free)
+        return Recipe(
+            beta=key.beta,
+            beta_x=key.beta_x,
+            coupling=key.coupling,
+            gadget=gadget,
+            reset_free=reset_free,
+        )
 
     def deviations_for(self, batch: Batch) -> Deviations | None:
         """Return the deltas of the bound. None means that no noise is known."""

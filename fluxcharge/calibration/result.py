@@ -10,6 +10,7 @@ import numpy as np
 
 from fluxcharge.errors import InputError
 from fluxcharge.model.gates import ancilla_angle
+from fluxcharge.model.schedule import Betas
 from fluxcharge.model.wiring import NONE
 from fluxcharge.noise.settings.noise_file import Confusion, Strengths
 from fluxcharge.stats.intervals import Estimate
@@ -133,18 +134,20 @@ class Calibration:
             f"records were read from qubit {qubit}. Calibrate the qubits in use."
         )
 
-    def worst_levels(self, beta: float) -> Strengths:
+    def worst_levels(self, beta: float, beta_x: float | None = None) -> Strengths:
         """Return a noise file with the worst error of each kind that any ancilla has.
 
         Args:
             beta: The strength that the gadgets were meant to have.
+            beta_x: That of the X gadget, if it is not `beta`.
         """
         readings = (self.mid_circuit or self.terminal).values()
         p10 = max(reading.p10.value for reading in readings)
         p01 = max(reading.p01.value for reading in readings)
+        meant = Betas.of(beta, beta_x)
         over_rotations = [
-            ancilla_angle(realised.value) / ancilla_angle(beta) - 1
-            for realised in self.strength.values()
+            ancilla_angle(realised.value) / ancilla_angle(meant.of_kind(kind)) - 1
+            for kind, realised in self.strength.items()
         ]
         return Strengths(
             readout_error=(p10, p01),

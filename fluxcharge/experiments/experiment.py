@@ -18,7 +18,14 @@ from typing import (
     Unpack,
 )
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
 
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.depths import checked_depth, joined_rules, sweeps_at
@@ -27,7 +34,7 @@ from fluxcharge.experiments.keywords import Keywords
 from fluxcharge.model.gates import Gadget, Recipe
 from fluxcharge.model.parameters import Order, Parameters
 from fluxcharge.model.records import PoolKey
-from fluxcharge.model.schedule import MAX_BETA, MAX_MEASUREMENTS, check_size
+from fluxcharge.model.schedule import MAX_BETA, MAX_MEASUREMENTS, Betas, check_size
 from fluxcharge.model.symmetry import Element, Pair
 from fluxcharge.noise.settings.hidden import PRESETS, HiddenNoise, names_preset
 from fluxcharge.noise.settings.learned import LearnedRates, as_rates
@@ -49,6 +56,7 @@ from fluxcharge.support.settings import (
 MAX_POINTS = 10_000
 MAX_BITS_PER_CIRCUIT = 50_000_000
 _Depth: TypeAlias = Annotated[int | str, BeforeValidator(checked_depth)]
+_Strength: TypeAlias = Annotated[Real, Field(gt=0, le=MAX_BETA)]
 _OptionalInstruction: TypeAlias = Literal[
     "rzz", "measure_2", "reset_2", "measure_reset", "measure_reset_2"
 ]
@@ -74,7 +82,7 @@ class GridPoint(NamedTuple):
     def key(self) -> PoolKey:
         """What the point's records share."""
         p = self.point
-        return PoolKey(p.size, p.measurements, p.beta, p.coupling, p.p_x, self.variant)
+        return PoolKey(p.size, p.measurements, p.beta, p.coupling, p.p_x, self.variant, p.beta_x)
 
 
 def as_noise(given: Any) -> Noise:
@@ -113,8 +121,8 @@ def _setting(default: object, meaning: str, **help_text: str) -> Any:
 class Experiment(Settings):
     """What to measure: the contents of an experiment file.
 
-    The first six settings take a value, a list or a range "first:last:step", and the experiment is
-    their grid of points.
+    The first seven settings take a value, a list or a range "first:last:step", and the experiment
+    is their grid of points.
 
     Example:
         >>> len(Experiment(size=[4, 6], p_x=[0.25, 0.5, 0.75]).conditions)
@@ -133,8 +141,9 @@ class Experiment(Settings):
     p_x: Axis[Probability] = _setting(
         (0.25, 0.75), "The probability, from 0 to 1, of measuring X and not K."
     )
-    beta: Axis[Annotated[Real, Field(gt=0, le=MAX_BETA)]] = _setting(
-        (2.0,), "The strength of a measurement."
+    beta: Axis[_Strength] = _setting((2.0,), "The strength of a measurement.")
+    beta_x: Axis[_Strength] | None = _setting(
+        None, "The strength of a measurement of X, if it is not that of K.", unset="beta"
     )
     coupling: Axis[Annotated[Real, Field(ge=-100, le=100)]] = _setting(
         (0.1,), "The angle of an XX interaction, in radians."
@@ -143,7 +152,8 @@ class Experiment(Settings):
         (0.2,), "The probability, from 0 to 1, of an interaction in a step."
     )
     order: Word[Order] = _setting(
-        "random", "The order in which sites are measured: random, shuffled or sequential."
+        "random",
+        "The order of the steps: random, shuffled, sequential or brickwork.",
     )
     readout: _Element = _setting(
         "A", "The charge that W is of, which a device's circuits favour: A, B or AB."
@@ -267,12 +277,15 @@ class Experiment(Settings):
 
     def _points(self) -> Iterator[Parameters]:
         for size in self.size:
-            others = product(self.depths(size), self.beta, self.coupling, self.rate, self.p_x)
-            for sweeps, beta, coupling, rate, p_x in others:
+            others = product(
+                self.depths(size), self.strengths, self.coupling, self.rate, self.p_x or [None]
+            )
+            for sweeps, betas, coupling, rate, p_x in others:
                 yield Parameters(
                     size=size,
                     sweeps=sweeps,
-                    beta=beta,
+                    beta=betas.of_k,
+                    beta_x=betas.beta_x,
                     coupling=coupling,
                     rate=rate,
                     p_x=p_x,
@@ -280,9 +293,24 @@ class Experiment(Settings):
                 )
 
     @property
+    def strengths(self) -> list[Betas]:
+        """Each pair of a strength of X and one of K."""
+        return [Betas.of(*pair) for pair in product(self.beta, self.beta_x or [None])]
+
+    @property
+    def meaningless(self) -> tuple[str, ...]:
+        """The settings that the others leave with no meaning. They are empty, and not stored."""
+        return ("p_x",) if self.order == "brickwork" else ()
+
+    @property
     def pair(self) -> Pair:
         """The readout and the flux of the headline."""
         return Pair.named(self.readout, self.flux)
+
+    def kinds_of_step(self) -> list[str]:
+        """Return which of "X", "K" and "J" the circuits can have."""
+        means = [condition.point.mean_steps() for condition in self.conditions]
+        return [kind for kind in "XKJ" if any(mean[kind] for mean in means)]
 
     def depths(self, size: int) -> list[int]:
         """Return the sweeps of a ring, with any rule worked out.
@@ -319,10 +347,27 @@ class Experiment(Settings):
         paper = self.gadget == "paper" or self.reset_free
         return Recipe(
             beta=point.beta,
+            beta_x=point.beta_x,
             coupling=point.coupling,
             gadget="paper" if paper else "one-gate",
             reset_free=bool(self.reset_free),
         )
+
+    @model_serializer(mode="wrap")
+    def _leave_out_meaningless(self, dump: SerializerFunctionWrapHandler) -> Any:
+        return {name: value for name, value in dump(self).items() if name not in self.meaningless}
+
+    @model_validator(mode="after")
+    def _check_meanings(self) -> Self:
+        for name in self.meaningless:
+            if name in self.model_fields_set:
+                raise InputError(
+                    "p_x is set, but it has no meaning in brickwork, whose sweeps measure K and X "
+                    "in turn. Take p_x out of the options and the experiment file. The stronger of "
+                    "beta and beta_x sets the phase."
+                )
+            vars(self)[name] = ()  # in place of its default
+        return self
 
     @model_validator(mode="after")
     def _check_compilation(self) -> Self:
@@ -341,7 +386,8 @@ class Experiment(Settings):
 
     @model_validator(mode="after")
     def _check_limits(self) -> Self:
-        axes: list[Sized] = [self.size, self.sweeps, self.beta, self.coupling, self.rate, self.p_x]
+        axes: list[Sized] = [self.size, self.sweeps, self.beta, self.coupling, self.rate]
+        axes += [axis for axis in (self.p_x, self.beta_x) if axis]
         if self.noise:
             axes += self.noise.axes.values()
         points = math.prod(map(len, axes))

@@ -17,12 +17,14 @@ class Keywords(TypedDict, total=False):
     """The probability, from 0 to 1, of measuring X and not K."""
     beta: float | Iterable[float] | str
     """The strength of a measurement."""
+    beta_x: float | Iterable[float] | str | None
+    """The strength of a measurement of X, if it is not that of K."""
     coupling: float | Iterable[float] | str
     """The angle of an XX interaction, in radians."""
     rate: float | Iterable[float] | str
     """The probability, from 0 to 1, of an interaction in a step."""
     order: str
-    """The order in which sites are measured: random, shuffled or sequential."""
+    """The order of the steps: random, shuffled, sequential or brickwork."""
     readout: str
     """The charge that W is of, which a device's circuits favour: A, B or AB."""
     flux: str

@@ -41,7 +41,7 @@ class Setting(NamedTuple):
 
 def with_defaults(experiment: Experiment, defaults: Mapping[str, Any]) -> Experiment:
     """Return an experiment with these values for the settings that its user left unset."""
-    given = experiment.model_fields_set
+    given = {*experiment.model_fields_set, *experiment.meaningless}
     unset = {name: value for name, value in defaults.items() if name not in given}
     return experiment.replace(**unset)
 

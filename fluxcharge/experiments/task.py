@@ -174,6 +174,7 @@ class Samples:
             trajectories=Trajectories(
                 size=point.size,
                 beta=point.beta,
+                beta_x=point.beta_x,
                 coupling=point.coupling,
                 steps=self.steps,
                 shots=shots,

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
-from fluxcharge.model.schedule import Step
+from fluxcharge.model.schedule import Betas, Step
 
 Gadget: TypeAlias = Literal["one-gate", "paper"]
 STATES = {"X": 0, "Y": 2, "Z": 4}
@@ -44,6 +44,12 @@ class Recipe:
     gadget: Gadget = "one-gate"
     reset_free: bool = False
     fractional: bool = False
+    beta_x: float | None = None
+
+    @property
+    def betas(self) -> Betas:
+        """The strengths of X and of K."""
+        return Betas.of(self.beta, self.beta_x)
 
 
 def ancilla_angle(beta: float) -> float:
@@ -72,7 +78,8 @@ def step_ops(step: Step, size: int, recipe: Recipe, bit: int = -1) -> list[Op]:
     pauli = step.pauli(size)
     if step.kind == "J":
         return [Op("rxx", tuple(pauli), 2 * recipe.coupling)]
-    ops = [*coupling_ops(pauli, size, recipe.beta, recipe.gadget), Op("measure", (size,), bit=bit)]
+    beta = recipe.betas.of_kind(step.kind)
+    ops = [*coupling_ops(pauli, size, beta, recipe.gadget), Op("measure", (size,), bit=bit)]
     return ops if recipe.reset_free else [*ops, Op("reset", (size,))]
 
 

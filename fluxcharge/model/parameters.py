@@ -1,6 +1,7 @@
 """The parameters of the model, and the seeded random circuits that belong to them."""
 
 import hashlib
+import math
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from fluxcharge.model.schedule import PAD, Betas, J, K, X
 from fluxcharge.support.arrays import Bits, Floats, Integers
 
-Order: TypeAlias = Literal["random", "shuffled", "sequential"]
+Order: TypeAlias = Literal["random", "shuffled", "sequential", "brickwork"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,11 +20,12 @@ class Parameters:
 
     A step draws a site i, applies exp(-i coupling X_i X_{i+2}) with probability `rate`, then
     measures X_i with probability `p_x`, else K_i, at strength `beta`. X has `beta_x`, if given.
+    In brickwork the sweeps measure K and X in turn, on every site, and `p_x` is None.
     """
 
     size: int = 8
     sweeps: int = 8
-    p_x: float = 0.25
+    p_x: float | None = 0.25
     beta: float = 2.0
     coupling: float = 0.1
     rate: float = 0.2
@@ -39,6 +41,22 @@ class Parameters:
     def measurements(self) -> int:
         """M = L T."""
         return self.size * self.sweeps
+
+    def chances_of_x(self) -> Floats:
+        """Return the probability that each of the M measurements is of X.
+
+        >>> Parameters(size=4, sweeps=2, order="brickwork", p_x=None).chances_of_x().tolist()
+        [0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0]
+        """
+        if self.p_x is None:
+            return np.repeat(np.arange(self.sweeps) % 2, self.size).astype(float)
+        return np.full(self.measurements, self.p_x, float)
+
+    def mean_steps(self) -> dict[str, float]:
+        """Return how many steps of each kind a circuit has on average."""
+        of_x = math.fsum(self.chances_of_x())
+        interactions = self.measurements * self.rate if self.coupling else 0.0
+        return {"X": of_x, "K": self.measurements - of_x, "J": interactions}
 
 
 @dataclass(frozen=True)
@@ -61,9 +79,8 @@ class Draws:
     def words(self, purpose: str, width: int) -> NDArray[np.uint64]:
         """Return `width` random 64-bit words for each circuit, independent between purposes."""
         p = self.point
-        reals = [float(value).hex() for value in (p.p_x, p.beta, p.coupling, p.rate)]
-        if p.betas.beta_x is not None:  # otherwise the circuits are those of earlier releases
-            reals.append(p.betas.beta_x.hex())
+        values = (p.p_x, p.beta, p.coupling, p.rate, p.betas.beta_x)
+        reals = [float(value).hex() for value in values if value is not None]
         name = f"{self.seed} {purpose} {p.size} {p.sweeps} {p.order} {' '.join(reals)}"
         key = int.from_bytes(hashlib.sha256(name.encode()).digest()[:16], "little")
         blocks = -(-width // 4)  # the counter steps once for every four words
@@ -81,7 +98,7 @@ class Draws:
         interacts = self.uniforms("interaction", count) < (point.rate if point.coupling else 0)
         codes = np.empty((len(self.circuits), 2 * count), np.int16)
         codes[:, 0::2] = np.where(interacts, sites + J, PAD)
-        codes[:, 1::2] = sites + np.where(self.uniforms("kind", count) < point.p_x, X, K)
+        codes[:, 1::2] = sites + np.where(self.uniforms("kind", count) < point.chances_of_x(), X, K)
         return codes
 
     def inputs(self) -> Bits:
@@ -102,7 +119,7 @@ class Draws:
 
     def _sites(self) -> Integers:
         size, sweeps = self.point.size, self.point.sweeps
-        if self.point.order == "sequential":
+        if self.point.order in ("sequential", "brickwork"):
             return np.tile(np.arange(size, dtype=np.int16), (len(self.circuits), sweeps))
         uniforms = self.uniforms("site", size * sweeps)
         if self.point.order == "random":

@@ -32,6 +32,10 @@ class Betas(NamedTuple):
         """Give X the strength `beta` too, unless it has one of its own."""
         return cls(float(beta if beta_x is None else beta_x), float(beta))
 
+    def of_kind(self, kind: str) -> float:
+        """Return the strength of a measurement of "X" or of "K"."""
+        return {"X": self.of_x, "K": self.of_k}[kind]
+
     @property
     def beta_x(self) -> float | None:
         """That of X, if it differs."""

@@ -7,6 +7,7 @@ import numpy as np
 from fluxcharge.calibration.result import Calibration
 from fluxcharge.model.gates import Recipe
 from fluxcharge.model.records import Batch
+from fluxcharge.model.schedule import Betas
 from fluxcharge.model.wiring import NONE
 from fluxcharge.noise.bound import Deviations, model_deltas
 from fluxcharge.noise.channels import confusion_matrix
@@ -58,7 +59,7 @@ class KnownNoise:
         sources = {
             "the noise model": self.applied,
             "the noise that you gave": self.stated,
-            "the ancillas' errors": measured and measured.worst_levels(recipe.beta),
+            "the ancillas' errors": measured and measured.worst_levels(recipe.beta, recipe.beta_x),
         }
         given = {name: strengths for name, strengths in sources.items() if strengths}
         if not given:
@@ -78,13 +79,15 @@ class KnownNoise:
         how = "semidefinite program" if sdp else "closed form"
         return Deviations(deltas=deltas, basis=f"{names}, by the {how}: {standing}")
 
-    def decoder_strengths(self, beta: float) -> Strengths:
+    def decoder_strengths(self, betas: Betas) -> Strengths:
         """Return the noise that the noise-aware decoder assumes, apart from readout errors."""
         if self.strengths:
             return self.strengths
         # Of the three Pauli errors, two flip in each basis.
         flips = 2 / 3 * self.deviations.data_error if self.deviations else 0.0
-        known = self.calibration.worst_levels(beta) if self.calibration else Strengths()
+        known = Strengths()
+        if self.calibration:
+            known = self.calibration.worst_levels(betas.of_k, betas.of_x)
         return known.but(dephasing=flips, bit_flip=flips)
 
     def outcome_confusion(self, batch: Batch) -> Floats:

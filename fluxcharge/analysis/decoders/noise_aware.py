@@ -46,7 +46,7 @@ class NoiseAwareDecoder(BuiltInDecoder):
         fluxes: Sequence[Element],
         signs_of: Sequence[Element] = (),
     ) -> Floats:
-        recipe = Recipe(beta=t.beta, coupling=t.coupling, gadget=self.gadget)
+        recipe = Recipe(beta=t.beta, beta_x=t.beta_x, coupling=t.coupling, gadget=self.gadget)
         maps = _maps(t.size, recipe, self.noise.but(readout_error=(0, 0)), self.twirled)
         weights = np.empty((len(t.outcomes), len(depths), len(fluxes), 2, 2))
         stride = max(1, _ENTRIES_AT_ONCE // (4 * len(fluxes) * len(maps.start)))

@@ -175,15 +175,11 @@ def _translate(circuit: QuantumCircuit, noise: AerNoise, steered: bool) -> Quant
 
 def _used(experiment: Experiment, noise: AerNoise, steered: bool) -> dict[int, set[Use]]:
     """Return every instruction that the circuits of each size can have."""
-    kinds = {
-        "X": max(experiment.p_x) > 0,
-        "K": min(experiment.p_x) < 1,
-        "J": any(experiment.rate) and any(experiment.coupling),
-    }
+    kinds = experiment.kinds_of_step()
     recipe, found = experiment.recipe(experiment.conditions[0].point), {}
     value = None if experiment.inputs == "measured" and not experiment.twirl else 1
     for size in experiment.size:
-        steps = [Step(kind, site) for kind in kinds if kinds[kind] for site in range(size)]
+        steps = [Step(kind, site) for kind in kinds for site in range(size)]
         ops = [op for step in steps for op in step_ops(step, size, recipe, 0)]
         ops += [op for q in range(size) for op in (*input_ops(q, value, 0), *final_ops(q, 0))]
         found[size] = uses(_translate(append_ops(QuantumCircuit(size + 1, 1), ops), noise, steered))

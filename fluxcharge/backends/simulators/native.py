@@ -10,7 +10,7 @@ from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.task import Samples, Task
 from fluxcharge.model.gates import Op, ancilla_angle
-from fluxcharge.model.schedule import J, kind_of
+from fluxcharge.model.schedule import Betas, J, kind_of
 from fluxcharge.model.wiring import Wiring
 from fluxcharge.noise.instruments import pauli_basis, pull_back
 from fluxcharge.noise.noisy_circuit import Channel, NoisyOps
@@ -77,11 +77,12 @@ def noisy_samples(task: Task, wiring: Wiring, frames: Frames | None, confusion: 
     else:
         inputs = draws.inputs()[circuit_of_shot]
 
-    beta, stretch = point.beta, 1 + task.noise.over_rotation
+    betas, stretch = point.betas, 1 + task.noise.over_rotation
     if stretch != 1:  # an ancilla that turns too far makes a stronger measurement
-        beta = 2 * math.atanh(math.tan(stretch * ancilla_angle(point.beta)))
+        betas = Betas(*(2 * math.atanh(math.tan(stretch * ancilla_angle(b))) for b in betas))
     outcomes, finals = sample_records(
-        beta=beta,
+        beta=betas.of_k,
+        beta_x=betas.of_x,
         coupling=stretch * point.coupling,
         steps=task.steps,
         inputs=inputs,
@@ -110,7 +111,8 @@ class NativeBackend(RingSimulator):
                 "aer, or --approximate-noise for the Pauli-twirled approximation."
             )
         turn = max((noise.over_rotation for noise in noises), default=0)
-        if turn > 0 and (1 + turn) * ancilla_angle(max(experiment.beta)) >= math.pi / 4:
+        strongest = max(map(max, experiment.strengths))
+        if turn > 0 and (1 + turn) * ancilla_angle(strongest) >= math.pi / 4:
             raise InputError(
                 "The native sampler cannot represent an over_rotation that passes a projective "
                 "measurement. Use --backend aer, or a smaller one."

@@ -227,7 +227,7 @@ def predict(task: Task, compiler: Compiler | None, realistic: Scenario | None) -
     if deviations:
         found = replace(
             found,
-            noise_bound=noise_bound(deviations, _mean_steps(task), task.point.sweeps),
+            noise_bound=noise_bound(deviations, task.point.mean_steps(), task.point.sweeps),
             denoised=_outcome(task, rehearsal, clean).denoised,
         )
     if compiler and realistic:
@@ -304,16 +304,6 @@ def _deviations(task: Task, compiler: Compiler | None, batch: Batch) -> Deviatio
     noise = KnownNoise(applied=task.condition.noise, deviations=of_device, whole=True)
     gadget = task.experiment.recipe(task.point).gadget
     return Options(noise=noise, gadget=gadget).deviations_for(batch)
-
-
-def _mean_steps(task: Task) -> dict[str, float]:
-    """Return how many steps of each kind a circuit has on average."""
-    point = task.point
-    return {
-        "X": point.measurements * point.p_x,
-        "K": point.measurements * (1 - point.p_x),
-        "J": point.measurements * point.rate if point.coupling else 0.0,
-    }
 
 
 def _circuits_if_off_by(
