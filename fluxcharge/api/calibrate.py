@@ -55,16 +55,25 @@ def calibrate(
         0.05
     """
     chosen, backend = as_experiment(experiment, backend, settings)
+    if chosen.schedule:
+        raise InputError(
+            "calibrate draws its own circuits, at several depths. Leave schedule out, or use `run` "
+            "with --calibration full."
+        )
     sweeps_noise = chosen.conditions[-1].noise_index > 0
-    if len(chosen.size) > 1 or len(chosen.beta) > 1 or sweeps_noise:
-        raise InputError("calibrate takes one size, one beta and one of each noise strength.")
+    if len(chosen.size) > 1 or len(chosen.strengths) > 1 or sweeps_noise:
+        raise InputError(
+            "calibrate takes one size, one beta, one beta_x and one of each noise strength."
+        )
     if "calibration" in settings and chosen.calibration != "full":
         raise InputError("calibrate runs every calibration. Leave --calibration out, or use `run`.")
     copy = Path(out).expanduser() if out and Path(out).suffix.lower() == ".json" else None
     if copy and (copy.exists() or not wait):
         raise InputError(f"{copy} exists, or --no-wait leaves nothing to write. Change --out.")
     chosen = with_defaults(chosen, OWN_DEFAULTS["calibrate"])
-    chosen = chosen.replace(sweeps=_depths(chosen), p_x=chosen.p_x[0], calibration="full")
+    chosen = chosen.replace(sweeps=_depths(chosen), calibration="full")
+    if chosen.p_x:
+        chosen = chosen.replace(p_x=chosen.p_x[0])
     directory = None if copy else out
     if directory is not None:
         check_unused(directory)

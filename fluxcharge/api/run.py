@@ -1,10 +1,12 @@
 """`run` and `resume`: starting a run, and finishing one."""
 
 import json
+import warnings
 from typing import Any, Unpack
 
 from fluxcharge.analysis.options import Request
 from fluxcharge.analysis.pipeline import Analyst
+from fluxcharge.analysis.wording.schedules import blind_spots, schedule_warnings, uneven_use
 from fluxcharge.backends.interfaces import Backend, Compiling, Simulator, compiler_of
 from fluxcharge.backends.registry import AnyBackend
 from fluxcharge.errors import InputError
@@ -12,7 +14,7 @@ from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.keywords import Keywords
 from fluxcharge.experiments.signatures import shows_settings
 from fluxcharge.experiments.task import Task
-from fluxcharge.runs.preparing import backend_of, prepare
+from fluxcharge.runs.preparing import backend_of, prepare, sends_circuits
 from fluxcharge.runs.sampling import circuit_seconds, fill, simulate_suites
 from fluxcharge.runs.storage.calibrations import write_calibrations
 from fluxcharge.runs.storage.manifest import Manifest
@@ -82,6 +84,7 @@ def start(
 ) -> Run:
     """Make the directory of a prepared run, and take the run as far as its backend can."""
     experiment = manifest.experiment
+    _warn_of_schedules(experiment, source)
     if isinstance(source, Backend):
         circuit_seconds(experiment, source)  # it refuses a point that is too large to simulate
     else:
@@ -169,6 +172,18 @@ def resume(
             source = backend_of(store, backend)
         analyst = Analyst(workers, shown, request)
         return _go_on(store, source, analyst, yes=yes, wait=wait, before=before)
+
+
+def _warn_of_schedules(experiment: Experiment, source: AnyBackend) -> None:
+    """Speak before any time is spent. A device gets no blind schedule that was not allowed."""
+    blind = next(blind_spots(experiment), None)
+    if blind and sends_circuits(source) and not experiment.allow_blind:
+        raise InputError(
+            f"{blind} Nothing was sent. Change the schedule, or pass --allow-blind to run it as a "
+            "control."
+        )
+    for text in (*schedule_warnings(experiment), *uneven_use(experiment)):
+        warnings.warn(text, stacklevel=1)
 
 
 def _record_deviations(manifest: Manifest, source: Simulator | Compiling) -> None:

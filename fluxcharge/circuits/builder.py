@@ -93,6 +93,7 @@ def protocol_circuit(
     beta: float = 2.0,
     coupling: float = 0.1,
     gadget: Gadget = "one-gate",
+    beta_x: float | None = None,
 ) -> QuantumCircuit:
     """Return the whole protocol on L data qubits and one ancilla.
 
@@ -100,6 +101,7 @@ def protocol_circuit(
         schedule: The measurements and interactions, in time order.
         inputs: A bit for each site, 0 for |+>. With None, each shot draws its own by measuring.
         beta: The strength of a measurement.
+        beta_x: That of a measurement of X, if it is not `beta`.
         coupling: The angle of an interaction.
         gadget: "one-gate" needs one two-qubit gate for each letter, and "paper" needs two.
 
@@ -115,7 +117,7 @@ def protocol_circuit(
     size = schedule.size
     if inputs is not None and (len(inputs) != size or set(inputs) - {0, 1}):
         raise InputError(f"inputs must be {size} bits, one for each site, or None.")
-    recipe = Recipe(beta=beta, coupling=coupling, gadget=_checked(gadget))
+    recipe = Recipe(beta=beta, beta_x=beta_x, coupling=coupling, gadget=_checked(gadget))
     return _ring_circuit(schedule, protocol_ops(Trial(schedule, inputs), recipe, Strengths()))
 
 

@@ -31,10 +31,18 @@ from fluxcharge.errors import InputError
 from fluxcharge.experiments.depths import checked_depth, joined_rules, sweeps_at
 from fluxcharge.experiments.device_file import DeviceFile, as_device
 from fluxcharge.experiments.keywords import Keywords
+from fluxcharge.experiments.own_schedules import (
+    OwnSchedules,
+    ScheduleFunction,
+    as_schedules,
+    drawn_schedules,
+    is_steps,
+)
 from fluxcharge.model.gates import Gadget, Recipe
 from fluxcharge.model.parameters import Order, Parameters
 from fluxcharge.model.records import PoolKey
 from fluxcharge.model.schedule import MAX_BETA, MAX_MEASUREMENTS, Betas, check_size
+from fluxcharge.model.schedule_set import ScheduleSet
 from fluxcharge.model.symmetry import Element, Pair
 from fluxcharge.noise.settings.hidden import PRESETS, HiddenNoise, names_preset
 from fluxcharge.noise.settings.learned import LearnedRates, as_rates
@@ -155,6 +163,16 @@ class Experiment(Settings):
         "random",
         "The order of the steps: random, shuffled, sequential or brickwork.",
     )
+    schedule: Annotated[OwnSchedules | ScheduleFunction, BeforeValidator(as_schedules)] | None = (
+        _setting(
+            None,
+            "Your own schedules: steps, a file of them, or in Python a function of (size, rng).",
+            metavar="FILE|STEPS",
+        )
+    )
+    allow_blind: bool = _setting(
+        False, "Send a device schedules that cannot reveal the charge or feel the flux."
+    )
     readout: _Element = _setting(
         "A", "The charge that W is of, which a device's circuits favour: A, B or AB."
     )
@@ -271,11 +289,31 @@ class Experiment(Settings):
         for noise_index, (noise_name, strengths) in enumerate(noises):
             for point in points:
                 rate_name = f"rate={point.rate!r}" if len(self.rate) > 1 else ""
-                variant = f"{rate_name} {noise_name}".strip()
+                own_name = point.schedules and point.schedules.name
+                names = (f"schedule={own_name}" if own_name else rate_name, noise_name)
+                variant = " ".join(names).strip()
                 grid.append(GridPoint(point, variant, strengths, noise_index))
         return tuple(grid)
 
     def _points(self) -> Iterator[Parameters]:
+        return self._own_points() if self.schedule else self._drawn_points()
+
+    def _own_points(self) -> Iterator[Parameters]:
+        for size in self.size:
+            for own, betas, coupling in product(self._sets(size), self.strengths, self.coupling):
+                whole, rest = divmod(own.measurements, size)
+                yield Parameters(
+                    size=size,
+                    sweeps=own.measurements / size if rest else whole,
+                    beta=betas.of_k,
+                    beta_x=betas.beta_x,
+                    coupling=coupling,
+                    rate=own.rate,
+                    p_x=None,
+                    schedules=own,
+                )
+
+    def _drawn_points(self) -> Iterator[Parameters]:
         for size in self.size:
             others = product(
                 self.depths(size), self.strengths, self.coupling, self.rate, self.p_x or [None]
@@ -292,6 +330,16 @@ class Experiment(Settings):
                     order=self.order,
                 )
 
+    @cached_property
+    def own_schedules(self) -> OwnSchedules | None:
+        """The user's schedules. A function is called here, once for each circuit and size."""
+        if callable(self.schedule):
+            return drawn_schedules(self.schedule, self.size, self.circuits, self.seed or 0)
+        return self.schedule
+
+    def _sets(self, size: int) -> list[ScheduleSet]:
+        return self.own_schedules.for_size(size) if self.own_schedules else []
+
     @property
     def strengths(self) -> list[Betas]:
         """Each pair of a strength of X and one of K."""
@@ -299,7 +347,9 @@ class Experiment(Settings):
 
     @property
     def meaningless(self) -> tuple[str, ...]:
-        """The settings that the others leave with no meaning. They are empty, and not stored."""
+        """The settings that the others leave with no meaning. They are not stored."""
+        if self.schedule:
+            return ("sweeps", "p_x", "rate", "order")
         return ("p_x",) if self.order == "brickwork" else ()
 
     @property
@@ -313,11 +363,13 @@ class Experiment(Settings):
         return [kind for kind in "XKJ" if any(mean[kind] for mean in means)]
 
     def depths(self, size: int) -> list[int]:
-        """Return the sweeps of a ring, with any rule worked out.
+        """Return the sweeps of a ring, with any rule worked out. Own schedules are rounded up.
 
         Args:
             size: The number of sites L.
         """
+        if self.schedule:
+            return [math.ceil(own.measurements / size) for own in self._sets(size)]
         return [sweeps_at(depth, size) for depth in self.sweeps]
 
     @classmethod
@@ -334,6 +386,8 @@ class Experiment(Settings):
 
         for name in found.keys() & {"noise", "hidden_noise", "rates", "device"}:
             found[name] = beside(found[name])
+        if "schedule" in found and not is_steps(found["schedule"]):
+            found["schedule"] = beside(found["schedule"])
         if isinstance(found.get("device"), list):  # IBM's configuration and properties
             found["device"] = [beside(part) for part in found["device"]]
         return found
@@ -361,13 +415,40 @@ class Experiment(Settings):
     def _check_meanings(self) -> Self:
         for name in self.meaningless:
             if name in self.model_fields_set:
+                where = "with your own schedules, which fix the steps"
+                if not self.schedule:
+                    where = "in brickwork, where the stronger of beta and beta_x sets the phase"
                 raise InputError(
-                    "p_x is set, but it has no meaning in brickwork, whose sweeps measure K and X "
-                    "in turn. Take p_x out of the options and the experiment file. The stronger of "
-                    "beta and beta_x sets the phase."
+                    f"{name} is set, but has no meaning {where}. Take it out of the options and "
+                    "the experiment file."
                 )
-            vars(self)[name] = ()  # in place of its default
+            if name != "order":
+                self._default_to(name, ())
+        if self.allow_blind and not self.schedule:
+            raise InputError("allow_blind is for your own schedules. Leave it out.")
+        if isinstance(self.schedule, OwnSchedules):
+            self._fit_to(self.schedule)
         return self
+
+    def _fit_to(self, own: OwnSchedules) -> None:
+        """Take from the schedules the settings that were left unset, and check the others."""
+        self._default_to("size", own.sizes)
+        own.check_sizes(self.size)
+        most = max(len(each.steps) for each in own.sets)
+        self._default_to("circuits", most * math.ceil(self.circuits / most))  # each equally often
+        if not own.has("J"):
+            self._default_to("coupling", (0.0,))
+        for name, kind in (("coupling", "J"), ("beta_x", "X")):
+            if any(getattr(self, name) or ()) and not own.has(kind):
+                raise InputError(
+                    f"{name} is set, but {own.source} has no {kind} step for it to act in. Add "
+                    f"some, such as {kind}0, or leave {name} out."
+                )
+
+    def _default_to(self, name: str, value: object) -> None:
+        """Replace a default. The setting stays unset, so a changed copy works it out again."""
+        if name not in self.model_fields_set:
+            vars(self)[name] = value
 
     @model_validator(mode="after")
     def _check_compilation(self) -> Self:
@@ -386,8 +467,11 @@ class Experiment(Settings):
 
     @model_validator(mode="after")
     def _check_limits(self) -> Self:
-        axes: list[Sized] = [self.size, self.sweeps, self.beta, self.coupling, self.rate]
-        axes += [axis for axis in (self.p_x, self.beta_x) if axis]
+        if callable(self.schedule):  # a run calls it once it has a seed, and checks again
+            return self
+        depths = self._sets(self.size[0]) or self.sweeps
+        axes: list[Sized] = [self.size, depths, self.beta, self.coupling]
+        axes += [axis for axis in (self.p_x, self.beta_x, self.rate) if axis]
         if self.noise:
             axes += self.noise.axes.values()
         points = math.prod(map(len, axes))

@@ -25,6 +25,10 @@ class Keywords(TypedDict, total=False):
     """The probability, from 0 to 1, of an interaction in a step."""
     order: str
     """The order of the steps: random, shuffled, sequential or brickwork."""
+    schedule: Any
+    """Your own schedules: steps, a file of them, or in Python a function of (size, rng)."""
+    allow_blind: bool
+    """Send a device schedules that cannot reveal the charge or feel the flux."""
     readout: str
     """The charge that W is of, which a device's circuits favour: A, B or AB."""
     flux: str

@@ -24,6 +24,7 @@ def records_from_arrays(
     coupling: float = 0.0,
     p_x: float | None = None,
     finals: ArrayLike | None = None,
+    beta_x: float | None = None,
 ) -> Records:
     """Make the records of one point from arrays of bits. Bit 0 stands for +1.
 
@@ -32,6 +33,7 @@ def records_from_arrays(
         inputs: Shape (circuits, L), or (circuits, shots, L) if each shot has its own.
         outcomes: Shape (circuits, shots, M), with the measurements in time order.
         beta: The strength of a measurement.
+        beta_x: That of a measurement of X, if it is not `beta`.
         coupling: The angle of an interaction.
         p_x: The probability of measuring X, as a label.
         finals: The final X readout, of shape (circuits, shots, L). Denoising needs it.
@@ -53,7 +55,7 @@ def records_from_arrays(
             raise InputError(f"{name} is None, but must have an array of bits for each circuit.")
     if any(each.ndim != 2 for each in arrays["outcomes"]):
         raise InputError("outcomes must have three axes: circuit, shot and measurement.")
-    point = {"beta": beta, "coupling": coupling, "p_x": p_x}
+    point = {"beta": beta, "beta_x": beta_x, "coupling": coupling, "p_x": p_x}
 
     def line(row: int, schedule: str | Schedule) -> dict[str, Any]:
         bits = {name: each[row] for name, each in arrays.items()}
@@ -71,6 +73,7 @@ def records_from_counts(
     beta: float,
     coupling: float = 0.0,
     p_x: float | None = None,
+    beta_x: float | None = None,
 ) -> Records:
     """Make the records of one point from Qiskit's counts of circuits like `protocol_circuit`'s.
 
@@ -84,6 +87,7 @@ def records_from_counts(
         inputs: The prepared inputs, of shape (circuits, L), or None if each shot measured its own.
         size: The number of sites L.
         beta: The strength of a measurement.
+        beta_x: That of a measurement of X, if it is not `beta`.
         coupling: The angle of an interaction.
         p_x: The probability of measuring X, as a label.
 
@@ -105,7 +109,7 @@ def records_from_counts(
         raise InputError(f"size is {size!r:.40}, but must be a whole number of sites.")
     size = check_size(int(sites))
     prepared = [None] * len(steps) if inputs is None else _by_circuit("inputs", inputs, steps)
-    point = {"size": size, "beta": beta, "coupling": coupling, "p_x": p_x}
+    point = {"size": size, "beta": beta, "beta_x": beta_x, "coupling": coupling, "p_x": p_x}
     lines = []
     for row, (schedule, table, bits) in enumerate(zip(steps, counts, prepared, strict=True)):
         try:

@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 
 from fluxcharge.errors import InputError
-from fluxcharge.formats.record_line import ParsedLine
+from fluxcharge.formats.record_line import NUMBERS, ParsedLine
 from fluxcharge.model.records import Batch, PoolKey, Records, Trajectories
 from fluxcharge.model.schedule import PAD, J, K, X
 from fluxcharge.support.arrays import Bits, Integers
 from fluxcharge.support.jit import kernel
 
-_SETTINGS = ("size", "beta", "coupling", "p_x", "variant")
+_SETTINGS = (*NUMBERS, "variant")
 _KEYS = {*_SETTINGS, "steps", "inputs", "outcomes", "finals"}
 _FEWEST_LINES = 200  # fewer do not repay loading the kernel
 _MOST_STEPS_A_MEASUREMENT = 4
@@ -73,6 +73,7 @@ def _batch(entries: list[dict[str, Any]], numbers: Integers) -> Batch:
         trajectories=Trajectories(
             size=key.size,
             beta=key.beta,
+            beta_x=key.beta_x,
             coupling=key.coupling,
             steps=_steps(column("steps"), key),
             shots=np.array(shots),

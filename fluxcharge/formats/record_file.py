@@ -133,6 +133,7 @@ class _Group:
             trajectories=Trajectories(
                 size=key.size,
                 beta=key.beta,
+                beta_x=key.beta_x,
                 coupling=key.coupling,
                 steps=_padded([circuit.codes for circuit in circuits]),
                 shots=np.array([circuit.shots for circuit in circuits]),
@@ -173,6 +174,8 @@ def format_record(record: Record) -> str:
     """Return a circuit as a line of a records file, without the line end."""
     key = record.key
     entry: dict[str, Any] = {"size": key.size, "beta": key.beta, "coupling": key.coupling}
+    if key.beta_x is not None:
+        entry["beta_x"] = key.beta_x
     if key.p_x is not None:
         entry["p_x"] = key.p_x
     if key.variant:

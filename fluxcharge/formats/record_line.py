@@ -14,13 +14,15 @@ from numpy.typing import NDArray
 from fluxcharge.errors import InputError
 from fluxcharge.formats.counts import COUNT_KEYS, as_number, looks_like_weight, shot_counts
 from fluxcharge.model.records import PoolKey
-from fluxcharge.model.schedule import MAX_BETA, MAX_MEASUREMENTS, check_size, parse_codes
+from fluxcharge.model.schedule import MAX_BETA, MAX_MEASUREMENTS, Betas, check_size, parse_codes
 from fluxcharge.model.wiring import NONE, Wiring
 from fluxcharge.support.arrays import Integers
 
 WIRING = ("qubits", "previous", "flips")
 _REQUIRED = ("size", "beta", "steps", "inputs", "outcomes")
-_KNOWN = {*_REQUIRED, *WIRING, *COUNT_KEYS, "shots", "coupling", "p_x", "variant", "finals"}
+NUMBERS = ("size", "beta", "beta_x", "coupling", "p_x")
+ALIASES = {"px": "p_x", "betax": "beta_x"}
+_KNOWN = {*_REQUIRED, *NUMBERS, *WIRING, *COUNT_KEYS, "shots", "variant", "finals"}
 _MOST_STEP_CHARACTERS = 16 * MAX_MEASUREMENTS
 _TOO_LONG = f'"steps" is over the limit of {MAX_MEASUREMENTS:,} measurements.'
 _LARGEST_QUBIT = 100_000
@@ -94,18 +96,18 @@ class ParsedLine:
 
 def _point_and_steps(fields: dict[str, Any]) -> tuple[PoolKey, Sequence[int]]:
     try:
-        size, beta, coupling, p_x = _settings(
-            fields["size"], fields["beta"], fields.get("coupling"), fields.get("p_x")
-        )
+        size, betas, coupling, p_x = _settings(*map(fields.get, NUMBERS))
     except TypeError:  # the cache cannot hash a list or an object
-        raise InputError('"size", "beta", "coupling" and "p_x" must each be a number.') from None
+        raise InputError(
+            '"size", "beta", "beta_x", "coupling" and "p_x" must each be a number.'
+        ) from None
     variant = str(fields.get("variant") or "")
     if variant:
         if "\ufffd" in variant or len(variant) > 1000:
             raise InputError('"variant" must be saved as UTF-8, and have at most 1,000 characters.')
         variant = unicodedata.normalize("NFC", variant.strip())
     codes, measurements = _steps(fields["steps"], size)
-    return PoolKey(size, measurements, beta, coupling, p_x, variant), codes
+    return PoolKey(size, measurements, betas.of_k, coupling, p_x, variant, betas.beta_x), codes
 
 
 class _Keys(NamedTuple):
@@ -128,9 +130,8 @@ class _Keys(NamedTuple):
 def _spellings(keys: tuple[str, ...]) -> _Keys:
     found: dict[str, str] = {}
     for key in keys:
-        name = key.strip().lower().replace("-", "_")
-        if name == "px":
-            name = "p_x"
+        name = key.strip().lower().replace("-", "_").replace(" ", "_")
+        name = ALIASES.get(name, name)
         if name in found:
             raise InputError(f'both "{found[name]}" and "{key}" are given. Keep one.')
         if name in _KNOWN:
@@ -180,20 +181,26 @@ def _repeated(digits: bytes, counts: Integers) -> bytes:
 
 @lru_cache(maxsize=1024, typed=True)
 def _settings(
-    size: Any, beta: Any, coupling: Any, p_x: Any
-) -> tuple[int, float, float, float | None]:
+    size: Any, beta: Any, beta_x: Any, coupling: Any, p_x: Any
+) -> tuple[int, Betas, float, float | None]:
     sites = _number(size, "size", -math.inf, math.inf)
     if sites != int(sites):
         raise InputError(f'"size" is {sites}, but must be a whole number of sites.')
-    strength = _number(beta, "beta", 0, MAX_BETA)
-    if strength == 0:
-        raise InputError('"beta" is 0, which measures nothing. It must be positive.')
+    of_k = _strength(beta, "beta")
+    of_x = of_k if beta_x is None else _strength(beta_x, "beta_x")
     return (
         check_size(int(sites)),
-        strength,
+        Betas(of_x, of_k),
         0.0 if coupling is None else _number(coupling, "coupling", -1e6, 1e6),
         None if p_x is None else _number(p_x, "p_x", 0, 1),
     )
+
+
+def _strength(value: Any, name: str) -> float:
+    strength = _number(value, name, 0, MAX_BETA)
+    if strength == 0:
+        raise InputError(f'"{name}" is 0, which measures nothing. It must be positive.')
+    return strength
 
 
 def _number(value: Any, name: str, low: float, high: float) -> float:

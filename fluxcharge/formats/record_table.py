@@ -8,6 +8,7 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 from fluxcharge.errors import InputError
+from fluxcharge.formats.record_line import ALIASES, NUMBERS
 from fluxcharge.support.files.text import PathLike, open_text
 from fluxcharge.support.quantities import THOUSANDS
 
@@ -18,13 +19,12 @@ _ALIASES = {
     "count": "counts",
     "frequency": "counts",
     "frequencies": "counts",
-    "px": "p_x",
+    **ALIASES,
 }
 _DELIMITERS = ",;\t|"
 _BITS = ("inputs", "outcomes", "finals")
-_NUMBERS = ("size", "beta", "coupling", "p_x")
 _COUNTS = ("counts", "shots")
-_OF_A_CIRCUIT = ("circuit", *_NUMBERS, "variant", "steps")
+_OF_A_CIRCUIT = ("circuit", *NUMBERS, "variant", "steps")
 _LINES_TO_A_HEADER = 30
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|(DIV/0|NAME|NULL|NUM|REF|VALUE|WERT|BEZUG)[!?])")
 _STRING_OF_BITS = re.compile(r"""[='"]*[01][01 ,]*"?""")
@@ -117,7 +117,7 @@ def _is_comment(names: list[str], cells: list[str]) -> bool:
     has_bits = any(_STRING_OF_BITS.fullmatch(row.get(name, "")) for name in _BITS)
     like_data = has_bits or _SPREADSHEET_ERROR.fullmatch(first)
     # A label may open with # itself, but a size, a schedule or a string of bits cannot.
-    opens_with_label = names[0] not in (*_NUMBERS, *_BITS, *_COUNTS, "steps")
+    opens_with_label = names[0] not in (*NUMBERS, *_BITS, *_COUNTS, "steps")
     struck_out = not opens_with_label and re.match(r"""#+['"=]*[XKJxkj]?\d""", first)
     if not like_data or struck_out or re.match(r"#+\s", first):
         return True
@@ -156,7 +156,7 @@ def _cleaned(names: list[str], cells: list[str], delimiter: str) -> dict[str, st
     for name, cell in row.items():
         if name in _COUNTS:
             row[name] = _count(cell, beta, delimiter)
-        elif name in _NUMBERS:
+        elif name in NUMBERS:
             row[name] = cell.replace(",", ".")
         elif name in _BITS:
             # Spreadsheets keep bits as text behind a mark, and otherwise turn them into numbers.

@@ -8,7 +8,8 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from fluxcharge.model.schedule import PAD, Betas, J, K, X
+from fluxcharge.model.schedule import PAD, Betas, J, K, X, kind_of
+from fluxcharge.model.schedule_set import ScheduleSet
 from fluxcharge.support.arrays import Bits, Floats, Integers
 
 Order: TypeAlias = Literal["random", "shuffled", "sequential", "brickwork"]
@@ -21,16 +22,20 @@ class Parameters:
     A step draws a site i, applies exp(-i coupling X_i X_{i+2}) with probability `rate`, then
     measures X_i with probability `p_x`, else K_i, at strength `beta`. X has `beta_x`, if given.
     In brickwork the sweeps measure K and X in turn, on every site, and `p_x` is None.
+
+    If `schedules` is given, the circuits take its steps in turn and nothing of them is drawn.
+    `p_x` is then None, `order` plays no part, and `sweeps` and `rate` describe those steps.
     """
 
     size: int = 8
-    sweeps: int = 8
+    sweeps: int | float = 8
     p_x: float | None = 0.25
     beta: float = 2.0
     coupling: float = 0.1
     rate: float = 0.2
     order: Order = "random"
     beta_x: float | None = None
+    schedules: ScheduleSet | None = None
 
     @property
     def betas(self) -> Betas:
@@ -40,7 +45,7 @@ class Parameters:
     @property
     def measurements(self) -> int:
         """M = L T."""
-        return self.size * self.sweeps
+        return round(self.size * self.sweeps)
 
     def chances_of_x(self) -> Floats:
         """Return the probability that each of the M measurements is of X.
@@ -48,8 +53,10 @@ class Parameters:
         >>> Parameters(size=4, sweeps=2, order="brickwork", p_x=None).chances_of_x().tolist()
         [0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0]
         """
+        if self.schedules:
+            return self.schedules.chances_of_x
         if self.p_x is None:
-            return np.repeat(np.arange(self.sweeps) % 2, self.size).astype(float)
+            return (np.arange(self.measurements) // self.size % 2).astype(float)
         return np.full(self.measurements, self.p_x, float)
 
     def mean_steps(self) -> dict[str, float]:
@@ -81,7 +88,8 @@ class Draws:
         p = self.point
         values = (p.p_x, p.beta, p.coupling, p.rate, p.betas.beta_x)
         reals = [float(value).hex() for value in values if value is not None]
-        name = f"{self.seed} {purpose} {p.size} {p.sweeps} {p.order} {' '.join(reals)}"
+        order = p.schedules.digest if p.schedules else p.order
+        name = f"{self.seed} {purpose} {p.size} {p.sweeps} {order} {' '.join(reals)}"
         key = int.from_bytes(hashlib.sha256(name.encode()).digest()[:16], "little")
         blocks = -(-width // 4)  # the counter steps once for every four words
         stream = np.random.Philox(key=key, counter=self.circuits.start * blocks)
@@ -92,10 +100,17 @@ class Draws:
         return (self.words(purpose, width) >> np.uint64(11)) * 2.0**-53
 
     def steps(self) -> Integers:
-        """Return the schedules as padded step codes, of shape (circuits, 2 M)."""
+        """Return the schedules as padded step codes, of shape (circuits, width)."""
+        own = self.point.schedules
+        codes = own.in_turn(self.circuits) if own else self._drawn_steps()
+        if not self.point.coupling:
+            codes[kind_of(codes) == J] = PAD
+        return codes
+
+    def _drawn_steps(self) -> Integers:
         point, count = self.point, self.point.measurements
         sites = 4 * self._sites()
-        interacts = self.uniforms("interaction", count) < (point.rate if point.coupling else 0)
+        interacts = self.uniforms("interaction", count) < point.rate
         codes = np.empty((len(self.circuits), 2 * count), np.int16)
         codes[:, 0::2] = np.where(interacts, sites + J, PAD)
         codes[:, 1::2] = sites + np.where(self.uniforms("kind", count) < point.chances_of_x(), X, K)
@@ -118,7 +133,7 @@ class Draws:
         return (self.words(purpose, 1)[:, 0] >> np.uint64(2)).astype(np.int64)
 
     def _sites(self) -> Integers:
-        size, sweeps = self.point.size, self.point.sweeps
+        size, sweeps = self.point.size, int(self.point.sweeps)
         if self.point.order in ("sequential", "brickwork"):
             return np.tile(np.arange(size, dtype=np.int16), (len(self.circuits), sweeps))
         uniforms = self.uniforms("site", size * sweeps)

@@ -79,6 +79,7 @@ def sampled(seed: int, records: int, **point: Any) -> Batch:
     inputs = task.draws.inputs()
     drawn = sample_records(
         beta=task.point.beta,
+        beta_x=task.point.beta_x,
         coupling=task.point.coupling,
         steps=task.steps,
         inputs=inputs,

@@ -248,6 +248,8 @@ def _run_table(experiment: Experiment, facts: Mapping[str, str]) -> Table:
         settings["noise"] = experiment.noise.model_dump(mode="json", exclude_defaults=True)
     if experiment.device and len(_text(settings["device"])) > _LONGEST_DEVICE:
         settings["device"] = f"{experiment.device.name or 'a device file'}, in manifest.json"
+    if own := experiment.own_schedules:
+        settings["schedule"] = f"{own.count:,} from {own.source}, in manifest.json"
     settings.update(facts)
     rows = [[name, _text(value)] for name, value in settings.items() if value not in ("", [])]
     return Table("The run", ("item", "value"), rows)

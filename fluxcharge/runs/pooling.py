@@ -27,6 +27,7 @@ _MAY_DIFFER = {
     "account",
     "instance",
     "pilot",
+    "allow_blind",
 }
 _UNCHECKED = (
     "Some shots are from a run that did not record its noise model, so it could not be fully "
@@ -137,9 +138,9 @@ def _check_same_experiment(store: Store, first: Store) -> None:
             f"{store.path} stopped at a precision, and pooling it would spoil the intervals. "
             "Run it again with a smaller precision."
         )
-    wanted = dict(first.manifest.experiment)
-    for name, value in experiment:
-        if name not in _MAY_DIFFER and value != wanted[name]:
+    wanted = first.manifest.experiment
+    for name in type(experiment).model_fields:
+        if name not in _MAY_DIFFER and getattr(experiment, name) != getattr(wanted, name):
             raise InputError(
                 f"{store.path} and {first.path} differ in {name}, so they are not the same "
                 "experiment. Only seeds and numbers of circuits may differ."

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
+from fluxcharge.analysis.wording.schedules import schedule_warnings
 from fluxcharge.backends.identity import chip_name
 from fluxcharge.backends.interfaces import (
     Backend,
@@ -57,9 +58,11 @@ def prepare(
     experiment, backend = as_experiment(experiment, backend, settings)
     if experiment.seed is None:
         experiment = experiment.replace(seed=secrets.randbelow(2**48))
+    if callable(experiment.schedule):  # the run stores its schedules, and so needs it no more
+        experiment = experiment.replace(schedule=experiment.own_schedules)
     wanted = experiment.backend if backend is None else backend
     source = find_backend(wanted, experiment, {})
-    if _sends_circuits(source):
+    if sends_circuits(source):
         check_circuit_limit(experiment)
     if experiment.device and not (isinstance(source, Compiling) and source.described):
         raise InputError(
@@ -141,7 +144,7 @@ def check_circuit_limit(experiment: Experiment) -> None:
         )
 
 
-def _sends_circuits(source: AnyBackend) -> bool:
+def sends_circuits(source: AnyBackend) -> bool:
     """A device model has no limit: it keeps no circuit once that is sampled."""
     return isinstance(source, Compiling) and not isinstance(source, Backend)
 
@@ -183,6 +186,7 @@ def _describe(source: AnyBackend, experiment: Experiment, *, writes_qasm: bool) 
         caveats += (f"The dialect is that of circuit files, and {source.name} writes none.",)
     if experiment.device and source.name != "files" and experiment.rep_delay is not None:
         caveats += ("rep_delay plays no part with a device file, which has times.between_shots.",)
+    caveats += tuple(schedule_warnings(experiment))
     instructions = None
     if compiler := compiler_of(source):
         from fluxcharge.circuits.device import delay_hazard
@@ -218,7 +222,7 @@ def backend_of(store: Store, given: Any) -> AnyBackend:
     steered = manifest.backend.identity is not None
     source = find_backend(wanted, experiment, manifest.placements, steered=steered)
     check_resumable(store, source)
-    if _sends_circuits(source) and _orders_more(manifest):
+    if sends_circuits(source) and _orders_more(manifest):
         check_circuit_limit(experiment)
     if isinstance(source, Compiling):
         source.begun_with = partial(first_instructions, store)

@@ -10,6 +10,7 @@ from fluxcharge.analysis.results.flip_rate import flip_rate
 from fluxcharge.analysis.results.point import PointResult
 from fluxcharge.analysis.results.result import Result
 from fluxcharge.analysis.wording.deliveries import listed
+from fluxcharge.analysis.wording.schedules import uneven_use
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.runs.point_options import OptionsByPoint
 from fluxcharge.runs.storage.job import Job, JobState
@@ -68,9 +69,12 @@ def placed(result: Result, store: Store) -> Result:
         warnings.append(f"{_UNFINISHED} {store.path}")
     identity = manifest.backend.identity
     digest = identity.digest if identity else None
+    settings = manifest.experiment.model_dump(mode="json", exclude={"account", "instance"})
+    if own := manifest.experiment.own_schedules:  # the steps may fill megabytes
+        settings["schedule"] = own.digest
     provenance = replace(
         result.provenance,
-        experiment=manifest.experiment.model_dump(mode="json", exclude={"account", "instance"}),
+        experiment=settings,
         noise_model=digest or None,
     )
     return replace(
@@ -99,6 +103,8 @@ def _with_settings(
     points: Sequence[PointResult], experiment: Experiment
 ) -> tuple[PointResult, ...]:
     """Give the points the settings that records do not carry."""
+    if experiment.schedule:
+        return tuple(replace(point, order="own") for point in points)
     rules = {
         (size, sweeps): depth
         for size in experiment.size
@@ -123,6 +129,7 @@ def device_warnings(manifest: Manifest) -> Iterator[str]:
     noted = [job for job in manifest.jobs if job.note and job.state != JobState.REPLACED]
     yield from dict.fromkeys(job.complaint for job in noted)
     yield from manifest.backend.caveats
+    yield from uneven_use(manifest.experiment)
     yield from manifest.inbox_warnings
     if lost := [entry.file for entry in (*manifest.lost.values(), *manifest.lost_suites.values())]:
         yield (

@@ -35,6 +35,7 @@ from fluxcharge.model.records import (
     Trajectories,
     circuit_means,
 )
+from fluxcharge.model.schedule import kind_of, measured_codes
 from fluxcharge.model.symmetry import charge
 from fluxcharge.stats.intervals import shots_needed
 from fluxcharge.stats.tally import Tally
@@ -90,7 +91,9 @@ def label_shots(t: Trajectories, seed: int = 0) -> ShotLabels:
         tops[shot] = traces[shot] + ring_logs(_log_top_share(first), _log_top_share(second))
         probed[shot] = traces[shot] + _log_probed_share(first, second, rng)
     # A filter of norm 1 is M_r(P) over the square root of the likelier outcome's probability.
-    scale = -t.measurements * math.log1p(math.exp(-2 * t.beta)) - t.size * math.log(2)
+    strengths = np.array(t.betas)[kind_of(measured_codes(t.steps))]
+    scales = -np.log1p(np.exp(-2 * strengths)).sum(axis=1) - t.size * math.log(2)
+    scale = scales[t.circuit_of_shot]
     return ShotLabels(
         moment=moments(normalised(traces)),
         probed=moments(normalised(probed)),

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from fluxcharge.errors import InputError
+from fluxcharge.model.schedule import Betas
 from fluxcharge.theory.cohomology import ComplexResponse, estimate_response
 from fluxcharge.theory.mps import weyl_operators
 
@@ -35,6 +36,7 @@ def clock_response(
     sweeps: int = 8,
     p_x: float = 0.1,
     beta: float = 2.0,
+    beta_x: float | None = None,
     records: int = 200,
     seed: int = 0,
 ) -> ComplexResponse:
@@ -49,6 +51,7 @@ def clock_response(
         sweeps: The depth T.
         p_x: The probability of measuring X and not K.
         beta: The strength of a measurement.
+        beta_x: That of a measurement of X, if it is not `beta`.
         records: How many to sample, each from a schedule of its own.
         seed: Fixes the records.
 
@@ -65,9 +68,10 @@ def clock_response(
             f"Give an order from 2, and an even size from 4, with order^size at most "
             f"{_MOST_STATES}."
         )
-    if min(sweeps, records) < 1 or not 0 <= p_x <= 1 or not 0 < beta <= 10:
+    betas = Betas.of(beta, beta_x)
+    if min(sweeps, records) < 1 or not 0 <= p_x <= 1 or not all(0 < b <= 10 for b in betas):
         raise InputError(
-            "sweeps and records must be at least 1, p_x in [0, 1] and beta in (0, 10]."
+            "sweeps and records must be at least 1, p_x in [0, 1], and beta and beta_x in (0, 10]."
         )
     z, x = weyl_operators(order)  # in the basis of X, it is Z that shifts
 
@@ -79,11 +83,11 @@ def clock_response(
         right = np.linalg.matrix_power(z, (-1) ** i * number % order)
         return on_ring({(i - 1) % size: right.conj().T, i: x, (i + 1) % size: right})
 
-    operators = [cluster(i) for i in range(size)] + [on_ring({i: x}) for i in range(size)]
-    ordinary = [_filters(operator, order, beta) for operator in operators]
+    ordinary = [_filters(cluster(i), order, betas.of_k) for i in range(size)]
+    ordinary += [_filters(on_ring({i: x}), order, betas.of_x) for i in range(size)]
     # The flux acts with U_B on one side of the seam alone, and only K_0 reaches across it.
     gauge = on_ring({size - 1: x})
-    twisted = [_filters(gauge @ operators[0] @ gauge.conj().T, order, beta), *ordinary[1:]]
+    twisted = [_filters(gauge @ cluster(0) @ gauge.conj().T, order, beta), *ordinary[1:]]
     charges = np.indices([order] * size)[0::2].sum(axis=0).ravel() % order
 
     rng = np.random.default_rng(seed)
@@ -93,7 +97,7 @@ def clock_response(
         start = rng.integers(order**size)
         sites = rng.integers(size, size=size * sweeps)
         measures_x = rng.random(size * sweeps) < p_x
-        steps = np.where(measures_x, size + sites, sites)  # places in `operators`
+        steps = np.where(measures_x, size + sites, sites)  # places in `ordinary`
         twisted_product = np.eye(order**size, dtype=complex)
         state = twisted_product[start]
         for step in steps:

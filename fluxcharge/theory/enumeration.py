@@ -57,6 +57,7 @@ def exact_noise(
     gadget: Gadget = "one-gate",
     reset_free: bool = False,
     twirl: bool = False,
+    beta_x: float | None = None,
 ) -> ExactNoise:
     """Enumerate a circuit with M measurements on L sites, where M + 2 L is at most 22.
 
@@ -64,6 +65,7 @@ def exact_noise(
         schedule: The steps of the circuit.
         noise: One strength for each mechanism.
         beta: The strength of a measurement.
+        beta_x: That of a measurement of X, if it is not `beta`.
         coupling: The angle of an interaction.
         gadget: The circuit of a weak measurement, "one-gate" or "paper".
         reset_free: Never reset the ancilla.
@@ -87,7 +89,9 @@ def exact_noise(
             f"This circuit has M = {count} and L = {size}."
         )
     gadget = "paper" if reset_free else gadget
-    recipe = Recipe(beta=beta, coupling=coupling, gadget=gadget, reset_free=reset_free)
+    recipe = Recipe(
+        beta=beta, beta_x=beta_x, coupling=coupling, gadget=gadget, reset_free=reset_free
+    )
     noisy_effects = record_effects(schedule, recipe, levels, twirl)
     ideal_effects = record_effects(schedule, recipe, Strengths(), twirl)
     noisy_law = _joint_law(noisy_effects, size, levels)
@@ -99,7 +103,13 @@ def exact_noise(
     steps = np.array([parse_codes(str(schedule), size)], np.int16)
     shots = np.array([len(outcomes)])
     t = Trajectories(
-        size=size, beta=beta, coupling=coupling, steps=steps, shots=shots, outcomes=outcomes
+        size=size,
+        beta=beta,
+        beta_x=beta_x,
+        coupling=coupling,
+        steps=steps,
+        shots=shots,
+        outcomes=outcomes,
     )
     weights = GaussianDecoder().weights(t, np.array([count]))[:, 0]  # at the only depth
     label = labels(moments(weights))[:, TWISTED]

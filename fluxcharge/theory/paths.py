@@ -125,7 +125,7 @@ def deform(
         shot: Which of its shots, from 0.
         path: "cluster" or "trivial".
         points: At how many positions the spectrum is found.
-        pinning: The strength of the measurements that are added, below beta.
+        pinning: The strength of the measurements that are added, below that of the kind that stays.
 
     Returns:
         The spectra along the path.
@@ -136,9 +136,10 @@ def deform(
         >>> int(path.products[-1])
         -1
     """
-    if path not in _SURVIVORS or points < 2 or not 0 < pinning < record.key.beta:
+    strength = record.key.betas[_SURVIVORS.get(path, K)]
+    if path not in _SURVIVORS or points < 2 or not 0 < pinning < strength:
         raise InputError(
             'path must be "cluster" or "trivial", points at least 2, and pinning between 0 and '
-            f"beta, {record.key.beta:g}."
+            f"the strength of the measurements that stay, {strength:g}."
         )
     return Deformation(record_filters(record, shot), path, pinning, np.linspace(0, 1, points))

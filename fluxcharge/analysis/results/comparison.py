@@ -10,6 +10,7 @@ from fluxcharge.analysis.results.headings import (
     point_names,
     settings_of,
     symbol,
+    two_strengths,
 )
 from fluxcharge.analysis.results.point import PointResult, is_untrusted
 from fluxcharge.analysis.results.provenance import Provenance
@@ -143,11 +144,10 @@ def compare_results(results: Mapping[str, Result]) -> Comparison:
     """
     (first, reference), *others = results.items()
     names = point_names(reference.points)
-    ours = settings_of(reference.points)
     warnings = [f"{name}: {text}" for name, result in results.items() for text in doubts(result)]
     found = []
     for run, result in others:
-        theirs = settings_of(result.points)
+        ours, theirs = _settings(reference, result), _settings(result, reference)
         pairs = _pairs(ours, theirs) or _pairs(_numbers(reference), _numbers(result))
         if not pairs:
             raise _nothing_pairs(first, run, _unlike(ours[0], theirs[0]))
@@ -160,6 +160,15 @@ def compare_results(results: Mapping[str, Result]) -> Comparison:
         warnings=tuple(warnings),
         provenance={name: result.provenance for name, result in results.items()},
     )
+
+
+def _settings(result: Result, other: Result) -> list[PointSettings]:
+    """Return the settings of a result's points, with beta_x if either result has two strengths."""
+    rows = settings_of(result.points)
+    if two_strengths(other.points):
+        for row in rows:
+            row.setdefault("beta_x", row["beta"])
+    return rows
 
 
 def _nothing_pairs(first: str, run: str, unlike: Sequence[str]) -> InputError:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, TypeAlias, TypeVar
 
+from fluxcharge.model.schedule import Betas
 from fluxcharge.support.tables import Table
 
 P = TypeVar("P", bound="PointHeading")
@@ -27,7 +28,7 @@ class PointHeading:
         sweeps: The depth T.
         p_x: The probability of measuring X, if the records say.
         beta: The strength of a measurement.
-        beta_x: That of a measurement of X, if it is not `beta`.
+        beta_x: That of a measurement of X. Left out, it becomes `beta`.
         coupling: The angle of an interaction.
         circuits: The number of circuits, which are the independent samples.
         variant: The swept settings that tell this point from others, as in "rate=0.1".
@@ -43,6 +44,15 @@ class PointHeading:
     circuits: int
     shots: int
     beta_x: float | None = None
+
+    def __post_init__(self) -> None:
+        # It is always a number, so that a sweep through equal strengths has no hole.
+        object.__setattr__(self, "beta_x", self.betas.of_x)
+
+    @property
+    def betas(self) -> Betas:
+        """The strengths of X and of K."""
+        return Betas.of(self.beta, self.beta_x)
 
     @property
     def parameters(self) -> dict[str, float | None]:
@@ -68,6 +78,7 @@ class PointHeading:
             "sweeps": self.sweeps,
             "p_x": self.p_x,
             "beta": self.beta,
+            "beta_x": self.beta_x,
             "coupling": self.coupling,
         }
 
@@ -108,9 +119,20 @@ def _number_or_text(text: str) -> float | str:
     return number if math.isfinite(number) else text
 
 
+def two_strengths(points: Iterable[PointHeading]) -> bool:
+    """Tell whether X has a strength of its own at any point."""
+    return any(point.beta_x != point.beta for point in points)
+
+
 def settings_of(points: Sequence[PointHeading]) -> list[PointSettings]:
-    """Return each point's settings. Variants that read alike, as a=1 and a=1.0, stay apart."""
+    """Return each point's settings. Variants that read alike, as a=1 and a=1.0, stay apart.
+
+    beta_x is left out if it is beta at every point, for it is then no setting of its own.
+    """
     rows = [point.settings for point in points]
+    if not two_strengths(points):
+        for row in rows:
+            del row["beta_x"]
     spellings = defaultdict(set)
     for row, point in zip(rows, points, strict=True):
         spellings[frozenset(row.items())].add(point.variant)
@@ -235,9 +257,12 @@ def labels_of(rows: Sequence[PointSettings], names: Iterable[str]) -> list[str]:
 
 
 def point_cells(points: Sequence[PointHeading]) -> list[dict[str, str]]:
-    """Return the cells that name each point: L, T, p_X and whatever else varies."""
+    """Return the cells that name each point: L, T, what sets the phase, and what else varies."""
     rows = settings_of(points)
-    return cells_of(rows, dict.fromkeys([*_SYMBOLS, *differing(rows)]))
+    names = list(_SYMBOLS)
+    if two_strengths(points):
+        names += ["beta", "beta_x"]
+    return cells_of(rows, dict.fromkeys([*names, *differing(rows)]))
 
 
 def point_names(points: Sequence[PointHeading]) -> list[str]:

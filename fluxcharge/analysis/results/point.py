@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 from fluxcharge.analysis.results.denoising import Denoising
-from fluxcharge.analysis.results.headings import PointHeading, PointSettings, point_names
+from fluxcharge.analysis.results.headings import PointHeading, PointSettings, point_cells
 from fluxcharge.noise.bound import NoiseBound
 from fluxcharge.stats.intervals import Estimate
 
@@ -162,7 +162,7 @@ class PointResult(PointHeading):
         curve: W(T) and W0(T), from prefixes of the same records.
         rate: The probability of an interaction in a step. A run knows this and the next two, but
             records do not, so they do not count when two results are tested for equality.
-        order: The order in which the sites were measured.
+        order: The order in which the sites were measured, or "own" for a user's schedules.
         depth_rule: The rule that gave the depth, such as "2L", if one did.
 
     Example:
@@ -216,8 +216,9 @@ class PointResult(PointHeading):
         return self.depth_rule
 
     def __repr__(self) -> str:
-        (name,) = point_names([self])
-        return f"<PointResult: {name}, p_X = {self.p_x}: W = {self.response}, {self.verdict}>"
+        (cells,) = point_cells([self])
+        name = ", ".join(f"{symbol} = {text}" for symbol, text in cells.items() if text)
+        return f"<PointResult: {name}: W = {self.response}, {self.verdict}>"
 
 
 def denoised_is_trusted(point: PointResult) -> bool | None:

@@ -7,7 +7,18 @@ from fluxcharge.calibration.result import Calibration
 
 # The points carry the grid themselves, and the qubits of a ring depend on its size. The others
 # decide how much is measured and who pays, but not what a shot gives.
-_OF_A_POINT = {"size", "sweeps", "p_x", "beta", "coupling", "rate", "order", "qubits", "ancillas"}
+_OF_A_POINT = {
+    "size",
+    "sweeps",
+    "p_x",
+    "beta",
+    "beta_x",
+    "coupling",
+    "rate",
+    "order",
+    "qubits",
+    "ancillas",
+}
 _BOOKKEEPING = {
     "seed",
     "circuits",
@@ -16,6 +27,7 @@ _BOOKKEEPING = {
     "label",
     "calibration_shots",
     "pilot",
+    "allow_blind",
     "circuits_per_job",
     "max_qpu_seconds",
 }

@@ -80,7 +80,7 @@ class Result(Tabular):
         }
         if table not in rows:
             raise InputError(f"There is no table {table!r}. {suggestion(table, rows)}")
-        return data_frame(rows[table]())
+        return data_frame([_beta_x_last(row) for row in rows[table]()])
 
     @property
     def answer(self) -> str:
@@ -99,7 +99,7 @@ class Result(Tabular):
         return f"<p><b>{html.escape(self.answer)}</b></p>{super()._repr_html_()}"
 
     def _point_rows(self) -> list[dict[str, Any]]:
-        return [self._row(point) for point in self.points]
+        return [_beta_x_last(self._row(point)) for point in self.points]
 
     def _depth_rows(self) -> list[dict[str, Any]]:
         return [
@@ -186,6 +186,12 @@ class Result(Tabular):
 
     def _tables(self) -> list[Table]:
         return result_tables(self)
+
+
+def _beta_x_last(row: dict[str, Any]) -> dict[str, Any]:
+    """Keep the other columns where earlier releases had them."""
+    row["beta_x"] = row.pop("beta_x")
+    return row
 
 
 def result_tables(result: Result, *, in_full: bool = False) -> list[Table]:

@@ -130,7 +130,7 @@ class DeviceModel(DeviceSimulator):
                 f"The leaky qubits {harmless} are no ancillas. Only a reading or a reset makes a "
                 "qubit leak, so they do no harm."
             )
-        interacts = any(experiment.coupling) and any(experiment.rate)
+        interacts = "J" in experiment.kinds_of_step()
         if hidden.varies and interacts and not self.reverses_interactions:
             yield (
                 "Leakage, noisy shots and drift are laid on Aer's shots afterwards, so they never "

@@ -311,12 +311,14 @@ def _values(rows: Sequence[PointSettings], name: str) -> list[float]:
 def _ranked(rows: Sequence[PointSettings]) -> list[str]:
     """Return the swept settings, with the best for an axis first.
 
-    That is p_x if it has more than two values, and else the setting with the most values.
+    That is one that sets the phase, if it has more than two values, and else the setting with the
+    most values.
     """
+    sets_phase = ["p_x"] if _values(rows, "p_x") else ["beta", "beta_x"]
 
     def merit(name: str) -> tuple[bool, int, bool]:
         count = len(_values(rows, name))
-        return name == "p_x" and count > 2, count, name != "p_x"
+        return name in sets_phase and count > 2, count, name not in sets_phase
 
     return sorted(differing(rows), key=merit, reverse=True)
 

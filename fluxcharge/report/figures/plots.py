@@ -57,7 +57,8 @@ def plot_sweep(result: Result, ax: Axes | None = None, *, against: str = "p_x") 
     Args:
         result: What `run` or `analyze` gave.
         ax: The Matplotlib axes to draw on. The default is a new pyplot figure.
-        against: The parameter along the horizontal axis, such as "p_x", "size" or "sweeps".
+        against: The parameter along the horizontal axis, such as "p_x", "beta_x" or "size". Where
+            no point has a p_x, as in brickwork, the setting with the most values takes its place.
 
     Returns:
         The axes.
@@ -67,7 +68,9 @@ def plot_sweep(result: Result, ax: Axes | None = None, *, against: str = "p_x") 
         >>> plot_sweep(run.result).get_xlabel()
         '$p_X$'
     """
-    (chart,) = sweep_charts(result.points, ("raw W", "control W0"), against, panels=False)
+    no_p_x = all(point.p_x is None for point in result.points)
+    axis = None if against == "p_x" and no_p_x else against
+    (chart,) = sweep_charts(result.points, ("raw W", "control W0"), axis, panels=False)
     return replace(chart, y_label=f"{chart.y_label}, control W0").draw(_axes(ax))
 
 

@@ -101,6 +101,8 @@ def _exact_symmetry_violation(task: Task) -> float:
     """Return eps_sym, averaged over a few fixed circuits of two sweeps."""
     experiment = task.experiment
     point = replace(task.point, size=SMALL_RING, sweeps=2)
+    if point.schedules:  # they do not fit the small ring, so draw steps in their proportions
+        point = replace(point, schedules=None, p_x=fmean(point.schedules.chances_of_x))
     recipe = replace(experiment.recipe(point), reset_free=False)
     violations = []
     for codes in Draws(0, point, range(3)).steps():

@@ -80,6 +80,11 @@ def readable(text: str) -> str:
     return unicodedata.normalize("NFC", text)  # macOS stores accents apart from their letters
 
 
+def plain_text(text: str) -> str:
+    """Undo what word processors and Markdown do to pasted text. Lines keep their numbers."""
+    return _FENCE.sub("", text.translate(_TYPESET))
+
+
 def parse_toml(text: str, where: str) -> dict[str, Any]:
     """Return the contents of a TOML file, forgiving what editors and habit do to one."""
     too_deep = f"{where} nests too deeply to be a settings file."
@@ -87,7 +92,7 @@ def parse_toml(text: str, where: str) -> dict[str, Any]:
         key, equals, _ = line.partition("=")
         if equals and key.count(".") > 50:
             raise InputError(too_deep)
-    tidied = _FENCE.sub("", text.translate(_TYPESET))
+    tidied = plain_text(text)
     try:
         try:
             return tomllib.loads(text, parse_float=_toml_float)
