@@ -18,7 +18,8 @@ def _row_digests(rows: Integers, salt: int) -> Integers:
     return scramble(rows @ (scramble(salt + np.arange(rows.shape[1])) | 1))
 
 
-def _circuit_digests(batch: Batch) -> Integers:
+def circuit_digests(batch: Batch) -> Integers:
+    """Return a hash of each circuit's measurements, with the inputs and outcomes of its shots."""
     t = batch.trajectories
     shots = _row_digests(np.packbits(np.hstack((batch.inputs, t.outcomes)), axis=1), 0)
     schedules = _row_digests(measured_codes(t.steps), 1 << 32)
@@ -33,6 +34,6 @@ class SeedChain:
 
     def next(self, batch: Batch) -> Integers:
         """Return a seed for each circuit of a point's next batch."""
-        totals = np.cumsum(_circuit_digests(batch)) + self._totals.get(batch.key, 0)
+        totals = np.cumsum(circuit_digests(batch)) + self._totals.get(batch.key, 0)
         self._totals[batch.key] = int(totals[-1])
         return scramble(totals)

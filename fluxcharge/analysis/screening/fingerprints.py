@@ -13,12 +13,25 @@ from fluxcharge.support.arrays import Floats, Integers
 # How a schedule visits the sites: once a sweep in the first line's order or another, or freely.
 _FIRST_ORDER, _OTHER_ORDER, _FREE = range(3)
 _CODES_AT_ONCE = 1 << 18
-_LEAST_CHANCE = 1e-30  # keeps logarithms and ratios finite
+LEAST_CHANCE = 1e-30  # keeps logarithms and ratios finite
 
 Hashes: TypeAlias = NDArray[np.uint64]
 
 TRAITS = np.dtype([("order", np.int32), ("x_count", np.int32), ("j_count", np.int32)])
 """What fixes the chance of a schedule: its kind of site order, and its numbers of X and J steps."""
+
+
+class _Constant:
+    """Whether every row that was seen equals the first."""
+
+    def __init__(self) -> None:
+        self.holds = True
+        self._first: Integers | None = None
+
+    def see(self, rows: Integers) -> None:
+        if self._first is None:
+            self._first = rows[0].copy()
+        self.holds = self.holds and bool((rows == self._first).all())
 
 
 class DrawModel:
@@ -31,16 +44,26 @@ class DrawModel:
 
     A share f of the circuits has its kind of site order, and there are N orders of that kind.
     p and r are the X steps and the interactions for each measurement. A given input adds 2^-L.
+
+    What is the same in every circuit was not drawn, and has the chance 1. In brickwork that is the
+    measurements, and in a fixed schedule it is the interactions too.
     """
 
     def __init__(self, key: PoolKey) -> None:
         self.circuits = 0
-        self._size = key.size
+        self.size = key.size
         self._measurements = key.measurements
         self._first_order: Integers | None = None
         self._circuits_by_order = np.zeros(3)
         self._x_total = 0
         self._j_total = 0
+        self._measured = _Constant()
+        self._schedule = _Constant()
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether all circuits so far have one schedule."""
+        return self._schedule.holds
 
     def learn(self, batch: Batch) -> NDArray[np.void]:
         """Take in some circuits, and return the `TRAITS` of each."""
@@ -51,6 +74,11 @@ class DrawModel:
         traits["x_count"] = (kind_of(measured) == X).sum(axis=1)
         traits["j_count"] = np.minimum((kind_of(steps) == J).sum(axis=1), self._measurements)
 
+        self._measured.see(measured)
+        if self._measured.holds and self._schedule.holds:
+            self._schedule.see(fingerprints(batch).schedule)
+        else:
+            self._schedule.holds = False
         self.circuits += len(traits)
         self._circuits_by_order += np.bincount(traits["order"], minlength=3)
         self._x_total += int(traits["x_count"].sum(dtype=np.int64))
@@ -59,7 +87,7 @@ class DrawModel:
 
     def _orders(self, sites: Integers) -> Integers:
         """Return the kind of site order of each schedule."""
-        orders = np.where(_in_sweeps(sites, self._size), _OTHER_ORDER, _FREE)
+        orders = np.where(_in_sweeps(sites, self.size), _OTHER_ORDER, _FREE)
         if self.circuits == 0 and orders[0] == _OTHER_ORDER:
             self._first_order = sites[0].copy()
         if self._first_order is not None:
@@ -69,13 +97,16 @@ class DrawModel:
     def chances(self, traits: NDArray[np.void], *, with_input: bool) -> Floats:
         """Return the chance that one more draw gives each schedule, or each with its input."""
         orders = traits["order"]
-        logs = np.log(self._circuits_by_order[orders] / self.circuits)
-        logs -= self._log_order_counts()[orders]
-        logs += self._log_bernoulli(traits["x_count"], self._x_total)
-        logs += self._log_bernoulli(traits["j_count"], self._j_total)
+        logs = np.zeros(len(traits))
+        if not self._measured.holds:
+            logs += np.log(self._circuits_by_order[orders] / self.circuits)
+            logs -= self._log_order_counts()[orders]
+            logs += self._log_bernoulli(traits["x_count"], self._x_total)
+        if not self.is_fixed:
+            logs += self._log_bernoulli(traits["j_count"], self._j_total)
         if with_input:
-            logs -= self._size * math.log(2)
-        return np.exp(np.maximum(logs, math.log(_LEAST_CHANCE)))
+            logs -= self.size * math.log(2)
+        return np.exp(np.maximum(logs, math.log(LEAST_CHANCE)))
 
     def _log_bernoulli(self, counts: Integers, total: int) -> Floats:
         """Return log p^k (1 - p)^(M - k) for each count k, where all circuits had `total`."""
@@ -88,7 +119,7 @@ class DrawModel:
 
         Of all L^M orders, L!^sweeps L! / (L - rest)! visit no site twice in a sweep.
         """
-        size = self._size
+        size = self.size
         sweeps, rest = divmod(self._measurements, size)
         log_all = self._measurements * math.log(size)
         log_in_sweeps = (sweeps + 1) * math.lgamma(size + 1) - math.lgamma(size - rest + 1)
@@ -101,7 +132,7 @@ class DrawModel:
 
 def _log_difference(larger: float, smaller: float) -> float:
     """Return log(e^larger - e^smaller)."""
-    return larger + math.log(max(-math.expm1(smaller - larger), _LEAST_CHANCE))
+    return larger + math.log(max(-math.expm1(smaller - larger), LEAST_CHANCE))
 
 
 def _in_sweeps(sites: Integers, size: int) -> NDArray[np.bool_]:

@@ -5,13 +5,16 @@ count as one circuit only where there are far more of them than the protocol wou
 
 Both tests are likelihood ratios against independent draws, whose chances fingerprints.py gives.
 Each is made twice: on the schedule with its input, and on the schedule alone, since a circuit that
-measures its input has another in each shot.
+measures its input has another in each shot. A schedule that every line shares was not drawn, so
+only the first test can fail then.
 """
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import reduce
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,13 +22,19 @@ from scipy.special import gammaln
 
 from fluxcharge.analysis.findings import FewRepeats, LinesGrouped, RepeatedCircuits
 from fluxcharge.analysis.screening.fingerprints import (
+    LEAST_CHANCE,
     TRAITS,
     DrawModel,
-    Fingerprints,
     Hashes,
     fingerprints,
 )
+from fluxcharge.analysis.screening.fixed_schedule import (
+    as_single_shots,
+    has_copies,
+    lines_with_measured_inputs,
+)
 from fluxcharge.model.records import Batch, PoolKey
+from fluxcharge.model.seeds import circuit_digests
 from fluxcharge.support.arrays import Floats, Integers
 
 # Under independent draws a likelihood ratio has a mean of 1, so by Markov's inequality it reaches
@@ -35,6 +44,7 @@ _LOG_DECISIVE_RATIO = math.log(1e7)
 # most that we accept. It admits 1/16, the chance of equal inputs on the smallest ring.
 _LARGEST_CHANCE = 0.07
 _HARMLESS = 0.1  # this share of extra variance widens an interval by 5%
+_COMMONER_BIT = 0.51  # readout errors may give a measured input bit one value this often
 
 # The alternatives that `_too_many` tries. They are a coarse grid, from a few stray copies to a
 # file of which nearly every circuit has many lines.
@@ -51,7 +61,7 @@ class Grouping:
 
     def __init__(self) -> None:
         self._lines: Counter[PoolKey] = Counter()
-        self._circuits: Counter[PoolKey] = Counter()
+        self._joined_lines = 0
         self._known_to_repeat: set[tuple[PoolKey, bool]] = set()
 
     @property
@@ -63,13 +73,15 @@ class Grouping:
     def finding(self) -> LinesGrouped | None:
         """How many lines were joined, if any were."""
         lines = self._lines.total()
-        circuits = self._circuits.total()
-        return LinesGrouped(lines, circuits) if circuits < lines else None
+        return LinesGrouped(lines, lines - self._joined_lines) if self._joined_lines else None
 
     def group(self, batches: Iterable[Batch]) -> Iterator[Batch]:
         """Yield the same shots, with a row for each circuit."""
-        for batch in self._grouped(batches):
-            self._circuits[batch.key] += len(batch.numbers)
+        return self._grouped(_with_fixed_schedules_whole(self._counted(batches)))
+
+    def _counted(self, batches: Iterable[Batch]) -> Iterator[Batch]:
+        for batch in batches:
+            self._lines[batch.key] += len(batch.numbers)
             yield batch
 
     def _grouped(self, batches: Iterable[Batch]) -> Iterator[Batch]:
@@ -77,8 +89,7 @@ class Grouping:
         waiting: dict[object, Batch] = {}
         held = 0
         for batch in batches:
-            self._lines[batch.key] += len(batch.numbers)
-            kind = batch.key, batch.finals is None, batch.wiring is None, batch.seed
+            kind = _kind(batch)
             if last := waiting.pop(kind, None):
                 held -= _bits(last)
                 rows = np.arange(len(last.numbers))
@@ -109,7 +120,57 @@ class Grouping:
         if wiring := batch.wiring:  # a circuit has one wiring
             for rows in (wiring.qubits, wiring.previous, wiring.flips):
                 same &= (rows[1:] == rows[:-1]).all(axis=1)
+        self._joined_lines += int(same.sum())
         return _joined(batch, firsts=np.flatnonzero(np.append(True, ~same)))
+
+
+def _kind(batch: Batch) -> object:
+    """Return what two batches must share to be joined."""
+    return batch.key, batch.finals is None, batch.wiring is None, batch.seed
+
+
+def _with_fixed_schedules_whole(batches: Iterable[Batch]) -> Iterator[Batch]:
+    """Hold back a point's lines while they have one schedule, as far as memory allows.
+
+    Only its last line shows that a point has no other. If so, its measured inputs become samples.
+    """
+    models: dict[PoolKey, DrawModel] = {}
+    waiting: dict[PoolKey, list[Batch]] = {}
+    held = 0
+    for batch in batches:
+        key = batch.key
+        if key not in models:
+            models[key] = DrawModel(key)
+            waiting[key] = []
+        if key not in waiting:
+            yield batch
+            continue
+        models[key].learn(batch)
+        waiting[key].append(batch)
+        held += _bits(batch)
+        if not models[key].is_fixed or held > _MOST_BITS_HELD:
+            held -= sum(map(_bits, waiting[key]))
+            yield from _stacked(waiting.pop(key))
+    for parts in waiting.values():
+        yield from map(_split_if_measured, _stacked(parts))
+
+
+def _stacked(batches: Iterable[Batch]) -> Iterator[Batch]:
+    for _, alike in groupby(batches, _kind):
+        yield reduce(Batch.followed_by, alike)
+
+
+def _split_if_measured(batch: Batch) -> Batch:
+    """Give each shot with a measured input a row, unless the inputs were prepared in blocks."""
+    lines = lines_with_measured_inputs(batch)
+    if not lines.any():
+        return batch
+    packed = np.packbits(batch.inputs[lines[batch.trajectories.circuit_of_shot]], axis=1)
+    _, counts = np.unique(packed, axis=0, return_counts=True)
+    expected = len(packed) * max(_COMMONER_BIT**batch.key.size, LEAST_CHANCE)
+    if _too_many(counts, np.full(len(counts), expected)):
+        return batch
+    return as_single_shots(batch, lines)
 
 
 def _joined(batch: Batch, firsts: Integers) -> Batch:
@@ -136,10 +197,12 @@ def _come_in_runs(hashes: Hashes, chances: Floats) -> bool:
 
         log ratio = sum_i log(1 - q + q e_i / P_i).
     """
+    if chances.mean() > _LARGEST_CHANCE:
+        return False
     same = hashes[1:] == hashes[:-1]
     share = same.mean()
     log_ratio = np.log(1 - share + share * same / chances[1:]).sum()
-    if log_ratio < _LOG_DECISIVE_RATIO or chances.mean() > _LARGEST_CHANCE:
+    if log_ratio < _LOG_DECISIVE_RATIO:
         return False
     # Sorting also puts equal lines together. It leaves one run of each, no longer than by chance.
     _, firsts, counts = np.unique(hashes, return_index=True, return_counts=True)
@@ -206,9 +269,9 @@ class _Census:
         self._counts = np.empty(0, np.int64)
         self._traits = np.empty(0, TRAITS)
 
-    def add(self, found: Fingerprints, traits: NDArray[np.void]) -> None:
+    def add(self, hashes: Hashes, traits: NDArray[np.void]) -> None:
         """Count some more circuits, which the model has already learned."""
-        hashes = np.append(self._hashes, found.choose(with_input=self._with_input))
+        hashes = np.append(self._hashes, hashes)
         counts = np.append(self._counts, np.ones(len(traits)))
         self._hashes, firsts, places = np.unique(hashes, return_index=True, return_inverse=True)
         self._counts = np.bincount(places, counts).astype(np.int64)
@@ -228,6 +291,8 @@ class _Census:
 
     def _expected(self) -> Floats:
         chances = self._model.chances(self._traits, with_input=self._with_input)
+        if self._model.is_fixed and self._with_input:
+            chances *= (2 * _COMMONER_BIT) ** self._model.size
         return self._model.circuits * chances
 
     def extra_variance(self) -> float:
@@ -246,12 +311,29 @@ class _Census:
         return float((surplus**2 - counts).sum() / counts.sum())
 
 
+class _Copies:
+    """How often each whole line of a point came, outcomes and all, in a sample as `_Census` has."""
+
+    def __init__(self) -> None:
+        self._hashes: Integers = np.empty(0, np.int64)
+        self.counts = np.empty(0, np.int64)
+
+    def add(self, batch: Batch) -> None:
+        """Count some more lines."""
+        counts = np.append(self.counts, np.ones(len(batch.numbers)))
+        hashes = np.append(self._hashes, circuit_digests(batch))
+        distinct, places = np.unique(hashes, return_inverse=True)
+        self._hashes = distinct[:_MOST_SAMPLED]
+        self.counts = np.bincount(places, counts).astype(np.int64)[:_MOST_SAMPLED]
+
+
 class ScatteredRepeats:
     """Notices circuits that come again anywhere later in a file."""
 
     def __init__(self) -> None:
         self._models: dict[PoolKey, DrawModel] = {}
         self._censuses: dict[PoolKey, list[_Census]] = {}
+        self._copies: defaultdict[PoolKey, _Copies] = defaultdict(_Copies)
 
     def watch(self, batches: Iterable[Batch]) -> Iterator[Batch]:
         """Pass the batches on."""
@@ -265,8 +347,11 @@ class ScatteredRepeats:
                 ]
             traits = self._models[batch.key].learn(batch)
             found = fingerprints(batch)
-            for census in self._censuses[batch.key]:
-                census.add(found, traits)
+            with_input, without = self._censuses[batch.key]
+            with_input.add(found.schedule_and_input, traits)
+            without.add(found.schedule, traits)
+            if self._models[batch.key].is_fixed:
+                self._copies[batch.key].add(batch)
             yield batch
 
     @property
@@ -279,7 +364,8 @@ class ScatteredRepeats:
         found: dict[PoolKey, FewRepeats | RepeatedCircuits] = {}
         for key, censuses in self._censuses.items():
             extras = [census.extra_variance() for census in censuses]
-            if max(extras) > _HARMLESS:
+            copied = self._models[key].is_fixed and has_copies(self._copies[key].counts)
+            if copied or max(extras) > _HARMLESS:
                 found[key] = RepeatedCircuits()
             elif any(extras):
                 found[key] = FewRepeats()

@@ -104,3 +104,12 @@ def test_sorting_independent_circuits_does_not_group_them():
     lines.sort(key=lambda line: (line["steps"], line["inputs"]))
     result = fluxcharge.analyze(lines)
     assert (result.points[0].circuits, result.warnings) == (2000, ())
+
+
+@pytest.mark.parametrize("rate", [0, 0.05, 0.2])
+def test_brickwork_circuits_that_are_equal_by_chance_stay_apart(rate):
+    grid = {"size": 4, "sweeps": [2, 4], "beta_x": 0.5, "rate": rate}
+    run = fluxcharge.run(backend="native", order="brickwork", circuits=400, shots=2, seed=1, **grid)
+    result = fluxcharge.analyze(exported(run))
+    assert result.warnings == ()
+    assert [(point.circuits, point.verdict) for point in result.points] == [(400, "spt")] * 2
