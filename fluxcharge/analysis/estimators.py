@@ -3,8 +3,17 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from fluxcharge.analysis import guards
-from fluxcharge.analysis.findings import Caution, ControlsDiffer, Findings, Losses
+from fluxcharge.analysis.findings import (
+    Caution,
+    ControlsDiffer,
+    Findings,
+    FixedSchedules,
+    Losses,
+    Note,
+)
 from fluxcharge.analysis.ideal import Noiseless, noiseless_twin
 from fluxcharge.analysis.limits import losses_of
 from fluxcharge.analysis.mitigation.procedure import MitigatedTallies
@@ -19,6 +28,7 @@ from fluxcharge.analysis.results.point import (
     Verdict,
 )
 from fluxcharge.analysis.summary import FlipTallies, Summary
+from fluxcharge.model.schedule import PAD
 from fluxcharge.model.symmetry import (
     ALL_PAIRS,
     A,
@@ -73,6 +83,7 @@ def estimate_point(
         leakage=_charge_flips(summary.flips, mitigated) if summary.flips else None,
         readout=pair.readout.name,
         flux=pair.flux.name,
+        compiled_for=summary.options.compiled_for,
         responses=_responses(summary),
         wrong_inputs=summary.wrong_inputs.tally.estimate() if summary.circuits > 1 else None,
         moved_seam=moved_seam(key, summary.sample, summary.options.noiseless_labeller(key.size)),
@@ -89,8 +100,17 @@ def estimate_point(
         no_verdict=no_verdict,
         not_denoised=denoised.missing,
         cautions=tuple(filter(None, cautions)),
+        notes=_notes(summary),
         losses=losses,
     )
+
+
+def _notes(summary: Summary) -> tuple[Note, ...]:
+    steps = summary.sample.steps
+    first = steps[0][steps[0] != PAD]
+    if len(steps) > 1 and all(np.array_equal(row[row != PAD], first) for row in steps):
+        return (FixedSchedules(1),)
+    return ()
 
 
 def _responses(summary: Summary) -> tuple[Response, ...] | None:

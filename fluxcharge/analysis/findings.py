@@ -244,6 +244,16 @@ Caution: TypeAlias = (
 )
 
 
+@dataclass(frozen=True)
+class FixedSchedules:
+    """The circuits differ only in their inputs, or have just a few given schedules among them."""
+
+    count: int
+
+
+Note: TypeAlias = FixedSchedules  # what a reader should know, though it casts no doubt
+
+
 @dataclass(frozen=True, kw_only=True)
 class Slip:
     """What was done to the bits of a file of counts on their way from the machine."""
@@ -382,6 +392,7 @@ class Remedy(Enum):
     NOISE_AWARE_DECODER = auto()
     MITIGATED_VALUE = auto()
     AVOID_LEAKY_QUBITS = auto()
+    COMPILE_FOR_READOUT = auto()
     LESS_NOISE = auto()
 
 
@@ -418,4 +429,5 @@ class Findings:
     no_verdict: NoVerdict | None
     not_denoised: NotDenoised | None
     cautions: tuple[Caution, ...]
+    notes: tuple[Note, ...] = ()
     losses: Losses | None

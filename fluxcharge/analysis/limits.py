@@ -101,6 +101,8 @@ def _noise_advice(point: PointResult, summary: Summary, loss: Estimate) -> Advic
             return Advice(Cause.READOUT, (Remedy.MITIGATED_VALUE,))
 
     remedies = []
+    if _is_disfavoured(point):
+        remedies.append(Remedy.COMPILE_FOR_READOUT)
     costs = _costs_by_kind(point)
     if costs and max(costs, key=costs.__getitem__) == "leakage":
         remedies.append(Remedy.AVOID_LEAKY_QUBITS)
@@ -111,9 +113,26 @@ def _noise_advice(point: PointResult, summary: Summary, loss: Estimate) -> Advic
     remedies.append(Remedy.LESS_NOISE)
 
     mechanism = _only_mechanism(summary, mitigated is not None) or _dominant_kind(costs)
-    flips = point.leakage and max(point.leakage.flip_a.low, point.leakage.flip_b.low) > 0
-    cause = Cause.CHARGE_FLIPS if flips and not mechanism else Cause.NOISE
+    cause = Cause.CHARGE_FLIPS if _flips_do_harm(point) and not mechanism else Cause.NOISE
     return Advice(cause, tuple(remedies), mechanism, peak)
+
+
+def _is_disfavoured(point: PointResult) -> bool:
+    """Tell whether the circuits were compiled for another charge than that of W."""
+    if point.compiled_for in ("A", "B"):
+        return point.readout != point.compiled_for
+    return point.compiled_for in ("AB", "all-charges") and point.readout != "AB"
+
+
+def _flips_do_harm(point: PointResult) -> bool:
+    """Tell whether charge flips were seen, and the compiler did not put them where they are safe.
+
+    Circuits that favour a charge record it early. Most of their flips come later, and cost nothing.
+    """
+    flips = point.leakage
+    if flips is None or point.compiled_for in ("A", "B"):
+        return False
+    return max(flips.flip_a.low, flips.flip_b.low) > 0
 
 
 def _only_mechanism(summary: Summary, is_mitigated: bool) -> str | None:

@@ -54,6 +54,7 @@ class Options:
 
     Attributes:
         pair: The readout and the flux of the headline.
+        compiled_for: What a device's circuits were compiled for, as in `PointResult`.
         looks: At how many counts of circuits the point could have stopped.
         learned: The rates that the noise-aware decoder is to assume.
     """
@@ -66,6 +67,7 @@ class Options:
     noise: KnownNoise = field(default_factory=KnownNoise)
     gadget: Gadget = "one-gate"
     twirled: bool = False
+    compiled_for: str | None = None
     looks: int = 1
     beam_width: int | None = None
     learned: Scales | None = None

@@ -232,8 +232,9 @@ class Experiment(Settings):
         "The number of shots of a calibration circuit.",
         unset="2000 on a device or its model, else 20000",
     )
-    compile_for: Word[Literal["signal", "gate-count"]] = _setting(
-        "signal", "The aim of a device's circuits: signal, or gate-count as in version 0.1."
+    compile_for: Word[Literal["signal", "all-charges", "gate-count"]] = _setting(
+        "signal",
+        "The aim of a device's circuits: signal (of the readout), all-charges or gate-count.",
     )
     twirl: bool = _setting(
         False,
@@ -361,6 +362,11 @@ class Experiment(Settings):
         """Return which of "X", "K" and "J" the circuits can have."""
         means = [condition.point.mean_steps() for condition in self.conditions]
         return [kind for kind in "XKJ" if any(mean[kind] for mean in means)]
+
+    @property
+    def compiled_for(self) -> str:
+        """The charge that a device's circuits favour, or the aim if that favours none."""
+        return self.readout if self.compile_for == "signal" else self.compile_for
 
     def depths(self, size: int) -> list[int]:
         """Return the sweeps of a ring, with any rule worked out. Own schedules are rounded up.

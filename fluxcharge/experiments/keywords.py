@@ -64,7 +64,7 @@ class Keywords(TypedDict, total=False):
     calibration_shots: int | None
     """The number of shots of a calibration circuit."""
     compile_for: str
-    """The aim of a device's circuits: signal, or gate-count as in version 0.1."""
+    """The aim of a device's circuits: signal (of the readout), all-charges or gate-count."""
     twirl: bool
     """Add random Pauli gates, which make coherent errors random."""
     reset_free: bool | None

@@ -26,6 +26,7 @@ from fluxcharge.analysis.wording.fault_tables import (
     suspects,
 )
 from fluxcharge.analysis.wording.point_tables import any_flips, gap_table, remarks
+from fluxcharge.analysis.wording.responses import late_flips
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.model.placement import Placement
 from fluxcharge.noise.devices.learned_rates import learned_rates
@@ -181,7 +182,8 @@ def _advice(result: Result, reasons: Sequence[str]) -> list[str]:
         advice += _limits(result.points)
     advice += reasons
     advice += suspects(result.points)
-    advice += flip_causes(result.points)
+    if is_calibration(result) or not late_flips(result.points):  # else they are not what W lost
+        advice += flip_causes(result.points)
     if enough_to_fit(result):
         advice.append("To find where the curves cross, and the exponent: fluxcharge scaling DIR")
     return advice

@@ -238,6 +238,7 @@ class OptionsByPoint:
             noise=noise,
             gadget=experiment.recipe(condition.point).gadget,
             twirled=experiment.twirl,
+            compiled_for=experiment.compiled_for if manifest.placements else None,
             looks=look_count(experiment),
         )
         if known and (self._from_file or not noise.calibration_stated):

@@ -159,6 +159,9 @@ class PointResult(PointHeading):
         ties_ordinary: The same for the ordinary moment.
         withheld: Why there is no verdict, in words.
         warnings: What a reader of this point must know.
+        notes: What else they should know, though it casts no doubt on the numbers.
+        compiled_for: The charge that a device's circuits favour, "A", "B" or "AB", or else
+            "all-charges" or "gate-count". None with no device, and for records outside a run.
         curve: W(T) and W0(T), from prefixes of the same records.
         rate: The probability of an interaction in a step. A run knows this and the next two, but
             records do not, so they do not count when two results are tested for equality.
@@ -198,6 +201,8 @@ class PointResult(PointHeading):
     responses: tuple[Response, ...] | None = None
     wrong_inputs: Estimate | None = None
     moved_seam: MovedSeam | None = None
+    notes: tuple[str, ...] = ()
+    compiled_for: str | None = field(default=None, compare=False)
     rate: float | None = field(default=None, compare=False)
     order: str | None = field(default=None, compare=False)
     depth_rule: str | None = field(default=None, compare=False)

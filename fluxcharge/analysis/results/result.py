@@ -182,6 +182,7 @@ class Result(Tabular):
             "denoised_trusted": denoised_is_trusted(point),
             "readout": point.readout,
             "flux": point.flux,
+            "compiled_for": point.compiled_for,
         }
 
     def _tables(self) -> list[Table]:

@@ -16,6 +16,7 @@ from fluxcharge.analysis.wording.fault_tables import (
 from fluxcharge.analysis.wording.responses import (
     controls_table,
     headline_notes,
+    late_flips,
     response_name,
     responses_table,
 )
@@ -103,7 +104,7 @@ def _value(estimate: Estimate | None) -> str:
 
 
 def remarks(points: Sequence[PointResult], warnings: Sequence[str]) -> list[str]:
-    """Return the warnings and the reasons for a missing answer, each once, with its points."""
+    """Return the warnings, notes and reasons for a missing answer, each once, with its points."""
 
     def of_point(point: PointResult) -> list[tuple[str, str]]:
         found = []
@@ -112,6 +113,7 @@ def remarks(points: Sequence[PointResult], warnings: Sequence[str]) -> list[str]
         if point.not_denoised and point.not_denoised != point.withheld:
             found.append(("Not denoised", point.not_denoised))
         found += [("Warning", text) for text in point.warnings if text != point.withheld]
+        found += [("Note", text) for text in point.notes]
         return found
 
     reasons = {point.withheld for point in points}
@@ -233,7 +235,9 @@ def flips_table(points: Sequence[PointResult]) -> Table:
         f"Flip rates {'are corrected for' if corrected else 'include'} readout error. W if kept is "
         "postselected on the shots whose final charges match the input."
     )
-    return point_table("Charge flips", points, row, [note, *flip_causes(points)])
+    return point_table(
+        "Charge flips", points, row, [*late_flips(points), note, *flip_causes(points)]
+    )
 
 
 def _budget(budget: Budget, name_cells: dict[str, str], *, noisy: bool) -> Table:

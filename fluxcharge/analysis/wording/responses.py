@@ -11,6 +11,7 @@ HOW_TO_READ = (
     "The diagonal tends to +1 in both phases. The rest tend to -1 if topological, and to +1 if "
     "trivial."
 )
+_FAVOURED = ("A", "B")  # the aims that serve one charge at the cost of the other
 
 
 def response_name(points: Sequence[PointResult]) -> str:
@@ -23,12 +24,63 @@ def response_name(points: Sequence[PointResult]) -> str:
 
 
 def headline_notes(points: Sequence[PointResult]) -> list[str]:
-    """Say which pair the headline is, unless it is the usual one."""
-    if response_name(points) == "W":
+    """Say which pair the headline is, unless it is the usual one, and what the circuits favour."""
+    if not points:
+        return []
+    readout, flux, aim = points[0].readout, points[0].flux, points[0].compiled_for
+    notes = []
+    if response_name(points) != "W":
+        notes.append(
+            f"W is the response of the charge {readout} to the flux {flux}. The verdict is always "
+            "that of the charge A and the flux B."
+        )
+    if aim is None:
+        return notes
+    text = _compiled_for(aim)
+    if aim in _FAVOURED and readout != aim:
+        text += (
+            f" So noise takes more from W, which is of the charge {readout}, than it would in a "
+            f"run with --readout {readout}."
+        )
+    if aim == "B":
+        text += " The verdict rests on A, so it needs more circuits than in a run for A."
+    return [*notes, text]
+
+
+def _compiled_for(aim: str) -> str:
+    goals = {
+        "A": "the charge A",
+        "B": "the charge B",
+        "AB": "the charge AB, which serves A and B alike",
+        "all-charges": "all charges alike",
+    }
+    goal = goals.get(aim, f"{aim}, which favours no charge")
+    return f"The circuits were compiled for {goal}."
+
+
+def _uneven_rows(points: Sequence[PointResult]) -> list[str]:
+    """Say why the rows of the nine differ under noise, or that the compiler is not the cause."""
+    aim = points[0].compiled_for if points else None
+    if aim is None:
+        return []
+    if aim not in _FAVOURED:
+        return [_compiled_for(aim)]
+    other = "B" if aim == "A" else "A"
+    return [
+        f"{_compiled_for(aim)} So noise takes more from the rows of {other} and AB, through no "
+        "fault of the device. A run with --compile-for all-charges serves A and B alike."
+    ]
+
+
+def late_flips(points: Sequence[PointResult]) -> list[str]:
+    """Say that flips are to be expected of circuits that favour a charge."""
+    aim = points[0].compiled_for if points else None
+    if aim not in _FAVOURED:
         return []
     return [
-        f"W is the response of the charge {points[0].readout} to the flux {points[0].flux}. The "
-        "verdict is always that of the charge A and the flux B."
+        f"These circuits put the charge {aim} on record early, and leave most of their errors "
+        "until later. So many flips by the end of a shot are expected, and are no sign of a bad "
+        "device. W0 shows how well the charge was recorded."
     ]
 
 
@@ -39,14 +91,12 @@ def responses_table(points: Sequence[PointResult]) -> Table:
         by_readout: dict[str, dict[str, str]] = {}
         for each in point.responses or ():
             cells = by_readout.setdefault(each.readout, name | {"charge": each.readout})
-            estimate = each.response
-            half_width = (estimate.high - estimate.low) / 2
-            cells[f"flux {each.flux}"] = f"{estimate.value:+z.2f} +- {half_width:.2f}"
+            w = each.response
+            cells[f"flux {each.flux}"] = f"{w.value:+z.2f} [{w.low:+z.2f},{w.high:+z.2f}]"
         rows += by_readout.values()
     keys = len(rows[0]) - len(NONTRIVIAL) if rows else 0
-    return Table.of(
-        "The response of each charge to each flux [95%]", rows, [HOW_TO_READ], keys=keys
-    )
+    notes = [HOW_TO_READ, *_uneven_rows(points)]
+    return Table.of("The response of each charge to each flux [95%]", rows, notes, keys=keys)
 
 
 def controls_table(points: Sequence[PointResult]) -> Table:
@@ -61,7 +111,8 @@ def controls_table(points: Sequence[PointResult]) -> Table:
         return cells
 
     note = (
-        "Both must be 0. The first sets each circuit's labels against the next circuit's inputs. "
-        "The second decodes shots again with the flux put in at other sites."
+        "Both should be 0, the first within its error. The first sets each circuit's labels "
+        "against the next circuit's inputs. The second decodes shots again with the flux put in at "
+        "other sites."
     )
     return point_table("Two more controls", points, row, [note])

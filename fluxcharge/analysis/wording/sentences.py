@@ -39,6 +39,7 @@ _REMEDIES = {
     Remedy.NOISE_AWARE_DECODER: "analyse with --decoder noise-aware",
     Remedy.MITIGATED_VALUE: "use the mitigated value, or better ancillas",
     Remedy.AVOID_LEAKY_QUBITS: "give this run to the next as --rates, to avoid qubits that leak",
+    Remedy.COMPILE_FOR_READOUT: "run circuits that are compiled for this --readout",
     Remedy.LESS_NOISE: "lower the noise",
 }
 
@@ -54,6 +55,7 @@ def with_words(point: PointResult, findings: found.Findings) -> PointResult:
         withheld=sentence(findings.no_verdict) if findings.no_verdict else "",
         not_denoised=sentence(findings.not_denoised) if findings.not_denoised else "",
         warnings=tuple(map(sentence, findings.cautions)),
+        notes=tuple(map(sentence, findings.notes)),
         gap=gap,
         limit=limit,
     )
@@ -93,13 +95,14 @@ def misfit_looks_like(pattern: found.MisfitPattern, place: str | None) -> str:
     }[pattern]
 
 
-def sentence(finding: found.NoVerdict | found.NotDenoised | found.Caution) -> str:
+def sentence(finding: found.NoVerdict | found.NotDenoised | found.Caution | found.Note) -> str:
     """Return what the user is told of a finding."""
     match finding:
         case found.TooFewCircuits(needed):
             return (
                 f"A verdict needs at least {needed} circuits, however many shots each has: "
-                "circuits are the independent samples."
+                "circuits are the independent samples. They may share one schedule, if each has "
+                "a fresh input."
             )
         case found.BiasedInputs(mean_charge):
             return (
@@ -150,6 +153,16 @@ def sentence(finding: found.NoVerdict | found.NotDenoised | found.Caution) -> st
             return (
                 "A few lines repeat an earlier line's circuit. They are too few to change the "
                 "intervals much. Check that they are not copies."
+            )
+        case found.FixedSchedules(1):
+            return (
+                "Every circuit has the same schedule, so W is for this schedule alone. Each input "
+                "is one sample of it."
+            )
+        case found.FixedSchedules(count):
+            return (
+                f"W is for these {count} schedules alone. Its interval does not say how other "
+                "schedules would differ."
             )
         case found.NoFinalReadout():
             return (

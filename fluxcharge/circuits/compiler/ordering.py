@@ -14,7 +14,7 @@ Times are rough, and in units of one use of an ancilla. `scheduling` finds the r
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -38,39 +38,24 @@ class Prices(NamedTuple):
         gate: The wait that is worth one more two-qubit gate, where sites share ancillas.
         unshared_gate: The same, where each site has an ancilla of its own.
         urgency: The wait that is worth one more unit of height.
-        charge_chain_first: Whether the chain that reveals the charge is finished before the other
-            begins. An error that comes after the charge is on record does little harm.
     """
 
     gate_time: float
     gate: float
     unshared_gate: float
     urgency: float
-    charge_chain_first: bool
-
-
-def charge_kind(schedule: Schedule) -> str:
-    """Return the commoner kind of measurement. On sublattice A, it is what reveals the charge."""
-    kinds = [step.kind for step in schedule.steps]
-    return "X" if kinds.count("X") > kinds.count("K") else "K"
-
-
-def _chain(step: Step) -> int:
-    """Steps of different chains commute. One holds X on A and K on B, and the other the rest."""
-    shift = 1 if step.kind == "K" else 0
-    return (step.site + shift) % 2
 
 
 def order_steps(
-    maps: ParityMaps, schedule: Schedule, prices: Prices
+    maps: ParityMaps, schedule: Schedule, prices: Prices, first: Collection[Step] = ()
 ) -> list[tuple[int, ParityMap]]:
-    """Return the index of each step of the schedule, in the new order, with its map."""
+    """Return the index of each step of the schedule, in the new order, with its map.
+
+    While any step that is among `first` is ready, no other is taken.
+    """
     numbers = _step_numbers(schedule.size)
     steps = np.array([numbers[step] for step in schedule.steps], np.int64)
-    preferred = np.zeros(len(steps), np.int64)
-    if prices.charge_chain_first:
-        charge_chain = _chain(Step(charge_kind(schedule), 0))
-        preferred[:] = [_chain(step) == charge_chain for step in schedule.steps]
+    preferred = np.array([step in first for step in schedule.steps], np.int64)
 
     gate_price = prices.gate if maps.shares_ancillas else prices.unshared_gate
     listed, tables = _tabulate(maps)

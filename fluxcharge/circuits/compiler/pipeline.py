@@ -38,7 +38,7 @@ class Compiler:
         self.reported = device
         self.device = device.with_rates(experiment.rates) if experiment.rates else device
         self.experiment = experiment
-        self.strategy = strategy_for(experiment)(self.device)
+        self.strategy = strategy_for(experiment)(self.device, experiment.pair.readout)
         self.placements: dict[int, Placement] = {}
         self.reset_free = _reset_free(self.device, experiment)
         self._translator = FaultTranslator(self.reported, for_fit=True)

@@ -30,8 +30,8 @@ class Synthesizer:
         self._bond_is_on = [False] * maps.size
         self._used_ancillas: set[int] = set()
 
-    def gates(self, trial: Trial) -> Iterator[Op]:
-        """Yield the gates, from the preparation of the inputs to the final readings."""
+    def gates(self, trial: Trial, first: Collection[Step] = ()) -> Iterator[Op]:
+        """Yield the gates, from the inputs to the final readings. Steps in `first` go early."""
         schedule = trial.schedule
         size = schedule.size
         data = self._maps.placement.data
@@ -41,13 +41,14 @@ class Synthesizer:
 
         measured = [index for index, step in enumerate(schedule.steps) if step.kind != "J"]
         outcomes = {index: outcome for outcome, index in enumerate(measured)}
-        for index, parity_map in order_steps(self._maps, schedule, self._prices):
+        for index, parity_map in order_steps(self._maps, schedule, self._prices, first):
+            step = schedule.steps[index]
             if index in outcomes:
-                yield from self._before_measurement(trial, schedule.steps[index], outcomes[index])
+                yield from self._before_measurement(trial, step, outcomes[index])
             for bond, on in parity_map.bonds.items():
                 yield from self._set_bond(bond, on)
             if index in outcomes:
-                yield from self._measurement(parity_map, bit=size + outcomes[index])
+                yield from self._measurement(parity_map, step.kind, bit=size + outcomes[index])
             else:
                 yield from self._interaction(parity_map, index)
 
@@ -67,9 +68,10 @@ class Synthesizer:
         self._bond_is_on[bond] = on
         return self._maps.switches[bond].ops
 
-    def _measurement(self, parity_map: ParityMap, bit: int) -> list[Op]:
+    def _measurement(self, parity_map: ParityMap, kind: str, bit: int) -> list[Op]:
         """Return a weak measurement, which the map turns into one of Z on its root."""
         recipe = self._recipe
+        beta = recipe.betas.of_kind(kind)
         ancilla = parity_map.ancilla
         assert ancilla is not None
         core = []
@@ -79,10 +81,10 @@ class Synthesizer:
 
         if recipe.gadget == "paper" and recipe.fractional:
             # exp(-i theta Y Z) is one RZZ, between gates that turn the ancilla's Y into Z.
-            rotation = Op("rzz", (ancilla, parity_map.root), 2 * ancilla_angle(recipe.beta))
+            rotation = Op("rzz", (ancilla, parity_map.root), 2 * ancilla_angle(beta))
             core += [Op("sx", (ancilla,)), rotation, Op("sxdg", (ancilla,)), Op("h", (ancilla,))]
         else:
-            core += coupling_ops({parity_map.root: "Z"}, ancilla, recipe.beta, recipe.gadget)
+            core += coupling_ops({parity_map.root: "Z"}, ancilla, beta, recipe.gadget)
         core.append(Op("measure", (ancilla,), bit=bit))
         return [*parity_map.ops, *core, *_inverse(parity_map.ops, self._undo_early)]
 

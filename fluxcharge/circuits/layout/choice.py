@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from fluxcharge.circuits.compiler.pipeline import Compiler
 from fluxcharge.circuits.compiler.routing import arrange
-from fluxcharge.circuits.compiler.strategies.base import TypicalCircuits
+from fluxcharge.circuits.compiler.strategies.base import TypicalCircuit, TypicalCircuits
+from fluxcharge.circuits.compiler.strategies.charges import lead_of_x
 from fluxcharge.circuits.device import MEASURE_RESETS, Device
 from fluxcharge.circuits.graphs import Paths
 from fluxcharge.circuits.layout.embedding import Embedder
@@ -81,21 +82,43 @@ def _candidates(compiler: Compiler, size: int) -> list[Placement]:
 
 
 def _typical_tasks(compiler: Compiler, size: int, repeats: int = 1) -> list[Task]:
-    """Return fixed circuits, so that a choice depends on neither the seed nor the other points."""
-    given = compiler.experiment
-    p_x = compiler.strategy.typical_p_x
-    sweeps = min(max(given.depths(size)), _MOST_TYPICAL_SWEEPS)
-    typical = Experiment(
-        size=size, sweeps=sweeps, p_x=p_x, seed=0, order=given.order, rate=given.rate[0]
-    )
-    circuits = math.ceil(repeats * compiler.strategy.typical_measurements / (size * sweeps))
-    return [Task(typical, index, range(circuits)) for index in range(len(p_x))]
+    """Return a few circuits from either side of the transition, whatever the run's seed is."""
+    given, strategy = compiler.experiment, compiler.strategy
+    if given.p_x and all(betas.beta_x is None for betas in given.strengths):
+        # Here p_X alone sets the phase, so two fixed values stand for all of the run's points.
+        sweeps = min(max(given.depths(size)), _MOST_TYPICAL_SWEEPS)
+        p_x = strategy.typical_p_x
+        typical = Experiment(
+            size=size, sweeps=sweeps, p_x=p_x, seed=0, order=given.order, rate=given.rate[0]
+        )
+        chosen = list(range(len(p_x)))
+    else:
+        typical = given.replace(seed=0, twirl=False, inputs="drawn")
+        chosen = _outermost_points(typical, size)
+
+    tasks = []
+    for index in chosen:
+        measurements = typical.conditions[index].point.measurements
+        circuits = math.ceil(repeats * strategy.typical_measurements / measurements)
+        tasks.append(Task(typical, index, range(circuits)))
+    return tasks
+
+
+def _outermost_points(experiment: Experiment, size: int) -> list[int]:
+    """Return the places in the grid of a size's points at which K, and X, prevail most."""
+    leads = {}
+    for index, condition in enumerate(experiment.conditions):
+        point = condition.point
+        if point.size == size:
+            leads[index] = lead_of_x(point.mean_steps(), point.betas) / point.measurements
+    return sorted({min(leads, key=leads.__getitem__), max(leads, key=leads.__getitem__)})
 
 
 def _compile_typical(compiler: Compiler, placement: Placement, repeats: int = 1) -> TypicalCircuits:
     circuits: TypicalCircuits = []
     for task in _typical_tasks(compiler, len(placement.data), repeats):
-        circuits += zip(compiler.compile(task, placement), task.schedules(), strict=True)
+        pairs = zip(compiler.compile(task, placement), task.schedules(), strict=True)
+        circuits += [TypicalCircuit(*pair, task.point.betas) for pair in pairs]
     return circuits
 
 

@@ -12,6 +12,7 @@ from fluxcharge.circuits.compiler.pipeline import Compiler
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.task import Task
 from fluxcharge.model.records import ORDINARY, Batch
+from fluxcharge.model.symmetry import Pair
 from fluxcharge.runs.storage.job import Job
 from fluxcharge.runs.storage.manifest import PilotResult
 from fluxcharge.runs.storage.store import Store
@@ -36,7 +37,8 @@ def judge(job: Job, store: Store, compiler: Compiler) -> PilotResult:
     """
     by_place = {(part.point, part.first): part for part in store.manifest.parts}
     parts = [by_place[span.point, span.first] for span in job.spans]
-    seen = np.concatenate([_controls(batch) for batch in store.batches(parts)])
+    pair = compiler.experiment.pair
+    seen = np.concatenate([_controls(batch, pair) for batch in store.batches(parts)])
     control = float(seen.mean())
 
     experiment = compiler.experiment.replace(shots=_SHOTS)
@@ -53,10 +55,10 @@ def judge(job: Job, store: Store, compiler: Compiler) -> PilotResult:
     )
 
 
-def _controls(batch: Batch) -> Floats:
-    """Return W0 of each circuit."""
+def _controls(batch: Batch, pair: Pair) -> Floats:
+    """Return each circuit's W0, for the charge that the run reads out."""
     full_depth = np.array([batch.key.measurements])
-    products = label_products(batch, full_depth).squeeze(axis=2)
+    products = label_products(batch, full_depth, pair).squeeze(axis=2)
     return products[..., ORDINARY].mean(axis=1)
 
 
@@ -74,5 +76,5 @@ def _predicted(tasks: list[Task], compiler: Compiler) -> Floats | None:
     for task in tasks:
         compiled = compiler.compile(task)
         samples = task.samples(predicted_bits(compiler.device, task, compiled), wiring_of(compiled))
-        found.append(_controls(samples.batch(task.condition)))
+        found.append(_controls(samples.batch(task.condition), task.experiment.pair))
     return np.concatenate(found)

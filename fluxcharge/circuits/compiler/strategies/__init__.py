@@ -1,12 +1,13 @@
-"""The two aims of the compiler. Only `strategy_for` reads an experiment's `compile_for`."""
+"""The aims of the compiler. Only `strategy_for` reads an experiment's `compile_for`."""
 
 from fluxcharge.circuits.compiler.strategies.base import Strategy
 from fluxcharge.circuits.compiler.strategies.gate_count import GateCountStrategy
-from fluxcharge.circuits.compiler.strategies.signal import SignalStrategy
+from fluxcharge.circuits.compiler.strategies.signal import AllChargesStrategy, SignalStrategy
 from fluxcharge.experiments.experiment import Experiment
 
 _BY_AIM: dict[str, type[Strategy]] = {
     SignalStrategy.aim: SignalStrategy,
+    AllChargesStrategy.aim: AllChargesStrategy,
     GateCountStrategy.aim: GateCountStrategy,
 }
 

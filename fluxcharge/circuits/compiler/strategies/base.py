@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar, Protocol, TypeAlias
+from typing import ClassVar, NamedTuple, Protocol, TypeAlias
 
 from fluxcharge.circuits.compiler.compiled import Compiled
 from fluxcharge.circuits.compiler.lowering import Lowering
@@ -12,10 +12,20 @@ from fluxcharge.circuits.compiler.scheduling import Clock
 from fluxcharge.circuits.device import Device
 from fluxcharge.model.gates import Op, Recipe
 from fluxcharge.model.placement import Placement
-from fluxcharge.model.schedule import Schedule
+from fluxcharge.model.schedule import Betas, Schedule
+from fluxcharge.model.symmetry import A, Element
 from fluxcharge.noise.noisy_circuit import Trial
 
-TypicalCircuits: TypeAlias = list[tuple[Compiled, Schedule]]
+
+class TypicalCircuit(NamedTuple):
+    """A circuit on which a placement is scored."""
+
+    compiled: Compiled
+    schedule: Schedule
+    betas: Betas
+
+
+TypicalCircuits: TypeAlias = list[TypicalCircuit]
 
 
 class CompileTypical(Protocol):
@@ -31,6 +41,7 @@ class Strategy(ABC):
     circuits. A better method is a new strategy.
 
     Attributes:
+        readout: The charge whose response the experiment is after.
         aim: The value of `compile_for` that asks for it.
         prices: The weights by which steps are ordered.
         worst_rzz: The most error that a pair's RZZ may have and still be used, as a multiple of
@@ -57,8 +68,9 @@ class Strategy(ABC):
     models_have_rzz: ClassVar[bool]
     models_recycle_qubits: ClassVar[bool]
 
-    def __init__(self, device: Device) -> None:
+    def __init__(self, device: Device, readout: Element = A) -> None:
         self.device = device
+        self.readout = readout
         self.lowering = Lowering(device, worst_rzz=self.worst_rzz)
         self.clock = Clock(device, self.lowering)
 

@@ -30,9 +30,7 @@ class GateCountStrategy(Strategy):
     """Compiles as release 0.1.0 did."""
 
     aim = "gate-count"
-    prices = Prices(
-        gate_time=0.03, gate=0.25, unshared_gate=1.3, urgency=0.5, charge_chain_first=False
-    )
+    prices = Prices(gate_time=0.03, gate=0.25, unshared_gate=1.3, urgency=0.5)
     worst_rzz = None
     twirls_by_default = False
     chooses_resets = False
@@ -78,7 +76,7 @@ class GateCountStrategy(Strategy):
 
     def loss(self, circuits: TypicalCircuits) -> float:
         """Return the weighted sum of all errors."""
-        slots = [slot for compiled, _ in circuits for slot in compiled.slots]
+        slots = [slot for circuit in circuits for slot in circuit.compiled.slots]
         return sum(_harm(slot) + self._leaks(slot) for slot in slots)
 
     def _leaks(self, slot: Slot) -> float:

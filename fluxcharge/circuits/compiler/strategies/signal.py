@@ -1,8 +1,9 @@
 """Circuits that keep as much of W as they can, by putting errors where they do least harm.
 
-The chain of steps that reveals the charge runs first. Every gate is twirled, and a waiting qubit
+The steps that reveal the readout's charge run first. Every gate is twirled, and a waiting qubit
 is turned so that its commonest error is a harmless one. A placement is scored by what each of its
-faults would do to W, and its spells of leakage if those were learned.
+faults would do to W, and its spells of leakage if those were learned. `charges` says which steps
+and which errors those are.
 """
 
 from collections.abc import Sequence
@@ -12,39 +13,43 @@ import numpy as np
 
 from fluxcharge.circuits.compiler.compiled import Compiled
 from fluxcharge.circuits.compiler.faults import FaultTranslator
-from fluxcharge.circuits.compiler.ordering import Prices, charge_kind
+from fluxcharge.circuits.compiler.ordering import Prices
 from fluxcharge.circuits.compiler.parity_maps import ParityMaps
 from fluxcharge.circuits.compiler.scheduling import IdleScheduler
-from fluxcharge.circuits.compiler.strategies.base import CompileTypical, Strategy, TypicalCircuits
+from fluxcharge.circuits.compiler.strategies.base import (
+    CompileTypical,
+    Strategy,
+    TypicalCircuit,
+    TypicalCircuits,
+)
+from fluxcharge.circuits.compiler.strategies.charges import (
+    first_steps,
+    harmless_axes,
+    revealing_steps,
+)
 from fluxcharge.circuits.compiler.strategies.leakage import sample_spells
 from fluxcharge.circuits.compiler.synthesis import Synthesizer
 from fluxcharge.circuits.compiler.twirling import twirl
 from fluxcharge.circuits.device import Device
 from fluxcharge.model.gates import Op, Recipe
 from fluxcharge.model.placement import Placement
-from fluxcharge.model.schedule import Schedule, Step
-from fluxcharge.model.symmetry import charge
+from fluxcharge.model.symmetry import AB, A, Element, charge
 from fluxcharge.noise.noisy_circuit import Trial
 from fluxcharge.noise.pauli.masks import fault_masks, own_bits
-from fluxcharge.noise.pauli.program import PAULI_X, PAULI_Z
 from fluxcharge.noise.pauli.spells import spells_of
 
 _LEAST_HARM = 0.04  # of a fault, even if it flips none of the outcomes that reveal the charge
 _SHORTLIST = 3  # placements, which are scored again on more circuits
 _SHORTLIST_REPEATS = 4
 # Where operations take turns, a step gains nothing by starting on idle qubits. Only gates count.
-SERIAL_PRICES = Prices(
-    gate_time=0.4, gate=10.0, unshared_gate=10.0, urgency=0.5, charge_chain_first=True
-)
+SERIAL_PRICES = Prices(gate_time=0.4, gate=10.0, unshared_gate=10.0, urgency=0.5)
 
 
 class SignalStrategy(Strategy):
-    """Compiles for the most signal. It is the default."""
+    """Compiles for the most signal in the response of the readout. It is the default."""
 
     aim = "signal"
-    prices = Prices(
-        gate_time=0.06, gate=0.1, unshared_gate=0.1, urgency=0.5, charge_chain_first=True
-    )
+    prices = Prices(gate_time=0.06, gate=0.1, unshared_gate=0.1, urgency=0.5)
     worst_rzz = 2.5  # one RZZ takes the place of two other gates
     twirls_by_default = True
     chooses_resets = True
@@ -55,15 +60,16 @@ class SignalStrategy(Strategy):
     models_have_rzz = True
     models_recycle_qubits = True
 
-    def __init__(self, device: Device) -> None:
-        super().__init__(device)
+    def __init__(self, device: Device, readout: Element = A) -> None:
+        super().__init__(device, readout)
         self._scheduler = IdleScheduler(self.clock)
         self._translator = FaultTranslator(device)
 
     def synthesize(self, trial: Trial, recipe: Recipe, maps: ParityMaps) -> list[Op]:
         """Return the ideal gates. The twirl comes later, around the device's own gates."""
         prices = SERIAL_PRICES if self.device.parallel_operations == 1 else self.prices
-        return list(Synthesizer(maps, recipe, prices, undo_early=True).gates(trial))
+        first = first_steps(trial.schedule, recipe.betas, self.readout)
+        return list(Synthesizer(maps, recipe, prices, undo_early=True).gates(trial, first))
 
     def schedule(
         self, ops: Sequence[Op], trial: Trial, placement: Placement, *, decouple: bool
@@ -74,7 +80,8 @@ class SignalStrategy(Strategy):
         if trial.frames is not None:
             basic, inverted = twirl(basic, trial.frames.tobytes(), trial.schedule.size)
         slots = self.lowering.slots(basic)
-        compiled = self._scheduler.schedule(slots, harmless_axes(placement), decouple=decouple)
+        axes = harmless_axes(placement, self.readout)
+        compiled = self._scheduler.schedule(slots, axes, decouple=decouple)
         flips = np.zeros(compiled.bits, np.uint8)
         flips[inverted] = 1
         return replace(compiled, flips=flips)
@@ -89,7 +96,7 @@ class SignalStrategy(Strategy):
         self, candidates: Sequence[Placement], compile_typical: CompileTypical
     ) -> Placement:
         """Score each candidate with either sublattice as A, and then the best few more closely."""
-        # Errors on A do most of the harm, so it matters which qubits A gets.
+        # Errors on the readout's sites do most of the harm, so it matters which qubits they get.
         shifted = [
             replace(placement, data=(*placement.data[1:], placement.data[0]))
             for placement in candidates
@@ -103,16 +110,17 @@ class SignalStrategy(Strategy):
 
     def loss(self, circuits: TypicalCircuits) -> float:
         """Return the sum over the circuits of about -log of the share of W that each keeps."""
-        return sum(self._circuit_loss(compiled, schedule) for compiled, schedule in circuits)
+        return sum(map(self._circuit_loss, circuits))
 
-    def _circuit_loss(self, compiled: Compiled, schedule: Schedule) -> float:
+    def _circuit_loss(self, circuit: TypicalCircuit) -> float:
         """Return the sum over faults of rate * (1 - kept), to rank circuits and not to predict W.
 
-        The charge is read from the commoner kind of measurement on each site of A. A fault that
+        The charge is read from one kind of measurement on each site of the readout. A fault that
         flips n of a site's N such outcomes is taken to scale W by cos(pi n / N): all of them give
         the opposite charge, half of them a coin flip, and one of many hardly anything. `kept` is
         the product of these over the sites, negated if the fault flips the charge of the input.
         """
+        compiled, schedule, betas = circuit
         size = schedule.size
         faults = self._translator.program(compiled.slots, schedule).listed()
         (previous,) = compiled.wiring().previous
@@ -131,25 +139,19 @@ class SignalStrategy(Strategy):
         measured = [step for step in schedule.steps if step.kind != "J"]
         input_flips = flips[:, :size]
         outcome_flips = flips[:, size : size + len(measured)]
-        kind = charge_kind(schedule)
-        revealing = [Step(kind, site) for site in range(0, size, 2)]
+        revealing = revealing_steps(schedule, betas, self.readout)
         belongs = np.array([[step == each for each in revealing] for step in measured])
         flipped_shares = outcome_flips @ (belongs / np.maximum(belongs.sum(axis=0), 1))  # n / N
 
-        kept = charge(input_flips) * np.cos(np.pi * flipped_shares).prod(axis=1)
+        kept = charge(input_flips, self.readout) * np.cos(np.pi * flipped_shares).prod(axis=1)
         harm = np.maximum(1 - kept, _LEAST_HARM)
         return float(rates @ harm[mask_of_fault.ravel()])
 
 
-def harmless_axes(placement: Placement) -> dict[int, int]:
-    """Return the Pauli whose errors hardly matter to W, for each qubit before its first gate.
+class AllChargesStrategy(SignalStrategy):
+    """Serves A and B alike, whatever the readout is. Those are the circuits that AB needs."""
 
-    In the protocol that is X on sublattice A and Z on B. A site's first gate is a Hadamard, so
-    before it the two are exchanged. A bridge is in |0>, on which Z does nothing.
-    """
-    if placement.routed:  # swaps move the sites about
-        return {}
-    axes = dict.fromkeys(placement.bridges, PAULI_Z)
-    for site, qubit in enumerate(placement.data):
-        axes[qubit] = PAULI_X if site % 2 else PAULI_Z
-    return axes
+    aim = "all-charges"
+
+    def __init__(self, device: Device, readout: Element = A) -> None:
+        super().__init__(device, AB)
