@@ -15,16 +15,18 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import reduce
 from itertools import groupby
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln
 
-from fluxcharge.analysis.findings import FewRepeats, LinesGrouped, RepeatedCircuits
+from fluxcharge.analysis.findings import FewRepeats, FixedSchedules, LinesGrouped, RepeatedCircuits
 from fluxcharge.analysis.screening.fingerprints import (
     LEAST_CHANCE,
     TRAITS,
     DrawModel,
+    Fingerprints,
     Hashes,
     fingerprints,
 )
@@ -54,6 +56,9 @@ _CLUSTERED_SHARES = (1e-3, 0.1, 0.9)
 _MOST_BITS_HELD = 1 << 25
 _MOST_SAMPLED = 4096  # distinct circuits of a point, in a fair sample
 _MOST_COMMON = 64  # more are kept beside them, if they came again against all chance
+_MOST_LISTED = 1 << 20  # lines of a point, whose inputs are compared schedule by schedule
+
+_Repeats: TypeAlias = FewRepeats | RepeatedCircuits | FixedSchedules
 
 
 class Grouping:
@@ -167,10 +172,15 @@ def _split_if_measured(batch: Batch) -> Batch:
         return batch
     packed = np.packbits(batch.inputs[lines[batch.trajectories.circuit_of_shot]], axis=1)
     _, counts = np.unique(packed, axis=0, return_counts=True)
-    expected = len(packed) * max(_COMMONER_BIT**batch.key.size, LEAST_CHANCE)
+    expected = len(packed) * _input_chance(batch.key.size)
     if _too_many(counts, np.full(len(counts), expected)):
         return batch
     return as_single_shots(batch, lines)
+
+
+def _input_chance(size: int) -> float:
+    """Return the most that the chance of one fresh input may be."""
+    return max(_COMMONER_BIT**size, LEAST_CHANCE)
 
 
 def _joined(batch: Batch, firsts: Integers) -> Batch:
@@ -220,7 +230,7 @@ def _too_many(counts: Integers, expected: Floats) -> bool:
 
         log ratio = sum_i log(1 - f + f R_i).
     """
-    if counts.max() == 1:
+    if counts.max(initial=1) == 1:
         return False
     for dispersion in _DISPERSIONS:
         log_ratios = _log_cluster_ratios(counts, expected, dispersion)
@@ -327,6 +337,37 @@ class _Copies:
         self.counts = np.bincount(places, counts).astype(np.int64)[:_MOST_SAMPLED]
 
 
+class _InputsBySchedule:
+    """The schedule and the input of each line of a point, unless it has too many to hold."""
+
+    def __init__(self) -> None:
+        self._parts: list[Fingerprints] = []
+        self._lines = 0
+        self._shots = 0
+
+    def add(self, batch: Batch, found: Fingerprints) -> None:
+        """Take in some more lines."""
+        self._lines += len(batch.numbers)
+        self._shots += len(batch.inputs)
+        if self._lines <= _MOST_LISTED:
+            self._parts.append(found)
+
+    def reused_schedules(self, size: int) -> int | None:
+        """Return the number of schedules, if each line that repeats one is a circuit of its own.
+
+        Such a line has a fresh input. It also has several shots, unlike one shot of a circuit.
+        """
+        if self._lines > _MOST_LISTED or self._shots < 2 * self._lines:
+            return None
+        schedules, with_inputs = map(np.concatenate, zip(*self._parts, strict=True))
+        distinct, places, uses = np.unique(schedules, return_inverse=True, return_counts=True)
+        uses_of_line = uses[places]
+        reused = uses_of_line > 1
+        _, firsts, counts = np.unique(with_inputs[reused], return_index=True, return_counts=True)
+        expected = uses_of_line[reused][firsts].astype(float) * _input_chance(size)
+        return None if _too_many(counts, expected) else len(distinct)
+
+
 class ScatteredRepeats:
     """Notices circuits that come again anywhere later in a file."""
 
@@ -334,6 +375,7 @@ class ScatteredRepeats:
         self._models: dict[PoolKey, DrawModel] = {}
         self._censuses: dict[PoolKey, list[_Census]] = {}
         self._copies: defaultdict[PoolKey, _Copies] = defaultdict(_Copies)
+        self._inputs: defaultdict[PoolKey, _InputsBySchedule] = defaultdict(_InputsBySchedule)
 
     def watch(self, batches: Iterable[Batch]) -> Iterator[Batch]:
         """Pass the batches on."""
@@ -350,8 +392,10 @@ class ScatteredRepeats:
             with_input, without = self._censuses[batch.key]
             with_input.add(found.schedule_and_input, traits)
             without.add(found.schedule, traits)
-            if self._models[batch.key].is_fixed:
+            if self._models[batch.key].is_fixed or batch.p_x is None:
                 self._copies[batch.key].add(batch)
+            if batch.p_x is None:  # with a p_x, the schedules claim to be the protocol's draws
+                self._inputs[batch.key].add(batch, found)
             yield batch
 
     @property
@@ -359,14 +403,23 @@ class ScatteredRepeats:
         """The points, in the order that they were passed on."""
         return list(self._models)
 
-    def findings(self) -> dict[PoolKey, FewRepeats | RepeatedCircuits]:
-        """Return the points whose circuits repeat more often than by chance."""
-        found: dict[PoolKey, FewRepeats | RepeatedCircuits] = {}
+    def findings(self) -> dict[PoolKey, _Repeats]:
+        """Return the points whose circuits or schedules repeat more often than by chance."""
+        found: dict[PoolKey, _Repeats] = {}
         for key, censuses in self._censuses.items():
             extras = [census.extra_variance() for census in censuses]
-            copied = self._models[key].is_fixed and has_copies(self._copies[key].counts)
-            if copied or max(extras) > _HARMLESS:
+            if self._models[key].is_fixed and has_copies(self._copies[key].counts):
                 found[key] = RepeatedCircuits()
+            elif max(extras) > _HARMLESS:
+                count = self._own_schedules(key)
+                found[key] = FixedSchedules(count) if count else RepeatedCircuits()
             elif any(extras):
                 found[key] = FewRepeats()
         return found
+
+    def _own_schedules(self, key: PoolKey) -> int | None:
+        """Return how many schedules of the user's design a point has, if that explains repeats."""
+        if key not in self._inputs or self._models[key].is_fixed:
+            return None
+        count = self._inputs[key].reused_schedules(key.size)
+        return None if has_copies(self._copies[key].counts) else count

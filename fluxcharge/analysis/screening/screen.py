@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from fluxcharge.analysis.findings import FewRepeats
+from fluxcharge.analysis.findings import FewRepeats, FixedSchedules
 from fluxcharge.analysis.results.point import PointResult
 from fluxcharge.analysis.screening.repeats import Grouping, ScatteredRepeats
 from fluxcharge.analysis.screening.reversed_bits import BitOrderCheck
@@ -40,6 +40,9 @@ class Screen:
         misordered = self._order.findings(controls)
         warnings = list(self._reader_warnings)
         for key, finding in (*self._repeats.findings().items(), *misordered.items()):
+            if isinstance(finding, FixedSchedules):
+                points[key] = replace(points[key], notes=(sentence(finding),))
+                continue
             warnings.append(sentence(finding))
             if not isinstance(finding, FewRepeats):
                 points[key] = _without_verdict(points[key], sentence(finding))

@@ -1,5 +1,6 @@
 """Files whose lines all have one schedule."""
 
+import json
 import random
 from collections import Counter
 from pathlib import Path
@@ -12,7 +13,7 @@ from fluxcharge.analysis.screening.fixed_schedule import has_copies
 from fluxcharge.chains.sampler import sample_records
 from fluxcharge.formats import record_file
 from fluxcharge.model.schedule import parse_codes
-from tests.support import write_lines
+from tests.support import born_batch, exported, write_lines
 
 ALONE = "W is for this schedule alone"
 
@@ -113,3 +114,28 @@ def test_a_run_has_the_note_only_if_it_has_one_schedule():
     fixed, drawn = fluxcharge.run(backend="native", circuits=20, seed=1, **settings).result.points
     assert ALONE in fixed.notes[0]
     assert drawn.notes == ()
+
+
+@pytest.mark.parametrize("inputs", ["drawn", "measured"])
+def test_several_schedules_in_turn_keep_their_verdict_unless_lines_are_copied(inputs):
+    schedules = [f"{_steps(6)} {last}" for last in ("K0", "K1", "X2")]
+    Path("own.txt").write_text("\n".join(schedules))
+    run = fluxcharge.run(backend="native", schedule="own.txt", inputs=inputs, circuits=90, seed=1)
+    lines = exported(run)
+    result = fluxcharge.analyze(lines)
+    (point,) = result.points
+    assert (point.verdict, point.response) == ("spt", run.result.points[0].response)
+    assert result.warnings == ()
+    assert "these 3 schedules alone" in point.notes[0]
+    assert "Circuits repeat" in fluxcharge.analyze(lines * 2).points[0].withheld
+
+
+def test_a_circuit_that_comes_again_with_its_input_is_no_reused_schedule():
+    settings = {"size": 4, "sweeps": 3, "circuits": 60, "shots": 4}
+    first = [json.loads(line) for line in exported(fluxcharge.Records([born_batch(**settings)]))]
+    halves = [
+        line | {"p_x": None} | {name: line[name][part] for name in ("inputs", "outcomes", "finals")}
+        for part in (slice(2), slice(2, 4))
+        for line in first
+    ]
+    assert "Circuits repeat" in fluxcharge.analyze(halves).points[0].withheld
