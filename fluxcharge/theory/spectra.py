@@ -235,6 +235,10 @@ class Spectrum:
     def string_order(self, twist: int = 0) -> float:
         """Return <Z X 1 X ... X Z> of the dominant state: the odd K over half the ring.
 
+        It is inferred from the record, and is not measured on the device. So it is no evidence of
+        a phase: coin flips in place of the outcomes give nearly the same value, since the
+        schedule mostly sets it. The evidence is W and W0, which test the record against the input.
+
         Args:
             twist: 0 for the ordinary record, and 1 for the twisted one.
         """

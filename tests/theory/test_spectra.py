@@ -7,7 +7,7 @@ import fluxcharge
 from fluxcharge import Records
 from fluxcharge.theory import deform, spectrum
 from tests import oracle
-from tests.support import born_batch
+from tests.support import born_batch, with_outcomes
 
 
 def _records(**settings):
@@ -103,3 +103,20 @@ def test_a_spectator_crossing_closes_one_gap_and_leaves_the_readout_gap_open():
     end = paths[0].spectra[-1]
     assert abs(end.string_order()) == pytest.approx(1)
     assert end.entanglement_spectrum()[:4] == pytest.approx([0.25] * 4)
+
+
+def test_coin_flips_give_nearly_the_same_string_order_but_no_response():
+    def mean_string_order(records):
+        return np.mean([abs(spectrum(record).string_order()) for record in records])
+
+    of_coins = {}
+    for p_x in (0.25, 0.75):
+        batch = born_batch(p_x=p_x, circuits=100)
+        flips = np.random.default_rng(0).integers(2, size=batch.trajectories.outcomes.shape)
+        coins = with_outcomes(batch, flips)
+        of_coins[p_x] = mean_string_order(coins)
+        # The true gap is under 0.1, and this allows three standard errors of 0.05 more.
+        assert of_coins[p_x] == pytest.approx(mean_string_order(Records([batch])), abs=0.25)
+        response = fluxcharge.analyze(coins).points[0].response
+        assert abs(response.value) < 4 * response.stderr
+    assert of_coins[0.25] > of_coins[0.75] + 0.25
