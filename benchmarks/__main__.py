@@ -25,6 +25,7 @@ ON_REQUEST = (
     "ion_trap",
     "large_ring",
     "outside_simulator",
+    "readouts",
 )
 
 

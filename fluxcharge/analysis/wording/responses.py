@@ -58,7 +58,7 @@ def _compiled_for(aim: str) -> str:
     return f"The circuits were compiled for {goal}."
 
 
-def _uneven_rows(points: Sequence[PointResult]) -> list[str]:
+def uneven_rows(points: Sequence[PointResult]) -> list[str]:
     """Say why the rows of the nine differ under noise, or that the compiler is not the cause."""
     aim = points[0].compiled_for if points else None
     if aim is None:
@@ -95,7 +95,7 @@ def responses_table(points: Sequence[PointResult]) -> Table:
             cells[f"flux {each.flux}"] = f"{w.value:+z.2f} [{w.low:+z.2f},{w.high:+z.2f}]"
         rows += by_readout.values()
     keys = len(rows[0]) - len(NONTRIVIAL) if rows else 0
-    notes = [HOW_TO_READ, *_uneven_rows(points)]
+    notes = [HOW_TO_READ, *uneven_rows(points)]
     return Table.of("The response of each charge to each flux [95%]", rows, notes, keys=keys)
 
 

@@ -23,7 +23,8 @@ while both its bonds are on. A bond is left as it is until a later step needs it
 6. `scheduling` fills every wait with delays and echoes. The result is a `Compiled`, which gives
    the Qiskit circuit that is sent, and from which `faults` lists what can go wrong in it.
 
-Whatever depends on the setting `compile_for` is decided by one object from `strategies`.
+Whatever depends on the setting `compile_for` is decided by one object from `strategies`. So is
+whatever depends on `readout`: the default strategy puts that charge on record first.
 
 Here is K_1 measured twice, on a ring of qubits 0 to 3 with the ancilla 4 beside qubit 1. It has
 the gadget of one CZ, with resets. `pipeline` chooses that of one RZZ where a device has the gate.

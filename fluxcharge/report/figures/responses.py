@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from fluxcharge.analysis.results.headings import point_names
 from fluxcharge.analysis.results.point import PointResult
-from fluxcharge.analysis.wording.responses import HOW_TO_READ
+from fluxcharge.analysis.wording.responses import HOW_TO_READ, uneven_rows
 from fluxcharge.model.symmetry import NONTRIVIAL
 from fluxcharge.report.figures.chart import Chart, Series, typeset
 
@@ -56,7 +56,8 @@ def response_grids(points: Sequence[PointResult]) -> list[Chart]:
     named = [(name, p) for name, p in zip(point_names(points), points, strict=True) if p.responses]
     if not named:
         return []
-    caption = f"The raw response of each charge to each flux. {HOW_TO_READ}"
+    title = "The raw response of each charge to each flux."
+    caption = " ".join([title, HOW_TO_READ, *uneven_rows(points)])
     if len(named) > 2:
         ranked = sorted(named, key=lambda entry: _off_diagonal(entry[1]))
         caption += f" Of {len(named)} points, these are the deepest in each phase."

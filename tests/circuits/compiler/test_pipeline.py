@@ -39,6 +39,7 @@ def _assert_born(name, size, coupling=0.6, **settings):
     task, compiler, compiled = _compile(
         name, size, p_x=0.4, rate=0.6, beta=1.2, coupling=coupling, **settings
     )
+    betas = settings.get("beta_x", 1.2), 1.2
     circuits = [checked_circuit(each, compiler.device) for each in compiled]
     rng = np.random.default_rng(0)
     bits, chances = zip(*(oracle.sample_circuit(circuit, rng) for circuit in circuits), strict=True)
@@ -46,16 +47,16 @@ def _assert_born(name, size, coupling=0.6, **settings):
     drawing = 2.0**-size if task.experiment.inputs == "measured" else 1
     for record, chance in zip(fluxcharge.Records([batch]), chances, strict=True):
         shot = record.inputs[0], record.outcomes[0], record.finals[0]
-        born = oracle.probability(str(record.schedule), *shot, 1.2, coupling)
+        born = oracle.probability(str(record.schedule), *shot, betas, coupling)
         assert chance == pytest.approx(drawing * born, rel=1e-8, abs=0)
     return {step.name for circuit in circuits for step in circuit.data}
 
 
 OPTIONS = [
     {"twirl": True, "inputs": "measured"},
-    {"gadget": "paper", "compile_for": "gate-count", "twirl": True},
-    {"reset_free": True, "twirl": True},
-    {"gadget": "one-gate", "twirl": True},
+    {"gadget": "paper", "compile_for": "gate-count", "twirl": True, "beta_x": 0.5},
+    {"reset_free": True, "twirl": True, "readout": "B", "beta_x": 2.5},
+    {"gadget": "one-gate", "twirl": True, "compile_for": "all-charges", "beta_x": 0.5},
     {"decoupling": False, "compile_for": "gate-count"},
     {"without": ["measure_2", "reset_2", "rzz"], "reset_free": True, "inputs": "measured"},
 ]

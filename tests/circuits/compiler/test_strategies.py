@@ -8,7 +8,7 @@ from fluxcharge.circuits.compiler.strategies import strategy_for
 from tests.support import task_of
 
 ROOT = Path(fluxcharge.__file__).parent
-AIMS = ("signal", "gate-count")
+AIMS = ("signal", "all-charges", "gate-count")
 # These declare the setting, refuse it where there is no device, or fill it in for an old run.
 SETTINGS = ("experiments/", "runs/preparing.py", "runs/storage/manifest.py")
 STRATEGIES = "circuits/compiler/strategies/"
