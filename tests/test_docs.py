@@ -48,7 +48,16 @@ def test_links_between_pages_lead_somewhere():
 
 @pytest.mark.parametrize(
     "example",
-    ["basic", "denoising", "hardware", "ion-trap", "noise-study", "phase-diagram", "scaling"],
+    [
+        "basic",
+        "brickwork",
+        "denoising",
+        "hardware",
+        "ion-trap",
+        "noise-study",
+        "phase-diagram",
+        "scaling",
+    ],
 )
 def test_init_writes_a_valid_experiment_and_overwrites_nothing(command, example):
     assert command(f"init --example {example}").code == 0

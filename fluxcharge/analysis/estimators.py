@@ -13,9 +13,10 @@ from fluxcharge.analysis.findings import (
     FixedSchedules,
     Losses,
     Note,
+    NotQuantised,
 )
 from fluxcharge.analysis.ideal import Noiseless, noiseless_twin
-from fluxcharge.analysis.limits import losses_of
+from fluxcharge.analysis.limits import losses_of, way_from_transition
 from fluxcharge.analysis.mitigation.procedure import MitigatedTallies
 from fluxcharge.analysis.responses import moved_seam
 from fluxcharge.analysis.results.denoising import Denoised
@@ -29,6 +30,7 @@ from fluxcharge.analysis.results.point import (
 )
 from fluxcharge.analysis.summary import FlipTallies, Summary
 from fluxcharge.model.schedule import PAD
+from fluxcharge.model.schedule_set import Coverage
 from fluxcharge.model.symmetry import (
     ALL_PAIRS,
     A,
@@ -48,7 +50,10 @@ def estimate_point(
     unfair = guards.unfair_sample(summary.input_charge)
     pair = summary.options.pair
     ideal_control = twin.control if twin and pair.readout is A else None
-    no_verdict = unfair or guards.no_phase(summary.usual, ideal_control)
+    cut = guards.open_chain(Coverage.of(summary.sample.steps, key.size))
+    no_verdict = unfair or cut or guards.no_phase(summary.usual, ideal_control)
+    if isinstance(no_verdict, NotQuantised):
+        no_verdict = replace(no_verdict, way_out=way_from_transition(summary))
     verdict: Verdict = "inconclusive"
     if not no_verdict:
         verdict = "spt" if summary.usual.numerator.mean < 0 else "trivial"

@@ -43,9 +43,20 @@ class ResponseUnresolved:
 
 @dataclass(frozen=True)
 class NotQuantised:
-    """|W| is below W0 / 2. It is `settled` if chance cannot explain that."""
+    """|W| is below W0 / 2. It is `settled` if chance cannot explain that.
+
+    `way_out` is how these circuits can be moved into a phase.
+    """
 
     settled: bool
+    way_out: "Remedy | None" = None
+
+
+@dataclass(frozen=True)
+class OpenChain:
+    """K is measured elsewhere but never at this even `site`, so the flux of B changes nothing."""
+
+    site: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,6 +87,7 @@ NoVerdict: TypeAlias = (
     | NoSignal
     | ResponseUnresolved
     | NotQuantised
+    | OpenChain
     | WrongBitOrder
     | MixedBitOrder
     | RepeatedCircuits
@@ -387,7 +399,9 @@ class Remedy(Enum):
     LARGER_BETA = auto()
     SMALLER_COUPLING = auto()
     OTHER_SCHEDULES = auto()
-    LEAVE_TRANSITION = auto()
+    MOVE_P_X = auto()
+    PART_THE_STRENGTHS = auto()
+    FAVOUR_ONE_KIND = auto()
     EXACT_DECODER = auto()
     NOISE_AWARE_DECODER = auto()
     MITIGATED_VALUE = auto()

@@ -5,7 +5,9 @@ from collections.abc import Mapping
 
 from fluxcharge.analysis import findings as found
 from fluxcharge.analysis.results.point import ChargeFlips, Mitigation, MovedSeam
-from fluxcharge.model.symmetry import ALL_PAIRS, NO_FLUX, Pair
+from fluxcharge.model.schedule import K
+from fluxcharge.model.schedule_set import Coverage
+from fluxcharge.model.symmetry import ALL_PAIRS, NO_FLUX, A, Pair
 from fluxcharge.noise.bound import NoiseBound
 from fluxcharge.stats.intervals import Estimate
 from fluxcharge.stats.tally import RatioTally, Tally
@@ -13,6 +15,7 @@ from fluxcharge.stats.tally import RatioTally, Tally
 FEWEST_CIRCUITS = 10  # with fewer, no 99.7% interval can exclude zero
 CLEAR = 3  # standard errors
 _SURE = 0.9999  # the confidence of a test that is made at every point of every run
+_UNLIKELY_CUT = 1e-5  # ten circuits of one schedule, the fewest for a verdict, give 5e-6
 _WORTH_SHOWING = 0.1  # a smaller W0 would take thousands of circuits, and name no phase
 _USEFUL_OVERHEAD, _USEFUL_ERROR = 10, 0.1
 # The model's error in W, and the scatter in the mean of a check. 0.05 alone makes a half-width 0.1.
@@ -44,6 +47,21 @@ def no_phase(pair: RatioTally, ideal_control: Estimate | None) -> found.NoVerdic
     if settled or response.sign():
         return found.NotQuantised(settled)
     return found.ResponseUnresolved()
+
+
+def open_chain(coverage: Coverage) -> found.OpenChain | None:
+    """Look for an even site at which no circuit measures K, though chance would have had some.
+
+    Say c of the n circuits measure K at the commonest site. Were the two sites alike, all c would
+    fall on that one with the chance C(n, c) / C(2n, c), which is Fisher's exact test.
+    """
+    circuits = len(coverage.measured)
+    counts = coverage.measured[:, :, K].sum(axis=0).tolist()
+    cuts = [site for site in A.sites(len(counts)) if not counts[site]]
+    most = max(counts)
+    if cuts and math.comb(circuits, most) / math.comb(2 * circuits, most) < _UNLIKELY_CUT:
+        return found.OpenChain(cuts[0])
+    return None
 
 
 def not_a_bicharacter(table: Mapping[Pair, Tally]) -> found.NoBicharacter | None:

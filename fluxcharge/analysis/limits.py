@@ -7,11 +7,14 @@ noise    the noiseless |W| less the measured one
 
 import math
 
+import numpy as np
+
 from fluxcharge.analysis.findings import Advice, Cause, Losses, Remedy
 from fluxcharge.analysis.guards import CLEAR
 from fluxcharge.analysis.ideal import Noiseless, deeper_circuits
 from fluxcharge.analysis.results.point import PointResult
 from fluxcharge.analysis.summary import Summary
+from fluxcharge.model.schedule import X, kind_of, measured_codes
 from fluxcharge.stats.intervals import Estimate, normal
 from fluxcharge.stats.tally import Tally
 
@@ -37,7 +40,7 @@ def losses_of(point: PointResult, summary: Summary, twin: Noiseless) -> Losses:
     if largest.value < _NEGLIGIBLE or is_unclear:
         advice = Advice(Cause.SAMPLING, (Remedy.MORE_CIRCUITS,))
     elif largest is depth:
-        advice = _depth_advice(point, summary, twin, depth)
+        advice = _depth_advice(point, summary, twin, depth, noise)
     elif largest is decoder:
         is_gaussian = summary.options.name == "gaussian"
         cause = Cause.DROPPED_INTERACTIONS if is_gaussian else Cause.DECODER
@@ -57,12 +60,17 @@ def _noise_loss(point: PointResult, summary: Summary, twin: Noiseless) -> Estima
     return normal(abs(twin.response.value) - abs(point.response.value), error)
 
 
-def _depth_advice(point: PointResult, summary: Summary, twin: Noiseless, loss: Estimate) -> Advice:
-    at_transition = Advice(Cause.TRANSITION, (Remedy.LEAVE_TRANSITION,))
+def _depth_advice(
+    point: PointResult, summary: Summary, twin: Noiseless, loss: Estimate, noise: Estimate
+) -> Advice:
+    at_transition = Advice(Cause.TRANSITION, (way_from_transition(summary),))
     if _sharp_but_mixed(twin.control, size_of_response=1 - loss.value):
         return at_transition
 
-    sweeps = Remedy.LESS_NOISE_BEFORE_MORE_SWEEPS if _peak(point) else Remedy.MORE_SWEEPS
+    sweeps, peak = Remedy.MORE_SWEEPS, _peak(point)
+    if peak:  # noise makes |W| fall with depth, but so can the steps of a fixed schedule
+        is_noisy = not summary.options.noise.absent and noise.value > 2 * noise.stderr
+        sweeps = Remedy.LESS_NOISE_BEFORE_MORE_SWEEPS if is_noisy else Remedy.FEWER_SWEEPS
     if abs(twin.response.value) < _FAINT:
         labeller = summary.options.noiseless_labeller(point.size)
         deeper = deeper_circuits(summary.key, summary.sample, labeller)
@@ -74,8 +82,8 @@ def _depth_advice(point: PointResult, summary: Summary, twin: Noiseless, loss: E
             return Advice(Cause.HIDDEN_CHARGE, _to_reveal_the_charge(summary))
 
     if twin.exact_gain is None:
-        return Advice(Cause.DEPTH_OR_DECODER, (sweeps, Remedy.SMALLER_COUPLING))
-    return Advice(Cause.DEPTH, (sweeps,))
+        return Advice(Cause.DEPTH_OR_DECODER, (sweeps, Remedy.SMALLER_COUPLING), peak_sweeps=peak)
+    return Advice(Cause.DEPTH, (sweeps,), peak_sweeps=peak)
 
 
 def _sharp_but_mixed(control: Estimate, size_of_response: float) -> bool:
@@ -90,7 +98,19 @@ def _to_reveal_the_charge(summary: Summary) -> tuple[Remedy, ...]:
         return (Remedy.LARGER_BETA,)
     if summary.key.coupling and summary.steps["J"]:
         return (Remedy.SMALLER_COUPLING,)
-    return (Remedy.LEAVE_TRANSITION,)
+    return (way_from_transition(summary),)
+
+
+def way_from_transition(summary: Summary) -> Remedy:
+    """Return what moves these circuits into a phase. Records do not state their order."""
+    key = summary.key
+    of_brickwork = np.arange(key.measurements) // key.size % 2 == 1
+    measures_x = kind_of(measured_codes(summary.sample.steps)) == X
+    if of_brickwork.any() and (measures_x == of_brickwork).all():
+        return Remedy.PART_THE_STRENGTHS
+    if key.p_x is not None and key.beta_x is None:  # only then does duality put it at 0.5
+        return Remedy.MOVE_P_X
+    return Remedy.FAVOUR_ONE_KIND
 
 
 def _noise_advice(point: PointResult, summary: Summary, loss: Estimate) -> Advice:

@@ -379,7 +379,8 @@ def init(
         str,
         typer.Option(
             metavar="NAME",
-            help="basic, denoising, hardware, ion-trap, noise-study, phase-diagram, scaling.",
+            help="basic, brickwork, denoising, hardware, ion-trap, noise-study, phase-diagram, "
+            "scaling.",
         ),
     ] = "basic",
 ) -> None:

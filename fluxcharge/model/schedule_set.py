@@ -102,7 +102,10 @@ class Coverage:
         return cls(by_code.reshape(len(steps), size, 4))
 
     def reveals(self, charge: Element) -> NDArray[np.bool_]:
-        """Tell for each schedule whether its records can say anything of a charge."""
+        """Tell for each schedule whether its records can say anything of a charge.
+
+        For AB only a no is certain, as the order of the steps can hide it too.
+        """
         if charge is AB:
             return self.reveals(A) & self.reveals(B)
         return self._covers(X, charge) | self._covers(K, charge)

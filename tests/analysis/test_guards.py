@@ -6,6 +6,8 @@ import pytest
 from fluxcharge.analysis import findings as found, guards
 from fluxcharge.analysis.results.denoising import DenoisedControl
 from fluxcharge.analysis.wording.sentences import sentence
+from fluxcharge.model.parameters import Draws, Parameters
+from fluxcharge.model.schedule_set import Coverage, ScheduleSet
 from fluxcharge.stats.intervals import normal
 from fluxcharge.stats.tally import RatioTally
 
@@ -113,3 +115,12 @@ def test_only_a_large_misfit_withdraws_trust(model_error, scatter, twirled, is_w
 )
 def test_a_misfit_is_told_with_its_pattern(pattern, words):
     assert words in sentence(found.ChecksMisfit(True, pattern, place="qubit 7"))
+
+
+def test_a_cut_that_chance_explains_is_no_open_chain():
+    for seed in range(50):
+        rare_k = Draws(seed, Parameters(size=16, sweeps=1, p_x=0.85), range(20)).steps()
+        assert guards.open_chain(Coverage.of(rare_k, size=16)) is None
+    for steps, finding in (("X0 X2", None), ("K0 K1 K3 X2", found.OpenChain(site=2))):
+        fixed = ScheduleSet((steps,)).in_turn(range(guards.FEWEST_CIRCUITS))
+        assert guards.open_chain(Coverage.of(fixed, size=4)) == finding

@@ -58,11 +58,12 @@ def test_a_sweep_through_equal_strengths_is_one_curve(sweep):
     (chart,) = leading_charts(result.points)
     assert [list(series.x) for series in chart.series] == [[0.3, 1, 3]]
     assert fluxcharge.plot_sweep(result).get_xlabel() == "beta_x"
-    points = json.loads(result.to_json())["points"]
+    points = result.to_dict()["points"]
     assert [(p["p_x"], p["beta_x"]) for p in points] == [(None, 0.3), (None, 1), (None, 3)]
     column = [row[-1] for row in csv.reader(io.StringIO(result.to_csv()))]
     assert column == ["beta_x", "0.3", "1.0", "3.0"]
     assert "p_x" not in str(result).lower()
+    assert "move beta_x away from beta" in result.points[1].withheld
 
 
 def test_exported_brickwork_gives_the_same_result(sweep):
@@ -74,10 +75,10 @@ def test_exported_brickwork_gives_the_same_result(sweep):
 
 def test_runs_are_compared_only_at_the_same_strength_of_x(sweep):
     one = fluxcharge.run(**BRICKS, beta=1, beta_x=1, circuits=10)
-    assert {each.point for each in fluxcharge.compare(sweep, one).differences} == {"beta_x = 1"}
+    assert {each.point for each in fluxcharge.compare([sweep, one]).differences} == {"beta_x = 1"}
     other = fluxcharge.run(**BRICKS, beta=1, beta_x=2, circuits=10)
     with pytest.raises(InputError, match="differ in beta_x"):
-        fluxcharge.compare(one, other)
+        fluxcharge.compare([one, other])
 
 
 def test_every_form_of_records_carries_beta_x():

@@ -158,9 +158,9 @@ def test_only_runs_of_the_same_schedules_merge():
     one = fluxcharge.run(schedule=_file(CLUSTER), **QUICK)
     two = fluxcharge.run(schedule=CLUSTER, **QUICK | {"seed": 2})
     other = fluxcharge.run(schedule=OTHER, **QUICK | {"seed": 3})
-    assert fluxcharge.merge(one.path, two.path, out="both").result.points[0].circuits == 40
+    assert fluxcharge.merge([one.path, two.path], out="both").result.points[0].circuits == 40
     with pytest.raises(InputError, match="differ in"):
-        fluxcharge.merge(one.path, other.path, out="mixed")
+        fluxcharge.merge([one.path, other.path], out="mixed")
 
 
 def test_schedules_that_are_left_out_are_told_of():
@@ -199,6 +199,12 @@ def test_an_open_chain_is_not_called_trivial():
         assert point.response.value == point.control.value > 0.7
         assert point.verdict == "inconclusive"
         assert "K0" in point.withheld
+
+
+def test_a_schedule_that_undoes_its_own_signal_is_not_blamed_on_noise():
+    settings = QUICK | {"circuits": 200}
+    (point,) = fluxcharge.run(schedule=PRODUCT, **settings).result.points
+    assert point.gap.remedy == "use 1 sweeps, where |W| peaks"
 
 
 def test_with_no_coupling_the_interactions_are_left_out():

@@ -16,10 +16,10 @@ def schedule_warnings(experiment: Experiment) -> Iterator[str]:
     yield from blind_spots(experiment)
     readout = experiment.pair.readout
     for own, size, coverage in _coverages(experiment):
-        revealing = int(coverage.reveals(readout).sum())
-        if 0 < revealing <= len(own.steps) / 2:
+        count, revealing = len(coverage.measured), int(coverage.reveals(readout).sum())
+        if 0 < revealing <= count / 2:
             yield (
-                f"Only {revealing} of the {len(own.steps)} schedules{_of(own, size, experiment)} "
+                f"Only {revealing} of the {count} schedules{_of(own, size, experiment)} "
                 f"can reveal the charge of {readout.name}. The others add 0 to W and W0. Make them "
                 "deeper."
             )

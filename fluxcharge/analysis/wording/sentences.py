@@ -34,7 +34,11 @@ _REMEDIES = {
     Remedy.LARGER_BETA: "use a larger beta",
     Remedy.SMALLER_COUPLING: "use a smaller coupling",
     Remedy.OTHER_SCHEDULES: "use schedules that measure every site",
-    Remedy.LEAVE_TRANSITION: "move p_x away from 0.5, or use a larger, deeper ring",
+    Remedy.MOVE_P_X: "move p_x away from 0.5, or use a larger, deeper ring",
+    Remedy.PART_THE_STRENGTHS: "move beta_x away from beta, or use a larger, deeper ring",
+    Remedy.FAVOUR_ONE_KIND: (
+        "make one of X and K commoner or stronger, or use a larger, deeper ring"
+    ),
     Remedy.EXACT_DECODER: "analyse with --decoder exact",
     Remedy.NOISE_AWARE_DECODER: "analyse with --decoder noise-aware",
     Remedy.MITIGATED_VALUE: "use the mitigated value, or better ancillas",
@@ -116,7 +120,7 @@ def sentence(finding: found.NoVerdict | found.NotDenoised | found.Caution | foun
             return f"{text} More circuits may show it." if more_circuits_may_help else text
         case found.ResponseUnresolved():
             return "W is not clearly different from 0. It takes more circuits."
-        case found.NotQuantised(settled):
+        case found.NotQuantised(settled, way_out):
             if not settled:
                 return (
                     "|W| is less than half of W0, but only within its error. More circuits will "
@@ -124,8 +128,12 @@ def sentence(finding: found.NoVerdict | found.NotDenoised | found.Caution | foun
                 )
             return (
                 "|W| is less than half of W0, so it is far from quantised, as near the transition. "
-                "More shots will not change that: move p_x away from 0.5, or use a larger, deeper "
-                "ring."
+                f"More shots will not change that: {_REMEDIES[way_out or Remedy.FAVOUR_ONE_KIND]}."
+            )
+        case found.OpenChain(site):
+            return (
+                f"No circuit measures K{site}, so the ring is an open chain. It cannot feel the "
+                "flux, and W equals W0 in either phase. Measure K on every even site."
             )
         case found.WrongBitOrder():
             return _wrong_bit_order(finding)

@@ -20,18 +20,23 @@ KINDS = {
     "brickwork": {"order": "brickwork", "size": 4, "sweeps": 2, "rate": 0.5},
     "own": {"schedule": "J1 J4 K0 K0 X3 J2 J2 K3 X2 K5 X0 J5"},
 }
-MODES = [
+QUICK_MODES = [
+    ("fractional", {"reset_free": False, "twirl": True, "readout": "AB"}),
+    ("fractional", {"gadget": "one-gate", "compile_for": "gate-count"}),
+    ("fractional", {"reset_free": True, "compile_for": "all-charges"}),
+]
+_MORE_MODES = [
     ("boston", {"gadget": "one-gate", "reset_free": False, "twirl": True}),
     ("boston", {"gadget": "paper", "reset_free": False, "inputs": "measured"}),
     ("boston", {"reset_free": True, "twirl": True, "readout": "B"}),
     ("boston", {"compile_for": "all-charges", "twirl": True}),
     ("boston", {"compile_for": "gate-count", "decoupling": False}),
-    ("fractional", {"reset_free": False, "twirl": True, "readout": "AB"}),
     ("fractional", {"reset_free": True, "compile_for": "gate-count"}),
     ("ions", {"twirl": True}),
     ("line", {"compile_for": "gate-count", "twirl": True}),
     ("star", {"twirl": True}),
 ]
+SLOW_MODES = [pytest.param(*mode, marks=pytest.mark.study) for mode in _MORE_MODES]
 
 
 def _task(kind, **settings):
@@ -73,7 +78,7 @@ def _placements(name, kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize(("name", "mode"), MODES)
+@pytest.mark.parametrize(("name", "mode"), QUICK_MODES + SLOW_MODES)
 def test_compiled_circuits_give_the_born_probabilities(kind, name, mode):
     task = _task(kind, circuits=3, shots=1, **mode)
     compiler = placed_compiler(device(name), task.experiment, _placements(name, kind))
@@ -110,18 +115,18 @@ def test_both_strengths_turn_too_far_on_the_native_sampler(kind):
     assert oracle.fit(oracle.histogram(np.hstack((t.outcomes, batch.finals))), law) > 1e-4
 
 
-# By dense matrices at L = T = 6: W(A, B), W(B, A), W(A, A), W(AB, A), W(AB, AB) and W0, and
-# their standard error.
+# By dense matrices at L = T = 6: W(A, B), W(B, A), W(A, A), W(AB, A), W(AB, AB) and W0. Each is
+# from 10,000 shots. The last number is half a unit of their last digit.
 DENSE = [
-    (2, 0.5, [-0.986, -0.982, 0.986, -0.968, 0.963, 0.988], 0.004),
-    (0.5, 2, [0.981, 0.988, 0.981, 0.969, 0.961, 0.982], 0.004),
-    (1, 1, [-0.01, -0.01, 0.80, -0.01, -0.14, 0.82], 0.01),
+    (2, 0.5, [-0.986, -0.982, 0.986, -0.968, 0.963, 0.988], 0.0005),
+    (0.5, 2, [0.981, 0.988, 0.981, 0.969, 0.961, 0.982], 0.0005),
+    (1, 1, [-0.01, -0.01, 0.80, -0.01, -0.14, 0.82], 0.005),
 ]
 
 
-@pytest.mark.parametrize(("beta", "beta_x", "expected", "error"), DENSE)
-def test_brickwork_gives_the_responses_of_dense_matrices(beta, beta_x, expected, error):
-    ring = {"size": 6, "sweeps": 6, "coupling": 0, "circuits": 10_000, "shots": 1}
+@pytest.mark.parametrize(("beta", "beta_x", "expected", "rounding"), DENSE)
+def test_brickwork_gives_the_responses_of_dense_matrices(beta, beta_x, expected, rounding):
+    ring = {"size": 6, "sweeps": 6, "coupling": 0, "circuits": 10_000, "shots": 4}
     task = _task("brickwork", beta=beta, beta_x=beta_x, **ring)
     batch = find_backend("native", task.experiment, {}).sample(task).batch(task.condition)
     (point,) = fluxcharge.analyze(fluxcharge.Records([batch])).points
@@ -129,7 +134,8 @@ def test_brickwork_gives_the_responses_of_dense_matrices(beta, beta_x, expected,
     pairs = [("A", "B"), ("B", "A"), ("A", "A"), ("AB", "A"), ("AB", "AB")]
     found = [*(table[pair] for pair in pairs), point.control]
     for estimate, value in zip(found, expected, strict=True):
-        assert abs(estimate.value - value) < 3 * np.hypot(estimate.stderr, error)
+        error = np.hypot(estimate.stderr, np.sqrt((1 - value**2) / 10_000))
+        assert abs(estimate.value - value) < 3 * error + rounding
 
 
 @pytest.mark.study
@@ -139,7 +145,6 @@ def test_noisy_brickwork_on_a_device_model_is_denoised_to_the_noiseless_response
     clean = fluxcharge.run(backend="native", circuits=20_000, shots=1, **ring)
     (point,), truth = noisy.result.points, clean.result.points[0].response
     error = np.hypot(point.denoised.stderr, truth.stderr)
-    print(point.response, point.denoised, truth)
     assert abs(point.denoised.value - truth.value) < 3 * error
     assert abs(point.response.value - truth.value) > 6 * error
     assert point.denoising.trusted
