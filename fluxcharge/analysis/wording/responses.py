@@ -79,8 +79,8 @@ def late_flips(points: Sequence[PointResult]) -> list[str]:
         return []
     return [
         f"These circuits put the charge {aim} on record early, and leave most of their errors "
-        "until later. So many flips by the end of a shot are expected, and are no sign of a bad "
-        "device. W0 shows how well the charge was recorded."
+        "until later. The charge has therefore often flipped by the end of a shot, which alone is "
+        "no sign of a bad device. W0 shows how well it was recorded."
     ]
 
 
