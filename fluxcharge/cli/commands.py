@@ -358,6 +358,10 @@ def scaling(
     quantity: Annotated[
         str, typer.Option(metavar="NAME", help="response, denoised, mitigated or ratio.")
     ] = "response",
+    along: Annotated[
+        str | None,
+        typer.Option(metavar="AXIS", help="p_x, beta_x or beta, if more than one is swept."),
+    ] = None,
     readout: Readout = None,
     flux: Flux = None,
     out: Annotated[
@@ -365,9 +369,9 @@ def scaling(
     ] = Path("scaling"),
     as_json: Json = False,
 ) -> None:
-    """Find where W(p_X) crosses between sizes, and the exponent."""
+    """Find where W crosses between sizes or passes through 0, and the exponent."""
     found = fluxcharge.scaling(
-        *sources, quantity=quantity, readout=readout, flux=flux, out=out, progress=True
+        *sources, quantity=quantity, along=along, readout=readout, flux=flux, out=out, progress=True
     )
     _show(found, as_json)
 

@@ -66,16 +66,18 @@ def scaling_charts(scaling: Scaling) -> list[Chart]:
         if family.untrusted:
             title = f"{title}\nwith {family.untrusted} untrusted value(s)".strip()
         if family.curves:
+            mark, marked = family.crossing, "their crossing"
+            if not mark and family.zeros:
+                zero = family.zeros[-1]
+                mark, marked = zero.position, f"the zero of W at L = {zero.size}"
             curves = Chart(
                 name=f"curves{ending}",
-                caption=(
-                    "The curves of each size. A grey band is the 95% interval of their crossing."
-                ),
+                caption=f"The curves of each size. A grey band is the 95% interval of {marked}.",
                 series=_series(family, centre=0, power=0),
-                x_label="p_X",
+                x_label=symbol(family.axis),
                 y_label=y_label,
                 title=title,
-                mark=family.crossing,
+                mark=mark,
             )
             charts.append(curves)
         if family.crossing and family.exponent:
@@ -84,7 +86,7 @@ def scaling_charts(scaling: Scaling) -> list[Chart]:
                 name=f"collapse{ending}",
                 caption="The same points against the scaled distance from the crossing.",
                 series=_series(family, centre=family.crossing.value, power=power),
-                x_label="(p_X - p_c) L^(1/nu)",
+                x_label=f"({symbol(family.axis)} - {_critical(family.axis)}) L^(1/nu)",
                 y_label=y_label,
                 title=title,
                 joined=False,
@@ -93,15 +95,20 @@ def scaling_charts(scaling: Scaling) -> list[Chart]:
     return charts
 
 
+def _critical(axis: str) -> str:
+    """Return the symbol of the crossing."""
+    return "p_c" if axis == "p_x" else "beta_c"
+
+
 def _series(family: Crossing, *, centre: float, power: float) -> list[Series]:
-    """Return the curve of each size L against (p_x - centre) L^power."""
+    """Return the curve of each size L against (x - centre) L^power."""
     found = []
     for size in family.sizes:
-        points = [(p_x, value) for own_size, p_x, value in family.curves if own_size == size]
+        points = [(x, value) for own_size, x, value in family.curves if own_size == size]
         points.sort(key=itemgetter(0))
-        x = [(p_x - centre) * size**power for p_x, _ in points]
+        scaled = [(x - centre) * size**power for x, _ in points]
         y = [value for _, value in points]
-        found.append(Series("W", x, y, group=f"L = {size}"))
+        found.append(Series("W", scaled, y, group=f"L = {size}"))
     return found
 
 
@@ -113,7 +120,8 @@ def _name(family: Crossing, without: str = "") -> str:
 
 def _trend(scaling: Scaling) -> list[Chart]:
     """Return the crossing against the last swept setting that is a number, if there is one."""
-    families = scaling.crossings
+    axis = scaling.crossings[0].axis
+    families = [family for family in scaling.crossings if family.axis == axis]
     numbers = [
         name
         for name in families[0].settings
@@ -141,8 +149,8 @@ def _trend(scaling: Scaling) -> list[Chart]:
         ),
         series=series,
         x_label=symbol(against),
-        y_label="crossing p_c",
+        y_label=f"crossing {_critical(axis)}",
         title="with untrusted values" if any(family.untrusted for family in families) else "",
-        levels=(0.5,),
+        levels=(0.5,) if axis == "p_x" else (),
     )
     return [chart]

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 @dataclass(frozen=True)
 class TooFewPoints:
-    """The smallest and the largest ring do not share `values_needed` values of p_x."""
+    """The smallest and the largest ring do not share `values_needed` values along the axis."""
 
     values_needed: int
 
@@ -28,12 +28,57 @@ class PoorCollapse:
 
 @dataclass(frozen=True)
 class MixedSettings:
-    """The points of one family also differ in these settings, beside size and p_x."""
+    """The points of one family also differ in these settings, beside size and the axis."""
 
     settings: tuple[str, ...]
 
 
-CurveFinding: TypeAlias = TooFewPoints | NoCrossing | FadingResponse | PoorCollapse | MixedSettings
+@dataclass(frozen=True)
+class TwoSizes:
+    """The exponent rests on one ratio of slopes, so nothing tests that they follow a power law."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class UnequalNoise:
+    """The largest ring keeps a clearly smaller share of its noiseless W0 than the smallest."""
+
+    kept_by_smallest: float
+    kept_by_largest: float
+
+
+@dataclass(frozen=True)
+class MissingValues:
+    """So many points have no value of the quantity, and are left out."""
+
+    points: int
+    quantity: str
+
+
+CurveFinding: TypeAlias = (
+    TooFewPoints
+    | NoCrossing
+    | FadingResponse
+    | PoorCollapse
+    | MixedSettings
+    | TwoSizes
+    | UnequalNoise
+    | MissingValues
+)
+
+
+@dataclass(frozen=True)
+class DriftingZero:
+    """The zero of W clearly moves, by `shift`, from the smallest ring to the largest."""
+
+    shift: float
+
+
+@dataclass(frozen=True)
+class OddBrickwork:
+    """Some brickwork has an odd depth, and so one more layer of K than of X."""
+
+
+ZeroFinding: TypeAlias = DriftingZero | OddBrickwork
 
 
 @dataclass(frozen=True)

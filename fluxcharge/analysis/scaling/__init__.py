@@ -1,1 +1,1 @@
-"""Finite-size scaling: where the curves of W(p_X) cross, and how fast they sharpen."""
+"""Finite-size scaling: where curves of W cross or pass through 0, and how fast they sharpen."""

@@ -1,14 +1,15 @@
-"""Data collapse: the fit of W = f((p - p_c) L^(1 / nu)) to the curves of several sizes.
+"""Data collapse: the fit of W = f((x - x_c) L^(1 / nu)) to the curves of several sizes.
 
 The scaling function f is not known. It is taken as a cubic in a tanh, which levels off as W does:
 
-    W = c_0 + c_1 u + c_2 u^2 + c_3 u^3,    u = tanh(k (p - p_c) / span * (L / L_0)^(1 / nu)).
+    W = c_0 + c_1 u + c_2 u^2 + c_3 u^3,    u = tanh(k (x - x_c) / span * (L / L_0)^(1 / nu)).
 
-Here span is the range of p, and L_0 is the geometric mean of the points' sizes. The fit minimises
+Here x is p_x or a strength, span is its range, and L_0 is the geometric mean of the points' sizes.
+The fit minimises
 
     chi^2 = sum over points of ((fit - W) / stderr)^2
 
-by variable projection: at given p_c, 1 / nu and log k, the c_i follow from linear least squares.
+by variable projection: at given x_c, 1 / nu and log k, the c_i follow from linear least squares.
 """
 
 import math
@@ -18,11 +19,11 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from fluxcharge.stats.intervals import Estimate
-from fluxcharge.support.arrays import Floats
+from fluxcharge.support.arrays import Floats, Integers
 
 _REPLICAS = 300  # a bootstrap standard error is then good to 1 / sqrt(2 * 300), or 4%
 _TERMS = 4  # c_0 to c_3
-PARAMETERS = _TERMS + 3  # with p_c, nu and k
+PARAMETERS = _TERMS + 3  # with x_c, nu and k
 _POWER_LIMITS = (0.1, 3.0)  # of 1 / nu
 _STEEPNESS_LIMITS = (-3.0, 5.0)  # of log k
 _FIRST_POWER = 0.75
@@ -30,41 +31,50 @@ _FIRST_STEEPNESSES = (0.5, 2.0)  # the fit starts from a gentle curve and from a
 
 
 class Curves(NamedTuple):
-    """An entry for each point."""
+    """An entry for each point. `x` is its position along the axis."""
 
     size: Floats
-    p_x: Floats
+    x: Floats
     value: Floats
     stderr: Floats
 
+    def at(self, places: Integers) -> "Curves":
+        """Return some of the points."""
+        return Curves(*(column[places] for column in self))
+
+    def of_size(self, size: float) -> "Curves":
+        """Return the curve of one ring."""
+        return self.at(np.flatnonzero(self.size == size))
+
 
 class Collapse(NamedTuple):
-    """The crossing p_c, the exponent nu, and chi-squared for each degree of freedom."""
+    """The crossing x_c, the exponent nu, and chi-squared for each degree of freedom."""
 
     crossing: Estimate
     exponent: Estimate
     misfit: float
 
 
-def fit_collapse(curves: Curves, guess: float) -> Collapse:
-    """Fit the collapse, starting from p_c = `guess`, with intervals by a parametric bootstrap.
+def fit_collapse(curves: Curves, guess: float, *, extra_misfit: float = 0.0) -> Collapse:
+    """Fit the collapse, starting from x_c = `guess`, with intervals by a parametric bootstrap.
 
     Each replica draws every point again, as
 
         W' = W + stderr * sqrt(max(misfit, 1)) * z,    z standard normal,
 
     and is fitted again. So where the collapse is poor, the replicas scatter as widely as the
-    points do about it. The square root is the Birge ratio.
+    points do about it. The square root is the Birge ratio. `extra_misfit` is added to the misfit,
+    for a forecast, whose values do not scatter as much as `stderr` says.
     """
     points = len(curves.size)
     relative_size = curves.size / math.exp(np.log(curves.size).mean())
-    span = float(np.ptp(curves.p_x))
-    p_limits = (curves.p_x.min(), curves.p_x.max())
-    lower, upper = zip(p_limits, _POWER_LIMITS, _STEEPNESS_LIMITS, strict=True)
+    span = float(np.ptp(curves.x))
+    x_limits = (curves.x.min(), curves.x.max())
+    lower, upper = zip(x_limits, _POWER_LIMITS, _STEEPNESS_LIMITS, strict=True)
 
     def residuals(parameters: Floats, values: Floats) -> Floats:
         crossing, power, steepness = parameters
-        u = np.tanh(math.exp(steepness) * (curves.p_x - crossing) / span * relative_size**power)
+        u = np.tanh(math.exp(steepness) * (curves.x - crossing) / span * relative_size**power)
         basis = np.vander(u, _TERMS) / curves.stderr[:, None]
         target = values / curves.stderr
         coefficients, *_ = np.linalg.lstsq(basis, target)
@@ -79,7 +89,7 @@ def fit_collapse(curves: Curves, guess: float) -> Collapse:
     starts = [np.array([guess, _FIRST_POWER, steepness]) for steepness in _FIRST_STEEPNESSES]
     best = min((fit(start, curves.value) for start in starts), key=chi_squared)
     crossing, power, _ = best
-    misfit = chi_squared(best) / (points - PARAMETERS)
+    misfit = chi_squared(best) / (points - PARAMETERS) + extra_misfit
 
     z = np.random.default_rng(0).normal(size=(_REPLICAS, points))
     replicas = curves.value + z * curves.stderr * math.sqrt(max(misfit, 1))

@@ -1,46 +1,30 @@
-"""The crossing of each family of curves in a result, or the reason that there is none.
+"""The crossing and the zeros of each family of curves in a result, or why there are none.
 
 A collapse can be fitted to any curves, so it is fitted only to those that are seen to cross. The
-test takes the smallest and the largest ring. At each p_x that they share, it forms the score
+test takes the smallest and the largest ring. At each x that they share, it forms the score
 
     z = (W_large - W_small) / sqrt(stderr_large^2 + stderr_small^2).
 
-W rises with p_x, and a larger ring has a sharper curve. So z is negative on the left of a
-transition, and positive on its right. Each split between two neighbouring values of p_x gets
-
-    clarity = min(S(-z on its left), S(z on its right)),
-    S(z_1, ..., z_n) = max(sum(z) / sqrt(n), max(z) - 1).
-
-The curves cross if some split has a clarity of 3 or more. The first term of S is Stouffer's
-combined score. The second lets one clear value count where the others lie deep in a phase, and are
-near 0. Its allowance of 1 for picking the best of n is a rule of thumb, not an exact correction.
+W rises with x, and a larger ring has a sharper curve. So z is negative on the left of a transition,
+and positive on its right. The curves cross if `sign_change.py` finds that. Along an axis on which W
+falls, all this is done with -W.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from fluxcharge.analysis.results.headings import (
-    PointSettings,
-    curve_settings,
-    differing,
-    grouped,
-    separating,
-)
+import fluxcharge.analysis.results.scaling_findings as found
+from fluxcharge.analysis.results.headings import PointHeading, PointSettings
 from fluxcharge.analysis.results.point import PointResult, is_untrusted
-from fluxcharge.analysis.results.scaling_findings import (
-    CurveFinding,
-    FadingResponse,
-    MixedSettings,
-    NoCrossing,
-    PoorCollapse,
-    TooFewPoints,
-)
 from fluxcharge.analysis.scaling.collapse import PARAMETERS, Collapse, Curves, fit_collapse
+from fluxcharge.analysis.scaling.sign_change import CLEAR, clear_split, significance
+from fluxcharge.analysis.scaling.sweeps import FEWEST_VALUES, SLOPES, position, sweeps_along
+from fluxcharge.analysis.scaling.zeros import fit_zero
 from fluxcharge.stats.intervals import Estimate
-from fluxcharge.support.arrays import Floats
 
 QUANTITIES: dict[str, Callable[[PointResult], Estimate | None]] = {
     "response": lambda point: point.response,
@@ -48,17 +32,16 @@ QUANTITIES: dict[str, Callable[[PointResult], Estimate | None]] = {
     "mitigated": lambda point: point.mitigated,
     "ratio": lambda point: point.ratio,
 }
-AXES = ("size", "p_x")
-FEWEST_VALUES = 4  # of p_x
-_CLEAR = 3  # standard errors
+_SHRUNK_BY_NOISE = ("response", "mitigated")
 _POOR = 3.0  # chi-squared for each degree of freedom
+_ALIKE = 0.9  # the least ratio of the shares of W0 that two rings keep, if their noise is alike
 
 
 class CurvePoint(NamedTuple):
-    """The quantity that is scaled, at one point."""
+    """The quantity that is scaled, at one point. `x` is its position along the axis."""
 
     size: int
-    p_x: float
+    x: float
     estimate: Estimate
     circuits: int
     untrusted: bool = False
@@ -66,103 +49,139 @@ class CurvePoint(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Family:
-    """Points that differ only in size and p_x, and what their curves show.
+    """Points that differ only in size and along the axis, and what their curves show.
 
     Attributes:
         settings: The swept settings that tell this family from the others.
         points: Those that have a value of the quantity.
         collapse: The fit, if the curves cross.
         findings: Why there is no fit, or why it is in doubt.
+        zeros: Where W passes through 0, for each size at which it is seen to.
+        zero_findings: What is known to move those.
     """
 
+    axis: str
     settings: PointSettings
     points: tuple[CurvePoint, ...]
     collapse: Collapse | None
-    findings: tuple[CurveFinding, ...]
+    findings: tuple[found.CurveFinding, ...]
+    zeros: dict[int, Estimate]
+    zero_findings: tuple[found.ZeroFinding, ...]
 
 
-def fit_families(points: Sequence[PointResult], quantity: str = "response") -> Iterator[Family]:
-    """Yield each family: the points that differ only in p_x and size, and share a depth rule."""
-    points = [point for point in points if point.p_x is not None]
-    rows = curve_settings(points)
-    swept = [name for name in differing(rows) if name not in AXES]
-    names = separating(rows, AXES, swept)
-    for members in grouped(rows, names):
-        own_rows = [rows[place] for place in members]
-        measured = _curve_points([points[place] for place in members], quantity)
-        collapse, findings = find_crossing(_as_arrays(measured))
-        mixed = tuple(name for name in differing(own_rows) if name in swept)
-        if mixed:
-            findings.append(MixedSettings(mixed))
-        first = own_rows[0]
+def fit_families(points: Sequence[PointResult], quantity: str, axis: str) -> Iterator[Family]:
+    """Yield each family of curves along an axis, with its fits."""
+    for sweep in sweeps_along(points, axis):
+        members = [points[place] for place in sweep.members]
+        measured = _curve_points(members, quantity, axis)
+        curves = _as_arrays(measured, SLOPES[axis])
+        collapse, findings = find_crossing(curves)
+        if collapse:
+            findings += _doubts_of_crossing(members, curves, quantity)
+        if len(measured) < len(members):
+            findings.append(found.MissingValues(len(members) - len(measured), quantity))
+        if sweep.mixed:
+            findings.append(found.MixedSettings(sweep.mixed))
+        zeros = find_zeros(curves)
         yield Family(
-            settings={name: first[name] for name in names if name in first},
+            axis=axis,
+            settings=sweep.settings,
             points=tuple(measured),
             collapse=collapse,
             findings=tuple(findings),
+            zeros=zeros,
+            zero_findings=tuple(_doubts_of_zeros(members, zeros)),
         )
 
 
-def _curve_points(points: Sequence[PointResult], quantity: str) -> list[CurvePoint]:
-    found = []
+def _curve_points(points: Sequence[PointResult], quantity: str, axis: str) -> list[CurvePoint]:
+    measured = []
     for point in points:
         estimate = QUANTITIES[quantity](point)
-        if estimate and point.p_x is not None:
+        x = position(point, axis)
+        if estimate and x is not None:
             untrusted = quantity == "denoised" and is_untrusted(point)
-            found.append(CurvePoint(point.size, point.p_x, estimate, point.circuits, untrusted))
-    return found
+            measured.append(CurvePoint(point.size, x, estimate, point.circuits, untrusted))
+    return measured
 
 
-def _as_arrays(points: Sequence[CurvePoint]) -> Curves:
+def _as_arrays(points: Sequence[CurvePoint], slope: int) -> Curves:
     # Where all circuits agree the standard error is 0, which would give a point infinite weight.
     errors = [max(point.estimate.stderr, 1 / point.circuits) for point in points]
     return Curves(
         size=np.array([point.size for point in points], float),
-        p_x=np.array([point.p_x for point in points], float),
-        value=np.array([point.estimate.value for point in points], float),
+        x=np.array([point.x for point in points], float),
+        value=np.array([slope * point.estimate.value for point in points], float),
         stderr=np.array(errors, float),
     )
 
 
-def find_crossing(curves: Curves) -> tuple[Collapse | None, list[CurveFinding]]:
-    """Test whether the curves cross, as the top of this file says, and if so fit their collapse."""
-    if len(set(curves.size)) < 2 or len(curves.size) <= PARAMETERS:
-        return None, [TooFewPoints(FEWEST_VALUES)]
-    on_smallest = _places_by_p_x(curves, curves.size.min())
-    on_largest = _places_by_p_x(curves, curves.size.max())
-    shared = sorted(on_smallest.keys() & on_largest.keys())
-    if len(shared) < FEWEST_VALUES:
-        return None, [TooFewPoints(FEWEST_VALUES)]
+def find_zeros(curves: Curves) -> dict[int, Estimate]:
+    """Return the zero of each size that has one, from the smallest up."""
+    fits = {int(size): fit_zero(curves.of_size(size)) for size in np.unique(curves.size)}
+    return {size: fit.zero for size, fit in fits.items() if fit}
 
-    small = [on_smallest[p_x] for p_x in shared]
-    large = [on_largest[p_x] for p_x in shared]
-    errors = np.hypot(curves.stderr[large], curves.stderr[small])
-    z = (curves.value[large] - curves.value[small]) / errors
-    clarity = {
-        split: min(_significance(-z[:split]), _significance(z[split:]))
-        for split in range(1, len(shared))
-    }
-    split = max(clarity, key=lambda split: clarity[split])
-    if clarity[split] < _CLEAR:
-        towards_zero = -z * np.sign(curves.value[small])
-        if _significance(towards_zero) > _CLEAR:
-            return None, [FadingResponse()]
-        return None, [NoCrossing()]
 
-    collapse = fit_collapse(curves, guess=(shared[split - 1] + shared[split]) / 2)
+def find_crossing(curves: Curves) -> tuple[Collapse | None, list[found.CurveFinding]]:
+    """Test whether the curves cross, and if so fit their collapse."""
+    seen = seen_crossing(curves)
+    if not isinstance(seen, float):
+        return None, [seen]
+    collapse = fit_collapse(curves, guess=seen)
     if collapse.misfit > _POOR:
-        return collapse, [PoorCollapse()]
+        return collapse, [found.PoorCollapse()]
     return collapse, []
 
 
-def _places_by_p_x(curves: Curves, size: float) -> dict[float, int]:
-    """Return where in the arrays each point of one size is."""
-    places = np.flatnonzero(curves.size == size).tolist()
-    return {curves.p_x[place]: place for place in places}
+def seen_crossing(curves: Curves) -> float | found.CurveFinding:
+    """Return roughly where the curves cross, by the test at the top of this file, or why not."""
+    if len(set(curves.size)) < 2 or len(curves.size) <= PARAMETERS:
+        return found.TooFewPoints(FEWEST_VALUES)
+    smallest = curves.of_size(curves.size.min())
+    largest = curves.of_size(curves.size.max())
+    shared, on_smallest, on_largest = np.intersect1d(smallest.x, largest.x, return_indices=True)
+    if len(shared) < FEWEST_VALUES:
+        return found.TooFewPoints(FEWEST_VALUES)
+
+    small = smallest.at(on_smallest)
+    large = largest.at(on_largest)
+    z = (large.value - small.value) / np.hypot(large.stderr, small.stderr)
+    if split := clear_split(z):
+        return float(shared[split - 1] + shared[split]) / 2
+    towards_zero = -z * np.sign(small.value)
+    return found.FadingResponse() if significance(towards_zero) > CLEAR else found.NoCrossing()
 
 
-def _significance(scores: Floats) -> float:
-    """Return S: how clearly some scores are above 0, in standard errors."""
-    combined = float(np.sum(scores)) / len(scores) ** 0.5
-    best_single = float(np.max(scores)) - 1
-    return max(combined, best_single)
+def _doubts_of_crossing(
+    points: Sequence[PointResult], curves: Curves, quantity: str
+) -> Iterator[found.CurveFinding]:
+    sizes = np.unique(curves.size)
+    if len(sizes) == 2:
+        yield found.TwoSizes()
+    small, large = (_share_kept(points, size) for size in (sizes[0], sizes[-1]))
+    if quantity in _SHRUNK_BY_NOISE and small and large and large < _ALIKE * small:
+        yield found.UnequalNoise(kept_by_smallest=small, kept_by_largest=large)
+
+
+def _share_kept(points: Sequence[PointResult], size: int) -> float | None:
+    """Return W0 over the noiseless W0 along one ring's curve, if that is known."""
+    pairs = [(p.control, p.ideal.control) for p in points if p.size == size and p.ideal]
+    ideal = math.fsum(noiseless.value for _, noiseless in pairs)
+    return math.fsum(measured.value for measured, _ in pairs) / ideal if ideal > 0 else None
+
+
+def _doubts_of_zeros(
+    points: Sequence[PointResult], zeros: dict[int, Estimate]
+) -> Iterator[found.ZeroFinding]:
+    if not zeros:
+        return
+    small, large = zeros[min(zeros)], zeros[max(zeros)]
+    if abs(large.value - small.value) > CLEAR * math.hypot(large.stderr, small.stderr):
+        yield found.DriftingZero(large.value - small.value)
+    if any(has_extra_layer(point, point.order) for point in points):
+        yield found.OddBrickwork()
+
+
+def has_extra_layer(point: PointHeading, order: str | None) -> bool:
+    """Tell whether brickwork ends as it began, on K, which breaks the duality of K and X."""
+    return order == "brickwork" and point.sweeps % 2 == 1

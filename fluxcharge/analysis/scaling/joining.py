@@ -13,7 +13,12 @@ from fluxcharge.analysis.results.scaling_findings import (
     SharedPoints,
     UnlikeResults,
 )
-from fluxcharge.analysis.scaling.crossings import AXES, FEWEST_VALUES
+from fluxcharge.analysis.scaling.sweeps import (
+    FEWEST_VALUES,
+    count_values,
+    position,
+    swept_axis,
+)
 
 
 class Studies(NamedTuple):
@@ -32,12 +37,14 @@ def kept_apart(results: Mapping[str, Result]) -> Studies:
     return Studies(points, findings)
 
 
-def joined(results: Mapping[str, Result]) -> Studies:
+def joined(results: Mapping[str, Result], along: str | None = None) -> Studies:
     """Join results that are alike and share no point, unless each has enough for a fit alone.
 
     Results that stay apart keep the order that they were given in, before the joined ones.
     """
-    conditions = {name: _conditions(result) for name, result in results.items()}
+    everything = [point for result in results.values() for point in result.points]
+    axis = along or swept_axis(everything) or "p_x"
+    conditions = {name: _conditions(result, axis) for name, result in results.items()}
     apart = {name: list(result.points) for name, result in results.items()}
     together: dict[str, list[PointResult]] = {}
     findings: list[JoinFinding] = []
@@ -47,7 +54,7 @@ def joined(results: Mapping[str, Result]) -> Studies:
             continue
         if len(names) == 1:
             findings.append(_nearest_unlike(names[0], conditions))
-        elif _share_a_point(parts):
+        elif _share_a_point(parts, axis):
             findings.append(SharedPoints(tuple(names)))
         else:
             together[" + ".join(names)] = [point for part in parts for point in part.points]
@@ -59,19 +66,22 @@ def joined(results: Mapping[str, Result]) -> Studies:
 
 
 def enough_to_fit(result: Result) -> bool:
-    """Tell whether a result has the sizes and the values of p_x that a fit needs."""
+    """Tell whether a result has the sizes and the values along an axis that a fit needs."""
     sizes = {point.size for point in result.points}
-    values = {point.p_x for point in result.points}
-    return len(sizes) > 1 and len(values) >= FEWEST_VALUES
+    axis = swept_axis(result.points) or "p_x"
+    return len(sizes) > 1 and count_values(result.points, axis) >= FEWEST_VALUES
 
 
-def _conditions(result: Result) -> dict[str, Any]:
+def _conditions(result: Result, axis: str) -> dict[str, Any]:
     """Return all that must be alike. A depth that is a number may be chosen for each size."""
     conditions = dict(result.provenance.conditions)
     conditions["backend"] = result.backend
     conditions["--decoder"] = result.decoder
     rows = [point.settings for point in result.points]
-    names = dict.fromkeys(name for row in rows for name in row if name not in AXES)
+    if axis == "beta":  # where X is as strong as K, it has no setting of its own
+        for row, point in zip(rows, result.points, strict=True):
+            row["beta_x"] = position(point, "beta_x") or 0.0
+    names = dict.fromkeys(name for row in rows for name in row if name not in ("size", axis))
     for name in names:
         conditions[name] = {row.get(name) for row in rows}
     conditions["sweeps"] = {point.depth_rule for point in result.points}
@@ -102,10 +112,10 @@ def _nearest_unlike(name: str, conditions: Mapping[str, dict[str, Any]]) -> Unli
     return UnlikeResults(result=name, nearest=nearest, settings=tuple(contrasts[nearest]))
 
 
-def _share_a_point(results: Sequence[Result]) -> bool:
+def _share_a_point(results: Sequence[Result], axis: str) -> bool:
     seen: set[tuple[int, float | None]] = set()
     for result in results:
-        own = {(point.size, point.p_x) for point in result.points}
+        own = {(point.size, position(point, axis)) for point in result.points}
         if own & seen:
             return True
         seen |= own

@@ -4,14 +4,28 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from fluxcharge.analysis.results.headings import PointSettings, cells_of
+from fluxcharge.analysis.results.headings import PointSettings, cells_of, symbol
 from fluxcharge.analysis.results.provenance import Provenance
 from fluxcharge.analysis.results.result import Result, estimate_columns
 from fluxcharge.analysis.scaling.crossings import Family, fit_families
 from fluxcharge.analysis.scaling.joining import Studies
-from fluxcharge.analysis.wording.scaling import curve_sentence, join_sentence
+from fluxcharge.analysis.scaling.sweeps import possible_axes, swept_axis
+from fluxcharge.analysis.wording.scaling import (
+    ZERO_CAUTION,
+    curve_sentence,
+    join_sentence,
+    zero_sentence,
+)
 from fluxcharge.stats.intervals import Estimate, unsigned
 from fluxcharge.support.tables import Table, Tabular, data_frame, wrapped
+
+
+@dataclass(frozen=True)
+class Zero:
+    """Where the W of the ring of one size passes through 0."""
+
+    size: int
+    position: Estimate
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,12 +37,15 @@ class Crossing:
         settings: The swept settings that tell this family of curves from the others. A
             depth that grows with the size is given as its rule, such as "2L".
         sizes: The sizes L that have a curve.
-        crossing: p_c, if the curves cross.
+        crossing: Where along the axis the curves cross, if they do.
         exponent: nu.
         misfit: Chi-squared of the collapse, for each degree of freedom.
         note: Why there is no value, or a warning about it.
-        curves: Each point's size, p_x and value.
+        curves: Each point's size, position along the axis, and value.
         untrusted: How many of those values are denoised ones that are not trusted.
+        axis: The setting that the curves run along: "p_x", "beta_x" or "beta".
+        zeros: One for each size whose W clearly changes sign, from the smallest up.
+        zero_note: What is seen to shift those.
     """
 
     source: str
@@ -40,16 +57,20 @@ class Crossing:
     note: str = ""
     curves: tuple[tuple[int, float, Estimate], ...] = field(default=(), repr=False)
     untrusted: int = 0
+    axis: str = "p_x"
+    zeros: tuple[Zero, ...] = ()
+    zero_note: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Scaling(Tabular):
-    """Where W(p_X) crosses between sizes. `scaling` returns one.
+    """Where W crosses between sizes, and where it passes through 0. `scaling` returns one.
 
     Attributes:
         quantity: What was scaled, such as "response".
         crossings: One for each result and each other swept setting. Each has `crossing` and the
             `exponent` nu, with bootstrap intervals, or a `note` on why it has none.
+            Its `zeros` say where the W of each size passes through 0.
         warnings: Why results were not joined, and the results' own warnings.
         provenance: How each result was worked out, by its name.
 
@@ -66,27 +87,45 @@ class Scaling(Tabular):
 
     @property
     def answer(self) -> str:
-        """The finding in a sentence, and another if it rests on untrusted values."""
-        untrusted = sum(each.untrusted for each in self.crossings)
-        if not untrusted:
-            return self._finding
-        return f"{self._finding} This rests on {untrusted} UNTRUSTED denoised value(s)."
+        """The finding in a sentence or two, and another if it rests on untrusted values."""
+        sentences = [self._finding, self._zero_finding]
+        if untrusted := sum(each.untrusted for each in self.crossings):
+            sentences.append(f"This rests on {untrusted} UNTRUSTED denoised value(s).")
+        return " ".join(sentence for sentence in sentences if sentence)
 
     @property
     def _finding(self) -> str:
-        found = [each.crossing.value for each in self.crossings if each.crossing]
+        found = [(each.axis, each.crossing.value) for each in self.crossings if each.crossing]
         if not found:
             return self.crossings[0].note
         if len(self.crossings) == 1:
             (only,) = self.crossings
+            caution = " from only two sizes" if len(only.sizes) == 2 else ""
             return (
-                f"The curves cross at p_X = {unsigned(only.crossing)}, with the exponent nu = "
-                f"{unsigned(only.exponent, 2)}."
+                f"The curves cross at {symbol(only.axis)} = {unsigned(only.crossing)}, with the "
+                f"exponent nu = {unsigned(only.exponent, 2)}{caution}."
             )
-        return (
-            f"The curves cross in {len(found)} of {len(self.crossings)} settings, at p_X from "
-            f"{min(found):.3f} to {max(found):.3f}."
-        )
+        return f"The curves cross in {self._spread(found)}."
+
+    @property
+    def _zero_finding(self) -> str:
+        largest = [(each.axis, each.zeros[-1]) for each in self.crossings if each.zeros]
+        if not largest:
+            return ""
+        if len(self.crossings) == 1:
+            ((axis, zero),) = largest
+            place = f"{symbol(axis)} = {unsigned(zero.position)}"
+            return f"At L = {zero.size}, W passes through 0 at {place}."
+        found = [(axis, zero.position.value) for axis, zero in largest]
+        return f"W passes through 0 in {self._spread(found)}."
+
+    def _spread(self, found: list[tuple[str, float]]) -> str:
+        """Say how many settings have a value, and the range of those along each axis."""
+        ranges = []
+        for axis in dict.fromkeys(axis for axis, _ in found):
+            values = [value for own_axis, value in found if own_axis == axis]
+            ranges.append(f"at {symbol(axis)} from {min(values):.3f} to {max(values):.3f}")
+        return f"{len(found)} of {len(self.crossings)} settings, {' and '.join(ranges)}"
 
     def rows(self) -> list[dict[str, Any]]:
         """Return the crossings as rows of plain data."""
@@ -98,6 +137,9 @@ class Scaling(Tabular):
                 "misfit": each.misfit,
                 "note": each.note,
                 "untrusted": each.untrusted,
+                "axis": each.axis,
+                **estimate_columns({f"zero_L{zero.size}": zero.position for zero in each.zeros}),
+                "zero_note": each.zero_note,
             }
             for each in self.crossings
         ]
@@ -112,31 +154,59 @@ class Scaling(Tabular):
     def _tables(self) -> list[Table]:
         settings = [each.settings for each in self.crossings]
         names = dict.fromkeys(name for own in settings for name in own)
+        headings = [
+            {"source": each.source, **cells}
+            for each, cells in zip(self.crossings, cells_of(settings, names), strict=True)
+        ]
+        if len({each.axis for each in self.crossings}) > 1:
+            for heading, each in zip(headings, self.crossings, strict=True):
+                heading["along"] = symbol(each.axis)
+        if not any(each.zeros for each in self.crossings):
+            return [self._crossing_table(headings)]
+        return [self._crossing_table(headings), self._zero_table(headings)]
+
+    def _zero_table(self, headings: list[dict[str, str]]) -> Table:
+        rows = []
+        for heading, each in zip(headings, self.crossings, strict=True):
+            zeros = {zero.size: zero.position for zero in each.zeros}
+            for size in each.sizes:
+                zero = unsigned(zeros.get(size)) or "none seen"
+                rows.append(heading | {"L": str(size), "zero [95%]": zero})
+        notes = dict.fromkeys(each.zero_note for each in self.crossings if each.zero_note)
+        keys = len(headings[0]) + 1
+        return Table.of("Where W passes through 0", rows, [*notes, ZERO_CAUTION], keys)
+
+    def _crossing_table(self, headings: list[dict[str, str]]) -> Table:
         rows = [
             {
-                "source": each.source,
-                **cells,
+                **heading,
                 "crossing [95%]": unsigned(each.crossing) or "none",
                 "nu [95%]": unsigned(each.exponent, 2),
                 "misfit": "" if each.misfit is None else f"{each.misfit:.1f}",
                 "untrusted values": str(each.untrusted) if each.untrusted else "",
             }
-            for each, cells in zip(self.crossings, cells_of(settings, names), strict=True)
+            for heading, each in zip(headings, self.crossings, strict=True)
         ]
         distinct_notes = dict.fromkeys(each.note for each in self.crossings)
         notes = [note for note in distinct_notes if note and note != self._finding]
         notes += [f"Warning: {text}" for text in self.warnings]
         sizes = sorted({size for each in self.crossings for size in each.sizes})
         title = f"Scaling of the {self.quantity}, at L = {', '.join(map(str, sizes))}"
-        return [Table.of(title, rows, notes, keys=1 + len(names))]
+        return Table.of(title, rows, notes, keys=len(headings[0]))
 
 
-def scaling_of(results: Mapping[str, Result], studies: Studies, quantity: str) -> Scaling:
+def scaling_of(
+    results: Mapping[str, Result], studies: Studies, quantity: str, along: str | None
+) -> Scaling:
     """Fit each family of curves of each study, and put the findings into words."""
     crossings = []
-    for source, points in studies.points.items():
-        crossings += [_worded(source, family) for family in fit_families(points, quantity)]
     warnings = [join_sentence(finding) for finding in studies.findings]
+    for source, points in studies.points.items():
+        axis = along or swept_axis(points)
+        if axis and axis in possible_axes(points):
+            crossings += [_worded(source, each) for each in fit_families(points, quantity, axis)]
+        else:
+            warnings.append(f"{source} is left out: it has no {along or 'axis'} to scale along.")
     for name, result in results.items():
         warnings += [f"{name}: {text}" for text in result.warnings]
     return Scaling(
@@ -156,7 +226,10 @@ def _worded(source: str, family: Family) -> Crossing:
         crossing=fit.crossing if fit else None,
         exponent=fit.exponent if fit else None,
         misfit=fit.misfit if fit else None,
-        note=" ".join(curve_sentence(finding) for finding in family.findings),
-        curves=tuple((point.size, point.p_x, point.estimate) for point in family.points),
+        note=" ".join(curve_sentence(finding, family.axis) for finding in family.findings),
+        curves=tuple((point.size, point.x, point.estimate) for point in family.points),
         untrusted=sum(point.untrusted for point in family.points),
+        axis=family.axis,
+        zeros=tuple(Zero(size, zero) for size, zero in family.zeros.items()),
+        zero_note=" ".join(zero_sentence(finding) for finding in family.zero_findings),
     )

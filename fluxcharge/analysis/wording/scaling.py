@@ -5,17 +5,22 @@ from typing import assert_never
 import fluxcharge.analysis.results.scaling_findings as found
 from fluxcharge.analysis.results.headings import symbol
 
+ZERO_CAUTION = (
+    "These intervals are statistical. The zero of a finite ring is only near the transition: "
+    "interactions and noise can shift it, and `plan` forecasts by how much."
+)
 
-def curve_sentence(finding: found.CurveFinding) -> str:
+
+def curve_sentence(finding: found.CurveFinding, axis: str) -> str:
     """Return why a family of curves has no crossing, or why its crossing is in doubt."""
     match finding:
         case found.TooFewPoints(needed):
-            return f"It takes two sizes or more, with values at the same {needed} or more p_x."
+            return f"It takes two sizes or more, with values at the same {needed} or more {axis}."
         case found.NoCrossing():
             return (
                 "The data show no crossing: the largest ring is not clearly below the smallest on "
-                "one side and above it on the other. Use a wider range of p_x, more sizes or more "
-                "circuits."
+                f"one side and above it on the other. Use a wider range of {axis}, more sizes or "
+                "more circuits."
             )
         case found.FadingResponse():
             return (
@@ -25,11 +30,47 @@ def curve_sentence(finding: found.CurveFinding) -> str:
         case found.PoorCollapse():
             return (
                 "The curves collapse poorly, so the crossing drifts with size by more than its "
-                "interval shows. Use larger rings, a narrower range of p_x, or a depth that grows "
-                "with the size."
+                f"interval shows. Use larger rings, a narrower range of {axis}, or a depth that "
+                "grows with the size."
             )
         case found.MixedSettings(settings):
-            return f"These points also differ in {_symbols(settings)}, and not only in L and p_X."
+            return (
+                f"These points also differ in {_symbols(settings)}, and not only in L and "
+                f"{symbol(axis)}."
+            )
+        case found.TwoSizes():
+            return (
+                "Do not quote an exponent from two sizes: any two slopes fit some power law, and "
+                "its interval leaves out the corrections to scaling. Use three sizes or more."
+            )
+        case found.UnequalNoise():
+            return (
+                f"Noise leaves {finding.kept_by_smallest:.0%} of W0 on the smallest ring, and "
+                f"{finding.kept_by_largest:.0%} on the largest. That moves the crossing and raises "
+                "nu. The zero of W moves far less."
+            )
+        case found.MissingValues(points, quantity):
+            return (
+                f"{points} point(s) have no value for --quantity {quantity}, and are left out. "
+                "Every point has a raw W, whose zero needs no correction for lost signal."
+            )
+        case _:
+            assert_never(finding)
+
+
+def zero_sentence(finding: found.ZeroFinding) -> str:
+    """Return why the zeros of W may be further from the transition than their intervals show."""
+    match finding:
+        case found.DriftingZero(shift):
+            return (
+                f"The zero moves by {shift:+.3f} from the smallest ring to the largest, so expect "
+                "the transition to be at least that far from it."
+            )
+        case found.OddBrickwork():
+            return (
+                "Brickwork of an odd depth has one more layer of K than of X, which shifts the "
+                "zero and the crossing in favour of the SPT phase. Use even depths."
+            )
         case _:
             assert_never(finding)
 
