@@ -27,12 +27,14 @@ def plan(
     Args:
         experiment: An `Experiment` or its TOML file. The settings below replace what it says.
         backend: A name, a Qiskit BackendV2, or an object with the `Backend` protocol.
-        qasm: A directory for an OpenQASM 3 file of each circuit, as a run with this seed sends it.
+        qasm: A directory for a file of each circuit in the dialect, as a run with this seed
+            sends it.
         report: An .html file, or a directory, for a page with pictures of the chip and a circuit.
 
     Returns:
         The cost, and the predicted W and W0 of each point. On a device they are for the reported
         errors, and each prediction's `realistic` has them for noise like that of real devices.
+        For a sweep, `transitions` says whether it will locate the transition, and how well.
 
     Example:
         >>> found = plan(backend="native", size=4, sweeps=4, p_x=0.1, seed=1)

@@ -120,6 +120,10 @@ def plan(
         float | None,
         typer.Option(metavar="WIDTH", help="Search for the largest ring with this half-width."),
     ] = None,
+    transition_within: Annotated[
+        float | None,
+        typer.Option(metavar="WIDTH", help="Search for a sweep that finds the transition so well."),
+    ] = None,
     out: Annotated[
         Path, typer.Option(metavar="FILE", help="Where --search writes the best experiment.")
     ] = Path("best.toml"),
@@ -130,12 +134,17 @@ def plan(
     scheduler: Annotated[str | None, typer.Option(hidden=True)] = None,
 ) -> None:
     """Show what an experiment will cost and show. It takes no shots on a device."""
-    search = search or denoised_within is not None
+    search = search or denoised_within is not None or transition_within is not None
     if search and (qasm or report):
         raise fluxcharge.InputError("--search takes no --qasm or --report. Plan the best file.")
     if search:
         ranked = fluxcharge.search(
-            experiment, out=out, denoised_within=denoised_within, progress=True, **settings
+            experiment,
+            out=out,
+            denoised_within=denoised_within,
+            transition_within=transition_within,
+            progress=True,
+            **settings,
         )
         _show(ranked, as_json)
     else:

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 import fluxcharge.analysis.results.scaling_findings as found
-from fluxcharge.analysis.results.headings import PointHeading, PointSettings
+from fluxcharge.analysis.results.headings import PointSettings
 from fluxcharge.analysis.results.point import PointResult, is_untrusted
 from fluxcharge.analysis.scaling.collapse import PARAMETERS, Collapse, Curves, fit_collapse
 from fluxcharge.analysis.scaling.sign_change import CLEAR, clear_split, significance
@@ -178,10 +178,5 @@ def _doubts_of_zeros(
     small, large = zeros[min(zeros)], zeros[max(zeros)]
     if abs(large.value - small.value) > CLEAR * math.hypot(large.stderr, small.stderr):
         yield found.DriftingZero(large.value - small.value)
-    if any(has_extra_layer(point, point.order) for point in points):
+    if any(point.order == "brickwork" and point.sweeps % 2 == 1 for point in points):
         yield found.OddBrickwork()
-
-
-def has_extra_layer(point: PointHeading, order: str | None) -> bool:
-    """Tell whether brickwork ends as it began, on K, which breaks the duality of K and X."""
-    return order == "brickwork" and point.sweeps % 2 == 1

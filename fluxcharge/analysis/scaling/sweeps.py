@@ -11,6 +11,7 @@ from fluxcharge.analysis.results.headings import (
     grouped,
     separating,
 )
+from fluxcharge.model.parameters import Parameters
 
 # The sign of the slope of W along each axis. More or stronger X leads to the trivial phase.
 SLOPES = {"p_x": 1, "beta_x": 1, "beta": -1}
@@ -31,7 +32,7 @@ class Sweep(NamedTuple):
     mixed: tuple[str, ...]
 
 
-def position(point: PointHeading, axis: str) -> float | None:
+def position(point: PointHeading | Parameters, axis: str) -> float | None:
     """Return where a point lies along an axis. X has the strength beta unless it has its own."""
     beta_x = point.beta if point.beta_x is None else point.beta_x
     return {"p_x": point.p_x, "beta_x": beta_x, "beta": point.beta}[axis]

@@ -62,14 +62,18 @@ def point_costs(compiler: Compiler) -> list[Cost]:
         measurements = condition.point.measurements
         count = min(experiment.circuits, math.ceil(_SAMPLE_MEASUREMENTS / measurements))
         sample = compiler.compile(Task(experiment, index, range(count)))
-        cost = Cost(
-            gates_per_measurement=fmean(each.two_qubit_gates for each in sample) / measurements,
-            seconds=fmean(each.seconds for each in sample),
-            instructions=fmean(map(_instructions, sample)),
-            bits=sample[0].bits,
-        )
-        costs.append(cost)
+        costs.append(cost_of(sample, measurements))
     return costs
+
+
+def cost_of(sample: Sequence[Compiled], measurements: int) -> Cost:
+    """Return the means over some compiled circuits of a point."""
+    return Cost(
+        gates_per_measurement=fmean(each.two_qubit_gates for each in sample) / measurements,
+        seconds=fmean(each.seconds for each in sample),
+        instructions=fmean(map(_instructions, sample)),
+        bits=sample[0].bits,
+    )
 
 
 def _instructions(compiled: Compiled) -> int:
@@ -90,7 +94,8 @@ def small_enough_to_time(compiled: Sequence[Compiled]) -> bool:
     return len(compiled) == 1 or instructions <= _TIMED_MARGIN * _MOST_TIMED_INSTRUCTIONS
 
 
-def _circuit_seconds(compiler: Compiler, shots: int, length: float) -> float:
+def seconds_of_circuit(compiler: Compiler, shots: int, length: float) -> float:
+    """Return the QPU time of all shots of a circuit that lasts `length` seconds."""
     device = compiler.device
     shot = device.repetition_delay + device.overheads.shot + length
     return device.overheads.circuit + shots * shot
@@ -99,7 +104,7 @@ def _circuit_seconds(compiler: Compiler, shots: int, length: float) -> float:
 def qpu_seconds(compiler: Compiler, circuits: int, shots: int, length: float) -> float:
     """Return the QPU time of circuits that each last `length` seconds."""
     jobs = math.ceil(circuits / compiler.experiment.circuits_per_job)
-    each = _circuit_seconds(compiler, shots, length)
+    each = seconds_of_circuit(compiler, shots, length)
     return jobs * compiler.device.overheads.job + circuits * each
 
 
@@ -113,7 +118,7 @@ def _suite_seconds(manifest: Manifest, key: str, source: Compiling) -> float:
     compiler = source.compiler
     point = suite_task(manifest.experiment, key).point
     lengths = [compiler.compile_probe(probe, point).seconds for probe in suite.probes.values()]
-    return sum(_circuit_seconds(compiler, suite.shots, each) for each in lengths)
+    return sum(seconds_of_circuit(compiler, suite.shots, each) for each in lengths)
 
 
 def interleaved(spans: Iterable[Span]) -> list[CircuitPlace]:
@@ -152,7 +157,7 @@ def _suite_job(manifest: Manifest, key: str, source: Compiling) -> Job:
             f"A calibration job has {len(suite.probes) + 1} circuits, and {device.name} takes "
             f"{device.max_circuits}. Use a smaller size, no twirl, or --calibration none."
         )
-    known_answer = _circuit_seconds(source.compiler, suite.shots, 0)
+    known_answer = seconds_of_circuit(source.compiler, suite.shots, 0)
     seconds = _suite_seconds(manifest, key, source) + known_answer
     return _new_job(source.compiler, seconds, shots=suite.shots, suite=key)
 
@@ -168,8 +173,8 @@ def _split(
             f"shots is {shots:,}, but {device.name} takes at most {device.max_shots:,}. Use more "
             "circuits and fewer shots."
         )
-    seconds = [_circuit_seconds(compiler, shots, cost.seconds) for cost in point_costs(compiler)]
-    room = _most_circuits_in_a_job(compiler, max(seconds))
+    seconds = [seconds_of_circuit(compiler, shots, cost.seconds) for cost in point_costs(compiler)]
+    room = most_circuits_in_a_job(compiler, point_costs(compiler), shots)
 
     circuits = interleaved(gaps)
     pilot_size = 0
@@ -187,7 +192,7 @@ def _split(
         shares = [rest[: int(timed)], *_equal_shares(rest[int(timed) :], room)]
 
     def job_of(share: Sequence[CircuitPlace]) -> Job:
-        known_answer = _circuit_seconds(compiler, shots, 0)
+        known_answer = seconds_of_circuit(compiler, shots, 0)
         total = sum(seconds[point] for _, point in share) + known_answer
         return _new_job(
             compiler, total, shots=shots, spans=_spans(share), pilot=share is pilot_share
@@ -196,16 +201,15 @@ def _split(
     return [job_of(share) for share in (pilot_share, *shares) if share]
 
 
-def _most_circuits_in_a_job(compiler: Compiler, circuit_seconds: float) -> int:
+def most_circuits_in_a_job(compiler: Compiler, costs: Sequence[Cost], shots: int) -> int:
     """Return how many of the dearest circuits keep a job within every limit on its size."""
-    experiment = compiler.experiment
-    costs = point_costs(compiler)
+    circuit_seconds = seconds_of_circuit(compiler, shots, max(cost.seconds for cost in costs))
     most = min(
-        experiment.circuits_per_job,
+        compiler.experiment.circuits_per_job,
         (compiler.device.max_circuits or math.inf) - 1,  # the known answer takes a place
         _MOST_INSTRUCTIONS / max(cost.instructions for cost in costs),
-        _MOST_SHOTS / experiment.shots,
-        _MOST_BITS / (experiment.shots * max(cost.bits for cost in costs)),
+        _MOST_SHOTS / shots,
+        _MOST_BITS / (shots * max(cost.bits for cost in costs)),
         _MOST_SECONDS / circuit_seconds,
     )
     return max(1, int(most))

@@ -1,15 +1,23 @@
 """What an experiment will cost and show, worked out before any shot is taken."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from fluxcharge.analysis.results.headings import PointHeading, point_cells
+from fluxcharge.analysis.scaling.sweeps import (
+    FEWEST_VALUES,
+    count_values,
+    position,
+    sweeps_along,
+    swept_axis,
+)
 from fluxcharge.backends.interfaces import Compiling, Simulator, compiler_of
 from fluxcharge.backends.registry import OWN, AnyBackend
 from fluxcharge.errors import InputError
+from fluxcharge.experiments.depths import sweeps_at
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.task import Task
 from fluxcharge.model.placement import Placement
@@ -18,8 +26,15 @@ from fluxcharge.noise.settings.learned import LearnedRates
 from fluxcharge.report.chip_text import LEGEND, chip_text
 from fluxcharge.runs.jobs.budget import planned_jobs, set_limits
 from fluxcharge.runs.jobs.costing import calibration_seconds, point_costs, qpu_seconds
+from fluxcharge.runs.planning.curves import Rehearser
 from fluxcharge.runs.planning.prediction import Forecast, Prediction, predict
 from fluxcharge.runs.planning.scenario import Scenario
+from fluxcharge.runs.planning.transition import (
+    TransitionForecast,
+    find_reference,
+    forecast_transition,
+)
+from fluxcharge.runs.planning.transition_text import transition_answer, transition_table
 from fluxcharge.runs.preparing import check_circuit_limit
 from fluxcharge.runs.sampling import circuit_seconds
 from fluxcharge.runs.storage.manifest import Manifest
@@ -43,6 +58,10 @@ class PointPlan(PointHeading):
     gates_per_measurement: float | None = None
     circuit_seconds: float | None = None
     prediction: Prediction | None = None
+    depth_rule: str | None = None
+
+    def _stated_rule(self) -> str | None:
+        return self.depth_rule
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,6 +79,8 @@ class Plan(Tabular):
         simulation_seconds: The rough time that a simulator would take on this machine.
         warnings: What would refuse the run, or limits the prediction.
         realistic_noise: The settings of the hidden noise behind each prediction's `realistic`.
+        transitions: For a sweep of four values or more, whether `scaling` will find the crossing
+            and the zeros of W, and how well. There is one for each other swept setting.
 
     Example:
         >>> plan = fluxcharge.plan(backend="native", size=4, sweeps=4, p_x=0.1, seed=1)
@@ -77,6 +98,7 @@ class Plan(Tabular):
     simulation_seconds: float | None = None
     warnings: tuple[str, ...] = ()
     realistic_noise: dict[str, Any] | None = None
+    transitions: tuple[TransitionForecast, ...] = ()
     _snapshot: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
     _learned: LearnedRates | None = field(default=None, repr=False, compare=False)
 
@@ -102,6 +124,8 @@ class Plan(Tabular):
             noise = ", ".join(f"{name} = {value}" for name, value in settings)
             notes = [f"Hidden noise: {noise or 'none'}.", _HOW_TO_READ_REALISTIC]
             tables.append(Table.of("With realistic noise (simulated)", realistic, notes, keys))
+        if self.transitions:
+            tables.append(transition_table(self.transitions))
         return tables
 
     def _notes(self) -> list[str]:
@@ -163,9 +187,37 @@ def make_plan(manifest: Manifest, source: AnyBackend) -> Plan:
 
     tasks = [Task(experiment, index, range(1)) for index in range(len(experiment.conditions))]
     plan = replace(plan, points=tuple(_point_plan(task, source, realistic) for task in tasks))
+    rehearser = Rehearser(experiment, compiler_of(source), realistic)
+    plan = replace(plan, transitions=tuple(_transitions(plan.points, tasks, rehearser)))
     if all(point.prediction for point in plan.points):
         return plan
     return _warned(plan, "A point that is too large, or whose noise is unknown, has no prediction.")
+
+
+def _transitions(
+    points: Sequence[PointPlan], tasks: Sequence[Task], rehearser: Rehearser
+) -> Iterator[TransitionForecast]:
+    """Yield a forecast for each family of curves that `scaling` would fit."""
+    experiment = tasks[0].experiment
+    axis = swept_axis(points)
+    if axis is None or count_values(points, axis) < FEWEST_VALUES:
+        return
+    if experiment.readout == experiment.flux:  # this W is +1 in both phases
+        return
+    positions = [position(point, axis) or 0.0 for point in points]
+    for sweep in sweeps_along(points, axis):
+        predicted = [tasks[place] for place in sweep.members if points[place].prediction]
+        rehearsed = {task.point: own for task in predicted if (own := rehearser.rehearsed(task))}
+        if not rehearsed:
+            continue
+        largest = max(rehearsed, key=lambda point: point.size)
+        reference = find_reference(
+            rehearser, largest, axis, min(positions), max(positions), grow=bool(experiment.sweeps)
+        )
+        forecast = forecast_transition(
+            rehearsed, axis, reference, circuits=experiment.circuits, shots=experiment.shots
+        )
+        yield replace(forecast, settings=sweep.settings)
 
 
 def _warned(plan: Plan, warning: str) -> Plan:
@@ -240,6 +292,7 @@ def _point_plan(task: Task, source: AnyBackend, realistic: Scenario | None) -> P
         sweeps=point.sweeps,
         p_x=point.p_x,
         beta=point.beta,
+        beta_x=point.beta_x,
         coupling=point.coupling,
         variant=task.condition.variant,
         circuits=experiment.circuits,
@@ -247,7 +300,16 @@ def _point_plan(task: Task, source: AnyBackend, realistic: Scenario | None) -> P
         gates_per_measurement=cost.gates_per_measurement if cost else None,
         circuit_seconds=cost.seconds if cost else None,
         prediction=prediction,
+        depth_rule=_depth_rule(task),
     )
+
+
+def _depth_rule(task: Task) -> str | None:
+    """Return the rule that gave a point its depth, such as "2L", if one did."""
+    for depth in task.experiment.sweeps:
+        if isinstance(depth, str) and sweeps_at(depth, task.point.size) == task.point.sweeps:
+            return depth
+    return None
 
 
 def plan_page(plan: Plan, experiment: Experiment) -> dict[str, bytes]:
@@ -258,6 +320,9 @@ def plan_page(plan: Plan, experiment: Experiment) -> dict[str, bytes]:
     answer = f"The experiment has {sum(point.shots for point in plan.points):,} shots"
     if plan.qpu_seconds is not None:
         answer += f", and takes about {duration(plan.qpu_seconds)} of QPU time"
+    answer += "."
+    if len(plan.transitions) == 1:
+        answer += f" {transition_answer(plan.transitions[0])}"
 
     sections = [Section("Cost and prediction", tables=plan._tables())]
     if plan.placements:
@@ -265,7 +330,7 @@ def plan_page(plan: Plan, experiment: Experiment) -> dict[str, bytes]:
         sections.append(chip_section(plan._snapshot, largest, plan._learned))
     circuit = circuit_section(experiment, plan.placements, plan._snapshot)
     sections.append(replace(circuit, folded=False))
-    return Page(experiment.label or "Plan", f"{answer}.", sections, origin=plan.backend).files()
+    return Page(experiment.label or "Plan", answer, sections, origin=plan.backend).files()
 
 
 def _cost_cells(point: PointPlan) -> dict[str, str]:

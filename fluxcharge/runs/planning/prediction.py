@@ -95,7 +95,7 @@ class Rehearsal:
 
     def products(self, depths: Integers) -> Floats:
         """Return chi D, by circuit, shot, depth and twist."""
-        return label_products(self.batch, depths)
+        return label_products(self.batch, depths, self.task.experiment.pair)
 
     def signals(self, depths: Integers, products: Floats, clean: "Noiseless") -> list[Signal]:
         """Return, at each depth, what a forecast needs. `products` are those at these depths."""
@@ -136,7 +136,8 @@ def noiseless(task: Task, depths: Integers) -> Noiseless:
 
     def products(circuits: range, shots: int) -> Floats:
         own = Task(clean.replace(shots=shots), index, circuits)
-        return label_products(NativeBackend(clean).sample(own).batch(own.condition), depths)
+        batch = NativeBackend(clean).sample(own).batch(own.condition)
+        return label_products(batch, depths, clean.pair)
 
     shots = task.experiment.shots
     control = products(task.circuits, shots)[..., ORDINARY].mean(axis=(0, 1))

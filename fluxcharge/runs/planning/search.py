@@ -10,29 +10,26 @@ import math
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from itertools import product
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
-from fluxcharge.backends.interfaces import Compiling
+from fluxcharge.analysis.results.headings import symbol
 from fluxcharge.backends.registry import AnyBackend
 from fluxcharge.circuits.compiler.pipeline import Compiler
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.signatures import OWN_DEFAULTS, with_defaults
 from fluxcharge.experiments.task import Task
-from fluxcharge.model.parameters import Order
 from fluxcharge.model.records import ORDINARY, TWISTED
-from fluxcharge.runs.jobs.budget import least_limit, safe_limit
-from fluxcharge.runs.jobs.costing import (
-    calibration_seconds,
-    most_timed_circuits,
-    new_jobs,
-    qpu_seconds,
-)
+from fluxcharge.model.schedule import MAX_BETA
+from fluxcharge.runs.jobs.costing import Cost, cost_of
+from fluxcharge.runs.planning.allowance import FEWEST_CIRCUITS, Allowance
+from fluxcharge.runs.planning.campaign import Campaign, rank_campaigns
 from fluxcharge.runs.planning.forecast import Signal, forecast
 from fluxcharge.runs.planning.prediction import Rehearsal, circuit_tally, noiseless, rehearse
 from fluxcharge.runs.planning.scenario import Scenario
+from fluxcharge.runs.planning.transition_text import transition_table
 from fluxcharge.runs.storage.manifest import Manifest
 from fluxcharge.stats.intervals import Estimate
 from fluxcharge.stats.tally import Tally
@@ -40,10 +37,8 @@ from fluxcharge.support.progress import Progress
 from fluxcharge.support.tables import Table, Tabular
 
 _P_X_PAIRS = ((0.25, 0.75), (0.1, 0.9))  # each has a point in either phase
-_MAY_HAVE_A_PILOT = 12  # QPU seconds, above which room is left for a pilot
-_FOR_A_SMALL_JOB = 10  # seconds of the cap for a pilot or a timed job, with the limits' rounding
-_FEWEST_CIRCUITS = 10
-_MOST_CIRCUITS = 2000  # a point; more take long to compile and send
+_ORDERS = ("random", "shuffled", "sequential")  # brickwork is another model, so only if asked for
+_STRENGTH_RATIO = 4  # of the two strengths at a point, where no p_x sets the phase
 _ROWS_SHOWN = 12
 _MARGIN = 1.2  # on a forecast half-width, since real ones scatter about it
 _NEAR_ONE = 0.75  # a shallow circuit has a narrow interval, around a value that shows nothing
@@ -58,10 +53,10 @@ _DEFAULTS_FOR_DENOISING = {
 
 @dataclass(frozen=True, kw_only=True)
 class Candidate:
-    """An experiment, with the predicted W and W0 at each p_x.
+    """An experiment, with the predicted W and W0 at each point: each p_x of each `beta_x`.
 
     `sigma` is the smallest of their distances from zero, in standard errors. `denoised` has the
-    forecast at each p_x, if the search asked for one. All these are for the reported errors.
+    forecast at each point, if the search asked for one. All these are for the reported errors.
     `realistic_denoised` is the forecast for the hidden noise, as in a `Prediction`.
     """
 
@@ -75,6 +70,7 @@ class Candidate:
     sigma: float
     denoised: tuple[Estimate | None, ...] = ()
     realistic_denoised: tuple[Estimate | None, ...] = ()
+    beta_x: tuple[float, ...] = ()
 
     def quantised(self, within: float) -> bool:
         """Tell whether each denoised W is near -1 or +1, and safely within this half-width."""
@@ -94,6 +90,8 @@ class Search(Tabular):
         candidates: Each with its predicted W and W0, the best first.
         best: The first, ready to run.
         file: The experiment file that holds it, if one was written.
+        campaigns: In a search for the transition, these stand in place of `candidates`. Each has
+            its sizes, points and shots, and the width `within` which it should find the transition.
 
     Example:
         >>> grid = {"size": 4, "sweeps": [1, 2], "order": "shuffled", "p_x": 0.1}
@@ -105,6 +103,7 @@ class Search(Tabular):
     candidates: tuple[Candidate, ...]
     best: Experiment
     file: str | None
+    campaigns: tuple[Campaign, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `--json` prints."""
@@ -115,9 +114,27 @@ class Search(Tabular):
     def _tables(self) -> list[Table]:
         best = self.best
         title = f"Predictions for {best.max_qpu_seconds:g} s on {best.backend}, best first"
-        rows = [_row(candidate) for candidate in self.candidates[:_ROWS_SHOWN]]
         notes = [f"The best is in {self.file}."] if self.file else []
+        if self.campaigns:
+            rows = [_campaign_row(campaign) for campaign in self.campaigns[:_ROWS_SHOWN]]
+            return [Table.of(title, rows, notes), transition_table([self.campaigns[0].forecast])]
+        rows = [_row(candidate) for candidate in self.candidates[:_ROWS_SHOWN]]
         return [Table.of(title, rows, notes)]
+
+
+def _campaign_row(campaign: Campaign) -> dict[str, str]:
+    points = campaign.points
+    forecast = campaign.forecast
+    chance = (forecast.realistic or forecast.reported).crossing_chance
+    return {
+        "L": ", ".join(map(str, campaign.sizes)),
+        "T": str(campaign.sweeps or ""),
+        symbol(forecast.axis): f"{len(points)} from {points[0]:g} to {points[-1]:g}",
+        "circuits": str(campaign.circuits),
+        "shots": str(campaign.shots),
+        "zero within": f"{campaign.within:.2g}" if campaign.within else "not seen",
+        "chance to cross": "" if chance is None else f"{chance:.0%}",
+    }
 
 
 def _row(candidate: Candidate) -> dict[str, str]:
@@ -126,6 +143,7 @@ def _row(candidate: Candidate) -> dict[str, str]:
         "T": str(candidate.sweeps),
         "order": candidate.order,
         "p_X": ", ".join(f"{p_x:g}" for p_x in candidate.p_x),
+        "beta_x": ", ".join(f"{beta_x:g}" for beta_x in candidate.beta_x),
         "circuits": str(candidate.circuits),
         "W": ", ".join(f"{value:+z.2f}" for value in candidate.response),
         "W0": ", ".join(f"{value:+z.2f}" for value in candidate.control),
@@ -152,53 +170,47 @@ def search_space(given: Experiment, denoised_within: float | None) -> Experiment
         given = with_defaults(given, _DEFAULTS_FOR_DENOISING)
     if len(given.beta) > 1 or len(given.coupling) > 1 or len(given.rate) > 1:
         raise InputError("A search takes one beta, one coupling and one rate.")
+    if given.order == "brickwork" and not given.beta_x:  # equal strengths would give W = 0
+        (beta,) = given.beta
+        stronger = min(beta * _STRENGTH_RATIO, MAX_BETA)
+        given = given.replace(beta_x=(beta / _STRENGTH_RATIO, stronger))
     return with_defaults(given, OWN_DEFAULTS["search"])
+
+
+def search_campaigns(
+    manifest: Manifest, source: AnyBackend, within: float, progress: Progress
+) -> Search:
+    """Rank the campaigns in a prepared `campaign_space`."""
+    space = manifest.experiment
+    campaigns = rank_campaigns(space, Allowance.of(manifest, source), within, progress)
+    best = campaigns[0].experiment(space)
+    return Search(candidates=(), best=best, file=None, campaigns=tuple(campaigns))
 
 
 def rank_experiments(
     manifest: Manifest, source: AnyBackend, denoised_within: float | None, progress: Progress
 ) -> Search:
     """Rank the candidates in a prepared `search_space`."""
-    if not isinstance(source, Compiling):
-        raise InputError("A search needs a device. Give a --device, or fake:NAME or ibm:NAME.")
-    if source.described and not (
-        source.reports_its_noise and source.compiler.device.longest_seconds
-    ):
-        raise InputError("A search needs the machine's errors and times. Add them to its file.")
-    if not source.reports_its_noise:
-        raise InputError(
-            f"The errors that {source.name} reports are not those that it simulates, so a search "
-            "would mislead. Give --backend fake:NAME or ibm:NAME."
-        )
     space = manifest.experiment
-    if source.described:
-        set_aside = calibration_seconds(manifest, source)
-    else:
-        set_aside = sum(safe_limit(job) for job in new_jobs(manifest, source) if job.suite)
-    budget = (space.max_qpu_seconds or 0) - set_aside
+    allowance = Allowance.of(manifest, source)
     denoise = denoised_within is not None
-    realistic = Scenario.realistic(source) if denoise else None
+    realistic = Scenario.realistic(allowance.source) if denoise else None
 
-    orders = [space.order] if "order" in space.model_fields_set else get_args(Order)
-    p_x_choices = [space.p_x] if "p_x" in space.model_fields_set else _P_X_PAIRS
-    grid = list(product(space.size, orders, p_x_choices))
+    grid = list(_rings(space))
     candidates: list[Candidate] = []
     with progress.bar("Searching", len(grid)) as advance:
-        for size, order, p_x in grid:
-            ring = space.replace(size=size, order=order, p_x=p_x)
-            candidates += _at_each_depth(ring, source.compiler, budget, realistic, denoise=denoise)
+        for ring in grid:
+            candidates += _at_each_depth(ring, allowance, realistic, denoise=denoise)
             advance(1)
     if not candidates:
-        raise InputError(
-            f"{space.max_qpu_seconds:g} s leaves too little after {set_aside:.0f} s of "
-            "calibration. Raise --max-qpu-seconds, or use --calibration none."
-        )
+        raise allowance.too_small()
 
     candidates.sort(key=lambda candidate: -candidate.sigma)
     if denoised_within is not None:
         candidates = _largest_first(candidates, denoised_within)
     first = candidates[0]
-    best = space.replace(
+    best = _chosen(
+        space,
         size=first.size,
         sweeps=first.sweeps,
         order=first.order,
@@ -206,6 +218,21 @@ def rank_experiments(
         circuits=first.circuits,
     )
     return Search(candidates=tuple(candidates), best=best, file=None)
+
+
+def _chosen(space: Experiment, **choices: Any) -> Experiment:
+    """Make those of the choices that have a meaning: brickwork has no p_x, for one."""
+    meaningful = {name: value for name, value in choices.items() if name not in space.meaningless}
+    return space.replace(**meaningful)
+
+
+def _rings(space: Experiment) -> Iterator[Experiment]:
+    """Yield an experiment for each size, site order and set of p_x that is to be tried."""
+    settled = {*space.model_fields_set, *space.meaningless}
+    orders = [space.order] if "order" in settled else _ORDERS
+    p_x_choices = [space.p_x] if "p_x" in settled else _P_X_PAIRS
+    for size, order, p_x in product(space.size, orders, p_x_choices):
+        yield _chosen(space, size=size, order=order, p_x=p_x)
 
 
 def _largest_first(candidates: list[Candidate], within: float) -> list[Candidate]:
@@ -226,19 +253,19 @@ def _largest_first(candidates: list[Candidate], within: float) -> list[Candidate
 
 def _at_each_depth(
     ring: Experiment,
-    compiler: Compiler,
-    budget: float,
+    allowance: Allowance,
     realistic: Scenario | None,
     *,
     denoise: bool,
 ) -> Iterator[Candidate]:
     """Yield a candidate for each depth of one ring that the budget can pay for."""
     (size,) = ring.size
+    compiler = allowance.compiler
     depths = sorted(ring.depths(size))
-    rehearsals = _rehearse_each_point(ring.replace(sweeps=depths[-1]), compiler)
+    rehearsals = _rehearse_each_point(_chosen(ring, sweeps=depths[-1]), compiler)
     if not rehearsals:
         return
-    measurements = size * np.array(depths)
+    measurements = np.array([round(size * sweeps) for sweeps in depths])
     products = [each.products(measurements) for each in rehearsals]
     reported: list[list[Signal]] = []
     worse: list[list[Signal]] = []
@@ -249,22 +276,23 @@ def _at_each_depth(
             if realistic:
                 again = rehearsal.under(realistic, compiler)
                 worse.append(again.signals(measurements, again.products(measurements), clean))
-    deepest_seconds = max(each.seconds or 0 for each in rehearsals)
+    deepest = [cost_of(each.compiled, each.task.point.measurements) for each in rehearsals]
 
     for place, sweeps in enumerate(depths):
-        seconds = deepest_seconds * sweeps / depths[-1]
-        circuits = _affordable_circuits(ring, compiler, seconds, budget)
-        if circuits < _FEWEST_CIRCUITS:
+        costs = [_shortened(cost, sweeps / depths[-1]) for cost in deepest]
+        circuits = allowance.circuits(costs, ring.shots)
+        if circuits < FEWEST_CIRCUITS:
             continue
         at_depth = [each[:, :, place] for each in products]
         controls = [circuit_tally(each[..., ORDINARY], ring.shots) for each in at_depth]
         responses = [circuit_tally(each[..., TWISTED], ring.shots) for each in at_depth]
-        key = rehearsals[0].batch.key._replace(measurements=size * sweeps)
+        key = rehearsals[0].batch.key._replace(measurements=int(measurements[place]))
         yield Candidate(
             size=size,
             sweeps=sweeps,
             order=ring.order,
             p_x=ring.p_x,
+            beta_x=ring.beta_x or (),
             circuits=circuits,
             response=tuple(tally.mean for tally in responses),
             control=tuple(tally.mean for tally in controls),
@@ -276,9 +304,14 @@ def _at_each_depth(
         )
 
 
+def _shortened(cost: Cost, share: float) -> Cost:
+    """Return the cost of the first part of a circuit."""
+    return cost._replace(seconds=share * cost.seconds, instructions=share * cost.instructions)
+
+
 def _rehearse_each_point(experiment: Experiment, compiler: Compiler) -> list[Rehearsal]:
     rehearsals = []
-    for index in range(len(experiment.p_x)):
+    for index in range(len(experiment.conditions)):
         if rehearsal := rehearse(Task(experiment, index, range(1)), compiler):
             rehearsals.append(rehearsal)
     return rehearsals
@@ -299,28 +332,3 @@ def _least_sigma(
     of_controls = [sigma(tally.mean, tally.variance) for tally in controls]
     of_responses = [sigma(abs(tally.mean), tally.variance) for tally in responses]
     return min(of_controls + of_responses)
-
-
-def _affordable_circuits(
-    ring: Experiment, compiler: Compiler, circuit_seconds: float, budget: float
-) -> int:
-    """Return the most circuits for each point that fit the budget, to about 2%."""
-    circuits = _MOST_CIRCUITS
-    while circuits > 0:
-        total = circuits * len(ring.p_x)
-        if _share_of_cap(compiler, total, ring.shots, circuit_seconds) <= budget:
-            break
-        circuits -= 1 + circuits // 50
-    return circuits
-
-
-def _share_of_cap(compiler: Compiler, circuits: int, shots: int, circuit_seconds: float) -> float:
-    """Return the seconds of the cap that some circuits need, with their pilot and safe limits."""
-    seconds = qpu_seconds(compiler, circuits, shots, circuit_seconds)
-    if compiler.experiment.device:  # no service stops a job, so no margin is needed
-        return seconds
-    jobs = math.ceil(circuits / compiler.experiment.circuits_per_job)
-    share = least_limit(seconds, jobs) + jobs  # each job's limit is rounded up to a second
-    if seconds > _MAY_HAVE_A_PILOT or circuits > most_timed_circuits(compiler):
-        share += _FOR_A_SMALL_JOB
-    return share
