@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from fluxcharge.analysis.results.headings import differing
+from fluxcharge.analysis.results.headings import differing, settings_of
 from fluxcharge.analysis.results.point import PointResult
 from fluxcharge.analysis.results.result import Result
 from fluxcharge.analysis.results.scaling_findings import (
@@ -78,9 +78,8 @@ def _conditions(result: Result, axis: str) -> dict[str, Any]:
     conditions["backend"] = result.backend
     conditions["--decoder"] = result.decoder
     rows = [point.settings for point in result.points]
-    if axis == "beta":  # where X is as strong as K, it has no setting of its own
-        for row, point in zip(rows, result.points, strict=True):
-            row["beta_x"] = position(point, "beta_x") or 0.0
+    if axis == "p_x":  # beta_x is then no setting of its own where it merely follows beta
+        rows = settings_of(result.points)
     names = dict.fromkeys(name for row in rows for name in row if name not in ("size", axis))
     for name in names:
         conditions[name] = {row.get(name) for row in rows}

@@ -10,6 +10,7 @@ from fluxcharge.analysis.results.headings import (
     differing,
     grouped,
     separating,
+    two_strengths,
 )
 from fluxcharge.model.parameters import Parameters
 
@@ -33,9 +34,8 @@ class Sweep(NamedTuple):
 
 
 def position(point: PointHeading | Parameters, axis: str) -> float | None:
-    """Return where a point lies along an axis. X has the strength beta unless it has its own."""
-    beta_x = point.beta if point.beta_x is None else point.beta_x
-    return {"p_x": point.p_x, "beta_x": beta_x, "beta": point.beta}[axis]
+    """Return where a point lies along an axis."""
+    return {"p_x": point.p_x, "beta_x": point.betas.of_x, "beta": point.beta}[axis]
 
 
 def count_values(points: Sequence[PointHeading], axis: str) -> int:
@@ -46,7 +46,7 @@ def count_values(points: Sequence[PointHeading], axis: str) -> int:
 def possible_axes(points: Sequence[PointHeading]) -> list[str]:
     """Return those that can lead from one phase to the other. One common strength cannot."""
     axes = ["p_x"] if count_values(points, "p_x") else []
-    if any(point.beta_x is not None for point in points):
+    if two_strengths(points):
         axes += ["beta_x", "beta"]
     return axes
 
@@ -62,9 +62,6 @@ def sweeps_along(points: Sequence[PointHeading], axis: str) -> Iterator[Sweep]:
     """Yield each family of curves. A point with no position along the axis is in none."""
     places = [place for place, point in enumerate(points) if position(point, axis) is not None]
     rows = curve_settings([points[place] for place in places])
-    if "beta_x" in possible_axes(points):
-        for row, place in zip(rows, places, strict=True):
-            row["beta_x"] = position(points[place], "beta_x") or 0.0
     axes = ("size", axis)
     swept = [name for name in differing(rows) if name not in axes]
     names = separating(rows, axes, swept)

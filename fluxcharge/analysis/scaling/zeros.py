@@ -50,7 +50,7 @@ def fit_zero(curve: Curves) -> ZeroFit | None:
     places = order[max(first - _BEYOND, 0) : last + _BEYOND + 1]
     near = curve.at(places)
 
-    low, high = curve.x[order[[first, last]]]
+    low, high = curve.x[order[first]], curve.x[order[last]]
     for _ in range(_PASSES):
         zeros = np.linspace(low, high, _TRIED)
         chi_squared, fits = _profile(near, zeros)

@@ -9,7 +9,7 @@ and the campaigns whose zero of W meets it are ranked by size.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any, NamedTuple
@@ -18,6 +18,7 @@ from fluxcharge.analysis.results.headings import symbol
 from fluxcharge.analysis.scaling.sweeps import FEWEST_VALUES
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import Experiment
+from fluxcharge.experiments.own_schedules import OwnSchedules
 from fluxcharge.experiments.signatures import OWN_DEFAULTS, with_defaults
 from fluxcharge.experiments.task import Task
 from fluxcharge.model.parameters import Parameters
@@ -86,9 +87,22 @@ def campaign_space(given: Experiment, within: float) -> Experiment:
             f"With {given.readout} as both readout and flux, W is +1 in both phases and shows no "
             "transition. Give two that differ."
         )
-    space = with_defaults(given, _DEFAULTS)
+    space = with_search_defaults(given, _DEFAULTS)
+    own = space.own_schedules
+    if own and any(len(own.for_size(size)) > 1 for size in space.size):
+        raise InputError(
+            f"{own.source} has schedules of several names, and each has a transition of its own. "
+            "Search for one at a time."
+        )
     _axis_of(space)  # it refuses before a device is asked for
     return space
+
+
+def with_search_defaults(given: Experiment, defaults: Mapping[str, Any]) -> Experiment:
+    """Fill in the settings that were left unset. Schedules that are written out fix the size."""
+    if isinstance(given.schedule, OwnSchedules):
+        defaults = {name: value for name, value in defaults.items() if name != "size"}
+    return with_defaults(given, defaults)
 
 
 def _axis_of(space: Experiment) -> _Axis:
@@ -128,9 +142,7 @@ def rank_campaigns(
     campaigns = []
     with progress.bar("Searching", len(grid) + 1) as advance:
         largest = max((each.point for each in space.conditions), key=lambda point: point.size)
-        reference = find_reference(
-            rehearser, largest, axis.name, axis.low, axis.high, grow=bool(space.sweeps)
-        )
+        reference = find_reference(rehearser, largest, axis.name, axis.low, axis.high)
         if reference is None:
             raise InputError(
                 f"No transition is seen from {symbol(axis.name)} = {axis.low:g} to {axis.high:g}, "

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fluxcharge.analysis.decoders.labeller import label_products
-from fluxcharge.analysis.scaling.sweeps import SLOPES, position
+from fluxcharge.analysis.scaling.sweeps import SLOPES
 from fluxcharge.backends.simulators.native import NativeBackend, sampling_seconds
 from fluxcharge.circuits.compiler.pipeline import Compiler
 from fluxcharge.errors import InputError
@@ -78,7 +78,7 @@ def moved(point: Parameters, axis: str, x: float) -> Parameters:
         return replace(point, p_x=x)
     if axis == "beta_x":
         return replace(point, beta_x=x)
-    return replace(point, beta=x, beta_x=position(point, "beta_x"))
+    return replace(point, beta=x, beta_x=point.betas.of_x)
 
 
 class Rehearser:

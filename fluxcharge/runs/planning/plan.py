@@ -14,6 +14,7 @@ from fluxcharge.analysis.scaling.sweeps import (
     sweeps_along,
     swept_axis,
 )
+from fluxcharge.analysis.wording.schedules import uneven_use
 from fluxcharge.backends.interfaces import Compiling, Simulator, compiler_of
 from fluxcharge.backends.registry import OWN, AnyBackend
 from fluxcharge.errors import InputError
@@ -168,9 +169,8 @@ class Plan(Tabular):
 def make_plan(manifest: Manifest, source: AnyBackend) -> Plan:
     """Cost and predict the run that a new manifest describes."""
     experiment = manifest.experiment
-    plan = Plan(
-        backend=source.name, seed=experiment.seed, points=(), warnings=manifest.backend.caveats
-    )
+    warnings = (*manifest.backend.caveats, *uneven_use(experiment))
+    plan = Plan(backend=source.name, seed=experiment.seed, points=(), warnings=warnings)
     if isinstance(source, Compiling):
         plan = _with_chip(plan, experiment, source)
         priced = _with_machine_time if source.described else _with_qpu_time
@@ -211,9 +211,7 @@ def _transitions(
         if not rehearsed:
             continue
         largest = max(rehearsed, key=lambda point: point.size)
-        reference = find_reference(
-            rehearser, largest, axis, min(positions), max(positions), grow=bool(experiment.sweeps)
-        )
+        reference = find_reference(rehearser, largest, axis, min(positions), max(positions))
         forecast = forecast_transition(
             rehearsed, axis, reference, circuits=experiment.circuits, shots=experiment.shots
         )

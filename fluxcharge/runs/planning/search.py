@@ -19,13 +19,13 @@ from fluxcharge.backends.registry import AnyBackend
 from fluxcharge.circuits.compiler.pipeline import Compiler
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import Experiment
-from fluxcharge.experiments.signatures import OWN_DEFAULTS, with_defaults
+from fluxcharge.experiments.signatures import OWN_DEFAULTS
 from fluxcharge.experiments.task import Task
 from fluxcharge.model.records import ORDINARY, TWISTED
 from fluxcharge.model.schedule import MAX_BETA
 from fluxcharge.runs.jobs.costing import Cost, cost_of
 from fluxcharge.runs.planning.allowance import FEWEST_CIRCUITS, Allowance
-from fluxcharge.runs.planning.campaign import Campaign, rank_campaigns
+from fluxcharge.runs.planning.campaign import Campaign, rank_campaigns, with_search_defaults
 from fluxcharge.runs.planning.forecast import Signal, forecast
 from fluxcharge.runs.planning.prediction import Rehearsal, circuit_tally, noiseless, rehearse
 from fluxcharge.runs.planning.scenario import Scenario
@@ -167,14 +167,14 @@ def search_space(given: Experiment, denoised_within: float | None) -> Experiment
     if denoised_within is not None:
         if not 0 < denoised_within < 1:
             raise InputError(f"denoised_within is {denoised_within}. Give a width such as 0.05.")
-        given = with_defaults(given, _DEFAULTS_FOR_DENOISING)
+        given = with_search_defaults(given, _DEFAULTS_FOR_DENOISING)
     if len(given.beta) > 1 or len(given.coupling) > 1 or len(given.rate) > 1:
         raise InputError("A search takes one beta, one coupling and one rate.")
     if given.order == "brickwork" and not given.beta_x:  # equal strengths would give W = 0
         (beta,) = given.beta
         stronger = min(beta * _STRENGTH_RATIO, MAX_BETA)
         given = given.replace(beta_x=(beta / _STRENGTH_RATIO, stronger))
-    return with_defaults(given, OWN_DEFAULTS["search"])
+    return with_search_defaults(given, OWN_DEFAULTS["search"])
 
 
 def search_campaigns(
@@ -261,16 +261,18 @@ def _at_each_depth(
     """Yield a candidate for each depth of one ring that the budget can pay for."""
     (size,) = ring.size
     compiler = allowance.compiler
-    depths = sorted(ring.depths(size))
+    # The user's own schedules are run whole, each at its own length.
+    depths = [max(ring.depths(size))] if ring.schedule else sorted(ring.depths(size))
+    shares = np.array(depths) / depths[-1]
     rehearsals = _rehearse_each_point(_chosen(ring, sweeps=depths[-1]), compiler)
     if not rehearsals:
         return
-    measurements = np.array([round(size * sweeps) for sweeps in depths])
-    products = [each.products(measurements) for each in rehearsals]
+    prefixes = [np.rint(shares * each.task.point.measurements).astype(int) for each in rehearsals]
+    products = [each.products(own) for each, own in zip(rehearsals, prefixes, strict=True)]
     reported: list[list[Signal]] = []
     worse: list[list[Signal]] = []
     if denoise:
-        for rehearsal, own in zip(rehearsals, products, strict=True):
+        for rehearsal, measurements, own in zip(rehearsals, prefixes, products, strict=True):
             clean = noiseless(rehearsal.task, measurements)
             reported.append(rehearsal.signals(measurements, own, clean))
             if realistic:
@@ -279,18 +281,18 @@ def _at_each_depth(
     deepest = [cost_of(each.compiled, each.task.point.measurements) for each in rehearsals]
 
     for place, sweeps in enumerate(depths):
-        costs = [_shortened(cost, sweeps / depths[-1]) for cost in deepest]
+        costs = [_shortened(cost, shares[place]) for cost in deepest]
         circuits = allowance.circuits(costs, ring.shots)
         if circuits < FEWEST_CIRCUITS:
             continue
         at_depth = [each[:, :, place] for each in products]
         controls = [circuit_tally(each[..., ORDINARY], ring.shots) for each in at_depth]
         responses = [circuit_tally(each[..., TWISTED], ring.shots) for each in at_depth]
-        key = rehearsals[0].batch.key._replace(measurements=int(measurements[place]))
+        key = rehearsals[0].batch.key._replace(measurements=int(prefixes[0][place]))
         yield Candidate(
             size=size,
             sweeps=sweeps,
-            order=ring.order,
+            order="own" if ring.schedule else ring.order,
             p_x=ring.p_x,
             beta_x=ring.beta_x or (),
             circuits=circuits,

@@ -114,13 +114,13 @@ class _ExpectedCurves(NamedTuple):
 
 
 def find_reference(
-    rehearser: Rehearser, largest: Parameters, axis: str, low: float, high: float, *, grow: bool
+    rehearser: Rehearser, largest: Parameters, axis: str, low: float, high: float
 ) -> Reference | None:
-    """Return the transition between `low` and `high`. A user's own schedules cannot `grow`."""
+    """Return the transition between `low` and `high`. A user's own schedules cannot grow."""
     ring = largest
-    if grow:  # to an even depth, which gives brickwork as many layers of X as of K
+    if not largest.schedules:
         size = max(_LEAST_REFERENCE, largest.size + _REFERENCE_BEYOND)
-        ring = replace(largest, size=size, sweeps=size)
+        ring = replace(largest, size=size, sweeps=size)  # even, as brickwork needs
     central = rehearser.central_points(ring, axis, low, high)
     if central is None:
         return None

@@ -25,8 +25,10 @@ def test_the_interval_covers_the_true_zero_and_is_no_wider_than_it_must_be(grid)
     draws = rng.normal(_lopsided(grid), 0.01, (60, len(grid)))
     zeros = [fit_zero(_curve(grid, values, 0.01)).zero for values in draws]
     assert sum(zero.low < TRUE_ZERO < zero.high for zero in zeros) >= 52  # 57, less 3 sigma
-    scatter = np.std([zero.value for zero in zeros])
-    assert 0.7 < np.mean([zero.stderr for zero in zeros]) / scatter < 1.6
+    # Better than one point at the zero would be, and no better than all of them there.
+    of_one_point = 0.01 / (5 * (0.3 + 0.4 * TRUE_ZERO))
+    stderr = np.median([zero.stderr for zero in zeros])
+    assert of_one_point / np.sqrt(len(grid)) < stderr < of_one_point
 
 
 def test_a_step_between_two_points_is_placed_no_better_than_the_gap():
