@@ -18,6 +18,7 @@ NAMES = (
     "scaling",
 )
 ON_REQUEST = (
+    "campaign",
     "changing_noise",
     "coverage",
     "extrapolation",
