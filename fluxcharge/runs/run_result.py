@@ -5,12 +5,14 @@ import json
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from fluxcharge.analysis.findings import FixedSchedules
 from fluxcharge.analysis.pipeline import Analyst
 from fluxcharge.analysis.results.flip_rate import flip_rate
 from fluxcharge.analysis.results.point import PointResult
 from fluxcharge.analysis.results.result import Result
 from fluxcharge.analysis.wording.deliveries import listed
 from fluxcharge.analysis.wording.schedules import uneven_use
+from fluxcharge.analysis.wording.sentences import sentence
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.runs.point_options import OptionsByPoint
 from fluxcharge.runs.storage.job import Job, JobState
@@ -104,7 +106,7 @@ def _with_settings(
 ) -> tuple[PointResult, ...]:
     """Give the points the settings that records do not carry."""
     if experiment.schedule:
-        return tuple(replace(point, order="own") for point in points)
+        return tuple(_of_own_schedules(point, experiment) for point in points)
     rules = {
         (size, sweeps): depth
         for size in experiment.size
@@ -122,6 +124,20 @@ def _with_settings(
         )
         for point in points
     )
+
+
+def _of_own_schedules(point: PointResult, experiment: Experiment) -> PointResult:
+    """Note a list of schedules. The records alone show where there is just one."""
+    own = next(
+        condition.point.schedules
+        for condition in experiment.conditions
+        if (condition.point.size, condition.variant) == (point.size, point.variant)
+    )
+    count = min(len(own.steps), point.circuits) if own else 0
+    notes = point.notes
+    if count > 1 and experiment.own_schedules and not experiment.own_schedules.drawn:
+        notes = tuple(dict.fromkeys((*notes, sentence(FixedSchedules(count)))))
+    return replace(point, order="own", notes=notes)
 
 
 def device_warnings(manifest: Manifest) -> Iterator[str]:

@@ -163,6 +163,12 @@ def test_only_runs_of_the_same_schedules_merge():
         fluxcharge.merge([one.path, other.path], out="mixed")
 
 
+def test_a_list_of_schedules_is_noted_in_the_result():
+    run = fluxcharge.run(schedule=[CLUSTER, OTHER], **QUICK)
+    (note,) = fluxcharge.analyze(run.path).points[0].notes
+    assert "these 2 schedules alone" in note
+
+
 def test_schedules_that_are_left_out_are_told_of():
     with pytest.warns(UserWarning, match="Only the first 1 of the 2"):
         fluxcharge.run(schedule=[CLUSTER, OTHER], **QUICK | {"circuits": 1})

@@ -126,7 +126,7 @@ DENSE = [
 
 @pytest.mark.parametrize(("beta", "beta_x", "expected", "rounding"), DENSE)
 def test_brickwork_gives_the_responses_of_dense_matrices(beta, beta_x, expected, rounding):
-    ring = {"size": 6, "sweeps": 6, "coupling": 0, "circuits": 10_000, "shots": 4}
+    ring = {"size": 6, "sweeps": 6, "coupling": 0, "circuits": 10_000, "shots": 30}
     task = _task("brickwork", beta=beta, beta_x=beta_x, **ring)
     batch = find_backend("native", task.experiment, {}).sample(task).batch(task.condition)
     (point,) = fluxcharge.analyze(fluxcharge.Records([batch])).points
@@ -134,7 +134,7 @@ def test_brickwork_gives_the_responses_of_dense_matrices(beta, beta_x, expected,
     pairs = [("A", "B"), ("B", "A"), ("A", "A"), ("AB", "A"), ("AB", "AB")]
     found = [*(table[pair] for pair in pairs), point.control]
     for estimate, value in zip(found, expected, strict=True):
-        error = np.hypot(estimate.stderr, np.sqrt((1 - value**2) / 10_000))
+        error = np.hypot(estimate.stderr, np.sqrt((1 - estimate.value**2) / 10_000))
         assert abs(estimate.value - value) < 3 * error + rounding
 
 
