@@ -45,7 +45,7 @@ def test_any_name_of_a_variant_gives_a_file_of_its_own_in_the_folder(tmp_path):
         fluxcharge.figures(
             [line(4, 1, 0.5, f"{name}={n}") for n in (1, 2, 3)], "out", formats="svg"
         )
-    files = [file for file in tmp_path.rglob("*.svg") if file.stem != "depth"]
+    files = [file for file in tmp_path.rglob("*.svg") if file.stem not in ("depth", "responses")]
     assert [file.parent.name for file in files] == ["out"] * len(names)
     assert not any(set(file.name) & set('\\:*?"<>|') for file in files)
 

@@ -28,6 +28,7 @@ def test_the_report_stands_alone_and_keeps_a_label_as_text():
     assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
     assert {path.stem for path in (run.path / "figures").iterdir()} == {
         "response",
+        "responses",
         "depth",
         "circuit",
     }
