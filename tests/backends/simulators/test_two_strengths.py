@@ -124,6 +124,7 @@ DENSE = [
 ]
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(("beta", "beta_x", "expected", "rounding"), DENSE)
 def test_brickwork_gives_the_responses_of_dense_matrices(beta, beta_x, expected, rounding):
     ring = {"size": 6, "sweeps": 6, "coupling": 0, "circuits": 10_000, "shots": 30}
