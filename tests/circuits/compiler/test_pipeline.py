@@ -39,15 +39,19 @@ def _assert_born(name, size, coupling=0.6, **settings):
     task, compiler, compiled = _compile(
         name, size, p_x=0.4, rate=0.6, beta=1.2, coupling=coupling, **settings
     )
-    betas = settings.get("beta_x", 1.2), 1.2
+    return _assert_born_task(task, compiler, compiled)
+
+
+def _assert_born_task(task, compiler, compiled):
+    point = task.point
     circuits = [checked_circuit(each, compiler.device) for each in compiled]
     rng = np.random.default_rng(0)
     bits, chances = zip(*(oracle.sample_circuit(circuit, rng) for circuit in circuits), strict=True)
     batch = task.samples(np.array(bits), wiring_of(compiled)).batch(task.condition)
-    drawing = 2.0**-size if task.experiment.inputs == "measured" else 1
+    drawing = 2.0**-point.size if task.experiment.inputs == "measured" else 1
     for record, chance in zip(fluxcharge.Records([batch]), chances, strict=True):
         shot = record.inputs[0], record.outcomes[0], record.finals[0]
-        born = oracle.probability(str(record.schedule), *shot, betas, coupling)
+        born = oracle.probability(str(record.schedule), *shot, point.betas, point.coupling)
         assert chance == pytest.approx(drawing * born, rel=1e-8, abs=0)
     return {step.name for circuit in circuits for step in circuit.data}
 
@@ -175,3 +179,18 @@ def test_a_circuit_that_does_not_fit_is_not_sent():
 def test_an_impossible_placement_is_refused(name, settings, message):
     with pytest.raises(fluxcharge.InputError, match=message):
         placed_compiler(device(name), task_of(**settings).experiment)
+
+
+@pytest.mark.parametrize("aim", ["signal", "all-charges", "gate-count"])
+@pytest.mark.parametrize(
+    "steps",
+    [{"order": "brickwork", "sweeps": 3, "rate": 0.5}, {"schedule": "K0 J1 X1 X1 K2 J0 X3 K1 K3"}],
+    ids=["brickwork", "own"],
+)
+@pytest.mark.parametrize("name", ["boston", "star"])
+def test_brickwork_and_own_schedules_give_born_probabilities(name, steps, aim):
+    model = {"size": 4, "beta": 0.7, "beta_x": 1.6, "coupling": 0.6}
+    experiment = fluxcharge.Experiment(**model, **steps, compile_for=aim, twirl=True, shots=1)
+    compiler = placed_compiler(device(name), experiment, _placements(name, 4))
+    task = fluxcharge.Task(experiment, 0, range(2))
+    _assert_born_task(task, compiler, compiler.compile(task))
