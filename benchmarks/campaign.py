@@ -11,8 +11,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import fluxcharge
+from fluxcharge.runs.jobs.budget import planned_jobs, safe_limit, set_limits
+from fluxcharge.runs.preparing import prepare
 from fluxcharge.stats.intervals import Estimate, unsigned
-from fluxcharge.support.tables import Table, duration
+from fluxcharge.support.tables import Table
 
 DEVICE = {"backend": "native:boston", "hidden_noise": "heron", "max_qpu_seconds": 600}
 NOISELESS = {"size": (12, 16, 20), "sweeps": "L", "p_x": "0.44:0.56:0.03", "order": "shuffled"}
@@ -40,14 +42,21 @@ def tables() -> Iterator[Table]:
         crossing = unsigned(found.crossing) or "none"
         rows.append({"seed": str(seed), **_cells(zero, transition), "crossing": crossing})
 
-    plan = fluxcharge.plan(search.best)
     notes = [
         f"{hits} of {len(SEEDS)} are within the forecast width, {expected.within:.4f}. The "
         f"forecast half-width is {expected.half_width:.4f}.",
-        f"It takes {plan.jobs} jobs and {duration(plan.qpu_seconds)} of QPU time.",
-        *plan.warnings,
+        _cost(search.best),
     ]
     yield Table.of(f"The zero of the raw W at L = {size} (simulated)", rows, notes)
+
+
+def _cost(experiment: fluxcharge.Experiment) -> str:
+    """Price the campaign as a run on the device would, which refuses it if it is over the cap."""
+    jobs = planned_jobs(*prepare(experiment, None, {}))
+    set_limits(jobs, (), experiment.max_qpu_seconds)
+    seconds = sum(job.estimate for job in jobs)
+    limits = sum(safe_limit(job) for job in jobs)
+    return f"Its {len(jobs)} jobs take {seconds:.0f} s, and need {limits:.0f} s of the cap."
 
 
 def _scaling(**settings: object) -> fluxcharge.Scaling:

@@ -69,7 +69,7 @@ def zero_sentence(finding: found.ZeroFinding) -> str:
         case found.OddBrickwork():
             return (
                 "Brickwork of an odd depth has one more layer of K than of X, which shifts the "
-                "zero and the crossing in favour of the SPT phase. Use even depths."
+                "zeros of small rings, and with them the crossing. Use even depths."
             )
         case _:
             assert_never(finding)

@@ -204,6 +204,8 @@ def _transitions(
         return
     if experiment.readout == experiment.flux:  # this W is +1 in both phases
         return
+    if experiment.precision:  # the number of circuits is not known
+        return
     positions = [position(point, axis) or 0.0 for point in points]
     for sweep in sweeps_along(points, axis):
         predicted = [tasks[place] for place in sweep.members if points[place].prediction]

@@ -152,3 +152,7 @@ def test_a_width_that_cannot_be_met_is_refused_with_the_one_that_can():
 def test_a_search_that_cannot_find_a_transition_says_why(settings, message):
     with pytest.raises(InputError, match=message):
         fluxcharge.search(**CHIP | {"transition_within": 0.1} | settings)
+
+
+def test_the_flag_for_a_transition_implies_a_search(command):
+    assert "Give a width" in command("plan --transition-within 0").err
