@@ -1,4 +1,4 @@
-"""Denoising at the edge of what ten QPU minutes allow. It takes about half an hour.
+"""Denoising at the edge of what ten QPU minutes allow. It takes about an hour.
 
 Set KEEP to a folder, and the runs stay there, so that another turn only has to analyse them.
 """
@@ -39,15 +39,20 @@ def against_release(folder: Path) -> Table:
     """Denoise one run of the last release with both versions."""
     run = _stored(folder / "released-20", LAST_RELEASE, **_settings(20))
     found = []
-    for release in (LAST_RELEASE, None):
+    for release, option in (
+        (LAST_RELEASE, "--denoise"),
+        (None, "--denoise"),
+        (None, "--denoise-seconds=20"),
+    ):
         start = _cpu_seconds_of_children()
-        words = "-m", "fluxcharge", "analyze", run, "--denoise", "--json"
+        words = "-m", "fluxcharge", "analyze", run, option, "--json"
         points = json.loads(python_output(*words, release=release))["points"]
         seconds = _cpu_seconds_of_children() - start
         widths = [(point["denoised"]["high"] - point["denoised"]["low"]) / 2 for point in points]
         found.append(
             {
                 "version": release or "this",
+                "option": option,
                 "denoised": ", ".join(f"{point['denoised']['value']:+.3f}" for point in points),
                 "half-widths": ", ".join(f"{width:.3f}" for width in widths),
                 "CPU seconds": f"{seconds:.0f}",
