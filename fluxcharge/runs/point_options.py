@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 import fluxcharge
-from fluxcharge.analysis.decoders.interface import Decoder
+from fluxcharge.analysis.decoders.interface import CheckedDecoder, Decoder
 from fluxcharge.analysis.options import Options, Request
 from fluxcharge.analysis.results.provenance import AnalysisOptions, Provenance
 from fluxcharge.backends.registry import OWN
@@ -209,6 +209,9 @@ class OptionsByPoint:
         options = self._for_run(self._store, batch) if self._store else self._for_file(batch)
         if options.truncate and not options.noise.calibration:
             self._warn("No readout error is known, so --truncate does nothing.")
+        is_users_own = isinstance(options.noiseless_decoder(batch.key.size), CheckedDecoder)
+        if is_users_own and batch.key.beta_x:
+            self._warn(f"X has a strength of its own. Check that {options.name} reads `betas`.")
         if self._noise:
             self._noise.check_sites(batch.key.size)
         if learned := self._rates or self._scales.get(batch.key):

@@ -186,6 +186,9 @@ def _describe(source: AnyBackend, experiment: Experiment, *, writes_qasm: bool) 
         caveats += (f"The dialect is that of circuit files, and {source.name} writes none.",)
     if experiment.device and source.name != "files" and experiment.rep_delay is not None:
         caveats += ("rep_delay plays no part with a device file, which has times.between_shots.",)
+    is_users_own = not isinstance(source, Simulator) and compiler_of(source) is None
+    if is_users_own and any(betas.beta_x for betas in experiment.strengths):
+        caveats += (f"X has a strength of its own. Check that {source.name} reads `point.betas`.",)
     caveats += tuple(schedule_warnings(experiment))
     instructions = None
     if compiler := compiler_of(source):

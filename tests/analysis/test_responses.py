@@ -6,6 +6,7 @@ import pytest
 
 import fluxcharge
 from fluxcharge.analysis import findings, guards
+from fluxcharge.backends.simulators.native import NativeBackend
 from fluxcharge.model.symmetry import ALL_PAIRS, NO_FLUX, NONTRIVIAL, Pair
 from fluxcharge.stats.tally import Tally
 from tests.support import born_batch
@@ -156,3 +157,19 @@ def test_a_pair_that_does_not_exist_is_refused_by_name():
         fluxcharge.Experiment(readout="AA")
     with pytest.raises(fluxcharge.InputError, match="--readout A --flux B"):
         _point(born_batch(circuits=2), readout="B", budget=True)
+
+
+def test_a_users_decoder_and_backend_are_not_taken_to_know_of_two_strengths():
+    class Machine:
+        name = "mine"
+
+        def sample(self, task):
+            return NativeBackend(task.experiment).sample(task)
+
+    def doubts(**strengths):
+        run = fluxcharge.run(backend=Machine(), size=4, sweeps=2, circuits=2, seed=1, **strengths)
+        warnings = fluxcharge.analyze(run, decoder=_Own()).warnings
+        return [text for text in warnings if "strength of its own" in text]
+
+    assert doubts() == []
+    assert len(doubts(beta_x=0.5)) == 2
