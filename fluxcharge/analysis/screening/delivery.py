@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
-from fluxcharge.analysis.findings import (
+from fluxcharge.analysis.results.delivery_findings import (
     DeliveryDoubt,
     OddFiles,
     OtherCircuit,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import bdtr, bdtrc
 
-from fluxcharge.analysis.findings import Slip, WrongAnswer
+from fluxcharge.analysis.results.delivery_findings import Slip, WrongAnswer
 from fluxcharge.support.arrays import Bits, Floats, Integers, Mask
 
 _PATTERNS_TRIED = 64

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import assert_never
 
-import fluxcharge.analysis.findings as found
+import fluxcharge.analysis.results.delivery_findings as found
 
 _MOST_NAMED = 5
 _CORRECT = "A corrected file in the inbox replaces the stored shots at the next resume."

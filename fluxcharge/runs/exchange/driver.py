@@ -2,8 +2,8 @@
 
 import warnings
 
-from fluxcharge.analysis.findings import OddFiles
 from fluxcharge.analysis.pipeline import Analyst
+from fluxcharge.analysis.results.delivery_findings import OddFiles
 from fluxcharge.analysis.wording.deliveries import listed
 from fluxcharge.backends.hardware.files import FileExchange
 from fluxcharge.errors import InputError

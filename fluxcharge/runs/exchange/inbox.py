@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fluxcharge.analysis import findings as found
+from fluxcharge.analysis.results import delivery_findings as found
 from fluxcharge.analysis.screening import delivery
 from fluxcharge.analysis.screening.delivery import Counts, HandedOut
 from fluxcharge.analysis.wording.deliveries import doubt_sentence, why_held_back, why_refused

@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fluxcharge.analysis.findings import Slip, WrongAnswer
+from fluxcharge.analysis.results.delivery_findings import Slip, WrongAnswer
 from fluxcharge.analysis.screening.slips import (
     Reading,
     answer_fault,

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fluxcharge.analysis.findings import FewerShots
+from fluxcharge.analysis.results.delivery_findings import FewerShots
 from fluxcharge.runs.exchange.inbox import Inbox
 from fluxcharge.runs.storage.shot_files import decode_results, decode_samples
 from fluxcharge.runs.storage.store import Store
