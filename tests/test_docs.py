@@ -78,6 +78,7 @@ def test_the_files_that_the_architecture_page_names_exist():
     ] == []
 
 
+@pytest.mark.study
 def test_the_tutorial_runs_to_a_denoised_result_with_bars_and_figures(monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
     notebook = nbformat.read(ROOT / "docs/tutorial.ipynb", as_version=4)

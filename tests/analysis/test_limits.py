@@ -103,6 +103,7 @@ def test_the_noiseless_value_is_that_of_all_circuits_and_not_of_the_first():
         assert abs(point.ideal.control.value - point.control.value) < 4 * error < 0.06
 
 
+@pytest.mark.study
 def test_leaky_qubits_are_avoided_where_leakage_costs_most():
     ring = {"backend": "native:boston", "size": 6, "sweeps": 6, "circuits": 20, "shots": 100}
     point = _point(**ring, hidden_noise={"leakage": 0.05}, p_x=0.1, calibration="none")

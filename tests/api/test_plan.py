@@ -33,6 +33,7 @@ def test_no_count_is_promised_where_there_is_no_signal():
     assert point.prediction.circuits_range[1] is None
 
 
+@pytest.mark.study
 def test_a_weak_signal_is_sampled_until_it_is_firm(monkeypatch):
     weak = NOISY | {"noise": {"dephasing": 0.045}, "shots": 100}
     monkeypatch.setattr("fluxcharge.runs.planning.prediction._MOST", 40)
@@ -52,6 +53,7 @@ def test_a_device_plan_shows_the_chip_and_the_cost(command):
     assert "five sigma" in out
 
 
+@pytest.mark.study
 def test_search_writes_the_best_as_an_experiment_within_the_budget(command):
     words = "plan --search --backend fake:boston --size 4 --px 0.25,0.75 --sweeps 1,3 --seed 1"
     found = json.loads(command(f"{words} --max-qpu-seconds 35 --json").out)
@@ -117,6 +119,7 @@ def test_search_does_not_promise_a_width_that_only_the_reported_errors_give():
         fluxcharge.search(**space, denoised_within=realistic)
 
 
+@pytest.mark.study
 def test_search_finds_the_largest_ring_that_reaches_a_denoised_interval(command):
     words = "plan --search --backend fake:kingston --size 4,8 --sweeps 1,5 --px 0.25 --seed 1"
     words += " --max-qpu-seconds 30 --calibration none"

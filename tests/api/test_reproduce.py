@@ -21,6 +21,7 @@ def _few_records(monkeypatch):
 
 
 @pytest.mark.usefixtures("_few_records")
+@pytest.mark.study
 def test_reproduce_agrees_with_the_papers_responses_and_writes_its_report(command):
     code, out, _ = command("reproduce --out paper --json")
     claims = json.loads(out)["claims"]

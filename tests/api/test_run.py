@@ -115,6 +115,7 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it forks")
+@pytest.mark.study
 def test_a_run_in_a_users_pool_gives_the_same_records(monkeypatch):
     monkeypatch.setenv("FLUXCHARGE_THREADS", "2")
     subprocess.run([sys.executable, "-c", POOL], check=True)

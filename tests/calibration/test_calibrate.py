@@ -17,6 +17,7 @@ def _holds(estimate, truth):
     return 2 * estimate.low - estimate.value <= truth <= 2 * estimate.high - estimate.value
 
 
+@pytest.mark.study
 def test_planted_errors_are_recovered():
     noise = {"readout_error": [0.01, 0.03], "reset_error": 0.04, "readout_crosstalk": 0.05}
     settings = QUICK | {"calibration_shots": 16_000}
@@ -44,12 +45,14 @@ def test_planted_errors_are_recovered():
         ({"dephasing": 0.05}, False, False),
     ],
 )
+@pytest.mark.study
 def test_the_proxy_detects_coherent_violations_unless_they_are_twirled(noise, twirl, coherent):
     found = fluxcharge.calibrate(**QUICK, noise=noise, twirl=twirl).result.calibration
     assert (found.symmetry_proxy.low > 0.1) if coherent else (found.symmetry_proxy.low == 0)
     assert (found.symmetry_leakage > 0.1) if coherent else (found.symmetry_leakage < 1e-12)
 
 
+@pytest.mark.study
 def test_the_flip_rate_under_dephasing_is_the_analytic_one_at_each_depth():
     noise = {"dephasing": 0.01, "readout_error": [0.02, 0.04]}
     run = fluxcharge.calibrate(**QUICK | {"sweeps": 4, "circuits": 40}, shots=100, noise=noise)
@@ -62,6 +65,7 @@ def test_the_flip_rate_under_dephasing_is_the_analytic_one_at_each_depth():
     assert point.limit.startswith("Dephasing noise")
 
 
+@pytest.mark.study
 def test_a_device_is_calibrated_under_the_instruction_that_it_uses():
     settings = QUICK | {"qubits": [3, 16, 23, 24], "calibration_shots": 60_000}
     run = fluxcharge.run(backend="fake:boston", **settings)

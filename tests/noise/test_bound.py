@@ -39,6 +39,7 @@ def test_a_users_delta_gives_2_m_delta_and_the_deepest_depth(delta, vacuous, swe
     assert bound.largest_sweeps == sweeps
 
 
+@pytest.mark.study
 def test_an_aer_noise_model_acts_and_is_calibrated_and_bounded():
     model = NoiseModel()
     model.add_all_qubit_quantum_error(depolarizing_error(0.016, 2), "cx")

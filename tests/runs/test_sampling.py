@@ -101,6 +101,7 @@ def test_local_processes_give_the_same_records(monkeypatch):
     assert exported(fluxcharge.run(**settings)) == alone
 
 
+@pytest.mark.study
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_records(tmp_path, monkeypatch):
     settings = NATIVE | {
         "backend": "aer",

@@ -54,6 +54,7 @@ def test_the_twist_flips_an_asymmetric_confusion_with_its_bit():
     assert np.abs(twisted - ordinary).max() < 1e-12
 
 
+@pytest.mark.study
 def test_it_beats_the_gaussian_decoder_under_dephasing():
     """0.05 Z errors a step, over the four sites."""
     settings = {"size": 4, "sweeps": 16, "order": "shuffled", "p_x": 0.25, "seed": 1}
@@ -65,6 +66,7 @@ def test_it_beats_the_gaussian_decoder_under_dephasing():
     assert aware < run.result.points[0].response.value - 0.2 < -0.2
 
 
+@pytest.mark.study
 def test_leakage_that_the_calibration_also_saw_is_counted_once():
     noise = {"leakage": 0.2, "depolarizing_1q": 0.05}
     run = fluxcharge.run(size=4, sweeps=1, p_x=0.25, circuits=4, seed=1, noise=noise)

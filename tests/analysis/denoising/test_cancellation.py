@@ -61,6 +61,7 @@ def _products(batch):
 
 
 @pytest.mark.parametrize("mode", MODES, ids=str)
+@pytest.mark.study
 def test_cancelling_the_true_rates_gives_the_noiseless_mean(mode):
     task, compiled, batch = _noisy_case(*mode)
     previous, t = batch.wiring.previous[0], batch.trajectories

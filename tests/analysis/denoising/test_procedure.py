@@ -29,6 +29,7 @@ def _assert_restored(point, least_gain):
     assert abs(found.value) > abs(point.response.value) + least_gain
 
 
+@pytest.mark.study
 def test_aer_which_knows_nothing_of_the_fault_list_is_denoised():
     settings = RING | {"size": 4, "circuits": 50, "shots": 100, "hidden_noise": {"scale": 8}}
     point = denoised(device_batch("fake:boston", **settings))
@@ -37,6 +38,7 @@ def test_aer_which_knows_nothing_of_the_fault_list_is_denoised():
 
 
 @pytest.mark.parametrize("p_x", [0.25, 0.75])
+@pytest.mark.study
 def test_a_device_that_is_worse_than_it_reports_is_denoised(p_x):
     settings = RING | {"p_x": p_x, "circuits": 60, "shots": 300, "hidden_noise": WORSE}
     point = denoised(device_batch(**settings))
@@ -55,6 +57,7 @@ def test_asymmetric_readout_is_undone_once():
     _assert_restored(run.result.points[0], least_gain=0.1)
 
 
+@pytest.mark.study
 def test_a_bad_qubit_is_named_and_the_next_run_avoids_it(command):
     settings = RING | {"backend": "native:boston", "calibration": "none"}
     first = fluxcharge.plan(**settings).placements[6]
@@ -73,6 +76,7 @@ def test_a_bad_qubit_is_named_and_the_next_run_avoids_it(command):
     assert fluxcharge.analyze("run").points == run.result.points
 
 
+@pytest.mark.study
 def test_a_bad_site_of_an_aer_noise_model_is_named():
     model, error = NoiseModel(), pauli_error([("IZ", 0.05), ("II", 0.95)])
     for gate in ("cz", "cx"):
@@ -90,6 +94,7 @@ def test_the_result_does_not_depend_on_how_the_run_was_split():
     assert parts.result.points == whole
 
 
+@pytest.mark.study
 def test_little_time_gives_an_extrapolation_that_is_labelled_and_wider():
     noise = {"dephasing": 0.008, "readout_error": 0.06}
     batch = born_batch(**RING, noise=noise, circuits=200, shots=100)
@@ -153,6 +158,7 @@ def test_the_result_repeats_and_does_not_depend_on_the_threads(seconds, method, 
     assert points[0] == points[1]
 
 
+@pytest.mark.study
 def test_both_methods_agree_under_leakage_and_noisy_shots(monkeypatch):
     hidden = {"scale": 2, "leakage": 0.02, "noisy_shots": 0.15}
     batch = device_batch(**RING, circuits=30, shots=400, hidden_noise=hidden)

@@ -23,6 +23,7 @@ def _point(batch, **options):
     return fluxcharge.analyze(Records([batch]), **options).points[0]
 
 
+@pytest.mark.study
 def test_mitigation_recovers_the_noiseless_response_where_raw_misses():
     settings = {"circuits": 30_000, "seed": 1}
     ideal = _point(born_batch(**settings))

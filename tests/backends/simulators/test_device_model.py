@@ -92,6 +92,7 @@ def _model(name, **settings):
     ],
     ids=str,
 )
+@pytest.mark.study
 def test_noise_that_varies_changes_as_many_shots_on_aer_as_on_the_native_sampler(hidden):
     shares = []
     for name in MODELS:
@@ -106,6 +107,7 @@ def test_noise_that_varies_changes_as_many_shots_on_aer_as_on_the_native_sampler
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.study
 def test_calibration_circuits_leak_too(name):
     model, task = _model(name, hidden_noise={"scale": 0, "leakage": 0.2, "leakage_lifetime": 1})
     ancilla = model.compiler.placements[4].ancillas[0]
@@ -114,6 +116,7 @@ def test_calibration_circuits_leak_too(name):
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.study
 def test_leaky_qubits_that_can_do_no_harm_are_named(name):
     placement = _model(name)[0].compiler.placements[4]
     unused = min(set(range(20)) - set(placement.qubits))

@@ -78,6 +78,7 @@ def test_noisy_records_follow_the_enumerated_law(options):
 @pytest.mark.parametrize(
     "options", [{}, {"reset_free": True, "twirl": True, "inputs": "measured"}], ids=str
 )
+@pytest.mark.study
 def test_it_agrees_with_aer_on_the_same_noise_file(options):
     task = task_of(**STRONG, **options, size=6, seed=2, coupling=0.7, shots=6000, noise=PAULI_NOISE)
     native, aer = (b.sample(task).bits for b in (NativeBackend(task.experiment), AerBackend()))
@@ -96,6 +97,7 @@ def test_it_agrees_with_aer_on_the_same_noise_file(options):
         (12, 16, 0.75, 0.990, 0.991, 0.001),
     ],
 )
+@pytest.mark.study
 def test_reference_values_are_reproduced(size, sweeps, p_x, response, control, error):
     """The references are means of 100,000 records from an independent program."""
     batch = born_batch(size=size, sweeps=sweeps, p_x=p_x, circuits=20_000)
@@ -131,6 +133,7 @@ def test_what_does_not_fit_in_memory_is_refused_at_once(command):
 
 @pytest.mark.parametrize("size", [4, 6])
 @pytest.mark.parametrize("name", ["boston", "miami"])
+@pytest.mark.study
 def test_the_predicted_control_is_that_of_the_aer_device_model(name, size):
     # A line of six keeps Aer quick; the hexagon that Boston would choose has twelve qubits.
     place = {"qubits": [3, 16, 23, 22, 21, 36]} if (name, size) == ("boston", 6) else {}

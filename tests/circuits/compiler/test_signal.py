@@ -1,6 +1,7 @@
 """What compiling for signal gains, and that Stim sees the same gain."""
 
 import numpy as np
+import pytest
 
 import fluxcharge
 from benchmarks.compiler import against_stim
@@ -14,6 +15,7 @@ def test_stim_agrees_with_the_device_model_on_the_circuits_as_sent():
     assert -0.8 < theirs < -0.3
 
 
+@pytest.mark.study
 def test_more_signal_is_kept_than_by_counting_gates():
     settings = {"size": 12, "sweeps": 6, "circuits": 8, "shots": 300}
     batches = (

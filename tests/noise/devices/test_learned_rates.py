@@ -11,6 +11,7 @@ SHOTS = {"circuits": 30, "shots": 500, "denoise_seconds": 0.05}
 
 
 @pytest.mark.parametrize("reset_free", [True, False])
+@pytest.mark.study
 def test_a_planted_leaky_ancilla_is_stored_and_then_avoided(reset_free):
     ring = RING | {"reset_free": reset_free}
     first = fluxcharge.run(**ring, circuits=2, denoise=False).path

@@ -38,6 +38,7 @@ def test_submit_leave_and_fetch_later(service, command, tmp_path):
     assert not any(TOKEN.encode() in path.read_bytes() for path in files)
 
 
+@pytest.mark.study
 def test_more_than_ten_jobs_with_the_points_taking_turns(service, command):
     code, out, _ = command(f"{RUN} --yes --json --sweeps 3 --circuits 24 --no-pilot")
     assert code == 0
@@ -99,6 +100,7 @@ def test_a_lost_reply_is_found_by_its_tag(service, command):
         ("zeros", "known-answer circuit came back wrong"),
     ],
 )
+@pytest.mark.study
 def test_a_job_without_data_is_replaced_only_with_consent(service, command, fate, reason):
     service.fates[1] = fate
     for words in (f"{RUN} --yes", "resume run"):
@@ -183,6 +185,7 @@ def test_a_lowered_cap_binds_the_jobs_that_are_still_to_be_sent(service, command
 
 
 @pytest.mark.parametrize("options", ["", "--yes --max-qpu-seconds 40"])
+@pytest.mark.study
 def test_a_refused_extension_leaves_the_run_as_it_was(service, command, options):
     command(f"{RUN} --yes")
     assert command(f"resume run --circuits 60 {options}").code == 2

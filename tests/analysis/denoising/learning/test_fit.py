@@ -74,6 +74,7 @@ def test_a_planted_level_is_found(level):
 
 
 @pytest.mark.parametrize("reset_free", [False, True])
+@pytest.mark.study
 def test_planted_leakage_is_found_and_none_where_there_is_none(reset_free):
     settings = {"size": 4, "sweeps": 5, "circuits": 30, "shots": 1000, "reset_free": reset_free}
     sound = learned([device_batch(**settings, hidden_noise={"scale": 2})])

@@ -57,11 +57,13 @@ def test_a_change_in_one_kind_of_noise_is_found_though_the_total_stays():
 
 
 @pytest.mark.parametrize(("circuits", "shots", "window"), [(2000, 1, 20_000), (400, 40, 3000)])
+@pytest.mark.study
 def test_steady_noise_stays_one_period(circuits, shots, window, monkeypatch):
     monkeypatch.setattr(periods, "_CHECKS_IN_A_WINDOW", window)
     assert len(learned(_stretches((LOUD, circuits), shots=shots)).steady_parts) == 1
 
 
+@pytest.mark.study
 def test_one_unlucky_circuit_is_no_period():
     quiet = {"size": 8, "sweeps": 4, "order": "shuffled", "circuits": 200}
     parts = [len(learned([born_batch(**quiet, seed=n)]).steady_parts) for n in range(6)]
