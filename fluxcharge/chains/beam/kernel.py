@@ -14,6 +14,7 @@ import numpy as np
 from fluxcharge.chains.gaussian.kernel import (
     GOLDEN,
     SHOTS,
+    boundary_signs,
     copy_out,
     determinant,
     determinant_error,
@@ -22,6 +23,7 @@ from fluxcharge.chains.gaussian.kernel import (
 )
 from fluxcharge.chains.lanes import WIDTH, load, store
 from fluxcharge.model.schedule import K
+from fluxcharge.model.symmetry import B
 from fluxcharge.support.arrays import Bits, Floats, Integers, Words
 from fluxcharge.support.jit import count_bits, helper, kernel, wide
 
@@ -107,8 +109,8 @@ def _add_history(traces: Floats, half: int, prior: float, flips: int, sums: Floa
     for twist in range(2):
         for a in range(2):
             for b in range(2):
-                sign = (half + 1 + a + b) & 1
-                lane_0, lane_1 = SHOTS * sign, SHOTS * (sign ^ twist)
+                sign_0, sign_1 = boundary_signs(half, a, b, twist * B.value)
+                lane_0, lane_1 = SHOTS * sign_0, SHOTS * sign_1
                 z_0, z_1 = max(traces[a, lane_0], 0.0), max(traces[4 + b, lane_1], 0.0)
                 e_0, e_1 = traces[2 + a, lane_0], traces[6 + b, lane_1]
                 sums[twist, (2 * a + b) ^ flips] += prior * z_0 * z_1
