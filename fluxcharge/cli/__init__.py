@@ -17,7 +17,8 @@ def main() -> None:
     # quarter of a short command's time, at the start and again at the exit.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
-    from fluxcharge.cli.commands import app, show_warning
+    from fluxcharge.cli.commands import app
+    from fluxcharge.cli.printing import show_warning
     from fluxcharge.support.tables import fitted
 
     for stream in (sys.stdout, sys.stderr):
