@@ -19,6 +19,13 @@ from fluxcharge.support.tables import fitted
 def figures(
     source: Source,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where they go.")] = Path("figures"),
+    quantity: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LIST",
+            help="Any of response, denoised, noiseless, mitigated, ratio, control, flips.",
+        ),
+    ] = None,
     against: Annotated[
         str | None, typer.Option(metavar="NAME", help="The parameter on the horizontal axis.")
     ] = None,
@@ -35,6 +42,7 @@ def figures(
         files = fluxcharge.figures(
             source,
             out,
+            quantity=quantity,
             against=against,
             by=by,
             readout=readout,

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from fluxcharge.analysis.results.headings import point_names, point_table, varying
+from fluxcharge.analysis.results.headings import point_names, point_table
 from fluxcharge.analysis.results.point import Gap, PointResult
 from fluxcharge.analysis.results.provenance import Provenance
 from fluxcharge.analysis.results.result import (
@@ -25,15 +25,13 @@ from fluxcharge.analysis.wording.fault_tables import (
     leakage_table,
     suspects,
 )
-from fluxcharge.analysis.wording.point_tables import any_flips, gap_table, remarks
+from fluxcharge.analysis.wording.point_tables import gap_table, remarks
 from fluxcharge.analysis.wording.responses import late_flips
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.model.placement import Placement
 from fluxcharge.noise.devices.learned_rates import learned_rates
-from fluxcharge.report.figures.chart import COLOURS, Chart
-from fluxcharge.report.figures.charts import depth_chart, flip_charts, leading_charts
 from fluxcharge.report.figures.evidence import evidence_charts
-from fluxcharge.report.figures.responses import response_grids
+from fluxcharge.report.figures.selection import response_charts
 from fluxcharge.report.html import Page, Picture, Section
 from fluxcharge.report.machine import chip_section, circuit_section
 from fluxcharge.support.tables import Table
@@ -60,34 +58,10 @@ class Background:
     facts: Mapping[str, str] = field(default_factory=dict)
 
 
-def result_charts(
-    result: Result, against: str | None = None, by: str | None = None
-) -> tuple[list[Chart], list[Chart]]:
-    """Return the charts that show the answer, and those that explain it or are evidence for it."""
-    leading, others = _response_charts(result, against, by)
-    return leading, [*others, *evidence_charts(result.points)]
-
-
-def _response_charts(
-    result: Result, against: str | None = None, by: str | None = None
-) -> tuple[list[Chart], list[Chart]]:
-    points = result.points
-    responses = leading_charts(points, against, by)
-    if is_calibration(result):
-        return flip_charts(points, against), responses
-    others = []
-    if len(points) <= len(COLOURS):
-        others.append(depth_chart(points))
-    others += response_grids(points)
-    if any_flips(points) and set(varying(points)) - {"p_x"}:
-        others += flip_charts(points, against)
-    return responses, others
-
-
 def result_page(result: Result, background: Background) -> Page:
     """Return the report."""
     points = result.points
-    leading, others = _response_charts(result)
+    leading, others = response_charts(result)
     pictures = [Picture.of(chart) for chart in others[:_MOST_PANELS]]
     said = remarks(points, result.warnings)
     warnings = [text for text in said if text.startswith("Warning")]

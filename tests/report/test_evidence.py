@@ -22,7 +22,8 @@ from fluxcharge.analysis.results.result import result_tables
 from fluxcharge.analysis.wording.fault_tables import flipping_places
 from fluxcharge.report.figures.charts import comparison_chart
 from fluxcharge.report.figures.evidence import evidence_charts
-from fluxcharge.report.page import Background, result_charts, result_page
+from fluxcharge.report.figures.selection import result_charts
+from fluxcharge.report.page import Background, result_page
 from fluxcharge.report.studies import scaling_charts
 from fluxcharge.stats.intervals import Estimate, normal
 from tests.planted import planted, small_result

@@ -13,7 +13,7 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 import fluxcharge
-from fluxcharge.report.page import result_charts
+from fluxcharge.report.figures.selection import result_charts
 from tests.planted import GRID, line, small_result
 
 SMALL = GRID | {"size": 4, "sweeps": 1, "p_x": 0.25}

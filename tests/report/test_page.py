@@ -9,7 +9,7 @@ from PIL import Image
 
 import fluxcharge
 from fluxcharge.report.figures.chart import Map
-from fluxcharge.report.page import result_charts
+from fluxcharge.report.figures.selection import result_charts
 from tests.support import DATA, born_batch
 
 SMALL = {"backend": "native", "size": 4, "sweeps": 2, "circuits": 12, "seed": 1}

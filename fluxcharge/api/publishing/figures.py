@@ -7,7 +7,7 @@ from pathlib import Path
 from fluxcharge.api.publishing.results import Analysed, result_of
 from fluxcharge.errors import InputError, RunError
 from fluxcharge.report.figures.files import COLUMN, FORMATS, chart_files
-from fluxcharge.report.page import result_charts
+from fluxcharge.report.figures.selection import result_charts
 from fluxcharge.support.files.text import PathLike
 from fluxcharge.support.files.writing import write_whole
 from fluxcharge.support.tables import csv_text
@@ -17,6 +17,7 @@ def figures(
     source: Analysed,
     out: PathLike = "figures",
     *,
+    quantity: str | Sequence[str] | None = None,
     against: str | None = None,
     by: str | None = None,
     readout: str | None = None,
@@ -29,9 +30,11 @@ def figures(
     Args:
         source: A result, a run, a directory with a results.json, or records.
         out: A directory. Figures of the same name in it are replaced.
+        quantity: Draw only these: any of "response" (raw W), "denoised", "noiseless", "mitigated",
+            "ratio" (W / W0), "control" (W0) and "flips". The default is every figure.
         against: The parameter along the horizontal axis, such as "p_x", "size" or "dephasing".
         by: The setting that has a curve for each value. So has a variant that is text. Any other
-            swept setting has a file for each value.
+            swept setting has a panel for each value.
         readout: The charge that W is of, as in `analyze`. The default is the result's own.
         flux: The flux of W, likewise.
         formats: Any of "pdf", "svg" and "png".
@@ -57,7 +60,7 @@ def figures(
     result = result_of(source, readout, flux)
     for warning in result.warnings:  # a figure has no place for them
         warnings.warn(warning, stacklevel=2)
-    leading, others = result_charts(result, against, by)
+    leading, others = result_charts(result, against, by, quantity)
     charts = [*leading, *others]
     for chart in charts:
         write_whole(folder / f"{chart.name}.csv", csv_text(chart.rows()))

@@ -30,6 +30,7 @@ QUANTITIES: dict[str, Callable[[PointResult], Estimate | None]] = {
     "untrusted denoised W": lambda p: p.denoised if is_untrusted(p) else None,
     "noiseless W": lambda p: p.ideal.response if p.ideal else None,
     "mitigated W": lambda p: p.mitigated,
+    "W / W0": lambda p: p.ratio,
     "control W0": lambda p: p.control,
     "charge of A": lambda p: p.leakage.flip_a if p.leakage else None,
     "charge of B": lambda p: p.leakage.flip_b if p.leakage else None,
@@ -113,16 +114,19 @@ def comparison_chart(comparison: Comparison) -> Chart:
 
 
 def leading_charts(
-    points: Sequence[PointResult], against: str | None = None, by: str | None = None
+    points: Sequence[PointResult],
+    against: str | None = None,
+    by: str | None = None,
+    quantities: Sequence[str] = (),
 ) -> list[Chart]:
     """Return what shows the answer best: a few points side by side, or else a sweep."""
     rows = settings_of(points)
     longest = max((len(_values(rows, name)) for name in differing(rows)), default=1)
     swept = longest > 2 or (len(points) > _MOST_SIDE_BY_SIDE and longest > 1)
     if not (against or by or swept):
-        return [points_chart(points)]
+        return [points_chart(points, quantities or RESPONSES)]
     noisy = any(point.denoised or point.noise_bound or _lossy(point) for point in points)
-    return sweep_charts(points, RESPONSES if noisy else ["raw W"], against, by)
+    return sweep_charts(points, quantities or (RESPONSES if noisy else ["raw W"]), against, by)
 
 
 def _lossy(point: PointResult) -> bool:
