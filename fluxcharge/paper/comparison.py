@@ -11,12 +11,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 from scipy.stats import fisher_exact
 
 from fluxcharge.chains.sampler import sample_records
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.task import Task
 from fluxcharge.model.records import Batch
+from fluxcharge.report.figures.files import COLUMN, FORMATS, rendered
+from fluxcharge.report.figures.lettering import axis_label, typeset
+from fluxcharge.report.figures.marks import group_look
 from fluxcharge.report.html import Page, Picture, Section
 from fluxcharge.report.plain import drawn_or_plain
 from fluxcharge.stats.intervals import plus_minus
@@ -29,6 +33,8 @@ _INTRODUCTION = (
     "agree if the paper's, given its few records, is within three sigma of ours."
 )
 PHASES = {"SPT": 0.25, "trivial": 0.75}
+_OF_THE_PAPER = ", paper"  # it ends the label of a curve of theirs
+_MOST_MARKS = 20  # on a curve
 _THREE_SIGMA = 0.0027  # the chance that a normal variable is further than that from its mean
 
 
@@ -192,13 +198,41 @@ def _page_files(found: Reproduction) -> dict[str, bytes]:
     claims = [claim for topic in found.topics for claim in topic.claims]
     checked = [claim.agrees for claim in claims if claim.agrees is not None]
     answer = f"{sum(checked)} of the {len(checked)} figures that can be compared agree with ours."
-    return Page("The paper, reproduced", answer, sections).files()
+    files = Page("The paper, reproduced", answer, sections).files()
+    for topic in found.topics:
+        for figure in topic.figures:
+            drawn = rendered(partial(_plot, figure), FORMATS, COLUMN, 0.85)
+            drawn["txt"] = f"{_full_caption(figure, found.seed)}\n".encode()
+            files |= {f"figures/{figure.name}.{kind}": content for kind, content in drawn.items()}
+    return files
+
+
+def _full_caption(figure: PaperFigure, seed: int) -> str:
+    sentences = [figure.caption, "The number is that of the figure in Zeng (2026)."]
+    if any(curve.error is not None for curve in figure.curves):
+        sentences.append("Bars are 95% intervals, and some may be smaller than their marks.")
+    sentences.append(f"The records are simulated with no noise (seed {seed}), not from hardware.")
+    return " ".join(sentences)
 
 
 def _plot(figure: PaperFigure, ax: Axes) -> None:
+    """Draw our curves. The paper's values are large open marks, which ours can be seen through."""
+    ours = [curve.label for curve in figure.curves if not curve.label.endswith(_OF_THE_PAPER)]
     for curve in figure.curves:
-        style = "x" if curve.label.endswith("paper") else ".-"
-        ax.errorbar(curve.x, curve.y, curve.error, fmt=style, capsize=2, label=curve.label)
+        look = group_look(ax, ours.index(curve.label.removesuffix(_OF_THE_PAPER)))
+        if curve.label not in ours:
+            look |= {"linestyle": "none", "markerfacecolor": "none", "markersize": 9}
+        elif len(curve.x) > _MOST_MARKS:
+            look["marker"] = "none"
+        label = typeset(curve.label)
+        ax.errorbar(curve.x, curve.y, curve.error, elinewidth=0.8, label=label, **look)
+    if all(float(x).is_integer() for curve in figure.curves for x in curve.x):
+        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     scales = {f"{axis}scale": "log" for axis in figure.log}
-    ax.set(xlabel=figure.x_label, ylabel=figure.y_label, **scales)
-    ax.legend(fontsize="small")
+    ax.set(xlabel=axis_label(figure.x_label), ylabel=axis_label(figure.y_label), **scales)
+    if "x" in figure.log:
+        places = figure.curves[0].x
+        ax.set_xticks(places, [f"{x:g}" for x in places])
+        ax.set_xticks([], minor=True)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize="small")

@@ -112,7 +112,9 @@ def finite_size(seed: int, records: int, largest: int) -> Topic:
             claims.append(claim)
         curves.append(_curve(phase, sizes, samples))
         curves.append(Curve(f"{phase}, paper", list(theirs), list(theirs.values())))
-    figure = PaperFigure("finite-size", "Figure 2(c): W at T = 2L - 8.", "L", "W", curves)
+    figure = PaperFigure(
+        "finite-size", "Figure 2(c): W at T = 2L - 8.", "size L", "response W", curves
+    )
     note = "A share (1 - |W|) / 2 of the records fail."
     return Topic("Finite-size reconstruction", note, claims, [figure])
 
@@ -144,8 +146,16 @@ def scans(seed: int, records: int) -> Topic:
         claims.append(Claim(f"|W| at T = 2, 4, 8, 16, {phase}", text, "rises", rises))
 
     figures = [
-        PaperFigure("scan-p_x", "Figure S1(a): W against p_X, at T = 2L - 8.", "p_X", "W", across),
-        PaperFigure("scan-time", "Figure S1(b): W against time, at L = 8.", "T", "W", in_time),
+        PaperFigure(
+            "scan-p_x", "Figure S1(a): W against p_X, at T = 2L - 8.", "p_X", "response W", across
+        ),
+        PaperFigure(
+            "scan-time",
+            "Figure S1(b): W against time, at L = 8.",
+            "sweeps T",
+            "response W",
+            in_time,
+        ),
     ]
     return Topic("Scans", "The paper gives these only as figures.", claims, figures)
 
@@ -242,6 +252,6 @@ def decoder(seed: int) -> Topic:
         Curve("fluxcharge", sizes, ours),
     ]
     caption = "Figure 2(d): decoding time."
-    figure = PaperFigure("runtime", caption, "L", "seconds a record", curves, log="xy")
+    figure = PaperFigure("runtime", caption, "size L", "seconds for each record", curves, log="xy")
     note = "Discrepancies agree if ours is rounding error too. Times depend on the machine."
     return Topic("The Gaussian decoder", note, claims, [figure])

@@ -149,7 +149,7 @@ def spectator_crossing(seed: int) -> Topic:
     floor = 1e-12  # a logarithmic axis cannot show 0
     curves = [Curve(name, grid, np.maximum(values, floor)) for name, values in gaps.items()]
     caption = "Figure 2(a): the gaps of our selected record, on the ordinary branch."
-    figure = PaperFigure("crossing", caption, "lambda", "gap a sweep", curves, log="y")
+    figure = PaperFigure("crossing", caption, "lambda", "gap per sweep", curves, log="y")
     note = (
         "The paper's record cannot be replayed, so these lines can agree only in kind. Ours is "
         "the crossing, in 200 records, whose other two gaps are widest."

@@ -1,51 +1,135 @@
 """The reports that rest on several results or sizes: of `compare` and of `scaling`."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from operator import itemgetter
 
 from fluxcharge.analysis.results.comparison import Comparison
 from fluxcharge.analysis.results.headings import labels_of, symbol
+from fluxcharge.analysis.results.result import Result, origin
 from fluxcharge.analysis.scaling.result import Crossing, Scaling
 from fluxcharge.report.figures.chart import Chart, Series
-from fluxcharge.report.figures.charts import comparison_chart
+from fluxcharge.report.figures.charts import in_rows
 from fluxcharge.report.figures.files import chart_files
+from fluxcharge.report.figures.selection import records_sentence
 from fluxcharge.report.html import Page, Picture, Section
 from fluxcharge.report.page import analysis_table
+from fluxcharge.stats.intervals import Estimate, unsigned
 
 _LABELS = {"response": "response W", "ratio": "W / W0"}
+_COMPARED = {"W": "raw W", "denoised W": "denoised W"}
+_MOST_SIDE_BY_SIDE = 2
+_MOST_NAMED = 8  # in the CSV of the figure
+_MOST_ROWS = 16
 
 
-def comparison_files(comparison: Comparison) -> dict[str, bytes]:
+def comparison_files(comparison: Comparison, results: Mapping[str, Result]) -> dict[str, bytes]:
     """Return the report of a comparison and its figure, by their paths."""
-    chart = comparison_chart(comparison)
+    chart = replace(comparison_chart(comparison), source=_sources(results))
     *differences, runs = comparison._tables()
-    runs = replace(runs, notes=runs.notes[:1])  # the others are warnings, which open the page
+    # The runs and the warnings open the page, so only the note on the intervals is left to say.
     page = Page(
         title="Comparison",
         answer=comparison.answer,
-        sections=[Section("Differences", tables=[*differences, runs])],
+        sections=[Section("Differences", runs.notes[:1], differences)],
         pictures=[Picture.of(chart)],
-        origin="; ".join(f"{name}: {source}" for name, source in comparison.runs.items()),
-        warnings=comparison.warnings,
+        origin="; ".join(_once_each({name: [text] for name, text in comparison.runs.items()})),
+        warnings=_merged(comparison.warnings, results),
     )
     return _with_paper_figures(page, [chart])
 
 
-def scaling_files(scaling: Scaling) -> dict[str, bytes]:
+def comparison_chart(comparison: Comparison) -> Chart:
+    """Return raw and denoised W of each run, at the points that they share."""
+    first = next(iter(comparison.runs))
+    names = list(dict.fromkeys(each.point for each in comparison.differences))
+    marks: dict[tuple[str, str], dict[int, Estimate]] = defaultdict(dict)
+    for each in comparison.differences:
+        if each.quantity in _COMPARED:
+            quantity = _COMPARED[each.quantity]
+            place = names.index(each.point)
+            kinds = {False: quantity, True: f"untrusted {quantity}"}
+            marks[first, kinds[each.reference_untrusted]][place] = each.reference
+            marks[each.run, kinds[each.value_untrusted]][place] = each.value
+    series = [
+        Series(quantity, list(by_place), list(by_place.values()), group=run)
+        for (run, quantity), by_place in marks.items()
+    ]
+    few = len(names) <= _MOST_NAMED
+    chart = Chart(
+        name="comparison",
+        caption="W of each run, at the points that they share.",
+        series=series,
+        split="quantity",
+        groups=list(comparison.runs),
+        ticks=names if few else (),
+        joined=False,
+        x_label="" if few else "point, in the order of the table",
+        y_label="response W",
+    )
+    return in_rows(chart, names) if _MOST_SIDE_BY_SIDE < len(names) <= _MOST_ROWS else chart
+
+
+def scaling_files(scaling: Scaling, results: Mapping[str, Result]) -> dict[str, bytes]:
     """Return the report of finite-size scaling and its figures, by their paths."""
-    charts = scaling_charts(scaling)
-    pictures = [Picture.of(chart) for chart in charts]
+    charts = [
+        replace(chart, source=f"{_sources(results)} {chart.source}")
+        for chart in scaling_charts(scaling)
+    ]
     # One family opens with its curves and their collapse, and several with their first chart.
-    leading = 2 if len(scaling.crossings) == 1 else 1
-    sections = [Section("The fits", tables=scaling._tables())]
-    if len(pictures) > leading:
-        sections.append(Section("Curves and collapses", pictures=pictures[leading:], folded=True))
+    alone = len(scaling.crossings) == 1
+    leading = 2 if alone else 1
+    others = sorted(charts[leading:], key=lambda chart: chart.fit is not None)
+    fits, *zeros = replace(scaling, warnings=())._tables()
+    # The answer has the numbers of a single family, but not what puts them in doubt.
+    sections = [Section("The fits", tables=[replace(fits, notes=()), *zeros], folded=alone)]
+    if others:
+        pictures = [Picture.of(chart) for chart in others]
+        sections.append(Section("Curves and collapses", pictures=pictures, folded=True))
     analyses = [analysis_table(name, each) for name, each in scaling.provenance.items()]
+    analyses[1:] = [replace(table, notes=()) if table.rows else table for table in analyses[1:]]
     sections.append(Section("Provenance", tables=analyses, folded=True))
-    page = Page("Finite-size scaling", scaling.answer, sections, pictures[:leading])
+    page = Page(
+        title="Finite-size scaling",
+        answer=scaling.answer,
+        sections=sections,
+        pictures=[Picture.of(chart) for chart in charts[:leading]],
+        origin="; ".join(_once_each({name: [origin(each)] for name, each in results.items()})),
+        warnings=[*fits.notes, *_merged(scaling.warnings, results)],
+    )
     return _with_paper_figures(page, charts)
+
+
+def _once_each(texts: Mapping[str, Sequence[str]]) -> list[str]:
+    """Return each text once, after the names of the results that have it."""
+    names = defaultdict(list)
+    for name, own in texts.items():
+        for text in own:
+            names[text].append(name)
+    return [f"{' and '.join(owners)}: {text}" for text, owners in names.items()]
+
+
+def _merged(warnings: Sequence[str], results: Mapping[str, Result]) -> list[str]:
+    """Return the warnings, with one that several results have given once."""
+    of_results: dict[str, list[str]] = {name: [] for name in results}
+    general = []
+    for warning in dict.fromkeys(warnings):
+        owner = next((name for name in results if warning.startswith(f"{name}: ")), None)
+        if owner is None:
+            general.append(warning)
+        else:
+            of_results[owner].append(warning.removeprefix(f"{owner}: "))
+    return [*general, *_once_each(of_results)]
+
+
+def _sources(results: Mapping[str, Result]) -> str:
+    """Say of each result whether it is simulated."""
+    sentences = {records_sentence(result) for result in results.values()}
+    if len(sentences) == 1:
+        return sentences.pop()
+    named = (records_sentence(result, f"The records of {name}") for name, result in results.items())
+    return " ".join(named)
 
 
 def _with_paper_figures(page: Page, charts: Sequence[Chart]) -> dict[str, bytes]:
@@ -66,26 +150,22 @@ def scaling_charts(scaling: Scaling) -> list[Chart]:
         if family.untrusted:
             title = f"{title}\nwith {family.untrusted} untrusted value(s)".strip()
         if family.curves:
-            mark, marked = family.crossing, "their crossing"
-            if not mark and family.zeros:
-                zero = family.zeros[-1]
-                mark, marked = zero.position, f"the zero of W at L = {zero.size}"
-            curves = Chart(
-                name=f"curves{ending}",
-                caption=f"The curves of each size. A grey band is the 95% interval of {marked}.",
-                series=_series(family, centre=0, power=0),
-                x_label=symbol(family.axis),
-                y_label=y_label,
-                title=title,
-                mark=mark,
-            )
-            charts.append(curves)
+            charts.append(_curves(family, f"curves{ending}", y_label, title))
         if family.crossing and family.exponent:
-            power = 1 / family.exponent.value
             collapse = Chart(
                 name=f"collapse{ending}",
-                caption="The same points against the scaled distance from the crossing.",
-                series=_series(family, centre=family.crossing.value, power=power),
+                caption=(
+                    "The curves against the scaled distance from their crossing. The line is the "
+                    "fit, a cubic in a tanh. Its band, and the brackets, are 95% intervals from a "
+                    "parametric bootstrap."
+                ),
+                series=_series(family, family.crossing.value, 1 / family.exponent.value),
+                fit=Series("fit", [x for x, _ in family.fitted], [y for _, y in family.fitted]),
+                note=(
+                    f"{_critical(family.axis)} = {unsigned(family.crossing)}\n"
+                    f"nu = {unsigned(family.exponent, 2)}"
+                ),
+                source=family.note,
                 x_label=f"({symbol(family.axis)} - {_critical(family.axis)}) L^(1/nu)",
                 y_label=y_label,
                 title=title,
@@ -95,12 +175,36 @@ def scaling_charts(scaling: Scaling) -> list[Chart]:
     return charts
 
 
+def _curves(family: Crossing, name: str, y_label: str, title: str) -> Chart:
+    """Return the curve of each size, with their crossing, or else the last zero of W."""
+    caption = f"The curve of each size against {symbol(family.axis)}."
+    mark = family.crossing
+    note = ""
+    if mark:
+        caption += " The grey band is the 95% interval of their crossing."
+    elif family.zeros:
+        zero = family.zeros[-1]
+        mark = zero.position
+        note = f"W = 0 at L = {zero.size}:\n{unsigned(mark)}"
+        caption += " The grey band is the 95% interval of the zero of W on the ring that is named."
+    return Chart(
+        name=name,
+        caption=caption,
+        series=_series(family, centre=0, power=0),
+        x_label=symbol(family.axis),
+        y_label=y_label,
+        title=title,
+        mark=mark,
+        note=note,
+    )
+
+
 def _critical(axis: str) -> str:
     """Return the symbol of the crossing."""
     return "p_c" if axis == "p_x" else "beta_c"
 
 
-def _series(family: Crossing, *, centre: float, power: float) -> list[Series]:
+def _series(family: Crossing, centre: float, power: float) -> list[Series]:
     """Return the curve of each size L against (x - centre) L^power."""
     found = []
     for size in family.sizes:
@@ -145,7 +249,8 @@ def _trend(scaling: Scaling) -> list[Chart]:
     chart = Chart(
         name="crossing",
         caption=(
-            "The crossing, with its 95% bootstrap interval. A setting with no crossing has no mark."
+            f"Where the curves of all sizes cross, against {symbol(against)}. A setting with no "
+            "crossing has no mark. The intervals are from a parametric bootstrap."
         ),
         series=series,
         x_label=symbol(against),

@@ -57,7 +57,7 @@ def test_a_sweep_through_equal_strengths_is_one_curve(sweep):
     assert point_names(result.points) == ["beta_x = 0.3", "beta_x = 1", "beta_x = 3"]
     (chart,) = leading_charts(result.points)
     assert [list(series.x) for series in chart.series] == [[0.3, 1, 3]]
-    assert fluxcharge.plot_sweep(result).get_xlabel() == "beta_x"
+    assert fluxcharge.plot_sweep(result).get_xlabel().endswith(r"$\beta_X$")
     points = result.to_dict()["points"]
     assert [(p["p_x"], p["beta_x"]) for p in points] == [(None, 0.3), (None, 1), (None, 3)]
     column = [row[-1] for row in csv.reader(io.StringIO(result.to_csv()))]

@@ -20,11 +20,10 @@ from fluxcharge.analysis.results.denoising import (
 )
 from fluxcharge.analysis.results.result import result_tables
 from fluxcharge.analysis.wording.fault_tables import flipping_places
-from fluxcharge.report.figures.charts import comparison_chart
 from fluxcharge.report.figures.evidence import evidence_charts
 from fluxcharge.report.figures.selection import result_charts
 from fluxcharge.report.page import Background, result_page
-from fluxcharge.report.studies import scaling_charts
+from fluxcharge.report.studies import comparison_chart, scaling_charts
 from fluxcharge.stats.intervals import Estimate, normal
 from tests.planted import planted, small_result
 

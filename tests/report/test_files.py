@@ -32,11 +32,17 @@ def test_each_text_variant_is_a_curve_of_its_own():
 
 def test_each_depth_rule_has_a_panel_with_all_its_sizes():
     result = small_result(sweeps=["L/2", "L"])
-    panels, _ = result_charts(result, "p_x", "size")
-    assert {panel.title: [s.group for s in panel.series] for panel in panels} == {
-        "T = L/2": ["L = 4", "L = 8"],
-        "T = L": ["L = 4", "L = 8"],
-    }
+    (whole,), (first, second, *_) = result_charts(result, "p_x", "size")
+    for panels in (whole.panels(), (first, second)):
+        assert {panel.title: [s.group for s in panel.series] for panel in panels} == {
+            "T = L/2": ["L = 4", "L = 8"],
+            "T = L": ["L = 4", "L = 8"],
+        }
+    assert (whole.name, first.name, second.name) == (
+        "against-p_x",
+        "against-p_x-1",
+        "against-p_x-2",
+    )
 
 
 def test_any_name_of_a_variant_gives_a_file_of_its_own_in_the_folder(tmp_path):
@@ -54,8 +60,11 @@ def test_names_that_differ_in_case_or_look_like_a_panel_do_not_share_a_file():
     lines = [line(4, 1, 0.5, f"a={n} A={m} a-1={n}") for n in (1, 2) for m in (1, 2)]
     result = fluxcharge.analyze([*lines, *(each | {"p_x": 0.9} for each in lines)])
     axes = ("a", "A", "a-1")
-    stems = [chart.name.lower() for axis in axes for chart in result_charts(result, axis, "p_x")[0]]
-    assert len(set(stems)) == len(stems) == 6
+    charts = [
+        chart for axis in axes for part in result_charts(result, axis, "p_x") for chart in part
+    ]
+    stems = [chart.name.lower() for chart in charts if chart.name.startswith("against")]
+    assert len(set(stems)) == len(stems) == 9
 
 
 @pytest.mark.figures

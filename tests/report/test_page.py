@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import fluxcharge
-from fluxcharge.report.figures.chart import Map
+from fluxcharge.report.figures.responses import Map
 from fluxcharge.report.figures.selection import result_charts
 from tests.support import DATA, born_batch
 
@@ -42,8 +42,9 @@ def test_a_sweep_leads_with_its_curves_and_makes_each_remark_once():
     assert (chart.x_label, chart.groups) == ("dephasing", ["readout_p10 = 0", "readout_p10 = 0.01"])
     paragraphs = re.findall(r"<p[^>]*>(.*?)</p>", (run.path / "report.html").read_text())
     assert len(paragraphs) == len(set(paragraphs))
-    panels, _ = result_charts(run.result, "readout_error", "p_X")
-    assert [each.title for each in panels] == [f"dephasing = {p:g}" for p in noise["dephasing"]]
+    (chart,), _ = result_charts(run.result, "readout_error", "p_X", "raw")
+    titles = [each.title for each in chart.panels()]
+    assert titles == [f"dephasing = {p:g}" for p in noise["dephasing"]]
     with pytest.raises(fluxcharge.InputError, match="Did you mean 'dephasing'"):
         result_charts(run.result, "dephasin")
 

@@ -26,6 +26,7 @@ _TERMS = 4  # c_0 to c_3
 PARAMETERS = _TERMS + 3  # with x_c, nu and k
 _POWER_LIMITS = (0.1, 3.0)  # of 1 / nu
 _STEEPNESS_LIMITS = (-3.0, 5.0)  # of log k
+_CURVE_POINTS = 61
 _FIRST_POWER = 0.75
 _FIRST_STEEPNESSES = (0.5, 2.0)  # the fit starts from a gentle curve and from a steep one
 
@@ -48,11 +49,15 @@ class Curves(NamedTuple):
 
 
 class Collapse(NamedTuple):
-    """The crossing x_c, the exponent nu, and chi-squared for each degree of freedom."""
+    """The crossing x_c, the exponent nu, and chi-squared for each degree of freedom.
+
+    `curve` is f, at evenly spaced values of (x - x_c) L^(1 / nu) that span the points.
+    """
 
     crossing: Estimate
     exponent: Estimate
     misfit: float
+    curve: tuple[tuple[float, Estimate], ...] = ()
 
 
 def fit_collapse(curves: Curves, guess: float, *, extra_misfit: float = 0.0) -> Collapse:
@@ -67,18 +72,25 @@ def fit_collapse(curves: Curves, guess: float, *, extra_misfit: float = 0.0) -> 
     for a forecast, whose values do not scatter as much as `stderr` says.
     """
     points = len(curves.size)
-    relative_size = curves.size / math.exp(np.log(curves.size).mean())
+    middle_size = math.exp(np.log(curves.size).mean())
     span = float(np.ptp(curves.x))
     x_limits = (curves.x.min(), curves.x.max())
     lower, upper = zip(x_limits, _POWER_LIMITS, _STEEPNESS_LIMITS, strict=True)
 
-    def residuals(parameters: Floats, values: Floats) -> Floats:
+    def powers_of_u(parameters: Floats, x: Floats, size: Floats | float) -> Floats:
         crossing, power, steepness = parameters
-        u = np.tanh(math.exp(steepness) * (curves.x - crossing) / span * relative_size**power)
-        basis = np.vander(u, _TERMS) / curves.stderr[:, None]
+        u = np.tanh(math.exp(steepness) * (x - crossing) / span * (size / middle_size) ** power)
+        return np.vander(u, _TERMS)
+
+    def project(parameters: Floats, values: Floats) -> tuple[Floats, Floats]:
+        """Return the best c_i, and the residuals that they leave."""
+        basis = powers_of_u(parameters, curves.x, curves.size) / curves.stderr[:, None]
         target = values / curves.stderr
         coefficients, *_ = np.linalg.lstsq(basis, target)
-        return basis @ coefficients - target
+        return np.asarray(coefficients, float), basis @ coefficients - target
+
+    def residuals(parameters: Floats, values: Floats) -> Floats:
+        return project(parameters, values)[1]
 
     def chi_squared(parameters: Floats) -> float:
         return float(np.sum(residuals(parameters, curves.value) ** 2))
@@ -93,11 +105,25 @@ def fit_collapse(curves: Curves, guess: float, *, extra_misfit: float = 0.0) -> 
 
     z = np.random.default_rng(0).normal(size=(_REPLICAS, points))
     replicas = curves.value + z * curves.stderr * math.sqrt(max(misfit, 1))
-    crossings, powers, _ = np.transpose([fit(best, values) for values in replicas])
+    refits = [fit(best, values) for values in replicas]
+    crossings, powers, _ = np.transpose(refits)
+
+    # Each replica has a scaled axis of its own, so they are compared on a ring of size L_0.
+    scaled = (curves.x - crossing) * curves.size**power
+    grid = np.linspace(scaled.min(), scaled.max(), _CURVE_POINTS)
+    x_of_grid = crossing + grid / middle_size**power
+
+    def curve(parameters: Floats, values: Floats) -> Floats:
+        coefficients, _ = project(parameters, values)
+        return powers_of_u(parameters, x_of_grid, middle_size) @ coefficients
+
+    redrawn = np.transpose([curve(*each) for each in zip(refits, replicas, strict=True)])
+    band = map(_percentile_interval, curve(best, curves.value).tolist(), redrawn)
     return Collapse(
         crossing=_percentile_interval(float(crossing), crossings),
         exponent=_percentile_interval(float(1 / power), 1 / powers),
         misfit=misfit,
+        curve=tuple(zip(grid.tolist(), band, strict=True)),
     )
 
 

@@ -9,7 +9,7 @@ from fluxcharge.analysis.results.provenance import Provenance
 from fluxcharge.analysis.results.result import Result, estimate_columns
 from fluxcharge.analysis.scaling.crossings import Family, fit_families
 from fluxcharge.analysis.scaling.joining import Studies
-from fluxcharge.analysis.scaling.sweeps import possible_axes, swept_axis
+from fluxcharge.analysis.scaling.sweeps import SLOPES, possible_axes, swept_axis
 from fluxcharge.analysis.wording.scaling import (
     ZERO_CAUTION,
     curve_sentence,
@@ -46,6 +46,7 @@ class Crossing:
         axis: The setting that the curves run along: "p_x", "beta_x" or "beta".
         zeros: One for each size whose W clearly changes sign, from the smallest up.
         zero_note: What is seen to shift those.
+        fitted: The fitted curve of the collapse: values of (x - x_c) L^(1 / nu), each with W.
     """
 
     source: str
@@ -60,6 +61,7 @@ class Crossing:
     axis: str = "p_x"
     zeros: tuple[Zero, ...] = ()
     zero_note: str = ""
+    fitted: tuple[tuple[float, Estimate], ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -232,4 +234,12 @@ def _worded(source: str, family: Family) -> Crossing:
         axis=family.axis,
         zeros=tuple(Zero(size, zero) for size, zero in family.zeros.items()),
         zero_note=" ".join(zero_sentence(finding) for finding in family.zero_findings),
+        fitted=tuple((x, _signed(y, family.axis)) for x, y in fit.curve) if fit else (),
     )
+
+
+def _signed(fitted: Estimate, axis: str) -> Estimate:
+    """Along an axis on which W falls, the fit was to -W."""
+    if SLOPES[axis] > 0:
+        return fitted
+    return Estimate(-fitted.value, fitted.stderr, -fitted.high, -fitted.low)

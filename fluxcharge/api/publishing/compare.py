@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping, Sequence
 
 from fluxcharge.analysis.results.comparison import Comparison, compare_results
+from fluxcharge.analysis.results.result import Result
 from fluxcharge.api.publishing.results import Analysed, named_results
 from fluxcharge.errors import InputError
 from fluxcharge.runs.reporting import report_place, write_drawn
@@ -41,18 +42,19 @@ def compare(
         raise InputError("compare needs a list of at least two runs.")
     place = None if out is None else report_place(out)
     with Progress(progress).waiting("Comparing"):
-        comparison = compare_results(named_results(sources))
+        results = named_results(sources)
+        comparison = compare_results(results)
     if place:
         numbers = {
             "comparison.json": json.dumps(comparison.to_dict(), indent=1),
             "comparison.csv": csv_text(comparison.rows()),
         }
-        page = write_drawn(place, comparison, numbers, lambda: _files(comparison))
+        page = write_drawn(place, comparison, numbers, lambda: _files(comparison, results))
         Progress(progress).say(f"Report: {page}")
     return comparison
 
 
-def _files(comparison: Comparison) -> dict[str, bytes]:
+def _files(comparison: Comparison, results: Mapping[str, Result]) -> dict[str, bytes]:
     from fluxcharge.report.studies import comparison_files  # Matplotlib loads only to draw
 
-    return comparison_files(comparison)
+    return comparison_files(comparison, results)

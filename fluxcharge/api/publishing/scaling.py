@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 
+from fluxcharge.analysis.results.result import Result
 from fluxcharge.analysis.scaling.crossings import QUANTITIES
 from fluxcharge.analysis.scaling.joining import joined, kept_apart
 from fluxcharge.analysis.scaling.result import Scaling, scaling_of
@@ -65,6 +66,8 @@ def scaling(
         >>> round(scaling(run).crossings[0].crossing.value, 1)
         0.5
     """
+    if quantity == "raw":  # as in `figures`
+        quantity = "response"
     if quantity not in QUANTITIES:
         raise InputError(f"{quantity!r} cannot be scaled. {suggestion(quantity, QUANTITIES)}")
     axis = None if along is None else _axis_named(along)
@@ -86,7 +89,7 @@ def scaling(
             "scaling.json": json.dumps(found.to_dict(), indent=1),
             "scaling.csv": csv_text(found.rows()),
         }
-        page = write_drawn(place, found, numbers, lambda: _files(found))
+        page = write_drawn(place, found, numbers, lambda: _files(found, results))
         Progress(progress).say(f"Report: {page}")
     return found
 
@@ -99,7 +102,7 @@ def _axis_named(along: object) -> str:
     return name
 
 
-def _files(found: Scaling) -> dict[str, bytes]:
+def _files(found: Scaling, results: Mapping[str, Result]) -> dict[str, bytes]:
     from fluxcharge.report.studies import scaling_files  # Matplotlib loads only to draw
 
-    return scaling_files(found)
+    return scaling_files(found, results)

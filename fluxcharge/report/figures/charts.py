@@ -1,13 +1,15 @@
 """The charts of a result: which points go on which axis, line and panel."""
 
 import hashlib
+import math
 import re
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import NamedTuple, cast
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal, NamedTuple, cast
 
-from fluxcharge.analysis.results.comparison import Comparison
+from matplotlib.axes import Axes
+
 from fluxcharge.analysis.results.headings import (
     PointSettings,
     curve_settings,
@@ -21,7 +23,10 @@ from fluxcharge.analysis.results.headings import (
 from fluxcharge.analysis.results.point import PointResult, is_untrusted
 from fluxcharge.analysis.wording.responses import response_name
 from fluxcharge.errors import InputError, suggestion
-from fluxcharge.report.figures.chart import COLOURS, Chart, Map, Series
+from fluxcharge.report.figures.chart import COLOURS, Chart, Series
+from fluxcharge.report.figures.lettering import axis_label, folded, typeset
+from fluxcharge.report.figures.marks import UNTRUSTED, draw_marks
+from fluxcharge.report.figures.responses import Map
 from fluxcharge.stats.intervals import Estimate
 
 QUANTITIES: dict[str, Callable[[PointResult], Estimate | None]] = {
@@ -38,6 +43,8 @@ QUANTITIES: dict[str, Callable[[PointResult], Estimate | None]] = {
 RESPONSES = ("raw W", "denoised W", "untrusted denoised W", "noiseless W")
 FLIPS = ("charge of A", "charge of B")
 _MOST_SIDE_BY_SIDE = 4
+_MOST_PANELS = 8  # of one figure
+_MOST_GROUP_PANELS = 4
 _LONGEST_STEM = 40
 _AXES = {"sweeps": "sweeps T", "size": "size L"}
 
@@ -51,20 +58,100 @@ class _Layout(NamedTuple):
     order: list[str]  # the settings that sort the points
 
 
-def points_chart(points: Sequence[PointResult], quantities: Sequence[str] = RESPONSES) -> Chart:
-    """Return the points side by side."""
+@dataclass(frozen=True, kw_only=True)
+class Rows(Chart):
+    """A row for each of the places 0, 1, 2 and so on, whose `names` have room to be read."""
+
+    names: Sequence[str]
+
+    widest_step: ClassVar[float] = 0.4
+
+    def grid(self, width: float) -> tuple[int, int]:
+        """Return the rows and columns of panels. The names take the width of one."""
+        count = len(self.panels())
+        return (1, count) if width > 2.5 * count else (count, 1)
+
+    def panel_height(self, across: float, rows: int) -> float:
+        """Return the height that the names and the marks need."""
+        marks_in_a_row = max(len(panel.side_by_side()) for panel in self.panels())
+        lines = max(len(self._name(name).splitlines()) for name in self.names)
+        return max(len(self.names) * max(0.07 * marks_in_a_row + 0.05, 0.15 * lines), 1.2)
+
+    def how_to_read(self) -> list[str]:
+        """Explain the marks, which have their places whatever the ticks."""
+        return Chart.how_to_read(replace(self, ticks=self.names))
+
+    def draw_panel(self, ax: Axes, whole: Chart) -> None:
+        """Draw with W along the horizontal axis, and the first row at the top."""
+        for level in self.levels:
+            ax.axvline(level, color="0.85", linewidth=0.6, zorder=0)
+        for row in range(0, len(self.names), 2):
+            ax.axhspan(row - 0.5, row + 0.5, color="0.5", alpha=0.08, linewidth=0, zorder=0)
+        for series, places in zip(self.shown, self.beside_ticks(self.shown), strict=True):
+            look = whole.look(ax, series.quantity, series.group)
+            draw_marks(ax, places, series.known()[1], look, sideways=True)
+        names = [typeset(self._name(name)) for name in self.names]
+        ax.set_yticks(range(len(names)), names, fontsize="small")
+        ax.tick_params(axis="y", length=0)
+        ax.set(xlabel=axis_label(self.y_label), ylim=(len(names) - 0.5, -0.5))
+        ax.spines[["top", "right", "left"]].set_visible(False)
+
+    @staticmethod
+    def _name(name: str) -> str:
+        return folded(name, 1.8)
+
+
+def points_chart(
+    points: Sequence[PointResult], quantities: Sequence[str] = RESPONSES, *, upright: bool = False
+) -> Chart:
+    """Return the points side by side, or in rows if they are many and need not be `upright`."""
     places = range(len(points))
+    series = [Series(name, places, list(map(QUANTITIES[name], points))) for name in quantities]
     limits = "to -1 if topological, and to +1 if trivial"
     if all(point.readout == point.flux for point in points):
         limits = "to +1 in both phases"
-    return Chart(
+    caption = f"{_subject(points, series)} of each point. {response_name(points)} tends {limits}."
+    chart = Chart(
         name="response",
-        caption=f"{response_name(points)}, with 95% intervals. It tends {limits}.",
-        series=[Series(name, places, list(map(QUANTITIES[name], points))) for name in quantities],
+        caption=caption,
+        series=series,
         ticks=point_names(points),
         x_label="",
-        y_label=f"response {response_name(points)}",
+        y_label=_y_label(points, series),
     )
+    few = len(points) <= _MOST_SIDE_BY_SIDE
+    return chart if few or upright else in_rows(chart, chart.ticks)
+
+
+def in_rows(chart: Chart, names: Sequence[str]) -> Rows:
+    """Return a chart turned on its side, for names that would not fit under its marks."""
+    return Rows(**vars(replace(chart, joined=False)), names=names)
+
+
+def _drawn(series: Sequence[Series]) -> list[str]:
+    """Return the quantities that have a value. A denoised one counts once, trusted or not."""
+    names = (each.quantity.removeprefix("untrusted ") for each in series if any(each.y))
+    return list(dict.fromkeys(names))
+
+
+def _subject(points: Sequence[PointResult], series: Sequence[Series]) -> str:
+    """Return the opening of a caption, such as "Raw W and denoised W"."""
+    *others, last = _drawn(series) or ["W"]
+    if last in FLIPS:
+        return "The chance that each charge has flipped by the end,"
+    listed = f"{', '.join(others)} and {last}" if others else last
+    listed = re.sub(r"\bW\b", response_name(points), listed)
+    return listed[0].upper() + listed[1:]
+
+
+def _y_label(points: Sequence[PointResult], series: Sequence[Series]) -> str:
+    """Name a quantity that stands alone, unless it is raw W, since no legend then does."""
+    drawn = _drawn(series)
+    if drawn and drawn[0] in FLIPS:
+        return "charge flip rate"
+    if len(drawn) == 1 and drawn != ["raw W"]:
+        return re.sub(r"\bW\b", response_name(points), drawn[0])
+    return f"response {response_name(points)}"
 
 
 def depth_chart(points: Sequence[PointResult]) -> Chart:
@@ -75,41 +162,17 @@ def depth_chart(points: Sequence[PointResult]) -> Chart:
         series.append(Series("raw W", depths, [at.response for at in point.curve], name))
         series.append(Series("control W0", depths, [at.control for at in point.curve], name))
     caption = (
-        "W and W0 from the first T sweeps of the same records. The result is that of the last "
-        "depth, which was fixed before the data was seen."
+        "Raw W and the control W0 from the first T sweeps of the same records. The result is that "
+        "of the last depth, which was fixed before the data was seen."
     )
-    y_label = f"response {response_name(points)}, control W0"
     return Chart(
-        name="depth", caption=caption, series=series, x_label=_AXES["sweeps"], y_label=y_label
-    )
-
-
-def comparison_chart(comparison: Comparison) -> Chart:
-    """Return raw and denoised W of each run, at the points that they share."""
-    first = next(iter(comparison.runs))
-    drawn = {"W": "raw W", "denoised W": "denoised W"}
-    ticks = list(dict.fromkeys(each.point for each in comparison.differences))
-    marks: dict[tuple[str, str], dict[int, Estimate]] = defaultdict(dict)
-    for each in comparison.differences:
-        if each.quantity in drawn:
-            quantity = drawn[each.quantity]
-            place = ticks.index(each.point)
-            kinds = {False: quantity, True: f"untrusted {quantity}"}
-            marks[first, kinds[each.reference_untrusted]][place] = each.reference
-            marks[each.run, kinds[each.value_untrusted]][place] = each.value
-    series = [
-        Series(quantity, list(by_place), list(by_place.values()), group=run)
-        for (run, quantity), by_place in marks.items()
-    ]
-    few = len(ticks) <= 2 * _MOST_SIDE_BY_SIDE
-    return Chart(
-        name="comparison",
-        caption="W of each run, with 95% intervals.",
+        name="depth",
+        caption=caption,
         series=series,
-        ticks=ticks if few else (),
-        joined=False,
-        x_label="" if few else "point, in the order of the table",
-        y_label="response W",
+        x_label=_AXES["sweeps"],
+        y_label=f"response {response_name(points)}, control W0",
+        title=series[0].group if len(points) == 1 else "",
+        split="group",
     )
 
 
@@ -137,18 +200,25 @@ def _lossy(point: PointResult) -> bool:
     return loss.stderr > 0 and loss.value > 3 * loss.stderr
 
 
-def flip_charts(points: Sequence[PointResult], against: str | None = None) -> list[Chart]:
+def flip_charts(
+    points: Sequence[PointResult], against: str | None = None, by: str | None = None
+) -> list[Chart]:
     """Return the chance of a charge flip against a swept parameter."""
-    return [
-        replace(
-            chart,
-            name=f"flips-{chart.name}",
-            caption="The chance that a charge has flipped by the end, with 95% intervals.",
-            y_label="charge flip rate",
-            levels=(0,),
-        )
-        for chart in sweep_charts(points, FLIPS, against, maps=False)
-    ]
+    charts = sweep_charts(points, FLIPS, against, by, maps=False)
+    return [replace(each, name=f"flips-{each.name}", levels=(0,)) for each in charts]
+
+
+def together(charts: Sequence[Chart]) -> list[Chart]:
+    """Return the numbered charts of a sweep as the panels of one, if they are few enough."""
+    if len(charts) < 2 or isinstance(charts[0], Map):
+        return list(charts)
+    whole = replace(
+        charts[0],
+        name=charts[0].name.rpartition("-")[0],
+        series=[each._replace(panel=chart.title) for chart in charts for each in chart.series],
+        title="",
+    )
+    return [whole] if len(whole.panels()) <= _MOST_PANELS else list(charts)
 
 
 def sweep_charts(
@@ -160,9 +230,10 @@ def sweep_charts(
     maps: bool = True,
     panels: bool = True,
 ) -> list[Chart]:
-    """Return a panel for each number that is neither the axis nor the grouping.
+    """Return a chart for each number that is neither the axis nor the grouping.
 
-    Settings that are text, such as the day of a run, have a curve each in the same panel.
+    Settings that are text, such as the day of a run, have a curve each in the same chart. Several
+    quantities of several groups are split into panels, unless `panels` is false.
     """
     rows = settings_of(points)
     against = against and _parameter(rows, against)
@@ -188,15 +259,16 @@ def sweep_charts(
         swept.insert(0, by)
     others = separating(rows, [against], [name for name in swept if name != against])
     if panels:
-        layout = _panel_layout(rows, others, texts, signed="raw W" in quantities and by != "p_x")
+        signed = by != "p_x" and not {"control W0", *FLIPS}.intersection(quantities)
+        layout = _panel_layout(rows, others, texts, signed=signed)
     else:
         layout = _Layout(panels=[], groups=others, lines=[], order=others)
     by_title = _arranged(rows, layout, against)
     groups = list(dict.fromkeys(group for panel in by_title.values() for group, _ in panel))
-    caption = f"W against {symbol(against)}, with 95% intervals."
+    phases = ""
     if layout.lines:
         below, above = _values(rows, "p_x")
-        caption += f" p_X is {below:g} below zero, and {above:g} above."
+        phases = f" p_X is {below:g} below zero, and {above:g} above."
     upward = None
     if maps and panels and len(groups) > len(COLOURS):
         upward = _map_axis(rows, layout)
@@ -211,18 +283,39 @@ def sweep_charts(
                 series.append(Series(quantity, x, y, group, line))
         chart = Chart(
             name=f"against-{stem}-{number}" if len(by_title) > 1 else f"against-{stem}",
-            caption=caption,
+            caption=f"{_subject(points, series)} against {symbol(against)}.{phases}",
             series=series,
             x_label=_AXES.get(against, symbol(against)),
-            y_label=f"response {response_name(points)}",
+            y_label=_y_label(points, series),
             title=title,
             groups=groups,
+            levels=_levels(points, quantities),
+            split=_split(groups, quantities) if panels else None,
         )
         if upward:
-            heights = [float(rows[places[0]].get(upward, 0)) for places in panel.values()]
-            chart = _as_map(chart, heights, upward)
-        charts.append(chart)
+            heights = {
+                group: float(rows[places[0]].get(upward, 0)) for (group, _), places in panel.items()
+            }
+            mapped = ["raw W"] if quantities == RESPONSES else quantities
+            chart = _as_map(chart, points, mapped, heights, upward)
+        if chart.shown or not panels:  # only some points may have what was asked for
+            charts.append(chart)
     return charts
+
+
+def _levels(points: Sequence[PointResult], quantities: Sequence[str]) -> list[float]:
+    """Return 0, and each of -1 and +1 that has a value on its side, so that no half is empty."""
+    found = (QUANTITIES[quantity](point) for quantity in quantities for point in points)
+    return sorted({0.0, *(math.copysign(1, y.value) for y in found if y)})
+
+
+def _split(groups: Sequence[str], quantities: Sequence[str]) -> Literal["group", "quantity"] | None:
+    """Keep what is compared in one panel: raw, denoised and noiseless W, or else the groups."""
+    if len(groups) == 1 or len(set(quantities) - {UNTRUSTED}) == 1:
+        return None
+    if quantities == FLIPS or len(groups) > _MOST_GROUP_PANELS:
+        return "quantity"
+    return "group"
 
 
 def _panel_layout(
@@ -267,15 +360,23 @@ def _map_axis(rows: Sequence[PointSettings], layout: _Layout) -> str | None:
     return None if _has_text(rows, name) else name
 
 
-def _as_map(chart: Chart, heights: Sequence[float], up: str) -> Map:
+def _as_map(
+    chart: Chart,
+    points: Sequence[PointResult],
+    quantities: Sequence[str],
+    heights: Mapping[str, float],
+    upward: str,
+) -> Map:
+    series = [each for each in chart.series if each.quantity in quantities]
     return Map(
         name=chart.name,
-        caption=f"Raw W against {chart.x_label} and {symbol(up)}.",
-        series=[series for series in chart.series if series.quantity == "raw W"],
+        caption=f"{_subject(points, series)} against {chart.x_label} and {symbol(upward)}.",
+        series=series,
         heights=heights,
         x_label=chart.x_label,
-        y_label=symbol(up),
+        y_label=_AXES.get(upward, symbol(upward)),
         title=chart.title,
+        split="quantity",
     )
 
 

@@ -1,12 +1,18 @@
 """The charts by which a referee can judge a denoised W."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from fluxcharge.analysis.results.denoising import CheckBin
 from fluxcharge.analysis.results.point import PointResult, is_untrusted
+from fluxcharge.analysis.results.result import estimate_columns
 from fluxcharge.analysis.wording.fault_tables import NamedFit, featured_fits
-from fluxcharge.report.figures.chart import Chart, Guide, Series, Stacked
+from fluxcharge.report.figures.chart import Chart, Guide, Series
+from fluxcharge.report.figures.marks import draw_marks, unmarked
 from fluxcharge.stats.intervals import Estimate, normal
 
 _CHECKS = (
@@ -14,14 +20,13 @@ _CHECKS = (
     "noise leaves only a share of it. The measured share is plotted against the share that the "
     "model predicts, with the checks binned by the prediction. Each half of the circuits is "
     "predicted by rates that were fitted to the other half. A right model puts the marks on the "
-    "dashed diagonal, and their differences, below, at 0. Bars are 95% intervals."
+    "dashed diagonal, and their differences, below, at 0."
 )
 _AGAINST_NOISE = (
     "W against the amount of noise, where 1 is the device's own. The mark at 1 is raw W, and the "
     "one at 0 is denoised W, whose interval includes the errors of the fit, of the model and of "
     "any extrapolation. All marks of a curve come from the same shots, so their errors are "
-    "correlated. Lines only guide the eye. Noiseless W is simulated from the same schedules, and "
-    "does not enter the denoised value. Bars are 95% intervals."
+    "correlated. Noiseless W does not enter the denoised value."
 )
 _METHODS = {
     "extrapolated": (
@@ -35,10 +40,55 @@ _METHODS = {
 }
 _ALONG_RUN = (
     "The run in equal blocks of circuits, in the order in which they were taken. Above is the raw "
-    "W of each block, with its 95% interval. Below is the mean number of faults in a shot, as "
+    "W of each block. Below is the mean number of faults in a shot, as "
     "learned from the parity checks. It steps only where the checks show a change. No shot is "
     "left out."
 )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stacked(Chart):
+    """A chart with a strip below each panel, for what its series have as `below`.
+
+    Attributes:
+        below_label: The name of that quantity in the CSV, and `strip_label` on its axis.
+    """
+
+    below_label: str
+    strip_label: str
+
+    strip_share: ClassVar[float] = 0.36
+
+    def rows(self) -> list[dict[str, Any]]:
+        """Return the data, a row for each mark, with the second quantity last."""
+        rows = super().rows()
+        values = [value for series in self.series for value in series.below]
+        for row, value in zip(rows, values, strict=True):
+            if isinstance(value, Estimate):
+                row.update(estimate_columns({self.below_label: value}))
+            else:
+                row[self.below_label] = value
+        return rows
+
+    def panel_height(self, across: float, rows: int) -> float:
+        """Return the height of a panel with its strip."""
+        return super().panel_height(across, rows) + 0.7
+
+    def draw_strip(self, ax: Axes, whole: Chart) -> None:
+        """Draw the second quantity: as marks if it has intervals, and else as steps."""
+        for series in self.shown:
+            look = whole.look(ax, series.quantity, series.group)
+            estimates = [value for value in series.below if isinstance(value, Estimate)]
+            if estimates:
+                draw_marks(ax, series.x, estimates, look)
+            else:
+                steps = [value for value in series.below if not isinstance(value, Estimate)]
+                ax.plot(series.x, steps, drawstyle="steps-mid", **unmarked(look))
+        ax.axhline(0, color="0.85", linewidth=0.6, zorder=0)
+        ax.margins(y=0.15)
+        ax.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+        ax.set_ylabel(self.strip_label)
+        ax.spines[["top", "right"]].set_visible(False)
 
 
 def evidence_charts(points: Sequence[PointResult]) -> list[Chart]:
@@ -50,10 +100,16 @@ def evidence_charts(points: Sequence[PointResult]) -> list[Chart]:
         choice = f" Of {learned} points, {len(fits)} are shown: any untrusted, then the noisiest."
     charts = [_against_noise(fits), _checks(fits), _along_run(fits)]
     return [
-        replace(chart, caption=chart.caption + choice, needs_caption=True)
+        replace(chart, caption=chart.caption + choice, split="group", title=_only_point(chart))
         for chart in charts
         if chart.series
     ]
+
+
+def _only_point(chart: Chart) -> str:
+    """Name the point of a chart that has but one, since no panel then does."""
+    first, *others = dict.fromkeys(series.group for series in chart.series)
+    return "" if others else first
 
 
 def _against_noise(fits: Sequence[NamedFit]) -> Chart:
@@ -72,7 +128,8 @@ def _against_noise(fits: Sequence[NamedFit]) -> Chart:
         if point.ideal:
             series.append(Series("noiseless W", [0.0], [point.ideal.response], name))
         least = noisy[0]
-        guides.append(Guide((0, least.noise), (point.denoised.value, least.response.value)))
+        ends = (point.denoised.value, least.response.value)
+        guides.append(Guide((0, least.noise), ends, name))
     how = [text for method, text in _METHODS.items() if method in methods]
     return Chart(
         name="against-noise",
@@ -81,24 +138,25 @@ def _against_noise(fits: Sequence[NamedFit]) -> Chart:
         guides=guides,
         x_label="amount of noise (the device has 1)",
         y_label="response W",
+        levels=(0,),
+        same_scale=False,
     )
 
 
 def _checks(fits: Sequence[NamedFit]) -> Chart:
     series = []
-    residuals = []
     for name, _, denoising in fits:
         if denoising.checks:
             predicted = [each.predicted for each in denoising.checks]
             measured = [each.measured for each in denoising.checks]
-            series.append(Series("parity checks", predicted, measured, name))
-            residuals.append([_residual(each) for each in denoising.checks])
+            residuals = [_residual(each) for each in denoising.checks]
+            series.append(Series("parity checks", predicted, measured, name, below=residuals))
     lowest = min((min(each.x) for each in series), default=0)
     diagonal = (max(lowest - 0.05, 0), 1)
     return Stacked(
         name="checks",
-        below=residuals,
         below_label="measured - predicted",
+        strip_label="difference",
         caption=_CHECKS,
         series=series,
         guides=[Guide(diagonal, diagonal)],
@@ -115,19 +173,21 @@ def _residual(checks: CheckBin) -> Estimate:
 
 def _along_run(fits: Sequence[NamedFit]) -> Chart:
     series = []
-    faults = []
     for name, _, denoising in fits:
         blocks = denoising.along_run
         if len(blocks) > 1:
             middles = [block.first + (block.circuits - 1) / 2 for block in blocks]
-            series.append(Series("raw W", middles, [block.response for block in blocks], name))
-            faults.append([block.faults_in_a_shot for block in blocks])
+            responses = [block.response for block in blocks]
+            faults = [block.faults_in_a_shot for block in blocks]
+            series.append(Series("raw W", middles, responses, name, below=faults))
     return Stacked(
         name="along-run",
         caption=_ALONG_RUN,
         series=series,
-        below=faults,
         x_label="circuit",
         y_label="raw W",
         below_label="faults in a shot",
+        strip_label="faults in\na shot",
+        levels=(0,),
+        same_scale=False,
     )

@@ -2,18 +2,39 @@
 
 import io
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from matplotlib import rc_context, rcdefaults, rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fluxcharge.report.figures.chart import Chart, Stacked
-from fluxcharge.report.figures.responses import Grids
+from fluxcharge.report.figures.chart import Chart
+from fluxcharge.report.figures.lettering import warn_of_fonts
 from fluxcharge.support.tables import csv_text
 
 FORMATS = ("pdf", "svg", "png")
 COLUMN = 3.4  # inches: one column of a two-column journal
 _NO_DATE = {"pdf": {"CreationDate": None}, "svg": {"Date": None, "Creator": None, "Type": None}}
+_STYLE: Any = {
+    "font.size": 8.5,  # "small" is then just over 7 points
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "legend.title_fontsize": 8,
+    "axes.linewidth": 0.7,
+    "pdf.fonttype": 42,  # journals ask for TrueType fonts
+    "svg.hashsalt": "fluxcharge",  # the same figure then gives the same bytes
+}
+_PIXELS_AN_INCH = 125  # of a screen, so that text is about 14 pixels high
+_SCREEN_WIDTHS = (3.8, 6.0, 7.6)  # inches, for one panel, for two, and for more
+
+
+class Screen(NamedTuple):
+    """A chart as SVG, with the size in CSS pixels at which to show it."""
+
+    svg: bytes
+    width: int
+    height: int
 
 
 def rendered(
@@ -25,8 +46,7 @@ def rendered(
     """
     with rc_context():
         rcdefaults()
-        # Journals ask for TrueType fonts. The salt makes the same figure give the same bytes.
-        rcParams.update({"font.size": 9, "pdf.fonttype": 42, "svg.hashsalt": "fluxcharge"})
+        rcParams.update(_STYLE)
         figure = Figure((width, shape * width), layout="constrained")
         plot(figure.add_subplot())
         found = {}
@@ -34,29 +54,36 @@ def rendered(
             content = io.BytesIO()
             figure.savefig(content, format=kind, dpi=600, metadata=_NO_DATE.get(kind))
             found[kind] = content.getvalue()
+            figure.set_layout_engine(None)  # once is enough, and all formats then agree
     return found
 
 
 def chart_files(
-    charts: Iterable[Chart], formats: Sequence[str] = FORMATS, width: float = COLUMN
+    charts: Sequence[Chart], formats: Sequence[str] = FORMATS, width: float = COLUMN
 ) -> dict[str, bytes]:
-    """Return each chart in each format, and its data as CSV, by the names of their files."""
+    """Return each chart in each format, its data as CSV and its caption, by their file names."""
+    labels = [chart.full_caption for chart in charts]
+    labels += [series.group for chart in charts for series in chart.shown]
+    warn_of_fonts(labels)  # of all figures in one warning
     files: dict[str, bytes] = {}
     for chart in charts:
         found = rendered(chart.draw, formats, width, shape_of(chart, width))
         found["csv"] = csv_text(chart.rows()).encode()
-        if chart.needs_caption:
-            found["txt"] = f"{chart.caption}\n".encode()
+        found["txt"] = f"{chart.full_caption}\n".encode()
         files |= {f"{chart.name}.{kind}": content for kind, content in found.items()}
+        if chart.fit:
+            curve = replace(chart, series=[chart.fit])
+            files[f"{chart.name}-fit.csv"] = csv_text(curve.rows()).encode()
     return files
 
 
+def for_screen(chart: Chart, *, narrow: bool = False) -> Screen:
+    """Draw a chart for a page: with its panels side by side, or else as `narrow` as a column."""
+    width = COLUMN if narrow else _SCREEN_WIDTHS[min(len(chart.panels()), 3) - 1]
+    svg = rendered(chart.draw, ["svg"], width, shape_of(chart, width))["svg"]
+    return Screen(svg, round(width * _PIXELS_AN_INCH), round(chart.height(width) * _PIXELS_AN_INCH))
+
+
 def shape_of(chart: Chart, width: float) -> float:
-    """Return the height over the width, with room for a long legend."""
-    if isinstance(chart, Grids):
-        return 0.7
-    groups = {series.group for series in chart.series}
-    quantities = {series.quantity for series in chart.series}
-    keys = len(groups) + len(quantities)
-    of_axes = 0.95 if isinstance(chart, Stacked) else 0.7
-    return of_axes + min(keys, 12) * 0.25 / width**2
+    """Return the height over the width."""
+    return chart.height(width) / width

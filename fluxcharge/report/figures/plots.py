@@ -1,10 +1,13 @@
 """Figures of a result. Each function draws on the caller's axes, and returns them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from matplotlib.axes import Axes
 
 from fluxcharge.analysis.results.result import Result
+from fluxcharge.errors import InputError
+from fluxcharge.report.figures.chart import Chart
 from fluxcharge.report.figures.charts import (
     FLIPS,
     RESPONSES,
@@ -12,14 +15,19 @@ from fluxcharge.report.figures.charts import (
     points_chart,
     sweep_charts,
 )
+from fluxcharge.report.figures.selection import chosen_quantities
 
 
-def plot_response(result: Result, ax: Axes | None = None) -> Axes:
+def plot_response(
+    result: Result, ax: Axes | None = None, *, quantity: str | Sequence[str] | None = None
+) -> Axes:
     """Draw W and W0 of each point, with their 95% intervals.
 
     Args:
         result: What `run` or `analyze` gave.
         ax: The Matplotlib axes to draw on. The default is a new pyplot figure.
+        quantity: Draw only these: any of "response" (raw W), "denoised", "noiseless", "mitigated",
+            "ratio" (W / W0) and "control" (W0).
 
     Returns:
         The axes.
@@ -27,10 +35,10 @@ def plot_response(result: Result, ax: Axes | None = None) -> Axes:
     Example:
         >>> run = fluxcharge.run(backend="native", size=4, p_x=0.1, circuits=1, seed=1)
         >>> plot_response(run.result).get_ylabel()
-        'response W, control $W_0$'
+        'response $W$, control $W_0$'
     """
-    chart = points_chart(result.points, (*RESPONSES, "mitigated W", "control W0"))
-    return replace(chart, y_label=f"{chart.y_label}, control W0").draw(_axes(ax))
+    quantities = _chosen(result, quantity, default=(*RESPONSES, "mitigated W", "control W0"))
+    return _draw(points_chart(result.points, quantities, upright=True), ax)
 
 
 def plot_depth(result: Result, ax: Axes | None = None) -> Axes:
@@ -46,12 +54,18 @@ def plot_depth(result: Result, ax: Axes | None = None) -> Axes:
     Example:
         >>> run = fluxcharge.run(backend="native", size=4, p_x=0.1, circuits=1, seed=1)
         >>> plot_depth(run.result).get_xlabel()
-        'sweeps T'
+        'sweeps $T$'
     """
-    return depth_chart(result.points).draw(_axes(ax))
+    return replace(depth_chart(result.points), split=None, title="").draw(_axes(ax))
 
 
-def plot_sweep(result: Result, ax: Axes | None = None, *, against: str = "p_x") -> Axes:
+def plot_sweep(
+    result: Result,
+    ax: Axes | None = None,
+    *,
+    against: str = "p_x",
+    quantity: str | Sequence[str] | None = None,
+) -> Axes:
     """Draw W, solid, and W0, dashed, against a parameter, with a line for each other setting.
 
     Args:
@@ -59,6 +73,7 @@ def plot_sweep(result: Result, ax: Axes | None = None, *, against: str = "p_x") 
         ax: The Matplotlib axes to draw on. The default is a new pyplot figure.
         against: The parameter along the horizontal axis, such as "p_x", "beta_x" or "size". Where
             no point has a p_x, as in brickwork, the setting with the most values takes its place.
+        quantity: Draw these in place of W and W0, with the names that `plot_response` takes.
 
     Returns:
         The axes.
@@ -66,12 +81,13 @@ def plot_sweep(result: Result, ax: Axes | None = None, *, against: str = "p_x") 
     Example:
         >>> run = fluxcharge.run(backend="native", size=4, p_x=0.1, circuits=1, seed=1)
         >>> plot_sweep(run.result).get_xlabel()
-        '$p_X$'
+        'probability of measuring $X$, $p_X$'
     """
     no_p_x = all(point.p_x is None for point in result.points)
     axis = None if against == "p_x" and no_p_x else against
-    (chart,) = sweep_charts(result.points, ("raw W", "control W0"), axis, panels=False)
-    return replace(chart, y_label=f"{chart.y_label}, control W0").draw(_axes(ax))
+    quantities = _chosen(result, quantity, default=("raw W", "control W0"))
+    (chart,) = sweep_charts(result.points, quantities, axis, panels=False)
+    return _draw(chart, ax)
 
 
 def plot_leakage(result: Result, ax: Axes | None = None, *, against: str = "sweeps") -> Axes:
@@ -92,6 +108,24 @@ def plot_leakage(result: Result, ax: Axes | None = None, *, against: str = "swee
     """
     (chart,) = sweep_charts(result.points, FLIPS, against, panels=False)
     return replace(chart, y_label="charge flip rate", levels=(0,)).draw(_axes(ax))
+
+
+def _chosen(
+    result: Result, quantity: str | Sequence[str] | None, default: Sequence[str]
+) -> Sequence[str]:
+    if quantity is None:
+        return default
+    chosen = chosen_quantities(result.points, quantity)
+    if FLIPS[0] in chosen:
+        raise InputError("The charge flips are on another scale than W. Use plot_leakage for them.")
+    return chosen
+
+
+def _draw(chart: Chart, ax: Axes | None) -> Axes:
+    quantities = {series.quantity for series in chart.shown}
+    if "control W0" in quantities and len(quantities) > 1:
+        chart = replace(chart, y_label=f"{chart.y_label}, control W0")
+    return chart.draw(_axes(ax))
 
 
 def _axes(ax: Axes | None) -> Axes:

@@ -1,8 +1,9 @@
 """Which charts a result gets, and what `--quantity` changes of that."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-from fluxcharge.analysis.results.headings import varying
+from fluxcharge.analysis.results.headings import curve_settings, differing, labels_of, varying
 from fluxcharge.analysis.results.point import PointResult
 from fluxcharge.analysis.results.result import Result, is_calibration
 from fluxcharge.analysis.wording.point_tables import any_flips
@@ -14,6 +15,7 @@ from fluxcharge.report.figures.charts import (
     depth_chart,
     flip_charts,
     leading_charts,
+    together,
 )
 from fluxcharge.report.figures.evidence import evidence_charts
 from fluxcharge.report.figures.responses import response_grids
@@ -45,29 +47,47 @@ def result_charts(
 ) -> tuple[list[Chart], list[Chart]]:
     """Return the charts that show the answer, and those that explain it or are evidence for it.
 
-    With a `quantity` there are only the charts that show it.
+    With a `quantity` there are only the charts that show it. Where a further setting is swept,
+    there is a chart with all its values in panels, and a numbered one for each value.
     """
-    if quantity is not None:
-        return _chosen_charts(result.points, against, by, quantity), []
-    leading, others = response_charts(result, against, by)
-    return leading, [*others, *evidence_charts(result.points)]
+    if quantity is None:
+        leading, others = _response_charts(result, against, by)
+        others += [[chart] for chart in evidence_charts(result.points)]
+    else:
+        leading, *others = _chosen_charts(result.points, against, by, quantity)
+    first = together(leading)
+    rest = [chart for charts in others for chart in _together_and_apart(charts)]
+    apart = [chart for chart in leading if chart not in first]
+    return _sourced(first, result), _sourced([*apart, *rest], result)
 
 
-def response_charts(
-    result: Result, against: str | None = None, by: str | None = None
-) -> tuple[list[Chart], list[Chart]]:
-    """Return the charts that show the answer, and those that explain it."""
+def response_charts(result: Result) -> tuple[list[Chart], list[Chart]]:
+    """Return the charts that show the answer, and those that explain it, with nothing twice."""
+    leading, others = _response_charts(result, None, None)
+    explaining = [chart for charts in others for chart in together(charts)]
+    return _sourced(together(leading), result), _sourced(explaining, result)
+
+
+def _response_charts(
+    result: Result, against: str | None, by: str | None
+) -> tuple[list[Chart], list[list[Chart]]]:
+    """Each list holds one chart, or one for each value of a setting."""
     points = result.points
     responses = leading_charts(points, against, by)
     if is_calibration(result):
-        return flip_charts(points, against), responses
+        return flip_charts(points, against), [responses]
     others = []
     if len(points) <= len(COLOURS):
-        others.append(depth_chart(points))
-    others += response_grids(points)
+        others.append([depth_chart(points)])
+    others.append(response_grids(points))
     if any_flips(points) and set(varying(points)) - {"p_x"}:
-        others += flip_charts(points, against)
+        others.append(flip_charts(points, against))
     return responses, others
+
+
+def _together_and_apart(charts: Sequence[Chart]) -> list[Chart]:
+    whole = together(charts)
+    return [*whole, *(chart for chart in charts if chart not in whole)]
 
 
 def _chosen_charts(
@@ -75,16 +95,50 @@ def _chosen_charts(
     against: str | None,
     by: str | None,
     quantity: str | Sequence[str],
-) -> list[Chart]:
-    """The charge flips are on another scale than W, so they have a chart of their own."""
+) -> list[list[Chart]]:
+    """The charge flips are on another scale than W, so they have charts of their own."""
     chosen = chosen_quantities(points, quantity)
     responses = [name for name in chosen if name not in FLIPS]
     charts = []
     if responses:
-        charts += leading_charts(points, against, by, responses)
+        charts.append(leading_charts(points, against, by, responses))
     if len(responses) < len(chosen):
-        charts += flip_charts(points, against)
+        charts.append(flip_charts(points, against, by))
     return charts
+
+
+def _sourced(charts: Sequence[Chart], result: Result) -> list[Chart]:
+    source = f"{_shared_settings(result.points)} {records_sentence(result)}"
+    return [replace(chart, source=source) for chart in charts]
+
+
+def records_sentence(result: Result, subject: str = "The records") -> str:
+    """Say where a result's records came from, so that a simulation never passes for hardware."""
+    backend = f" (backend {result.backend})" if result.backend else ""
+    origin = {
+        True: f"are simulated{backend}, and not from quantum hardware",
+        False: f"were measured on quantum hardware{backend}",
+        None: f"do not say whether they are from hardware or simulated{backend}",
+    }[result.simulated]
+    partial = " The run is not complete." if result.partial else ""
+    return f"{subject} {origin}.{partial}"
+
+
+def _shared_settings(points: Sequence[PointResult]) -> str:
+    """Say what all points have in common, which no axis or legend shows."""
+    rows = curve_settings(points)
+    names = ("size", "sweeps", "p_x", "beta", "beta_x", "coupling")
+    shared = [name for name in names if name in rows[0] and name not in differing(rows)]
+    (settings,) = labels_of(rows[:1], shared)
+    circuits = _span([point.circuits for point in points])
+    shots = _span([point.shots for point in points])
+    amount = f"{shots} shots in all from {circuits} circuits"
+    return f"Each point has {settings}, and {amount}." if settings else f"Each point has {amount}."
+
+
+def _span(counts: Sequence[int]) -> str:
+    least, most = min(counts), max(counts)
+    return f"{least:,}" if least == most else f"{least:,} to {most:,}"
 
 
 def chosen_quantities(points: Sequence[PointResult], quantity: str | Sequence[str]) -> list[str]:
