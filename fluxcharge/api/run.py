@@ -163,6 +163,8 @@ def resume(
                     "already. Give a larger number."
                 )
             manifest.experiment = manifest.experiment.replace(circuits=circuits)
+            if circuits != before:
+                manifest.earlier_circuits.append(before)
         given = {"max_qpu_seconds": max_qpu_seconds, "account": account, "instance": instance}
         changes = {name: value for name, value in given.items() if value is not None}
         manifest.experiment = manifest.experiment.replace(**changes)

@@ -36,6 +36,21 @@ class Op(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Compilation:
+    """What a run's settings came to on a device, which may lack resets, RZZ gates or delays.
+
+    Attributes:
+        fractional: Whether the circuits could use a two-qubit rotation by any angle.
+        decoupled: Whether long waits got X pulses.
+    """
+
+    gadget: Gadget
+    reset_free: bool
+    fractional: bool
+    decoupled: bool
+
+
+@dataclass(frozen=True, kw_only=True)
 class Recipe:
     """How the steps of a circuit are done. `fractional` allows RZZ gates."""
 

@@ -192,15 +192,21 @@ def copy_run(source: Store, merged: Store) -> None:
         name = Path(entry.file).name.removeprefix(f"s{seed}-")  # the source may be merged too
         return dict(merged.put(f"{folder}/s{seed}-{name}", source.get(entry)))
 
-    seed = source.manifest.experiment.seed or 0
-    text = source.manifest.model_dump_json(indent=1).encode()
-    merged.manifest.sources.append(merged.put(f"sources/s{seed}-manifest.json", text))
+    for name, content in _original_manifests(source).items():
+        merged.manifest.sources.append(merged.put(name, content))
     for part in source.manifest.parts:
         file = copied(part, "shots", part.seed)
         merged.manifest.parts.append(part.model_copy(update=file))
     for calibration in source.manifest.calibrations:
         file = copied(calibration, "calibration", calibration.seed)
         merged.manifest.calibrations.append(calibration.model_copy(update=file))
+
+
+def _original_manifests(run: Store) -> dict[str, bytes]:
+    """Return those that hold a run's jobs and dates. A merged run has them among its sources."""
+    sound = {entry.file: run.get(entry) for entry in run.manifest.sources if run.is_sound(entry)}
+    name = f"sources/s{run.manifest.experiment.seed or 0}-manifest.json"
+    return sound or {name: run.manifest.model_dump_json(indent=1).encode()}
 
 
 def _merged_backend(stores: list[Store]) -> BackendInfo:

@@ -190,23 +190,26 @@ def _describe(source: AnyBackend, experiment: Experiment, *, writes_qasm: bool) 
     if is_users_own and any(betas.beta_x for betas in experiment.strengths):
         caveats += (f"X has a strength of its own. Check that {source.name} reads `point.betas`.",)
     caveats += tuple(schedule_warnings(experiment))
-    instructions = None
+    instructions = compilation = None
     if compiler := compiler_of(source):
         from fluxcharge.circuits.device import delay_hazard
 
         instructions = compiler.device.optional_instructions
+        compilation = compiler.compilation()
         if hazard := delay_hazard(compiler.device.family, experiment.rep_delay):
             caveats += (f"{hazard} A run on that device is refused.",)
-    if not isinstance(source, Simulator):
-        return BackendInfo(
-            name=source.name, simulated=simulated, caveats=caveats, instructions=instructions
-        )
+    identity = None
+    if isinstance(source, Simulator):
+        simulated = True
+        caveats += tuple(source.unfelt(experiment))
+        identity = source.identity(experiment)
     return BackendInfo(
         name=source.name,
-        simulated=True,
-        caveats=(*caveats, *source.unfelt(experiment)),
-        identity=source.identity(experiment),
+        simulated=simulated,
+        caveats=caveats,
+        identity=identity,
         instructions=instructions,
+        compilation=compilation,
     )
 
 

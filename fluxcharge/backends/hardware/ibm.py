@@ -7,6 +7,7 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from datetime import datetime
 from functools import cached_property
 from typing import Any
 
@@ -252,6 +253,13 @@ class IbmQueue(Queue):
     def timings(self, job: str) -> list[ServiceTiming]:
         """Return the timing of each circuit of a job that was just fetched, if it was timed."""
         return self._timings.get(job, [])
+
+    def started(self, job: str) -> str | None:
+        """Return when a job began to run. Its lack never holds up a result."""
+        with suppress(RunError), self._asking("read a job's times"):
+            running = self._jobs[job].metrics()["timestamps"]["running"]
+            return datetime.fromisoformat(running).isoformat(timespec="seconds")
+        return None
 
     def calibration(self, job: str) -> bytes | None:
         """Return IBM's properties of the device. Their lack never holds up a result."""

@@ -137,6 +137,10 @@ class Queue(OnDevice, ABC):
         """Return the timing of each circuit of a job that was just fetched, if it was timed."""
         return []
 
+    def started(self, job: str) -> str | None:
+        """Return when a job began to run, as an ISO date, if the service says."""
+        return None
+
     def calibration(self, job: str) -> bytes | None:
         """Return, as JSON, the device's calibration from the time that a job ran."""
         return None

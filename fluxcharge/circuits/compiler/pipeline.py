@@ -16,7 +16,7 @@ from fluxcharge.circuits.device import Device
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.task import Samples, Task
-from fluxcharge.model.gates import Op, Recipe
+from fluxcharge.model.gates import Compilation, Op, Recipe
 from fluxcharge.model.parameters import Parameters
 from fluxcharge.model.placement import Placement
 from fluxcharge.noise.noisy_circuit import Trial
@@ -95,6 +95,17 @@ class Compiler:
             "coordinates": self.device.coordinates,
             "example": example,
         }
+
+    def compilation(self) -> Compilation:
+        """Return what the settings came to on this device, for the run to record."""
+        recipe = self._recipe(self.experiment.conditions[0].point)
+        can_time_pulses = self.device.takes_delays and self.device.longest_seconds > 0
+        return Compilation(
+            gadget=recipe.gadget,
+            reset_free=recipe.reset_free,
+            fractional=recipe.fractional,
+            decoupled=self.experiment.decoupling and can_time_pulses,
+        )
 
     def _recipe(self, point: Parameters) -> Recipe:
         """Return how a point's steps are done on this device."""

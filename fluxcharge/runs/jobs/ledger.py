@@ -304,6 +304,7 @@ class Ledger:
             self._keep_facts(job, copy.id)
 
     def _keep_facts(self, job: Job, name: str) -> None:
+        job.ran = self.queue.started(name)
         keep_timing(job, self.queue.timings(name), self.store)
         if calibration := self.queue.calibration(name):
             packed = gzip.compress(calibration, compresslevel=5, mtime=0)

@@ -51,6 +51,7 @@ class Part(Span, StoredFile):
 
     seed: int
     faults: bool = False  # whether it lists the faults of its compiled circuits
+    stored: str | None = None  # when its shots came in. Formats 1 and 2 do not say.
 
     @classmethod
     def of(cls, stored: StoredFile, task: Task, *, faults: bool = False) -> Self:

@@ -35,6 +35,7 @@ class Job(BaseModel):
 
     Attributes:
         ids: The service's ids. There are two if the service doubled the job.
+        sent: When it was submitted. `ran` is when it began to run, if the service says.
         estimate: The expected QPU seconds. The service stops the job at `limit`.
         modelled: That estimate before the run's finished jobs corrected it.
         qpu_seconds: What it was charged. `resource_units` is the same in IBM's other unit.
@@ -77,6 +78,7 @@ class Job(BaseModel):
     timing: StoredFile | None = None
     moved_seconds: float | None = None
     stretch: float | None = None
+    ran: str | None = None
 
     def move(self, state: JobState) -> None:
         """Change state. A move that could lose a job, or pay for it twice, is refused."""

@@ -11,9 +11,11 @@ from typing import Any, Self
 
 from pydantic import BaseModel, Field, ValidationError
 
+import fluxcharge
 from fluxcharge.backends.identity import Identity
 from fluxcharge.errors import InputError
 from fluxcharge.experiments.experiment import Experiment
+from fluxcharge.model.gates import Compilation
 from fluxcharge.model.placement import Placement
 from fluxcharge.noise.bound import Deviations
 from fluxcharge.runs.storage.entries import (
@@ -29,7 +31,7 @@ from fluxcharge.runs.storage.job import Job
 from fluxcharge.support.settings import explain
 
 FORMAT = 3  # each format only adds keys and arrays to the one before
-_PACKAGES = ("fluxcharge", "qiskit", "qiskit-aer", "qiskit-ibm-runtime", "mthree", "numpy", "numba")
+_PACKAGES = ("qiskit", "qiskit-aer", "qiskit-ibm-runtime", "mthree", "numpy", "numba")
 
 
 def now() -> str:
@@ -39,7 +41,7 @@ def now() -> str:
 
 def versions() -> dict[str, str]:
     """Return the versions of the software that decides what is measured."""
-    found = {"python": platform.python_version()}
+    found = {"python": platform.python_version(), "fluxcharge": fluxcharge.__version__}
     for package in _PACKAGES:
         with suppress(metadata.PackageNotFoundError):  # mthree is not there on every Python
             found[package] = metadata.version(package)
@@ -54,6 +56,7 @@ class BackendInfo(BaseModel):
         identity: A simulator's noise. None for any other backend, and in the earliest runs.
         instructions: Which of rzz, measure_2 and reset_2 the circuits may use. None where nothing
             is compiled, and before format 3.
+        compilation: What the compiler settled for the device. None in the same cases.
     """
 
     name: str
@@ -61,6 +64,7 @@ class BackendInfo(BaseModel):
     caveats: tuple[str, ...] = ()
     identity: Identity | None = None
     instructions: tuple[str, ...] | None = None
+    compilation: Compilation | None = None
 
 
 class PilotResult(BaseModel):
@@ -82,6 +86,8 @@ class Manifest(BaseModel):
     """The contents of manifest.json.
 
     Attributes:
+        versions: The software that began the run. `later_versions` is any other that added shots.
+        earlier_circuits: The circuits of a point that were asked for, before `resume` changed that.
         placements: By size. `deviations` and `stops` are by the index of a point.
         outbox: For the backend "files", how to read the circuits that were handed out.
             `outbox_suites` is the same for the calibration circuits.
@@ -116,6 +122,8 @@ class Manifest(BaseModel):
     lost: dict[str, Part] = {}
     lost_suites: dict[str, StoredFile] = {}
     replaced: list[StoredFile] = []
+    later_versions: list[dict[str, str]] = []
+    earlier_circuits: list[int] = []
 
     @classmethod
     def parse(cls, text: str, where: str) -> Self:

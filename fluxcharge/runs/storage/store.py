@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
+from functools import cached_property
 from itertools import count
 from pathlib import Path
 from typing import Self
@@ -16,7 +17,7 @@ from fluxcharge.experiments.task import Samples, Task
 from fluxcharge.model.records import Batch
 from fluxcharge.runs.storage.entries import Part, StoredFile, circuit_name
 from fluxcharge.runs.storage.lock import LOCK, locked
-from fluxcharge.runs.storage.manifest import FORMAT, Manifest
+from fluxcharge.runs.storage.manifest import FORMAT, Manifest, now, versions
 from fluxcharge.runs.storage.shot_files import decode_samples, encode_samples
 from fluxcharge.support.files.text import PathLike, read_text
 from fluxcharge.support.files.writing import remove, write_whole
@@ -134,7 +135,15 @@ class Store:
         holder = beside if beside and beside.file == name else self.manifest.lost.get(name)
         if holder and holder.sha256 != digest:
             name = f"{stem}-{digest[:8]}.npz"
-        return Part.of(self.put(name, content), task, faults=bool(samples.faults))
+        part = Part.of(self.put(name, content), task, faults=bool(samples.faults))
+        part.stored = now()
+        if self._versions not in (self.manifest.versions, *self.manifest.later_versions):
+            self.manifest.later_versions.append(self._versions)
+        return part
+
+    @cached_property
+    def _versions(self) -> dict[str, str]:
+        return versions()
 
     def review_files(self) -> list[str]:
         """Take back the lost files that have returned, and return those that are newly lost.
@@ -179,7 +188,9 @@ class Store:
         for circuits in stretches:
             rows = np.array(circuits) - part.first
             task = Task(self.manifest.experiment, part.point, circuits)
-            self.add(task, samples.with_shots(rows, [bits[row] for row in rows]))
+            stretch = self._put_shots(task, samples.with_shots(rows, [bits[row] for row in rows]))
+            stretch.stored = part.stored
+            self.manifest.parts.append(stretch)
 
     def batches(self, parts: list[Part] | None = None, *, faults: bool = False) -> Iterator[Batch]:
         """Yield the records, point after point, one shot file at a time.
