@@ -19,7 +19,7 @@ _UNLIKELY_CUT = 1e-5  # ten circuits of one schedule, the fewest for a verdict, 
 _WORTH_SHOWING = 0.1  # a smaller W0 would take thousands of circuits, and name no phase
 _USEFUL_OVERHEAD, _USEFUL_ERROR = 10, 0.1
 # The model's error in W, and the scatter in the mean of a check. 0.05 alone makes a half-width 0.1.
-_MOST_MISFIT, _MOST_MISFIT_UNTWIRLED = (0.05, 0.1), (0.02, 0.03)
+MOST_MISFIT, MOST_MISFIT_UNTWIRLED = (0.05, 0.1), (0.02, 0.03)
 _STRONG_INTERACTIONS = 0.1  # it is 0.008 at the defaults, and 0.19 where W was seen to shift 0.003
 
 
@@ -112,7 +112,7 @@ def checks_misfit(model_error: float, scatter: float, twirled: bool) -> found.Ch
     how far single checks stray. With a twirl that averages out of W, as it does for a leaked qubit
     that reads 1. Without one, a coherent error can add up.
     """
-    most_error, most_scatter = _MOST_MISFIT if twirled else _MOST_MISFIT_UNTWIRLED
+    most_error, most_scatter = MOST_MISFIT if twirled else MOST_MISFIT_UNTWIRLED
     if model_error > most_error or scatter > most_scatter:
         return found.ChecksMisfit(twirled)
     return None

@@ -27,7 +27,7 @@ DECODERS: dict[str, Decoder] = {
     "noise-aware": ExactDecoder(),
 }
 _HIGHEST_ORDER = 8
-_LARGEST_POSTERIOR = 8  # the exact one holds 4^L numbers
+LARGEST_POSTERIOR = 8  # the exact one holds 4^L numbers
 
 
 class Request(NamedTuple):
@@ -107,7 +107,7 @@ class Options:
 
     def uses_beam(self, size: int) -> bool:
         """Tell whether the noise-aware decoder is the beam, and not the exact posterior."""
-        largest = LARGEST_DENSE if self.noise.nothing else _LARGEST_POSTERIOR
+        largest = LARGEST_DENSE if self.noise.nothing else LARGEST_POSTERIOR
         return self.name == "noise-aware" and bool(
             self.beam_width or self.learned or size > largest
         )
@@ -118,7 +118,7 @@ class Options:
         knows_faults = not self.noise.nothing or self.learned or batch.faults
         if isinstance(self.decoder, Decoder) or self.name != "noise-aware" or not knows_faults:
             return self.noiseless_decoder(size)
-        if self.uses_beam(size) or size > _LARGEST_POSTERIOR:
+        if self.uses_beam(size) or size > LARGEST_POSTERIOR:
             return self._beam(batch)
         from fluxcharge.analysis.decoders.noise_aware import NoiseAwareDecoder  # SciPy is slow
 

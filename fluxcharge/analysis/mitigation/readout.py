@@ -25,7 +25,7 @@ FIXED_POINT = 2.0**32  # sums of whole numbers do not depend on how a run is spl
 _SETS_PER_OVERHEAD, _MOST_SETS = 8, 64  # of a shot, whose own randomness then outweighs theirs
 _LEAST_CHANGE_SQUARED = 0.005  # a trial that sees no label change has not shown that none does
 _BITS_AT_ONCE = 1 << 20
-_MTHREE_BITS, _MTHREE_REPEATS = 10, 20
+MTHREE_BITS, _MTHREE_REPEATS = 10, 20
 
 
 class _Sets(NamedTuple):
@@ -100,7 +100,7 @@ class Inverse:
             return np.zeros(0, int)
         bits = (self.batch.wired.qubits[:, : -self.batch.key.size] >= 0).sum(axis=1)
         repeats = self.batch.trajectories.shots / 2.0 ** np.minimum(bits, 60)
-        return np.flatnonzero((bits <= _MTHREE_BITS) & (repeats >= _MTHREE_REPEATS))
+        return np.flatnonzero((bits <= MTHREE_BITS) & (repeats >= _MTHREE_REPEATS))
 
     def responses(self, labeller: Labeller, sets_a_shot: float) -> tuple[Corrected, Corrected]:
         """Return W0 and W: each shot's chi D, plus the weighted changes that flips make to it."""

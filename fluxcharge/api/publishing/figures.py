@@ -1,13 +1,19 @@
-"""`figures`: a result's figures, as files for a paper."""
+"""`figures`: a result's figures, its Methods and its main table, as files for a paper."""
 
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-from fluxcharge.api.publishing.results import Analysed, result_of
+from fluxcharge.analysis.results.result import Result
+from fluxcharge.api.publishing.results import Analysed, result_of, run_behind
 from fluxcharge.errors import InputError, RunError
 from fluxcharge.report.figures.files import COLUMN, FORMATS, chart_files
 from fluxcharge.report.figures.selection import result_charts
+from fluxcharge.report.methods.document import methods_text
+from fluxcharge.report.methods.files import write_unless_edited
+from fluxcharge.report.methods.latex import needs_unicode_fonts
+from fluxcharge.report.methods.table import table_text
+from fluxcharge.runs.facts import facts_of
 from fluxcharge.support.files.text import PathLike
 from fluxcharge.support.files.writing import write_whole
 from fluxcharge.support.tables import csv_text
@@ -25,11 +31,15 @@ def figures(
     formats: str | Sequence[str] = FORMATS,
     width: float = COLUMN,
 ) -> list[Path]:
-    """Write the figures of a result, each with its data as CSV. They can be read in grey.
+    """Write the figures of a result, each with its data as CSV, and methods.md and table.tex.
+
+    methods.md is a Methods section, made from what the run recorded. It ends with the commands
+    that give the numbers again. table.tex is the main table, in LaTeX that needs no package.
 
     Args:
         source: A result, a run, a directory with a results.json, or records.
-        out: A directory. Figures of the same name in it are replaced.
+        out: A directory. Figures of the same name in it are replaced. A methods.md or table.tex
+            that you wrote or edited is kept, and the new one gets "-new" in its name.
         quantity: Draw only these: any of "response" (raw W), "denoised", "noiseless", "mitigated",
             "ratio" (W / W0), "control" (W0) and "flips". The default is every figure.
         against: The parameter along the horizontal axis, such as "p_x", "size" or "dephasing".
@@ -45,8 +55,9 @@ def figures(
 
     Example:
         >>> run = fluxcharge.run(backend="native", size=4, sweeps=4, circuits=20, seed=1)
-        >>> [file.name for file in figures(run, formats="pdf")]
-        ['response.pdf', 'response.csv', 'depth.pdf', 'depth.csv', 'responses.pdf', 'responses.csv']
+        >>> files = figures(run, formats="pdf")
+        >>> [file.name for file in files if file.suffix in (".pdf", ".md", ".tex")]
+        ['response.pdf', 'depth.pdf', 'responses.pdf', 'methods.md', 'table.tex']
     """
     listed = formats.replace(",", " ").split() if isinstance(formats, str) else formats
     kinds = [kind.lower().lstrip(".") for kind in listed]
@@ -64,6 +75,16 @@ def figures(
     charts = [*leading, *others]
     for chart in charts:
         write_whole(folder / f"{chart.name}.csv", csv_text(chart.rows()))
+    # The readout and the flux are options of the analysis by now.
+    options = {
+        "quantity": quantity if isinstance(quantity, str | None) else ",".join(quantity),
+        "against": against,
+        "by": by,
+        "formats": None if kinds == list(FORMATS) else ",".join(kinds),
+        "width": None if width == COLUMN else str(width),
+    }
+    given = {name: value for name, value in options.items() if value is not None}
+    texts = _write_texts(result, source, folder, given)
     try:
         files = chart_files(charts, kinds, width)
     except Exception as error:
@@ -73,4 +94,30 @@ def figures(
         ) from error
     for name, content in files.items():
         write_whole(folder / name, content)
-    return [folder / name for name in files]
+    return [*(folder / name for name in files), *texts]
+
+
+def _write_texts(
+    result: Result, source: Analysed, folder: Path, options: dict[str, str]
+) -> list[Path]:
+    """Write methods.md and table.tex, and warn of what either had to leave out."""
+    store = run_behind(result, source)
+    if result.backend and not store:
+        warnings.warn(
+            f"The run {result.directory} was moved, or has changed since this analysis. So "
+            "methods.md lacks its noise, qubits, dates and jobs. To have them, analyse the run "
+            "again.",
+            stacklevel=3,
+        )
+    methods = methods_text(result, facts_of(store) if store else None, options)
+    table = table_text(result)
+    if needs_unicode_fonts(table):
+        warnings.warn(
+            "table.tex has letters that pdfLaTeX lacks, and prints as codes such as [U+4E2D]. "
+            "XeLaTeX and LuaLaTeX print them, given a font that has them.",
+            stacklevel=3,
+        )
+    return [
+        write_unless_edited(folder / "methods.md", methods),
+        write_unless_edited(folder / "table.tex", table),
+    ]

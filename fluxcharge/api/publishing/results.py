@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
@@ -11,6 +12,7 @@ from fluxcharge.analysis.results.result import Result
 from fluxcharge.api.analyze import analyze
 from fluxcharge.errors import InputError
 from fluxcharge.model.symmetry import Pair
+from fluxcharge.runs.facts import is_run_of
 from fluxcharge.runs.reporting import RESULTS, read_result
 from fluxcharge.runs.sources import Source
 from fluxcharge.runs.storage.store import MANIFEST, Store
@@ -71,6 +73,26 @@ def _stored(path: Path) -> Result | None:
         )
         return replace(found, warnings=(*found.warnings, caution))
     return found
+
+
+def run_behind(result: Result, source: Analysed) -> Store | None:
+    """Return the run that a result is of, if it can be found and has not changed since.
+
+    A report names its run as seen from where it was made, so the run is looked for beside it too.
+    """
+    if result.directory is None:
+        return None
+    named = Path(result.directory)
+    places = [named]
+    if isinstance(source, str | os.PathLike):
+        for folder in Path(source).expanduser().resolve().parents[:3]:
+            places += [folder, folder / named, folder / named.name]
+    for place in places:
+        with suppress(InputError, OSError):
+            store = Store.open(place)
+            if is_run_of(result, store):
+                return store
+    return None
 
 
 def named_results(

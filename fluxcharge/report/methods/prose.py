@@ -1,0 +1,98 @@
+"""Lists, numbers, dates and users' own text, as they stand in a sentence of Markdown."""
+
+import html
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import UTC, datetime
+
+_MOST_LISTED = 10
+_MARKUP = re.compile(r"[\\`*_{}\[\]#|$~^@]|:(?=\S)|(?<=www)\.|^[-+=]|(?<=\d)[.)](?= )")
+# They turn the text that follows them round, and would do so past the end of a label.
+_DIRECTION_MARKS = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
+
+
+def one_line(text: str) -> str:
+    """Return text with a single space in place of line ends and other control characters."""
+    letters = [
+        " "
+        if unicodedata.category(letter) in ("Cc", "Cs") or letter in _DIRECTION_MARKS
+        else letter
+        for letter in text
+    ]
+    return " ".join("".join(letters).split())
+
+
+def escaped(text: str) -> str:
+    r"""Return Markdown that shows the text as it is, with no link, emphasis, formula or HTML.
+
+    >>> print(escaped("<b>T_1</b> is $5"))
+    &lt;b&gt;T\_1&lt;/b&gt; is \$5
+    """
+    plain = _MARKUP.sub(lambda found: "\\" + found[0], one_line(text))
+    return html.escape(plain, quote=False)
+
+
+def quoted(text: str) -> str:
+    """Return a user's text in quotation marks."""
+    return f"\u201c{escaped(text)}\u201d"
+
+
+def listed(items: Iterable[str]) -> str:
+    """Return "a, b and c", with each item once."""
+    *others, last = dict.fromkeys(items)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def number(value: float) -> str:
+    """Return a number with all the digits that a user would type, and a true minus sign."""
+    text = f"{value:,}" if isinstance(value, int) else f"{value:.10g}"
+    return text.replace("-", "\u2212", 1) if value < 0 else text
+
+
+def values(numbers: Iterable[float]) -> str:
+    """Return the distinct values of a setting.
+
+    >>> values([8, 4, 6, 4]), values(range(20))
+    ('4, 6 and 8', '0 to 19 (20 values)')
+    """
+    distinct = sorted(set(numbers))
+    if len(distinct) > _MOST_LISTED:
+        return f"{extent(distinct)} ({len(distinct):,} values)"
+    return listed(map(number, distinct))
+
+
+def extent(numbers: Iterable[float], digits: int | None = None) -> str:
+    """Return "3 to 7", or one number if all are equal to so many significant digits."""
+    ordered = sorted(float(f"{each:.{digits}g}") if digits else each for each in numbers)
+    return " to ".join(dict.fromkeys((number(ordered[0]), number(ordered[-1]))))
+
+
+def counted(count: int, noun: str) -> str:
+    """Return "1 job" or "2 jobs"."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def when(moments: Iterable[str | None]) -> str | None:
+    """Return the days of some ISO dates, unless there are none or one is not known.
+
+    >>> when(["2026-03-01T23:30:00-02:00", "2026-03-04T10:00:00Z"])
+    'between 2026-03-02 and 2026-03-04 (UTC)'
+    """
+    days = set()
+    for text in moments:
+        try:
+            moment = datetime.fromisoformat(text or "")
+        except ValueError:
+            return None
+        days.add((moment.astimezone(UTC) if moment.tzinfo else moment).date())
+    if not days:
+        return None
+    if len(days) == 1:
+        return f"on {days.pop()} (UTC)"
+    return f"between {min(days)} and {max(days)} (UTC)"
+
+
+def paragraph(sentences: Iterable[str]) -> str:
+    """Return sentences on one line, so that they can be pasted into any editor."""
+    return " ".join(sentences)
