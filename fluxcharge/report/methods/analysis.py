@@ -86,8 +86,8 @@ def response_sentences(result: Result) -> Iterator[str]:
         yield f"Ties, which made up {share:.2g}% of the twisted records, were given $D$ = +1."
     if where := _where(points, lambda point: point.ideal):
         yield (
-            f"Noiseless values were found {where}, by simulating up to 4,000 of its own schedules "
-            "with no noise."
+            f"Noiseless values were found {where}, by simulating the steps of the point's own "
+            "circuits, or of a sample of them, with no noise."
         )
         if any(point.ideal and point.ideal.response == point.response for point in points):
             yield "Where that cost too much, records that have no noise stand for themselves."
@@ -306,6 +306,10 @@ def _learning(result: Result, *, is_current: bool) -> Iterator[str]:
     )
     models = "; or ".join(dict.fromkeys(_FAULT_MODELS[fit.model] for fit in fits))
     yield f"It assumes stochastic Pauli faults, namely {models}."
+    yield (
+        "It takes readout errors as symmetric, after random flips have evened out any asymmetry "
+        "that a calibration shows."
+    )
     if is_current:
         yield "It also allows for a level of noise that varies from shot to shot."
     yield (
@@ -320,6 +324,8 @@ def _learning(result: Result, *, is_current: bool) -> Iterator[str]:
             f"The checks showed leakage out of the qubits' two levels {where}, and its rates and "
             "lifetimes were fitted too."
         )
+    elif is_current:
+        yield "The checks did not show leakage out of the qubits' two levels."
     if where := _where(points, lambda point: point.denoising and point.denoising.periods[1:]):
         yield f"The noise changed along the run {where}, and each period got rates of its own."
 

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from datetime import UTC, datetime
+from decimal import Decimal
 
 _MOST_LISTED = 10
 _MARKUP = re.compile(r"[\\`*_{}\[\]#|$~^@]|:(?=\S)|(?<=www)\.|^[-+=]|(?<=\d)[.)](?= )")
@@ -45,8 +46,12 @@ def listed(items: Iterable[str]) -> str:
 
 
 def number(value: float) -> str:
-    """Return a number with all the digits that a user would type, and a true minus sign."""
-    text = f"{value:,}" if isinstance(value, int) else f"{value:.10g}"
+    """Return a number with all the digits that a user would type, and a true minus sign.
+
+    >>> number(4e-5), number(0.1 + 0.2), number(2.0), number(2000)
+    ('0.00004', '0.3', '2', '2,000')
+    """
+    text = f"{value:,}" if isinstance(value, int) else f"{Decimal(f'{value:.10g}'):f}"
     return text.replace("-", "\u2212", 1) if value < 0 else text
 
 

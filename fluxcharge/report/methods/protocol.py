@@ -183,8 +183,10 @@ def _measurements_on_device(run: RunFacts) -> Iterator[str]:
 
 
 def _placements(run: RunFacts) -> Iterator[str]:
+    # Whoever runs a file may put its qubits anywhere.
+    kind = "the files' qubits" if run.experiment.backend == "files" else "physical qubits"
     for size, placement in sorted(run.placements.items()):
-        yield _placement(size, placement)
+        yield _placement(size, placement, kind)
     if any(each.bridges and not each.routed for each in run.placements.values()):
         yield "A bridge carries gates between qubits that are not coupled."
     if run.experiment.qubits:
@@ -195,12 +197,12 @@ def _placements(run: RunFacts) -> Iterator[str]:
         yield "The compiler chose the qubits."
 
 
-def _placement(size: int, placement: Placement) -> str:
+def _placement(size: int, placement: Placement, kind: str) -> str:
     def named(qubits: Sequence[int]) -> str:
         return ", ".join(map(str, qubits))
 
     text = (
-        f"For $L$ = {size}, sites 0 to {size - 1} were physical qubits {named(placement.data)} "
+        f"For $L$ = {size}, sites 0 to {size - 1} were {kind} {named(placement.data)} "
         f"(ancillas: {named(placement.ancillas)}"
     )
     if placement.bridges:

@@ -84,7 +84,7 @@ def _origin(result: Result, run: RunFacts | None) -> str:
             return f"{opening} run on the simulator {quoted(name)}."
         return f"{opening} sampled {_SAMPLERS[kind]}."
     if result.simulated is False and kind == "ibm":
-        processor = escaped(chip if chip.startswith("ibm_") else f"ibm_{chip}")
+        processor = escaped(chip if "_" in chip else f"ibm_{chip}")
         return f"The data were taken on the IBM Quantum processor {processor}."
     if result.simulated is False:
         return f"The data were taken on the backend {quoted(name)}, which declares itself hardware."
@@ -130,7 +130,7 @@ def _simulated_noise(result: Result, run: RunFacts) -> Iterator[str]:
             f"analysis: {'; '.join(hidden)}."
         )
     elif run.placements and not run.is_object:
-        yield "The model has no crosstalk, leakage, drift or coherent errors."
+        yield "No crosstalk, leakage, drift or coherent errors were simulated."
 
 
 def _device_model(chip: str, run: RunFacts) -> str:
@@ -140,11 +140,11 @@ def _device_model(chip: str, run: RunFacts) -> str:
             "errors and times as the file gives."
         )
     taken = when([run.snapshot.get("calibrated")])
-    snapshot = f"a calibration taken {taken}" if taken else "a calibration"
+    dated = f", taken {taken}" if taken else ""
     return (
-        f"The noise was that of a model of the IBM Quantum processor {escaped(f'ibm_{chip}')}, "
-        f"built from {snapshot} that comes with qiskit-ibm-runtime. It has gate errors, relaxation "
-        "of waiting qubits, readout errors and reset errors."
+        f"The noise was that of a model of IBM's device {escaped(chip.capitalize())}, built from "
+        f"the calibration snapshot in qiskit-ibm-runtime{dated}. The model has gate errors, "
+        "relaxation of waiting qubits, readout errors and reset errors."
     )
 
 
@@ -215,7 +215,7 @@ def _jobs(run: RunFacts) -> Iterator[str]:
         if any(len(job.ids) > 1 for job in good):
             yield "Two identifiers mark a job that the service doubled, of which one copy was used."
     if failed := [job for job in run.jobs if job.fate == "no data"]:
-        yield f"Another {counted(len(failed), 'job')} gave no usable data ({_ids(failed)})."
+        yield f"No usable data came from {counted(len(failed), 'job')} ({_ids(failed)})."
     if awaited := [job for job in run.jobs if job.fate == "awaited"]:
         yield f"The results of {counted(len(awaited), 'job')} had not come in ({_ids(awaited)})."
     charges = [job.qpu_seconds for job in run.jobs if job.qpu_seconds is not None]

@@ -154,7 +154,7 @@ def _response_table(result: Result) -> Iterator[str]:
     def row(point: PointResult) -> dict[str, str]:
         cells = {"$W$": _estimate(point.response), "$W_0$": _estimate(point.control)}
         if has_denoised:
-            mark = r"\rlap{$^\dagger$}" if is_untrusted(point) else ""
+            mark = r"\rlap{\,$\dagger$}" if is_untrusted(point) else ""
             cells["Denoised $W$"] = _estimate(point.denoised) + mark
         if has_mitigated:
             cells["Mitigated $W$"] = _estimate(point.mitigated)

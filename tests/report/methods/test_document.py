@@ -10,6 +10,7 @@ import pytest
 
 import fluxcharge
 from fluxcharge.noise.settings.hidden import HiddenNoise
+from fluxcharge.report.methods.prose import number
 from fluxcharge.runs.storage import manifest, store
 from tests.methods_tools import HOSTILE, SMALL, inline_tokens, methods_of, shown, written
 from tests.support import DATA, exported
@@ -137,12 +138,13 @@ def test_a_device_model_gives_its_noise_its_qubits_and_what_the_compiler_did(reh
         "no dynamical decoupling",  # it is switched on, but this machine has no delays
         "probabilistic error cancellation",
         "over 0.05 in $W$",
-        but_not=("IBM", "has no crosstalk", "fractional", "prediction"),
+        but_not=("IBM", "No crosstalk", "fractional", "prediction"),
     )
     hidden = text.partition("differ from what it reports")[2].partition("The shots")[0]
     for name in HiddenNoise.model_fields.keys() - {"seed"}:
         value = getattr(rehearsal.experiment.hidden_noise, name)
-        assert re.search(rf"\b{value[0] if isinstance(value, tuple) else value:g}\b", hidden), name
+        text = number(value[0] if isinstance(value, tuple) else value)
+        assert re.search(rf" {re.escape(text)}[ ,;]", hidden), name
 
 
 def test_an_untrusted_value_is_named(rehearsal):
@@ -168,7 +170,7 @@ def test_files_name_no_machine_as_their_source_and_count_what_is_missing():
         f"{30 - sum(short.values())} shots in all did not come back",
         "begun with fluxcharge 0.2.0",
         f"later added with fluxcharge {fluxcharge.__version__}",
-        but_not=("hardware", "are simulated", str(Path.cwd()), "fluxcharge resume"),
+        but_not=("hardware", "are simulated", "physical", str(Path.cwd()), "fluxcharge resume"),
     )
 
 
@@ -177,7 +179,8 @@ def test_runs_of_the_first_release_are_described_as_it_compiled_them():
         shutil.copytree(DATA / "format-1" / name, name)
     assert_says(
         methods_of("native-boston"),
-        "processor ibm_boston, built from a calibration taken on 2026-04-17",
+        "device Boston, built from the calibration snapshot",
+        "taken on 2026-04-17",
         "physical qubits 69, 71, 73, 93, 91, 89",
         "reordered to save gates",
         "were not twirled",

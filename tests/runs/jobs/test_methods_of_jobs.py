@@ -14,7 +14,7 @@ def test_the_methods_give_the_device_the_day_that_jobs_ran_and_the_fate_of_each(
     assert text.startswith("The data were taken on the IBM Quantum processor ibm_boston.")
     assert "The jobs ran on 2026-01-01 (UTC)" in text  # by the service, and not by our clock
     assert "came from 1 job (job-1)" in text
-    assert "1 job gave no usable data (job-0)" in text
+    assert "No usable data came from 1 job (job-0)" in text
     assert "1 job had not come in (job-2)" in text
     assert "lacks 8 of its planned circuits" in text
     assert "physical qubits 3, 16, 23, 24" in text
