@@ -42,7 +42,10 @@ def _assert_repeated(result, paper):
 @pytest.mark.parametrize(
     "options",
     [
-        {"denoise_seconds": 0.05, "readout": "B", "flux": "A", "decoder": "exact"},
+        pytest.param(
+            {"denoise_seconds": 0.05, "readout": "B", "flux": "A", "decoder": "exact"},
+            marks=pytest.mark.study,
+        ),
         {"denoise": False, "readout_error": (0.02, 1e-5), "truncate": 1, "delta": 0.001},
         {"denoise": False, "calibration": "old/calibration.json", "budget": True},
         {"denoise": False, "calibration": fluxcharge.Calibration.uniform((0.02, 0.04))},
@@ -81,6 +84,7 @@ def test_learned_rates_are_repeated_though_their_file_is_gone(command, monkeypat
     assert again.provenance.options == result.provenance.options
 
 
+@pytest.mark.study
 def test_a_sweep_is_scaled_and_drawn_as_it_was_asked_for(command, monkeypatch):
     run = fluxcharge.run(**SMALL | {"size": [4, 6]}, p_x="0.2:0.8:0.2")
     options = {"against": "p_x", "by": "size", "quantity": ["response", "control"], "flux": "AB"}
