@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from scipy.stats import fisher_exact
 
@@ -18,12 +19,12 @@ from fluxcharge.chains.sampler import sample_records
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.task import Task
 from fluxcharge.model.records import Batch
+from fluxcharge.report.figures import marks
 from fluxcharge.report.figures.files import COLUMN, FORMATS, rendered
 from fluxcharge.report.figures.lettering import axis_label, typeset
-from fluxcharge.report.figures.marks import group_look
 from fluxcharge.report.html import Page, Picture, Section
 from fluxcharge.report.plain import drawn_or_plain
-from fluxcharge.stats.intervals import plus_minus
+from fluxcharge.stats.intervals import normal, plus_minus
 from fluxcharge.support.arrays import Floats
 from fluxcharge.support.tables import Table, Tabular
 
@@ -211,28 +212,51 @@ def _full_caption(figure: PaperFigure, seed: int) -> str:
     sentences = [figure.caption, "The number is that of the figure in Zeng (2026)."]
     if any(curve.error is not None for curve in figure.curves):
         sentences.append("Bars are 95% intervals, and some may be smaller than their marks.")
+    sentences.append("Any marks that would overlap are moved apart sideways.")
     sentences.append(f"The records are simulated with no noise (seed {seed}), not from hardware.")
     return " ".join(sentences)
 
 
 def _plot(figure: PaperFigure, ax: Axes) -> None:
     """Draw our curves. The paper's values are large open marks, which ours can be seen through."""
+    _frame(figure, ax)
     ours = [curve.label for curve in figure.curves if not curve.label.endswith(_OF_THE_PAPER)]
+    keys = []
+    marked = []
     for curve in figure.curves:
-        look = group_look(ax, ours.index(curve.label.removesuffix(_OF_THE_PAPER)))
+        look = marks.group_look(ax, ours.index(curve.label.removesuffix(_OF_THE_PAPER)))
         if curve.label not in ours:
             look |= {"linestyle": "none", "markerfacecolor": "none", "markersize": 9}
+            ax.plot(curve.x, curve.y, **look)
         elif len(curve.x) > _MOST_MARKS:
-            look["marker"] = "none"
-        label = typeset(curve.label)
-        ax.errorbar(curve.x, curve.y, curve.error, elinewidth=0.8, label=label, **look)
-    if all(float(x).is_integer() for curve in figure.curves for x in curve.x):
-        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+            look = marks.unmarked(look)
+            ax.plot(curve.x, curve.y, **look)
+        else:
+            marks.draw_line(ax, _series(curve), look)
+            marked.append((_series(curve), look))
+        keys.append(Line2D([], [], label=typeset(curve.label), **look))
+    ax.autoscale_view()
+    places = marks.dodged(ax, [series for series, _ in marked])
+    for (series, look), own in zip(marked, places, strict=True):
+        marks.draw_marks(ax, own, series.known()[1], look)
+    above: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.47, 1), "ncols": 2}
+    ax.legend(handles=keys, frameon=False, fontsize="small", **above)
+
+
+def _series(curve: Curve) -> marks.Series:
+    errors = np.zeros(len(curve.y)) if curve.error is None else curve.error
+    found = [normal(y, error / 1.96) for y, error in zip(curve.y, errors, strict=True)]
+    return marks.Series(curve.label, list(curve.x), found)
+
+
+def _frame(figure: PaperFigure, ax: Axes) -> None:
     scales = {f"{axis}scale": "log" for axis in figure.log}
     ax.set(xlabel=axis_label(figure.x_label), ylabel=axis_label(figure.y_label), **scales)
-    if "x" in figure.log:
-        places = figure.curves[0].x
-        ax.set_xticks(places, [f"{x:g}" for x in places])
+    places = figure.curves[0].x
+    if all(float(x).is_integer() for x in places):
+        ticks = places if len(places) < 10 else places[1::2]
+        ax.set_xticks(ticks, [f"{x:g}" for x in ticks])
         ax.set_xticks([], minor=True)
+    if "y" not in figure.log:
+        ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize="small")

@@ -21,6 +21,7 @@ from fluxcharge.report.figures.lettering import (
     give_fonts,
     length,
     typeset,
+    warn_of_fonts,
 )
 from fluxcharge.report.figures.marks import COLOURS, NOISELESS, UNTRUSTED, Look, Series
 from fluxcharge.stats.intervals import Estimate
@@ -29,14 +30,12 @@ __all__ = ["COLOURS", "Chart", "Guide", "Series"]
 
 # In inches.
 _LINE = 0.16  # of text
-_NARROWEST_PANEL = 1.6
 _NARROWEST_NAME = 0.5
 _LEFT_MARGIN = 0.6
 _BOTTOM_MARGIN = 0.5
 
 _MOST_ACROSS = 4
 _KEY_CHARACTERS = 6  # the width of a legend's symbol and gaps
-_CROWDED = 0.03  # of an axis: places that are closer than this may need a logarithmic one
 _DODGE = "Marks that would overlap are moved apart sideways."
 
 
@@ -64,6 +63,7 @@ class Chart:
         note: A few short lines, for the upper corner that the curves leave free.
         groups: Every group of a family of charts, so that all give it the same colour.
         same_scale: Whether the panels share their axes.
+        logarithmic: Whether the horizontal axis is. It is linear near 0 if it must show 0.
     """
 
     name: str
@@ -83,7 +83,9 @@ class Chart:
     groups: Sequence[str] = ()
     guides: Sequence[Guide] = ()
     same_scale: bool = True
+    logarithmic: bool = False
 
+    narrowest_panel: ClassVar[float] = 1.6  # inches
     strip_share: ClassVar[float] = 0  # of a panel's height
     widest_step: ClassVar[float] = 0.2  # between the marks of one tick
 
@@ -91,6 +93,12 @@ class Chart:
     def shown(self) -> list[Series]:
         """The series that have a value."""
         return [series for series in self.series if any(series.y)]
+
+    @property
+    def labels(self) -> list[str]:
+        """The texts that may hold a user's own words."""
+        of_series = (text for series in self.shown for text in (series.group, series.panel))
+        return [self.title, self.x_label, self.y_label, *self.ticks, *of_series]
 
     def rows(self) -> list[dict[str, Any]]:
         """Return the data, a row for each mark."""
@@ -126,8 +134,9 @@ class Chart:
         sentences = ["Bars are 95% intervals, and some may be smaller than their marks."]
         quantities = {series.quantity for series in self.shown}
         if NOISELESS in quantities:
-            how = "a grey line with its 95% band" if self._banded else "a star"
-            sentences.append(f"Noiseless W, {how}, is simulated from the same schedules.")
+            sentences.append("Noiseless W is simulated from the same schedules.")
+        if NOISELESS in quantities and self._banded:
+            sentences.append("It is the grey line, and the band is its 95% interval.")
         if UNTRUSTED in quantities:
             sentences.append("A question mark is a denoised value that is not trusted.")
         if self.joined and not self.ticks:
@@ -156,7 +165,7 @@ class Chart:
     def grid(self, width: float) -> tuple[int, int]:
         """Return the rows and columns of panels that suit a width."""
         count = len(self.panels())
-        most = max(1, min(int(width / _NARROWEST_PANEL), _MOST_ACROSS))
+        most = max(1, min(int(width / self.narrowest_panel), _MOST_ACROSS))
         of_each = count // len({series.panel for series in self.shown} or {""})
         if count <= most:
             columns = count
@@ -207,6 +216,7 @@ class Chart:
 
     def draw(self, ax: Axes) -> Axes:
         """Draw on some axes, with the legend above. Panels or strips take the whole figure."""
+        warn_of_fonts(self.labels)
         if len(self.panels()) > 1 or self.strip_share:
             self._draw_figure(ax)
             give_fonts(ax.figure)
@@ -340,7 +350,8 @@ class Chart:
             self._name_ticks(ax)
         else:
             on_axis = whole.shown if self.same_scale else self.shown
-            _scale_axis(ax, sorted({x for series in on_axis for x in series.x}), self.fit)
+            places = sorted({x for series in on_axis for x in series.x})
+            _scale_axis(ax, places, logarithmic=self.logarithmic)
         ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         ax.set(xlabel=axis_label(self.x_label), ylabel=axis_label(self.y_label))
         ax.spines[["top", "right"]].set_visible(False)
@@ -483,18 +494,20 @@ def _legend_shape(labels: Sequence[str], inches: float) -> tuple[int, int]:
     return 0, 0
 
 
-def _scale_axis(ax: Axes, places: Sequence[float], fit: Series | None) -> None:
-    """Give the horizontal axis a few ticks, on a logarithmic scale if the places span decades."""
-    positive = [x for x in places if x > 0]
-    spans_decades = len(positive) > 2 and positive[0] < _CROWDED * positive[-1]
-    even_ratios = spans_decades and positive[-1] > 1.9 * positive[-2]
-    if even_ratios and places[0] >= 0 and not fit:
-        if places[0] > 0:
-            ax.set_xscale("log")
-        else:
-            decade = 10.0 ** math.floor(math.log10(positive[0]))
-            ax.set_xscale("symlog", linthresh=decade, linscale=0.6)
-        return
-    whole = all(float(x).is_integer() for x in places)
-    bins = 4 if ax.bbox.width / ax.figure.dpi < 2 else 6
-    ax.xaxis.set_major_locator(MaxNLocator(bins, integer=whole, steps=[1, 2, 5, 10]))
+def _scale_axis(ax: Axes, places: Sequence[float], *, logarithmic: bool) -> None:
+    """Give the horizontal axis its scale, and few enough ticks for its width."""
+    if len(places) == 1:
+        (only,) = places
+        ax.set_xticks(places)
+        ax.update_datalim([(only - 1, 0), (only + 1, 0)], updatey=False)
+    elif logarithmic and places[0] > 0:
+        ax.set_xscale("log")
+    elif logarithmic:
+        first_decade = 10.0 ** math.floor(math.log10(places[1]))
+        ax.set_xscale("symlog", linthresh=first_decade, linscale=0.8)
+    else:
+        whole = all(float(x).is_integer() for x in places)
+        inches = ax.bbox.width / ax.figure.dpi
+        longest = max((len(f"{x:.2g}") for x in places), default=1)
+        bins = min(6, max(2, int(inches / (0.07 * longest + 0.05))))
+        ax.xaxis.set_major_locator(MaxNLocator(bins, integer=whole, steps=[1, 2, 5, 10]))

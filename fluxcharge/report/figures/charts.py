@@ -44,7 +44,6 @@ RESPONSES = ("raw W", "denoised W", "untrusted denoised W", "noiseless W")
 FLIPS = ("charge of A", "charge of B")
 _MOST_SIDE_BY_SIDE = 4
 _MOST_PANELS = 8  # of one figure
-_MOST_GROUP_PANELS = 4
 _LONGEST_STEM = 40
 _AXES = {"sweeps": "sweeps T", "size": "size L"}
 
@@ -64,12 +63,13 @@ class Rows(Chart):
 
     names: Sequence[str]
 
+    narrowest_panel: ClassVar[float] = 2.5
     widest_step: ClassVar[float] = 0.4
 
-    def grid(self, width: float) -> tuple[int, int]:
-        """Return the rows and columns of panels. The names take the width of one."""
-        count = len(self.panels())
-        return (1, count) if width > 2.5 * count else (count, 1)
+    @property
+    def labels(self) -> list[str]:
+        """The texts that may hold a user's own words."""
+        return [*super().labels, *self.names]
 
     def panel_height(self, across: float, rows: int) -> float:
         """Return the height that the names and the marks need."""
@@ -290,6 +290,7 @@ def sweep_charts(
             title=title,
             groups=groups,
             levels=_levels(points, quantities),
+            logarithmic=panels and _spans_decades(_values(rows, against)),
             split=_split(groups, quantities) if panels else None,
         )
         if upward:
@@ -309,11 +310,23 @@ def _levels(points: Sequence[PointResult], quantities: Sequence[str]) -> list[fl
     return sorted({0.0, *(math.copysign(1, y.value) for y in found if y)})
 
 
+def _spans_decades(values: Sequence[float]) -> bool:
+    """Tell whether sorted values grow by factors, so that a linear axis would crowd the first.
+
+    >>> _spans_decades([0, 1e-4, 1e-3, 1e-2]), _spans_decades([0.01, 0.5, 0.99, 1])
+    (True, False)
+    """
+    positive = [value for value in values if value > 0]
+    if len(positive) < 3 or values[0] < 0:
+        return False
+    return positive[-1] >= 30 * positive[0] and positive[-1] >= 2 * positive[-2]
+
+
 def _split(groups: Sequence[str], quantities: Sequence[str]) -> Literal["group", "quantity"] | None:
     """Keep what is compared in one panel: raw, denoised and noiseless W, or else the groups."""
     if len(groups) == 1 or len(set(quantities) - {UNTRUSTED}) == 1:
         return None
-    if quantities == FLIPS or len(groups) > _MOST_GROUP_PANELS:
+    if quantities == FLIPS or len(groups) > _MOST_PANELS:
         return "quantity"
     return "group"
 

@@ -62,9 +62,7 @@ def chart_files(
     charts: Sequence[Chart], formats: Sequence[str] = FORMATS, width: float = COLUMN
 ) -> dict[str, bytes]:
     """Return each chart in each format, its data as CSV and its caption, by their file names."""
-    labels = [chart.full_caption for chart in charts]
-    labels += [series.group for chart in charts for series in chart.shown]
-    warn_of_fonts(labels)  # of all figures in one warning
+    warn_of_fonts(label for chart in charts for label in chart.labels)  # one warning for all
     files: dict[str, bytes] = {}
     for chart in charts:
         found = rendered(chart.draw, formats, width, shape_of(chart, width))

@@ -35,6 +35,8 @@ _AXIS_WORDS = {
     "zz_coupling": "$ZZ$ coupling",
     "depolarizing_1q": "one-qubit depolarizing error",
     "depolarizing_2q": "two-qubit depolarizing error",
+    "amount of noise (the device has 1)": "amount of noise (device = 1)",
+    "predicted share of a check's mean": "predicted share",
     "(p_X - p_c) L^(1/nu)": r"scaled distance $(p_X - p_c)\,L^{1/\nu}$",
     "(beta_x - beta_c) L^(1/nu)": r"scaled distance $(\beta_X - \beta_c)\,L^{1/\nu}$",
     "(beta - beta_c) L^(1/nu)": r"scaled distance $(\beta - \beta_c)\,L^{1/\nu}$",
@@ -53,6 +55,8 @@ _SYMBOLS = {
 }
 # A user may call a run "beta", so a Greek name is a symbol only where it is given a value.
 _SYMBOL = re.compile(r"(?<![^\W\d])(W0|W|L|T|p_X|p_c|beta_x|beta_c|(?:beta|nu)(?= =))(?!\w)")
+_NOISE_NAMES = [name for name in _AXIS_WORDS if name.isidentifier() and name not in _SYMBOLS]
+_SETTING = re.compile(rf"\b({'|'.join(_NOISE_NAMES)})(?= =)")
 _FIRST_FONT = "DejaVu Sans"  # it comes with Matplotlib
 _END_OF_CYRILLIC = 0x530
 _MOST_LISTED = 12
@@ -67,6 +71,7 @@ def typeset(text: str) -> str:
     >>> print(typeset("T = 2L, beta = 1, day = beta"))
     $T$ = 2$L$, $\beta$ = 1, day = beta
     """
+    text = _SETTING.sub(lambda name: name[0].replace("_", " "), _drawable(text))
     other_script = any(ord(character) >= _END_OF_CYRILLIC for character in text)
     if "$" in text or "\\" in text or other_script or _foreign(text):
         return text.replace("$", r"\$")
@@ -94,7 +99,7 @@ def folded(text: str, inches: float) -> str:
     """
     most = int(inches * CHARACTERS_AN_INCH)
     lines = []
-    for rest in text.split("\n"):
+    for rest in _drawable(text).split("\n"):
         while length(rest) > most:
             fits = max(end for end in range(len(rest)) if length(rest[:end]) <= most)
             end = rest.rfind(", ", 0, fits + 1) + 1 or rest.rfind(" ", 0, fits + 1) + 1 or fits
@@ -105,24 +110,24 @@ def folded(text: str, inches: float) -> str:
 
 
 def give_fonts(drawn: Artist) -> None:
-    """Give each text the fonts that its characters need. One with no font becomes its code."""
-    texts = [text for text in drawn.findobj(Text) if not text.get_text().isascii()]
-    warn_of_fonts(text.get_text() for text in texts)
-    for text in texts:
-        families = (_family_with(character) for character in _foreign(text.get_text()))
-        fallbacks = [_FIRST_FONT, *filter(None, families)]
-        text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *fallbacks])))
-        text.set_text(drawable(text.get_text()))
+    """Give each text the fonts that its characters need."""
+    for text in drawn.findobj(Text):
+        if not text.get_text().isascii():
+            families = (_family_with(character) for character in _foreign(text.get_text()))
+            fallbacks = [_FIRST_FONT, *filter(None, families)]
+            text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *fallbacks])))
 
 
-def drawable(text: str) -> str:
-    """Return a text in which a character that no font has is written as its code, as U+4E2D."""
-    codes = {
-        ord(character): f"[U+{ord(character):04X}]"
-        for character in _foreign(text)
-        if not _family_with(character)
-    }
-    return text.translate(codes)
+def _drawable(text: str) -> str:
+    """Write characters that no font has as their codes, as in [U+4E2D 6587], so labels differ."""
+    missing = "".join(character for character in _foreign(text) if not _family_with(character))
+    if not missing:
+        return text
+
+    def codes(run: re.Match[str]) -> str:
+        return f"[U+{' '.join(f'{ord(character):04X}' for character in run[0])}]"
+
+    return re.sub(f"[{re.escape(missing)}]+", codes, text)
 
 
 def warn_of_fonts(texts: Iterable[str]) -> None:
@@ -168,20 +173,29 @@ def _foreign(text: str) -> list[str]:
 
 @cache
 def _family_with(character: str) -> str | None:
-    """Return an installed family that has a character."""
+    """Return an installed family that has a character. TrueType is embedded best in a PDF."""
+    second_best = None
     for path in _installed_fonts():
         with suppress(OSError, RuntimeError):  # a damaged font, or one of bitmaps
             font = ft2font.FT2Font(path)
             if font.scalable and font.get_char_index(ord(character)) and not _placeholder(font):
-                _register(path)
-                return font.family_name
-    return None
+                if _is_truetype(font):
+                    return _registered(path)
+                second_best = second_best or path
+    return _registered(second_best) if second_best else None
+
+
+def _is_truetype(font: ft2font.FT2Font) -> bool:
+    """The table "maxp" has the version 0.5 in a font with PostScript outlines."""
+    table = font.get_sfnt_table("maxp")
+    return table is not None and table["version"][0] >= 1
 
 
 @cache
-def _register(path: str) -> None:
-    """Matplotlib keeps a list of fonts, which lacks those that were installed since."""
+def _registered(path: str) -> str:
+    """Return a font's family. Matplotlib's stored list lacks it if it was installed since."""
     font_manager.fontManager.addfont(path)
+    return ft2font.FT2Font(path).family_name
 
 
 def _placeholder(font: ft2font.FT2Font) -> bool:

@@ -23,6 +23,7 @@ UNTRUSTED = "untrusted denoised W"
 _DASHES = ("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1, 1.2)))
 _MARKER_SIZE = 4.2  # points
 _STEP = 5.4  # points between marks that are moved apart
+_MOST_OF_A_GAP = 0.7  # between two places, that the marks of one may spread over
 # Where colours tell quantities apart, each has the same place in the palette in every figure.
 _PLACES = {
     "denoised W": 1,
@@ -174,7 +175,7 @@ def dodged(ax: Axes, shown: Sequence[Series]) -> list[list[float]]:
     moved = {}
     for x, marks in columns.items():
         for pile in _piles(marks):
-            step = min(point * _STEP, 0.9 * room / len(pile))
+            step = min(point * _STEP, _MOST_OF_A_GAP * room / len(pile))
             for place, number in enumerate(pile):
                 if shift := step * (place - (len(pile) - 1) / 2):
                     moved[number, x] = to_pixels.inverted().transform((lefts[x] + shift, 0))[0]

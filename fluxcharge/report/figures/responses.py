@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -62,6 +63,8 @@ class Map(Chart):
 
     heights: Mapping[str, float]
 
+    narrowest_panel: ClassVar[float] = 2.5
+
     def how_to_read(self) -> list[str]:
         """Say what the cells are."""
         sentences = ["Each cell is a point, and a white one has no value. No intervals are shown."]
@@ -84,12 +87,14 @@ class Map(Chart):
                 grid[heights.index(height), places.index(x)] = y.value
                 if series.quantity == UNTRUSTED:
                     ax.text(x, height, "?", color="#D55E00", ha="center", va="center")
-        mesh = ax.pcolormesh(places, heights, grid, cmap="cividis", vmin=-1, vmax=1)
+        mesh = ax.pcolormesh(
+            places, heights, grid, cmap="cividis", vmin=-1, vmax=1, edgecolor="face", lw=0.2
+        )
         label = typeset(self.shown[0].quantity.removeprefix("untrusted "))
         ax.figure.colorbar(mesh, ax=ax, label=label, ticks=[-1, 0, 1])
         for axis, values in ((ax.xaxis, places), (ax.yaxis, heights)):
             whole_numbers = all(float(value).is_integer() for value in values)
-            axis.set_major_locator(MaxNLocator(5, integer=whole_numbers))
+            axis.set_major_locator(MaxNLocator(5, integer=whole_numbers, steps=[1, 2, 5, 10]))
         ax.set(xlabel=axis_label(self.x_label), ylabel=axis_label(self.y_label))
 
 

@@ -130,15 +130,16 @@ def _shared_settings(points: Sequence[PointResult]) -> str:
     names = ("size", "sweeps", "p_x", "beta", "beta_x", "coupling")
     shared = [name for name in names if name in rows[0] and name not in differing(rows)]
     (settings,) = labels_of(rows[:1], shared)
-    circuits = _span([point.circuits for point in points])
-    shots = _span([point.shots for point in points])
-    amount = f"{shots} shots in all from {circuits} circuits"
+    circuits = _counted([point.circuits for point in points], "circuit")
+    shots = _counted([point.shots for point in points], "shot")
+    amount = f"{shots} in all from {circuits}"
     return f"Each point has {settings}, and {amount}." if settings else f"Each point has {amount}."
 
 
-def _span(counts: Sequence[int]) -> str:
+def _counted(counts: Sequence[int], noun: str) -> str:
     least, most = min(counts), max(counts)
-    return f"{least:,}" if least == most else f"{least:,} to {most:,}"
+    number = f"{least:,}" if least == most else f"{least:,} to {most:,}"
+    return f"{number} {noun}" if most == 1 else f"{number} {noun}s"
 
 
 def chosen_quantities(points: Sequence[PointResult], quantity: str | Sequence[str]) -> list[str]:

@@ -54,7 +54,10 @@ def test_either_strength_is_an_axis(axis):
     assert [zero.position.value for zero in family.zeros] == pytest.approx([1.03] * 3, abs=0.002)
     assert (family.axis, family.note, family.zero_note) == (axis, "", "")
     assert f"cross at {axis} = 1.03" in found.answer
-    assert scaling_charts(found)[0].x_label == axis
+    curves, collapse = scaling_charts(found)
+    assert curves.x_label == axis
+    ends = [collapse.fit.y[end].value for end in (0, -1)]
+    assert ends == pytest.approx([collapse.series[-1].y[end].value for end in (0, -1)], abs=0.01)
     assert found.rows()[0]["zero_L12"] == family.zeros[-1].position.value
 
 
