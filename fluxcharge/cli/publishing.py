@@ -34,10 +34,14 @@ def figures(
     ] = None,
     readout: Readout = None,
     flux: Flux = None,
-    formats: Annotated[str, typer.Option(metavar="LIST")] = "pdf,svg,png",
-    width: Annotated[float, typer.Option(metavar="INCHES")] = 3.4,
+    formats: Annotated[
+        str, typer.Option(metavar="LIST", help="Any of pdf, svg and png.")
+    ] = "pdf,svg,png",
+    width: Annotated[
+        float, typer.Option(metavar="INCHES", help="3.4 for one column of a journal, 7 for two.")
+    ] = 3.4,
 ) -> None:
-    """Write figures for a paper, each with its data as CSV."""
+    """Write the figures, the main table and a methods text for a paper."""
     with SHOWN.waiting("Drawing"):
         files = fluxcharge.figures(
             source,
@@ -50,7 +54,14 @@ def figures(
             formats=formats,
             width=width,
         )
-    print(fitted(f"Wrote {', '.join(file.name for file in files)} to {out}."))
+    drawn = [file.stem for file in files if file.suffix == ".txt"]
+    others = [file.name for file in files if file.stem not in drawn]
+    print(
+        fitted(
+            f"Wrote {', '.join(others)} and these figures to {out}: {', '.join(drawn)}. Each "
+            "figure has its data as .csv and its caption as .txt."
+        )
+    )
 
 
 def scaling(

@@ -180,7 +180,9 @@ def _curves(family: Crossing, name: str, y_label: str, title: str) -> Chart:
     caption = f"The curve of each size against {symbol(family.axis)}."
     mark = family.crossing
     note = ""
+    source = ""
     if mark:
+        source = f"The curves cross at {symbol(family.axis)} = {unsigned(mark)}."
         caption += " The grey band is the 95% interval of their crossing."
     elif family.zeros:
         zero = family.zeros[-1]
@@ -196,6 +198,7 @@ def _curves(family: Crossing, name: str, y_label: str, title: str) -> Chart:
         title=title,
         mark=mark,
         note=note,
+        source=source,
     )
 
 

@@ -24,7 +24,9 @@ def test_every_topic_of_the_paper_is_computed_and_reported():
         paper_responses.decoder(1),
     )
     files = report_files(Reproduction(topics, 1, "."))
-    assert sum(name.startswith("figures/") for name in files) == 6
+    for ending in (".svg", ".pdf", ".png", ".txt"):
+        assert sum(name.startswith("figures/") and name.endswith(ending) for name in files) == 6
+    assert b"The records are simulated" in files["figures/finite-size.txt"]
     claims = {claim["quantity"]: claim for claim in json.loads(files["comparison.json"])["claims"]}
     assert claims["W, L = 8, SPT"]["paper"] == "-0.86 (7/100 fail)"
     assert claims["W, L = 14, SPT"]["agrees"] is None

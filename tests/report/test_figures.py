@@ -16,13 +16,15 @@ from matplotlib.text import Text
 import fluxcharge
 from fluxcharge.analysis.results.point import Ideal
 from fluxcharge.report.figures import lettering
-from fluxcharge.report.figures.files import COLUMN, for_screen, rendered, shape_of
+from fluxcharge.report.figures.files import COLUMN, chart_files, for_screen, rendered, shape_of
 from fluxcharge.report.figures.selection import result_charts
 from fluxcharge.report.studies import scaling_charts
 from fluxcharge.stats.intervals import normal
 from tests.planted import line
 
 P_X = (0.3, 0.4, 0.5, 0.6, 0.7)
+# The planted results claim a backend, but have no run for the methods text to read.
+pytestmark = pytest.mark.filterwarnings("ignore:.*methods.md lacks")
 NO_FONT = "\U0010fffd\U0010fffc"  # for private use, so that no ordinary font has them
 
 
@@ -143,6 +145,16 @@ def test_a_quantity_that_cannot_be_drawn_is_refused_before_any_file(quantity, er
     assert not Path("out").exists()
 
 
+def test_the_command_names_each_figure_once(command):
+    fluxcharge.run(backend="native", size=4, sweeps=2, circuits=4, seed=1, out="run")
+    said = " ".join(command("figures run --formats pdf --quantity raw,control").out.split())
+    assert said == (
+        "Wrote methods.md, table.tex and these figures to figures: response. Each figure has its "
+        "data as .csv and its caption as .txt."
+    )
+    assert {row["quantity"] for row in _rows("figures/response.csv")} == {"raw W", "control W0"}
+
+
 def test_a_map_shows_the_chosen_quantity():
     result = _sweep(sizes=tuple(range(4, 20, 2)))
     (chart,), _ = result_charts(result, "p_x", quantity="denoised")
@@ -202,7 +214,7 @@ def test_other_scripts_are_drawn_or_else_named_in_one_warning(monkeypatch, p_x):
     result = fluxcharge.analyze([line(4, 1, p, name) for name in names for p in p_x])
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        fluxcharge.figures(result, "out", quantity="raw", formats="svg")
+        chart_files(result_charts(result, quantity="raw")[0], ["svg"])
         ax = fluxcharge.plot_sweep(result, Figure().add_subplot())
         ax.figure.draw_without_rendering()
     # An old Matplotlib also cannot shape Devanagari, and the user is told of that too.

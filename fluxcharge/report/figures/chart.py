@@ -241,7 +241,7 @@ class Chart:
             panel.draw_panel(ax, whole=self)
             for strip in strips:
                 panel.draw_strip(strip, whole=self)
-            ax.set_title(typeset(title), loc="left", fontsize="medium", pad=4)
+            ax.set_title(typeset(title), loc="left", fontsize=8, pad=4)
         self._label_outside(stacks, columns)
         if legend := self._legend(first, width):
             figure.legend(**legend, title=typeset(heading) or None, loc="outside upper center")
@@ -508,6 +508,6 @@ def _scale_axis(ax: Axes, places: Sequence[float], *, logarithmic: bool) -> None
     else:
         whole = all(float(x).is_integer() for x in places)
         inches = ax.bbox.width / ax.figure.dpi
-        longest = max((len(f"{x:.2g}") for x in places), default=1)
+        longest = max((len(f"{x:.2g}") for x in [*places[:1], *places[-1:]]), default=1)
         bins = min(6, max(2, int(inches / (0.07 * longest + 0.05))))
         ax.xaxis.set_major_locator(MaxNLocator(bins, integer=whole, steps=[1, 2, 5, 10]))

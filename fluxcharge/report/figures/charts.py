@@ -170,7 +170,7 @@ def depth_chart(points: Sequence[PointResult]) -> Chart:
         caption=caption,
         series=series,
         x_label=_AXES["sweeps"],
-        y_label=f"response {response_name(points)}, control W0",
+        y_label=f"{response_name(points)} and W0",
         title=series[0].group if len(points) == 1 else "",
         split="group",
     )

@@ -6,6 +6,7 @@ from dataclasses import replace
 from matplotlib.axes import Axes
 
 from fluxcharge.analysis.results.result import Result
+from fluxcharge.analysis.wording.responses import response_name
 from fluxcharge.errors import InputError
 from fluxcharge.report.figures.chart import Chart
 from fluxcharge.report.figures.charts import (
@@ -56,7 +57,8 @@ def plot_depth(result: Result, ax: Axes | None = None) -> Axes:
         >>> plot_depth(run.result).get_xlabel()
         'sweeps $T$'
     """
-    return replace(depth_chart(result.points), split=None, title="").draw(_axes(ax))
+    y_label = f"response {response_name(result.points)}"
+    return _draw(replace(depth_chart(result.points), split=None, title="", y_label=y_label), ax)
 
 
 def plot_sweep(
