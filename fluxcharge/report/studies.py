@@ -21,29 +21,33 @@ _LABELS = {"response": "response W", "ratio": "W / W0"}
 _COMPARED = {"W": "raw W", "denoised W": "denoised W"}
 _MOST_SIDE_BY_SIDE = 2
 _MOST_NAMED = 8  # in the CSV of the figure
-_MOST_ROWS = 16
+_MOST_IN_ROWS = 32  # marks in a panel, so that it fits a screen
+_IN_ORDER = "point, in the order of the table"
 
 
 def comparison_files(comparison: Comparison, results: Mapping[str, Result]) -> dict[str, bytes]:
     """Return the report of a comparison and its figure, by their paths."""
-    chart = replace(comparison_chart(comparison), source=_sources(results))
+    charts = [comparison_chart(comparison)]
+    if not _can_name_points(comparison):  # W then says little at a glance
+        charts.insert(0, _difference_chart(comparison))
+    charts = [replace(chart, source=_sources(results)) for chart in charts]
     *differences, runs = comparison._tables()
     # The runs and the warnings open the page, so only the note on the intervals is left to say.
     page = Page(
         title="Comparison",
         answer=comparison.answer,
         sections=[Section("Differences", runs.notes[:1], differences)],
-        pictures=[Picture.of(chart)],
+        pictures=[Picture.of(charts[0])],
         origin="; ".join(_once_each({name: [text] for name, text in comparison.runs.items()})),
         warnings=_merged(comparison.warnings, results),
     )
-    return _with_paper_figures(page, [chart])
+    return _with_paper_figures(page, charts)
 
 
 def comparison_chart(comparison: Comparison) -> Chart:
     """Return raw and denoised W of each run, at the points that they share."""
     first = next(iter(comparison.runs))
-    names = list(dict.fromkeys(each.point for each in comparison.differences))
+    names = _point_names(comparison)
     marks: dict[tuple[str, str], dict[int, Estimate]] = defaultdict(dict)
     for each in comparison.differences:
         if each.quantity in _COMPARED:
@@ -57,18 +61,54 @@ def comparison_chart(comparison: Comparison) -> Chart:
         for (run, quantity), by_place in marks.items()
     ]
     few = len(names) <= _MOST_NAMED
+    named = _can_name_points(comparison)
     chart = Chart(
         name="comparison",
         caption="W of each run, at the points that they share.",
         series=series,
-        split="quantity",
+        split="quantity" if named else "group",
         groups=list(comparison.runs),
         ticks=names if few else (),
         joined=False,
-        x_label="" if few else "point, in the order of the table",
+        x_label="" if few else _IN_ORDER,
         y_label="response W",
     )
-    return in_rows(chart, names) if _MOST_SIDE_BY_SIDE < len(names) <= _MOST_ROWS else chart
+    return in_rows(chart, names) if named and len(names) > _MOST_SIDE_BY_SIDE else chart
+
+
+def _point_names(comparison: Comparison) -> list[str]:
+    return list(dict.fromkeys(each.point for each in comparison.differences))
+
+
+def _can_name_points(comparison: Comparison) -> bool:
+    points = len(_point_names(comparison))
+    return points <= _MOST_NAMED or points * len(comparison.runs) <= _MOST_IN_ROWS
+
+
+def _difference_chart(comparison: Comparison) -> Chart:
+    """Return how far each later run is from the first, in a panel for each run and quantity."""
+    first = next(iter(comparison.runs))
+    names = _point_names(comparison)
+    marks: dict[tuple[str, str], dict[int, Estimate]] = defaultdict(dict)
+    for each in comparison.differences:
+        if each.quantity in _COMPARED:
+            quantity = _COMPARED[each.quantity]
+            if each.reference_untrusted or each.value_untrusted:
+                quantity = f"untrusted {quantity}"
+            marks[each.run, quantity][names.index(each.point)] = each.difference
+    return Chart(
+        name="differences",
+        caption=f"W of each later run, less that of {first}. The first point is number 0.",
+        series=[
+            Series(quantity, list(by_place), list(by_place.values()), panel=run)
+            for (run, quantity), by_place in marks.items()
+        ],
+        split="quantity",
+        levels=(0,),
+        joined=False,
+        x_label=_IN_ORDER,
+        y_label="difference in W",
+    )
 
 
 def scaling_files(scaling: Scaling, results: Mapping[str, Result]) -> dict[str, bytes]:
@@ -82,8 +122,12 @@ def scaling_files(scaling: Scaling, results: Mapping[str, Result]) -> dict[str, 
     leading = 2 if alone else 1
     others = sorted(charts[leading:], key=lambda chart: chart.fit is not None)
     fits, *zeros = replace(scaling, warnings=())._tables()
-    # The answer has the numbers of a single family, but not what puts them in doubt.
-    sections = [Section("The fits", tables=[replace(fits, notes=()), *zeros], folded=alone)]
+    # The answer has the numbers of a single family, but not what puts them in doubt. Of several
+    # families, a note must say which it is about.
+    doubts = fits.notes if alone else ()
+    notes = {_name(each): [each.note] for each in scaling.crossings if each.note in fits.notes}
+    fits = replace(fits, notes=() if alone else _once_each(notes))
+    sections = [Section("The fits", tables=[fits, *zeros], folded=alone)]
     if others:
         pictures = [Picture.of(chart) for chart in others]
         sections.append(Section("Curves and collapses", pictures=pictures, folded=True))
@@ -96,7 +140,7 @@ def scaling_files(scaling: Scaling, results: Mapping[str, Result]) -> dict[str, 
         sections=sections,
         pictures=[Picture.of(chart) for chart in charts[:leading]],
         origin="; ".join(_once_each({name: [origin(each)] for name, each in results.items()})),
-        warnings=[*fits.notes, *_merged(scaling.warnings, results)],
+        warnings=[*doubts, *_merged(scaling.warnings, results)],
     )
     return _with_paper_figures(page, charts)
 

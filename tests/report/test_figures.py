@@ -191,6 +191,17 @@ def test_a_comparison_says_which_run_is_simulated_and_gives_a_shared_warning_onc
     assert "device and rehearsal: A job was lost." in page
 
 
+def test_a_comparison_of_many_points_leads_with_their_differences():
+    first = _sweep(sizes=(4, 6, 8, 10))
+    points = [replace(p, response=normal(p.response.value + 0.1, 0.01)) for p in first.points]
+    fluxcharge.compare({"old": first, "new": replace(first, points=tuple(points))}, out="out")
+    rows = _rows("out/figures/differences.csv")
+    raw = [float(row["y"]) for row in rows if row["quantity"] == "raw W"]
+    assert raw == pytest.approx([0.1] * 20)
+    assert "less that of old" in Path("out/report.html").read_text()
+    assert "Panels: (a) old; (b) new." in Path("out/figures/comparison.txt").read_text()
+
+
 def test_the_collapse_shows_its_fit_with_the_crossing_and_the_exponent():
     found = fluxcharge.scaling(_sweep(), quantity="denoised", out="out")
     rows = _rows("out/figures/collapse-fit.csv")
