@@ -145,6 +145,13 @@ def test_a_quantity_that_cannot_be_drawn_is_refused_before_any_file(quantity, er
     assert not Path("out").exists()
 
 
+def test_a_quantity_that_no_point_on_the_axis_has_is_refused():
+    result = _sweep(sizes=(4,), variants=("", "day=1"))
+    points = [replace(p, denoised=None) if p.variant else p for p in result.points]
+    with pytest.raises(fluxcharge.InputError, match="another axis"):
+        result_charts(replace(result, points=tuple(points)), "day", quantity="denoised")
+
+
 def test_the_command_names_each_figure_once(command):
     fluxcharge.run(backend="native", size=4, sweeps=2, circuits=4, seed=1, out="run")
     said = " ".join(command("figures run --formats pdf --quantity raw,control").out.split())

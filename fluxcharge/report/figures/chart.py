@@ -202,8 +202,8 @@ class Chart:
         parts = [panel.title.split(", ") for panel in panels]
         shared = [part for part in parts[0] if all(part in own for own in parts)]
         titles = [
-            f"({letter}) {', '.join(part for part in own if part not in shared)}".strip()
-            for letter, own in zip(ascii_lowercase, parts, strict=False)
+            f"({_letter(number)}) {', '.join(part for part in own if part not in shared)}".strip()
+            for number, own in enumerate(parts)
         ]
         return ", ".join(filter(None, [self.title, *shared])), titles
 
@@ -469,6 +469,17 @@ _FIT: Look = {"color": "#000000", "linewidth": 0.7, "linestyle": "-"}
 def _kind(quantity: str) -> str:
     """A denoised value shares its panel and its place with the others, trusted or not."""
     return "denoised W" if quantity == UNTRUSTED else quantity
+
+
+def _letter(number: int) -> str:
+    """Return the letter of a panel.
+
+    >>> _letter(0), _letter(25), _letter(26)
+    ('a', 'z', 'aa')
+    """
+    rounds, turn = divmod(number, len(ascii_lowercase))
+    before = _letter(rounds - 1) if rounds else ""
+    return before + ascii_lowercase[turn]
 
 
 def _band_key(look: Look) -> tuple[Patch, Line2D]:

@@ -104,6 +104,11 @@ def _chosen_charts(
         charts.append(leading_charts(points, against, by, responses))
     if len(responses) < len(chosen):
         charts.append(flip_charts(points, against, by))
+    if not all(charts):
+        raise InputError(
+            "No point on the horizontal axis has a value for that quantity. Choose another axis "
+            "with --against."
+        )
     return charts
 
 
