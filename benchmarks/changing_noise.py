@@ -35,7 +35,8 @@ def _noiseless(case: tuple[dict[str, int], int]) -> tuple[bool, bool, bool]:
     batch = born_batch(**settings, order="shuffled", p_x=(0.25, 0.75)[seed % 2], seed=seed)
     (point,) = fluxcharge.analyze(fluxcharge.Records([batch]), denoise=True).points
     said = " ".join(point.warnings)
-    return bool(point.denoised), "not trust" in said, "noise changed" in said
+    periods = point.denoising.periods if point.denoising else ()
+    return bool(point.denoised), "not trust" in said, len(periods) > 1
 
 
 def tables() -> Iterator[Table]:

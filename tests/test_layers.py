@@ -15,7 +15,7 @@ ROOT = Path(fluxcharge.__file__).parent
 LAYERS = """
     errors support.files support noise.pauli.program model noise stats experiments formats chains
     calibration noise.known
-    analysis.decoders analysis.findings analysis.results analysis.wording
+    analysis.decoders analysis.findings analysis.results analysis.scaling.sweeps analysis.wording
     analysis.results.result analysis.results.comparison analysis analysis.screening theory
     circuits circuits.compiler circuits.sending circuits.layout
     backends.identity backends.interfaces noise.devices backends backends.hardware

@@ -6,17 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from fluxcharge.analysis import guards
+from fluxcharge.analysis.advice.limits import losses_of, noise_loss, way_from_transition
 from fluxcharge.analysis.findings import (
     Caution,
     ControlsDiffer,
     Findings,
     FixedSchedules,
-    Losses,
     Note,
     NotQuantised,
 )
 from fluxcharge.analysis.ideal import Noiseless, noiseless_twin
-from fluxcharge.analysis.limits import losses_of, way_from_transition
 from fluxcharge.analysis.mitigation.procedure import MitigatedTallies
 from fluxcharge.analysis.responses import moved_seam
 from fluxcharge.analysis.results.denoising import Denoised
@@ -97,8 +96,7 @@ def estimate_point(
         how = mitigated.description(summary.options.truncate)
         point = replace(point, mitigated=mitigated.response_estimate(), mitigation=how)
 
-    losses = losses_of(point, summary, twin) if twin else None
-    cautions = (unfair, *denoised.cautions, *_cautions(point, summary, denoised, twin, losses))
+    cautions = (unfair, *denoised.cautions, *_cautions(point, summary, denoised, twin))
     if point.denoising and ControlsDiffer() in cautions:
         point = replace(point, denoising=replace(point.denoising, trusted=False))
     return point, Findings(
@@ -106,7 +104,7 @@ def estimate_point(
         not_denoised=denoised.missing,
         cautions=tuple(filter(None, cautions)),
         notes=_notes(summary),
-        losses=losses,
+        losses=losses_of(point, summary, twin, denoised.missing) if twin else None,
     )
 
 
@@ -163,11 +161,7 @@ def _charge_flips(flips: FlipTallies, mitigated: MitigatedTallies | None) -> Cha
 
 
 def _cautions(
-    point: PointResult,
-    summary: Summary,
-    denoised: Denoised,
-    twin: Noiseless | None,
-    losses: Losses | None,
+    point: PointResult, summary: Summary, denoised: Denoised, twin: Noiseless | None
 ) -> Iterator[Caution | None]:
     """Run each guard that has something to test."""
     if not guards.unfair_sample(summary.input_charge):  # which says the same, and its cause
@@ -184,7 +178,8 @@ def _cautions(
     if twin and denoised.control and summary.options.name != "noise-aware":
         gap = denoised.control.less_noiseless(twin.control, twin.circuit_controls)
         yield guards.controls_differ(gap, denoised.control.systematic)
-    if losses and point.noise_bound:
-        yield guards.bound_exceeded(point.noise_bound, losses.noise, point.circuits)
+    if twin and point.noise_bound:
+        loss = noise_loss(point, summary, twin)
+        yield guards.bound_exceeded(point.noise_bound, loss, point.circuits)
     if twin and twin.exact_gain:
         yield guards.exact_decoder_disagrees(twin.response, twin.exact_gain)

@@ -8,6 +8,7 @@ from fluxcharge.model.symmetry import Pair
 from fluxcharge.stats.intervals import Estimate
 
 MisfitPattern: TypeAlias = Literal["drift", "one place", "noisy shots", "scatter"]
+LossPart: TypeAlias = Literal["noise", "depth", "decoder", "sampling"]
 
 
 @dataclass(frozen=True)
@@ -45,11 +46,13 @@ class ResponseUnresolved:
 class NotQuantised:
     """|W| is below W0 / 2. It is `settled` if chance cannot explain that.
 
-    `way_out` is how these circuits can be moved into a phase.
+    `way_out` is how these circuits can be moved into a phase. A sweep across the transition needs
+    none, since such a point `is_sought`.
     """
 
     settled: bool
     way_out: "Remedy | None" = None
+    is_sought: bool = False
 
 
 @dataclass(frozen=True)
@@ -147,7 +150,7 @@ class ChecksMisfit:
 
 @dataclass(frozen=True)
 class NoiseChanged:
-    """The run has several periods, with these least and greatest numbers of faults in a shot."""
+    """The periods of a run differ by more than a device usually drifts."""
 
     periods: int
     fewest_faults: float
@@ -286,6 +289,7 @@ class Remedy(Enum):
 
     MORE_CIRCUITS = auto()
     MORE_SWEEPS = auto()
+    MORE_SWEEPS_IF_NOISE_ALLOWS = auto()
     LESS_NOISE_BEFORE_MORE_SWEEPS = auto()
     PLAN_MORE_SWEEPS = auto()  # whether they help cost too much to find out
     FEWER_SWEEPS = auto()
@@ -295,12 +299,20 @@ class Remedy(Enum):
     MOVE_P_X = auto()
     PART_THE_STRENGTHS = auto()
     FAVOUR_ONE_KIND = auto()
+    LARGER_RING = auto()
     EXACT_DECODER = auto()
+    DENOISE = auto()
+    DENOISED_VALUE = auto()
     NOISE_AWARE_DECODER = auto()
     MITIGATED_VALUE = auto()
     AVOID_LEAKY_QUBITS = auto()
     COMPILE_FOR_READOUT = auto()
     LESS_NOISE = auto()
+
+    @property
+    def leaves_the_transition(self) -> bool:
+        """Whether it moves the circuits into one of the phases."""
+        return self in (Remedy.MOVE_P_X, Remedy.PART_THE_STRENGTHS, Remedy.FAVOUR_ONE_KIND)
 
 
 @dataclass(frozen=True)
@@ -318,15 +330,25 @@ class Advice:
     peak_sweeps: float | None = None
 
 
+@dataclass(frozen=True)
+class Gain:
+    """The most that some advice would add to |W|, or would take from its half-width."""
+
+    part: LossPart
+    size: float
+    advice: Advice
+
+
 @dataclass(frozen=True, kw_only=True)
 class Losses:
-    """The parts of 1 - |W|, as in `Gap`, with the largest of them and the advice on it."""
+    """The parts of 1 - |W|, as in `Gap`. `advice` is on the largest, and `gains` is on each."""
 
     depth: Estimate
     decoder: Estimate | None
     noise: Estimate
     largest: Estimate
     advice: Advice
+    gains: tuple[Gain, ...]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,7 +13,9 @@ from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
+from fluxcharge.analysis.advice.suiting import suited
 from fluxcharge.analysis.estimators import estimate_point
+from fluxcharge.analysis.findings import Findings
 from fluxcharge.analysis.mitigation.procedure import (
     MitigatedTallies,
     mitigate,
@@ -81,12 +83,13 @@ class Analyst:
             (summary, mitigated.get(key), denoised.get(key, Denoised()))
             for key, summary in summaries.items()
         )
-        points = []
+        points, findings = [], []
         with self.progress.late_bar("Simulating without noise", len(summaries)) as advance:
-            for point in self.workers.map(_result, work):
+            for point, found in self.workers.map(_result, work):
                 points.append(point)
+                findings.append(found)
                 advance(1)
-        return tuple(points)
+        return tuple(map(with_words, points, suited(points, findings)))
 
     def summaries(
         self, batches: Iterable[Batch], options: Callable[[Batch], Options], circuits: int | None
@@ -152,8 +155,10 @@ def _take_step(work: tuple[_Step[T], Batch, Options, Integers, float]) -> tuple[
     return batch.key, len(batch.numbers), step(batch, options, seeds, sets)
 
 
-def _result(work: tuple[Summary, MitigatedTallies | None, Denoised]) -> PointResult:
-    return with_words(*estimate_point(*work))
+def _result(
+    work: tuple[Summary, MitigatedTallies | None, Denoised],
+) -> tuple[PointResult, Findings]:
+    return estimate_point(*work)
 
 
 def _seeded_pieces(batches: Iterable[Batch]) -> Iterator[tuple[Batch, Integers]]:

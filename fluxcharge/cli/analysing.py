@@ -13,6 +13,7 @@ from fluxcharge.cli.options import (
     DecoderName,
     Denoise,
     DenoiseSeconds,
+    Details,
     Directory,
     Flux,
     Json,
@@ -24,7 +25,7 @@ from fluxcharge.cli.options import (
     Scheduler,
     Source,
 )
-from fluxcharge.cli.printing import show, show_warning, write_lines
+from fluxcharge.cli.printing import show_result, show_warning, write_lines
 
 
 def analyze(
@@ -47,6 +48,7 @@ def analyze(
     budget: Annotated[bool, typer.Option("--budget", help="Add the paper's error budget.")] = False,
     scheduler: Scheduler = None,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print a row for each point.")] = False,
+    details: Details = False,
     as_json: Json = False,
     bit_order: BitOrder = "plain",
     denoise: Denoise = None,
@@ -82,7 +84,7 @@ def analyze(
         for warning in doubts(result):  # CSV has no place for them
             show_warning(warning)
     else:
-        show(result, as_json)
+        show_result(result, as_json, details)
 
 
 def decode(

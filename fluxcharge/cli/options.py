@@ -16,6 +16,7 @@ ExperimentFile = Annotated[
 Directory = Annotated[Path, typer.Argument(metavar="DIR", help="A run directory.")]
 Source = Annotated[Path, typer.Argument(metavar="DIR|RECORDS.jsonl", help="A run or records file.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Details = Annotated[bool, typer.Option("--details", help="Print every table.")]
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="A new run directory.")]
 Report = Annotated[
     Path | None, typer.Option("--report", metavar="DIR|FILE.html", help="Also write a report.")

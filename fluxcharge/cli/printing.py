@@ -4,6 +4,7 @@ import json
 import sys
 from collections.abc import Iterable
 
+import fluxcharge
 from fluxcharge.support.progress import Progress
 from fluxcharge.support.tables import Tabular, fitted
 
@@ -13,6 +14,14 @@ SHOWN = Progress(shown=True)
 def show(result: Tabular, as_json: bool) -> None:
     """Print a result as tables, or as JSON."""
     print(json.dumps(result.to_dict(), indent=1, allow_nan=False) if as_json else result)
+
+
+def show_result(result: "fluxcharge.Result", as_json: bool, details: bool) -> None:
+    """Print the short answer, or every table. JSON always has everything."""
+    if details and not as_json:
+        print(result.details())
+    else:
+        show(result, as_json)
 
 
 def write_lines(title: str, lines: Iterable[str]) -> None:

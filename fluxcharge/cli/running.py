@@ -9,6 +9,7 @@ import fluxcharge
 from fluxcharge.cli.options import (
     Denoise,
     DenoiseSeconds,
+    Details,
     Directory,
     ExperimentFile,
     Json,
@@ -19,7 +20,7 @@ from fluxcharge.cli.options import (
     Yes,
     with_settings,
 )
-from fluxcharge.cli.printing import SHOWN, show
+from fluxcharge.cli.printing import SHOWN, show, show_result
 from fluxcharge.support.tables import fitted
 
 
@@ -29,8 +30,8 @@ def init(
         str,
         typer.Option(
             metavar="NAME",
-            help="basic, brickwork, denoising, hardware, ion-trap, noise-study, phase-diagram, "
-            "scaling.",
+            help="basic, brickwork, campaign, denoising, hardware, ion-trap, noise-study, "
+            "phase-diagram, scaling.",
         ),
     ] = "basic",
 ) -> None:
@@ -62,6 +63,7 @@ def plan(
     ] = Path("best.toml"),
     as_json: Json = False,
     # Taken and unused, so that a command line serves both `plan` and `run`.
+    details: Annotated[bool, typer.Option("--details", hidden=True)] = False,
     yes: Annotated[bool, typer.Option("--yes", "-y", hidden=True)] = False,
     wait: Annotated[bool, typer.Option(hidden=True)] = True,
     scheduler: Annotated[str | None, typer.Option(hidden=True)] = None,
@@ -96,6 +98,7 @@ def run(
     scheduler: Scheduler = None,
     denoise: Denoise = None,
     denoise_seconds: DenoiseSeconds = None,
+    details: Details = False,
     as_json: Json = False,
 ) -> None:
     """Run an experiment, and write its data and report to a directory."""
@@ -110,7 +113,7 @@ def run(
         progress=True,
         **settings,
     )
-    show(done.result, as_json)
+    show_result(done.result, as_json, details)
 
 
 def status(directory: Directory, as_json: Json = False) -> None:
@@ -135,6 +138,7 @@ def resume(
     instance: Annotated[str | None, typer.Option(metavar="NAME", help="Its instance.")] = None,
     denoise: Denoise = None,
     denoise_seconds: DenoiseSeconds = None,
+    details: Details = False,
     as_json: Json = False,
 ) -> None:
     """Finish a run that was stopped, fetch its jobs, or extend it."""
@@ -151,7 +155,7 @@ def resume(
         denoise_seconds=denoise_seconds,
         progress=True,
     )
-    show(done.result, as_json)
+    show_result(done.result, as_json, details)
 
 
 def cancel(directory: Directory, as_json: Json = False) -> None:
@@ -162,10 +166,12 @@ def cancel(directory: Directory, as_json: Json = False) -> None:
 def merge(
     directories: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Finished runs.")],
     out: Out = None,
+    details: Details = False,
     as_json: Json = False,
 ) -> None:
     """Pool runs of one experiment with different seeds."""
-    show(fluxcharge.merge(directories, out=out, progress=True).result, as_json)
+    done = fluxcharge.merge(directories, out=out, progress=True)
+    show_result(done.result, as_json, details)
 
 
 @with_settings
@@ -177,8 +183,9 @@ def calibrate(
     ] = None,
     yes: Yes = False,
     wait: Wait = True,
+    details: Details = False,
     as_json: Json = False,
 ) -> None:
     """Measure readout, reset, crosstalk, beta and symmetry violation."""
     done = fluxcharge.calibrate(experiment, out=out, yes=yes, wait=wait, progress=True, **settings)
-    show(done.result, as_json)
+    show_result(done.result, as_json, details)

@@ -20,6 +20,7 @@ from fluxcharge.runs.storage.manifest import Manifest
 from fluxcharge.runs.storage.store import Store
 
 _UNFINISHED = "This run is not finished. To go on: fluxcharge resume"
+_RETIRED = "This is a prediction, with"  # stored by release 0.2.0; the answer now says "simulation"
 _MOVED_SECONDS = 0.25e-6  # well above the rounding of gates, and well below one reading
 _LONGER = 1.1
 _INITIALISATION_TICKS = 2246  # of every shot, in a user's logs from Kingston
@@ -66,7 +67,7 @@ def analyze_store(
 def placed(result: Result, store: Store) -> Result:
     """Add what the manifest says today to a result of the run, which may have been moved."""
     manifest = store.manifest
-    warnings = [text for text in result.warnings if not text.startswith(_UNFINISHED)]
+    warnings = [text for text in result.warnings if not text.startswith((_UNFINISHED, _RETIRED))]
     if result.partial:
         warnings.append(f"{_UNFINISHED} {store.path}")
     identity = manifest.backend.identity

@@ -9,7 +9,7 @@ import shutil
 import sys
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, cast
 
@@ -35,6 +35,7 @@ class Table:
     rows: Sequence[Sequence[str]]
     notes: Sequence[str] = ()
     keys: int = 1
+    subtitle: str = ""
 
     @classmethod
     def of(
@@ -47,19 +48,37 @@ class Table:
         keys_left = sum(name in header for name in headings[:keys])
         return cls(title, header, cells, notes, keys_left)
 
+    def without(self, headings: Container[str]) -> "Table":
+        """Return the table with some columns left out."""
+        kept = [place for place, heading in enumerate(self.header) if heading not in headings]
+        return replace(
+            self,
+            header=[self.header[place] for place in kept],
+            rows=[[row[place] for place in kept] for row in self.rows],
+            keys=sum(place < self.keys for place in kept),
+        )
+
+    @property
+    def fits(self) -> bool:
+        """Whether all its columns can stand side by side in the terminal."""
+        return _span(self._columns()) <= terminal_width()
+
+    def _columns(self) -> list["_Column"]:
+        return [_Column.of(cells) for cells in zip(self.header, *self.rows, strict=True)]
+
     def __str__(self) -> str:
         room = terminal_width()
-        columns = [_Column.of(cells) for cells in zip(self.header, *self.rows, strict=True)]
-        blocks = [_drawn(block, room) for block in _blocks(columns, self.keys, room)]
-        parts = [wrapped(self.title), "\n\n".join(blocks), *map(wrapped, self.notes)]
+        blocks = [_drawn(block, room) for block in _blocks(self._columns(), self.keys, room)]
+        parts = [wrapped(self.title), wrapped(self.subtitle), "\n\n".join(blocks)]
+        parts += map(wrapped, self.notes)
         return "\n".join(part for part in parts if part)
 
     def _repr_html_(self) -> str:
         lines = [_html_row("th", self.header)] if self.header else []
         lines += [_html_row("td", row) for row in self.rows]
-        caption = f"<caption>{html.escape(self.title)}</caption>"
+        titles = "<br>".join(html.escape(text) for text in (self.title, self.subtitle) if text)
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
-        return f"<table>{caption}{''.join(lines)}</table>{notes}"
+        return f"<table><caption>{titles}</caption>{''.join(lines)}</table>{notes}"
 
 
 def _headings(rows: Iterable[Mapping[str, Any]]) -> list[str]:

@@ -81,7 +81,7 @@ def test_a_device_is_calibrated_under_the_instruction_that_it_uses():
 def test_files_pass_both_ways_between_us_and_mthree(command):
     mthree = pytest.importorskip("mthree", reason="it has no wheel for Python 3.13 or later")
     words = "--size 4 --sweeps 1 --circuits 2 --calibration-shots 100 --out ours.json"
-    assert "Realised beta of the K gadget" in command(f"calibrate {words}").out
+    assert "Realised beta: X has" in command(f"calibrate {words}").out
     ours, mitigator = read_calibration("ours.json"), mthree.M3Mitigation()
     mitigator.cals_from_file("ours.json")
     assert mitigator.single_qubit_cals[4][1, 0] == pytest.approx(ours.mid_circuit[4].p10.value)
@@ -136,4 +136,4 @@ def test_the_default_design_pins_the_leakage_rate_and_the_result_opens_with_it()
     rate = result.leakage_rate.flip_a
     assert abs(rate.value - 8 * 0.0005) < 4 * rate.stderr
     assert rate.high - rate.value < 0.4 * rate.value
-    assert str(result).startswith("The charge flips per sweep are")
+    assert str(result).startswith("In this simulation, the charge flips per sweep are")

@@ -63,7 +63,10 @@ def test_a_sweep_through_equal_strengths_is_one_curve(sweep):
     column = [row[-1] for row in csv.reader(io.StringIO(result.to_csv()))]
     assert column == ["beta_x", "0.3", "1.0", "3.0"]
     assert "p_x" not in str(result).lower()
-    assert "move beta_x away from beta" in result.points[1].withheld
+    assert "to be expected near the transition" in result.points[1].withheld
+    middle = fluxcharge.load(result.directory).records().batches[1:2]
+    alone = fluxcharge.analyze(fluxcharge.Records(middle))
+    assert "move beta_x away from beta" in alone.points[0].withheld
 
 
 def test_exported_brickwork_gives_the_same_result(sweep):

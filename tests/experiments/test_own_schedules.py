@@ -210,7 +210,7 @@ def test_an_open_chain_is_not_called_trivial():
 def test_a_schedule_that_undoes_its_own_signal_is_not_blamed_on_noise():
     settings = QUICK | {"circuits": 200}
     (point,) = fluxcharge.run(schedule=PRODUCT, **settings).result.points
-    assert point.gap.remedy == "use 1 sweeps, where |W| peaks"
+    assert point.gap.remedy == "use 1 sweep, where |W| peaks"
 
 
 def test_with_no_coupling_the_interactions_are_left_out():

@@ -17,9 +17,10 @@ from fluxcharge.analysis.results.denoising import (
     Fault,
     FlipCause,
     NoisePeriod,
+    Suspect,
 )
 from fluxcharge.analysis.results.result import result_tables
-from fluxcharge.analysis.wording.fault_tables import flipping_places
+from fluxcharge.analysis.wording.fault_tables import flipping_places, leakage_in_brief
 from fluxcharge.report.figures.evidence import evidence_charts
 from fluxcharge.report.figures.selection import result_charts
 from fluxcharge.report.page import Background, result_page
@@ -79,12 +80,12 @@ def _result(warnings=(), **changes):
     return replace(_plain(), points=(point,))
 
 
-def _text(shown):
-    return " ".join(str(shown).split())
+def _text(result):
+    return " ".join(result.details().split())
 
 
-def _table(result, title, **options):
-    (table,) = (each for each in result_tables(result, **options) if each.title.startswith(title))
+def _table(result, title):
+    (table,) = (each for each in result_tables(result) if each.title.startswith(title))
     return [dict(zip(table.header, row, strict=True)) for row in table.rows]
 
 
@@ -106,11 +107,12 @@ def test_an_untrusted_value_is_marked_wherever_it_is_shown(trusted):
     comparison = fluxcharge.compare({"good": _result(), "other": result})
     texts = [
         result.answer,
-        _table(result, "Flux-charge")[0]["denoised W [95%]"],
+        str(result).partition("\n\n")[2],
+        _table(result, "Backend")[0]["denoised W [95%]"],
         _table(result, "The control")[0]["denoised W0 [95%]"],
         str(comparison),
     ]
-    assert ["UNTRUSTED" in text for text in texts] == [not trusted] * 4
+    assert ["UNTRUSTED" in text for text in texts] == [not trusted] * 5
     (response,), _ = result_charts(result)
     charts = [response, evidence_charts(result.points)[0], comparison_chart(comparison)]
     assert ["untrusted denoised W" in _drawn(chart) for chart in charts] == [not trusted] * 3
@@ -140,9 +142,9 @@ def test_scaling_says_how_many_untrusted_values_it_rests_on():
 def test_leakage_is_listed_by_qubit_with_a_lifetime_only_where_it_is_shown():
     result = _result()
     assert [row["place"] for row in _table(result, "Leakage")] == [
-        f"qubit {qubit}" for qubit in (6, 5, 4, 3, 2)
+        f"qubit {qubit}" for qubit in (6, 5, 4, 3, 2, 1, 9)
     ]
-    first, *_, last = _table(result, "Leakage", in_full=True)
+    first, *_, last = _table(result, "Leakage")
     assert list(first.values())[:3] == ["qubit 6", "0.006 [0.0005,0.012]", "40 [20,80]"]
     assert list(last.values())[:3] == ["qubit 9", "below 0.018", "-"]
     assert set(result.to_frame("faults").lifetime) == {40e-6}
@@ -151,12 +153,26 @@ def test_leakage_is_listed_by_qubit_with_a_lifetime_only_where_it_is_shown():
     assert "no lasting leakage" in _text(_result(faults=gates))
 
 
-def test_the_summary_has_the_blocks_only_if_the_noise_changed():
-    assert "Along the run" not in str(_result())
+def test_the_blocks_of_a_run_say_if_the_noise_drifted():
+    assert "drifted" not in _text(_result())
     periods = tuple(NoisePeriod(first=n, circuits=10, faults_in_a_shot=2) for n in (0, 10))
-    rows = _table(_result(periods=periods), "Along the run")
-    assert rows == _table(_result(), "Along the run", in_full=True)
+    assert "The noise drifted, and 2 periods" in _text(_result(periods=periods))
+    rows = _table(_result(), "Along the run")
     assert (rows[1]["circuits"], rows[1]["faults in a shot"]) == ("10 to 19", "3")
+
+
+def test_a_bad_qubit_is_advised_on_by_what_it_costs():
+    bad = Suspect(places=("qubit 3",), kind="leakage", times=9)
+    for cost, is_said in ((0.3, True), (0.001, False)):
+        faults = (replace(_leak(3, low=0.0005), cost=cost), _leak(4, low=0))
+        advice = _result(faults=faults, suspects=(bad,)).advice
+        assert any("Errors on qubit 3 take 0.30 from |W|" in text for text in advice) == is_said
+        assert any("--rates" in text for text in advice) == is_said
+
+
+def test_a_calibration_names_the_qubits_that_leak():
+    (said,) = leakage_in_brief(_result().points, most=1)
+    assert said.endswith(": qubit 6 at a rate of 0.006 [0.0005,0.012], and 5 more.")
 
 
 def test_only_a_cause_that_is_clear_of_zero_is_named():
@@ -180,8 +196,8 @@ def test_a_result_without_the_evidence_claims_none_and_keeps_its_doubt():
     names = [field.name for field in fields(Denoising)]
     absent = {name: getattr(Denoising, name) for name in names[names.index("trusted") :]}
     old = _result(**absent, undone=0.4, faults=())
-    assert "extrapolated from 40%" in str(old)
-    assert not any(word in str(old).lower() for word in ("trusted", "leakage", "cause"))
+    assert "extrapolated from 40%" in _text(old)
+    assert not any(word in _text(old).lower() for word in ("trusted", "leakage", "cause"))
     assert evidence_charts(old.points) == []
     warning = "The learned faults do not describe the checks, so do not trust the denoised value."
     assert "UNTRUSTED" in _result([warning], **absent).answer
@@ -192,7 +208,7 @@ def test_the_three_figures_come_with_their_data_and_captions():
     def rows(name):
         return list(csv.DictReader(Path(f"out/{name}.csv").read_text().splitlines()))
 
-    fluxcharge.figures(_result(), "out", formats="svg")
+    fluxcharge.figures(replace(_result(), backend=None), "out", formats="svg")
     marks = {
         float(row["amount of noise (the device has 1)"]): float(row["y"])
         for row in rows("against-noise")

@@ -34,6 +34,7 @@ from fluxcharge.noise.pauli.program import Source
 from fluxcharge.stats.intervals import Estimate, normal
 
 WIDEST = 0.5  # a larger half-width says nothing
+_USUAL_DRIFT = 1.25  # periods that differ by less are followed without a warning
 _WIDEST_BIN = 0.05  # the standard error of a bin of checks that is worth showing
 
 
@@ -162,7 +163,7 @@ def _along_run(sums: CircuitSums, noise: LearnedNoise) -> Iterator[Block]:
 
 def _cautions(summary: Summary, periods: tuple[NoisePeriod, ...]) -> Iterator[found.Caution | None]:
     levels = [period.faults_in_a_shot for period in periods]
-    if len(levels) > 1:
+    if len(levels) > 1 and max(levels) > _USUAL_DRIFT * min(levels):
         yield found.NoiseChanged(len(levels), min(levels), max(levels))
     key = summary.key
     per_measurement = summary.steps["J"] / (summary.circuits * key.measurements)

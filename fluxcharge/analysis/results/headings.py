@@ -288,18 +288,46 @@ def point_table(
     return Table.of(title, rows, distinct_notes, keys=len(names[0]) if names else 0)
 
 
-def once_each(points: Sequence[P], remarks: Callable[[P], Iterable[tuple[str, str]]]) -> list[str]:
-    """Return each (lead, text) once, with the points that it holds for unless that is all."""
-    places: dict[tuple[str, str], list[str]] = {}
-    for name, point in zip(point_names(points), points, strict=True):
-        for remark in remarks(point):
-            places.setdefault(remark, []).append(name)
+def once_each(
+    points: Sequence[P],
+    remarks: Callable[[P], Iterable[tuple[str, str]]],
+    kind: Callable[[str], str] = str,
+) -> list[str]:
+    """Return each (lead, text) once, with the points that it holds for unless that is all.
 
-    def where(names: list[str]) -> str:
-        if len(names) == len(points):
-            return ""
-        if len(names) > _MOST_NAMED:
-            return f" at {len(names)} of {len(points)} points (such as {names[0]})"
-        return " at " + "; ".join(names)
+    Of the texts that have one `kind`, the first stands for all.
+    """
+    groups: dict[tuple[str, str], dict[int, str]] = defaultdict(dict)
+    for place, point in enumerate(points):
+        for lead, text in remarks(point):
+            texts = groups[lead, kind(text)]
+            if place in texts and texts[place] != text:  # one point may have two of a kind
+                texts = groups[lead, text]
+            texts[place] = text
 
-    return [f"{lead}{where(names)}: {text}" for (lead, text), names in places.items()]
+    names = point_names(points)
+    found = []
+    for (lead, _), texts in groups.items():
+        first = min(texts)
+        if len(set(texts.values())) == 1:
+            where = _where(points, list(texts))
+        else:
+            where = f" at {names[first]}, and likewise at {len(texts) - 1} more"
+        found.append(f"{lead}{where}: {texts[first]}")
+    return found
+
+
+def _where(points: Sequence[PointHeading], places: Sequence[int]) -> str:
+    """Name some of the points in few words, such as by the one setting that picks them out."""
+    if len(places) == len(points):
+        return ""
+    cells = point_cells(points)
+    for name in differing(cells):
+        values = dict.fromkeys(cells[place][name] for place in places)
+        picked = [place for place, own in enumerate(cells) if own[name] in values]
+        if picked == list(places) and all(values) and len(values) <= _MOST_NAMED:
+            return f" at {name} = {', '.join(values)}"
+    names = point_names(points)
+    if len(places) > _MOST_NAMED:
+        return f" at {len(places)} of {len(points)} points (such as {names[places[0]]})"
+    return " at " + "; ".join(names[place] for place in places)

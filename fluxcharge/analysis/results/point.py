@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
+from fluxcharge.analysis.findings import LossPart
 from fluxcharge.analysis.results.denoising import Denoising
 from fluxcharge.analysis.results.headings import PointHeading, PointSettings, point_cells
 from fluxcharge.noise.bound import NoiseBound
@@ -46,6 +47,21 @@ class Ideal:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Improvement:
+    """One thing that takes from |W| or widens its interval, and what to do about it.
+
+    Attributes:
+        gain: The most that the remedy would add to |W|. For "sampling", it is what four times the
+            circuits would take from the half-width.
+    """
+
+    part: LossPart
+    cause: str
+    remedy: str
+    gain: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class Gap:
     """The parts of 1 - |W|, each measured by simulation.
 
@@ -55,6 +71,7 @@ class Gap:
             to measure, and it is then part of `depth`.
         noise: How far the measured |W| is below the ideal one.
         cause: The largest part, in words, and `remedy` is what to do about it.
+        improvements: The same for every part that is clear of its error, the largest gain first.
     """
 
     depth: Estimate
@@ -62,6 +79,7 @@ class Gap:
     noise: Estimate
     cause: str
     remedy: str
+    improvements: tuple[Improvement, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

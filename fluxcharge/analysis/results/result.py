@@ -1,24 +1,42 @@
 """The results of a whole analysis, as an object, JSON and CSV."""
 
 import html
+import shlex
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from fluxcharge.analysis.results.flip_rate import FlipRate
 from fluxcharge.analysis.results.point import PointResult, denoised_is_trusted
 from fluxcharge.analysis.results.provenance import Provenance
-from fluxcharge.analysis.wording.calibration import calibration_tables, flips_answer
-from fluxcharge.analysis.wording.point_tables import (
-    flips_table,
-    headline_tables,
-    noise_tables,
+from fluxcharge.analysis.wording.advice import ADVICE_TITLE, next_step, ranked_advice
+from fluxcharge.analysis.wording.answer import (
+    remarks,
     response_answer,
-    symmetry_tables,
+    short_response_table,
+    warnings_of,
 )
+from fluxcharge.analysis.wording.calibration import (
+    calibration_tables,
+    flips_answer,
+    short_flips_table,
+)
+from fluxcharge.analysis.wording.point_tables import (
+    bound_table,
+    budget_tables,
+    detail_tables,
+    flips_table,
+    mitigation_table,
+    response_table,
+)
+from fluxcharge.analysis.wording.responses import headline_notes
 from fluxcharge.calibration.result import Calibration
 from fluxcharge.errors import InputError, suggestion
 from fluxcharge.stats.intervals import Estimate
 from fluxcharge.support.tables import Table, Tabular, csv_text, data_frame, wrapped
+
+_MOST_ADVICE = 3
+_MORE = "The report and --details have the controls, the noise and every other table."
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -84,19 +102,52 @@ class Result(Tabular):
 
     @property
     def answer(self) -> str:
-        """The result in a sentence."""
+        """The result in a sentence or two."""
         if self.points and self.calibration and is_calibration(self):
-            return flips_answer(self.points, self.leakage_rate, self.calibration)
-        return response_answer(self.points)
+            text = flips_answer(self.points, self.leakage_rate, self.calibration)
+        else:
+            text = response_answer(self.points)
+        if self.simulated and self.points:
+            return f"In this simulation, {text[0].lower()}{text[1:]}"
+        return text
+
+    @property
+    def advice(self) -> list[str]:
+        """What takes from |W| and what to do about it, with the largest gain first."""
+        return [] if is_calibration(self) else ranked_advice(self.points)
+
+    def details(self) -> str:
+        """Return the answer with every table, as `--details` prints it.
+
+        Printing the result itself gives the short answer.
+
+        Returns:
+            Text that fits the width of the terminal.
+
+        Example:
+            >>> run = fluxcharge.run(backend="native", size=4, sweeps=4, circuits=60, seed=1)
+            >>> "The control" in run.result.details(), "The control" in str(run.result)
+            (True, False)
+        """
+        main, *others = result_tables(self)
+        return _printed(self.answer, main, self.advice, *others)
 
     def __repr__(self) -> str:
         return f"<Result: {self.answer}>"
 
     def __str__(self) -> str:
-        return f"{wrapped(self.answer)}\n\n{super().__str__()}"
+        advice = self.advice[:_MOST_ADVICE]
+        shown = _printed(self.answer, _short_table(self), advice, *_asked_for(self))
+        if not self.points:
+            return shown
+        source = shlex.quote(self.directory or self.provenance.files.get("records", "DIR"))
+        pointers = [*next_step(self.points, source), _MORE]
+        return "\n".join([shown, "", *map(wrapped, pointers)])
 
     def _repr_html_(self) -> str:
-        return f"<p><b>{html.escape(self.answer)}</b></p>{super()._repr_html_()}"
+        answer = f"<p><b>{html.escape(self.answer)}</b></p>"
+        advice = "".join(f"<p>{html.escape(text)}</p>" for text in self.advice[:_MOST_ADVICE])
+        return f"{answer}{super()._repr_html_()}{advice}"
 
     def _point_rows(self) -> list[dict[str, Any]]:
         return [_beta_x_last(self._row(point)) for point in self.points]
@@ -195,23 +246,59 @@ def _beta_x_last(row: dict[str, Any]) -> dict[str, Any]:
     return row
 
 
-def result_tables(result: Result, *, in_full: bool = False) -> list[Table]:
-    """Return the tables of a result, the headline first. A calibration's are always in full."""
-    title = f"Flux-charge response: {origin(result)}"
-    if result.partial:
-        title = f"PARTIAL: {title}"
-    tables = headline_tables(title, result.points, result.warnings)
-    if not is_calibration(result):
-        tables += symmetry_tables(result.points, in_full=in_full)
-    tables += noise_tables(result.points, in_full=in_full or is_calibration(result))
-    if not result.points:
-        return tables[:1]
-    if not (result.calibration and is_calibration(result)):
-        return tables
-    # A calibration opens with its charge flips, under the paper's name for the job as a whole.
-    flips = replace(flips_table(result.points), title=f"Symmetry leakage: {origin(result)}")
-    others = [table for table in tables if table.header != flips.header]
-    return [flips, *calibration_tables(result.calibration), *others]
+def _printed(answer: str, main: Table, advice: Sequence[str], *others: Table) -> str:
+    numbered = [wrapped(f"{number}. {text}") for number, text in enumerate(advice, 1)]
+    parts = [wrapped(answer), str(main)]
+    if numbered:
+        parts.append("\n".join([ADVICE_TITLE, *numbered]))
+    return "\n\n".join([*parts, *map(str, others)])
+
+
+def _title(result: Result) -> str:
+    text = origin(result)
+    return f"PARTIAL: {text}" if result.partial else f"{text[0].upper()}{text[1:]}"
+
+
+def _short_table(result: Result) -> Table:
+    """Return the one table of the short answer, with all that must be read beside it."""
+    points = result.points
+    warnings = warnings_of(points, result.warnings, brief=True)
+    if points and result.calibration and is_calibration(result):
+        table = short_flips_table(_title(result), points, result.calibration)
+        return replace(table, notes=[*warnings, *table.notes])
+    table = short_response_table(_title(result), points)
+    notes = [*headline_notes(points), *warnings, *remarks(points, brief=True)]
+    return replace(table, notes=[*table.notes, *notes])
+
+
+def _asked_for(result: Result) -> list[Table]:
+    """Return the tables that show what an option of the analysis asked for."""
+    given = result.provenance.options.keywords() if result.provenance.options else {}
+    points = result.points
+    tables = budget_tables(points)
+    is_denoised = any(point.denoised for point in points)  # else the main table is mitigated
+    if "truncate" in given or (is_denoised and given.keys() & {"readout_error", "calibration"}):
+        tables.append(mitigation_table(points))
+    if given.keys() & {"noise", "delta", "sdp"}:
+        tables.append(bound_table(points))
+    return [table for table in tables if table.rows]
+
+
+def result_tables(result: Result) -> list[Table]:
+    """Return every table of a result. The first is the main one, and has the warnings."""
+    points = result.points
+    warnings = warnings_of(points, result.warnings)
+    on_w = [*headline_notes(points), *remarks(points)]
+    response = response_table("Flux-charge response", points)
+    others = detail_tables(points)
+    readings = calibration_tables(result.calibration) if result.calibration else []
+    if not (points and is_calibration(result)):
+        main = replace(response, title=_title(result), notes=[*warnings, *on_w])
+        return [main, *others, *readings]
+    flips = flips_table(points)
+    main = replace(flips, title=_title(result), notes=[*warnings, *flips.notes])
+    others = [table for table in others if table != flips]
+    return [main, *readings, replace(response, notes=on_w), *others]
 
 
 def is_calibration(result: Result) -> bool:

@@ -193,7 +193,9 @@ class Scaling(Tabular):
         notes = [note for note in distinct_notes if note and note != self._finding]
         notes += [f"Warning: {text}" for text in self.warnings]
         sizes = sorted({size for each in self.crossings for size in each.sizes})
-        title = f"Scaling of the {self.quantity}, at L = {', '.join(map(str, sizes))}"
+        is_corrected = self.quantity in ("denoised", "mitigated")
+        scaled = f"{self.quantity} W" if is_corrected else f"the {self.quantity}"
+        title = f"Scaling of {scaled}, at L = {', '.join(map(str, sizes))}"
         return Table.of(title, rows, notes, keys=len(headings[0]))
 
 

@@ -1,11 +1,13 @@
 """A calibration in words: its opening sentence, and its table."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from fluxcharge.analysis.results.flip_rate import FlipRate
 from fluxcharge.analysis.results.point import PointResult
-from fluxcharge.analysis.wording.fault_tables import flipping_places
-from fluxcharge.analysis.wording.point_tables import response_answer
+from fluxcharge.analysis.wording.answer import response_answer, short_table
+from fluxcharge.analysis.wording.fault_tables import flip_causes, flipping_places, leakage_in_brief
+from fluxcharge.analysis.wording.point_tables import flips_row
 from fluxcharge.calibration.result import Calibration
 from fluxcharge.model.schedule import MAX_BETA
 from fluxcharge.stats.intervals import Estimate, unsigned
@@ -28,7 +30,8 @@ def flips_answer(
     places = flipping_places(points)
     flips_are_seen = flips.flip_a.low > 0 or flips.flip_b.low > 0
     if flips_are_seen and places:
-        return f"{text} The worst places are {', '.join(places)}."
+        lead = "The worst places are" if len(places) > 1 else "The worst place is"
+        return f"{text} {lead} {', '.join(places)} of the flips."
     errors = {
         qubit: (reading.p10.value + reading.p01.value) / 2
         for qubit, reading in calibration.readings.items()
@@ -45,6 +48,13 @@ def _percent(rate: Estimate) -> str:
     if rate.low <= 0:
         return f"below {100 * rate.high:.2g}%"
     return f"{100 * rate.value:.3g}% [{100 * rate.low:.3g}, {100 * rate.high:.3g}]"
+
+
+def short_flips_table(title: str, points: Sequence[PointResult], calibration: Calibration) -> Table:
+    """Return the charge flips of each point, with their causes and what the gadgets do."""
+    table = short_table(title, points, flips_row).without({"W if kept"})
+    notes = [*flip_causes(points), *leakage_in_brief(points), *_gadget_notes(calibration)]
+    return replace(table, notes=[*table.notes, *notes])
 
 
 def calibration_tables(calibration: Calibration) -> list[Table]:
@@ -69,13 +79,17 @@ def calibration_tables(calibration: Calibration) -> list[Table]:
 
 def _gadget_notes(calibration: Calibration) -> list[str]:
     """Return the strength of each gadget, and its symmetry violation eps_sym."""
-    notes = []
-    for kind, beta in calibration.strength.items():
-        strength = f"at least {beta.low:.3f}" if beta.high >= MAX_BETA else unsigned(beta)
-        notes.append(f"Realised beta of the {kind} gadget: {strength}.")
-    measured = calibration.symmetry_proxy
-    if measured:
-        seen = "A coherent violation is detected." if measured.low > 0 else "None is detected."
+    strengths = [
+        f"{kind} has at least {beta.low:.3f}"
+        if beta.high >= MAX_BETA
+        else f"{kind} has {unsigned(beta)}"
+        for kind, beta in calibration.strength.items()
+    ]
+    notes = [f"Realised beta: {' and '.join(strengths)}."] if strengths else []
+    if measured := calibration.symmetry_proxy:
+        seen = "No coherent violation is detected."
+        if measured.low > 0:
+            seen = "A coherent violation is detected, at 95% confidence."
         notes.append(f"Measured lower bound on eps_sym: {unsigned(measured, 4)}. {seen}")
     exact = calibration.symmetry_leakage
     if exact is not None:

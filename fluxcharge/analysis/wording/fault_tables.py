@@ -1,10 +1,12 @@
 """Tables and sentences on the noise that denoising learned."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
-from fluxcharge.analysis.results.denoising import Denoising, Fault
+from fluxcharge.analysis.results.denoising import Denoising, Fault, Suspect
 from fluxcharge.analysis.results.headings import once_each, point_names, point_table
 from fluxcharge.analysis.results.point import PointResult, denoised_is_trusted, is_untrusted
 from fluxcharge.analysis.wording.sentences import misfit_looks_like
@@ -27,6 +29,15 @@ class NamedFit(NamedTuple):
     denoising: Denoising
 
 
+class BadPlace(NamedTuple):
+    """A place that the records single out, and the most that it takes from |W| at any point."""
+
+    name: str
+    suspect: Suspect
+    cost: float
+    is_on_a_device: bool
+
+
 def _fits(points: Sequence[PointResult]) -> list[NamedFit]:
     named = zip(point_names(points), points, strict=True)
     return [NamedFit(name, point, point.denoising) for name, point in named if point.denoising]
@@ -41,11 +52,19 @@ def _best_measured(fits: Sequence[NamedFit]) -> NamedFit | None:
     return max(fits, key=merit, default=None)
 
 
+def _loss_to_noise(fit: NamedFit) -> float:
+    """Return what the faults take from |W|, in units of shot noise.
+
+    Near the transition that is little, however noisy the point: it has no signal to lose.
+    """
+    return sum(fit.denoising.costs.values()) * math.sqrt(fit.point.shots)
+
+
 def featured_fits(points: Sequence[PointResult]) -> list[NamedFit]:
-    """Return the few fits whose evidence is shown: the untrusted, and then the noisiest."""
+    """Return the few fits whose evidence is shown: the untrusted, then those that lose most."""
 
     def need(fit: NamedFit) -> tuple[bool, float]:
-        return is_untrusted(fit.point), fit.denoising.overhead
+        return is_untrusted(fit.point), _loss_to_noise(fit)
 
     fits = _fits(points)
     chosen = sorted(fits, key=need, reverse=True)[:_MOST_FEATURED]
@@ -96,26 +115,48 @@ def _percent(share: Estimate | None) -> str:
     return f"{share.value:.0%} [{low},{100 * share.high:.0f}]"
 
 
-def leakage_table(points: Sequence[PointResult], most: int | None = _SHOWN) -> Table:
-    """Return the leakiest qubits of the best measured point that has any, or a note that none has.
+def _leaking(points: Sequence[PointResult]) -> tuple[NamedFit, list[Fault]] | None:
+    """Return the point that loses most among those with leakage, and its qubits, leakiest first."""
+    leaking = [fit for fit in _fits(points) if "leakage" in fit.denoising.costs]
+    if not leaking:
+        return None
+    fit = max(leaking, key=_loss_to_noise)
+    spells = [fault for fault in fit.denoising.faults if fault.kind == "leakage"]
+    spells.sort(key=lambda fault: (fault.rate.low > 0, fault.rate.value), reverse=True)
+    return fit, spells
+
+
+def leakage_in_brief(points: Sequence[PointResult], most: int = 3) -> list[str]:
+    """Return a sentence on the qubits that leave their two levels, if the checks show any."""
+    found = _leaking(points)
+    if found is None:
+        return []
+    fit, spells = found
+    shown = [fault for fault in spells if fault.rate.low > 0]
+    if not shown:
+        return ["Some qubits leak out of their two levels, but the checks cannot tell which."]
+    listed = [f"{fault.place} at a rate of {_rate(fault)}" for fault in shown[:most]]
+    if len(shown) > most:
+        listed.append(f"and {len(shown) - most} more")
+    return [f"Leakage out of a qubit's two levels{_ring(fit, points)}: {', '.join(listed)}."]
+
+
+def leakage_table(points: Sequence[PointResult]) -> Table:
+    """Return the leakage of each qubit at one point, or a note that no point has any.
 
     Release 0.2.0 did not look for leakage, so nothing is said of its results.
     """
-    looked_at = [fit for fit in _fits(points) if fit.denoising.trusted is not None]
-    if not looked_at:
+    if all(fit.denoising.trusted is None for fit in _fits(points)):
         return Table("", (), ())
-    fit = _best_measured([fit for fit in looked_at if "leakage" in fit.denoising.costs])
-    if fit is None:
+    found = _leaking(points)
+    if found is None:
         return Table("", (), (), [_NO_LEAKAGE])
 
-    spells = [fault for fault in fit.denoising.faults if fault.kind == "leakage"]
-    spells.sort(key=lambda fault: (fault.rate.low > 0, fault.rate.value), reverse=True)
-    rows = [_leakage_row(fault) for fault in spells[:most]]
+    fit, spells = found
+    rows = [_leakage_row(fault) for fault in spells]
     notes = ["A rate is the chance at each reading of an ancilla, or each gate of another qubit."]
     if not any(fault.rate.low > 0 for fault in spells):
         notes.append("The checks show leakage, but cannot tell on which qubits.")
-    if len(rows) < len(spells):
-        notes.append(f"The report has the other {len(spells) - len(rows)} qubits.")
     return Table.of(f"Leakage out of a qubit's two levels, at {fit.name}", rows, notes)
 
 
@@ -144,21 +185,27 @@ def block_table(fit: NamedFit) -> Table:
         }
         for block in fit.denoising.along_run
     ]
-    return Table.of(f"Along the run, at {fit.name}", rows if len(rows) > 1 else [])
+    periods = len(fit.denoising.periods)
+    notes = []
+    if periods > 1 and not any("noise changed" in warning for warning in fit.point.warnings):
+        notes.append(
+            f"The noise drifted, and {periods} periods were denoised with their own rates."
+        )
+    return Table.of(f"Along the run, at {fit.name}", rows if len(rows) > 1 else [], notes)
 
 
-def along_run_table(points: Sequence[PointResult], *, even_if_steady: bool) -> Table:
+def along_run_table(points: Sequence[PointResult]) -> Table:
     """Return the blocks of the best measured point whose noise changed, or else of any point."""
     fits = _fits(points)
     fit = _best_measured([fit for fit in fits if len(fit.denoising.periods) > 1])
-    if fit is None and even_if_steady:
+    if fit is None:
         fit = _best_measured(fits)
     return block_table(fit) if fit else Table("", (), ())
 
 
 def fault_table(points: Sequence[PointResult], most: int | None = _SHOWN) -> Table:
     """Return the faults that cost most, and the places that stand out."""
-    fit = _best_measured(_fits(points))
+    fit = max(_fits(points), key=_loss_to_noise, default=None)
     if fit is None:
         return Table("", (), ())
     rows = [
@@ -178,25 +225,51 @@ def fault_table(points: Sequence[PointResult], most: int | None = _SHOWN) -> Tab
     if fit.denoising.model == "circuits":  # the kinds of the ring model stand for others too
         losses = [f"{_words(kind)} {cost:z.2f}" for kind, cost in fit.denoising.costs.items()]
         notes.append(f"The largest losses, over all places: {', '.join(losses[:2])}.")
-    return Table.of(title, rows, [*notes, *suspects(points)], keys=2)
+    return Table.of(title, rows, [*notes, *_suspects(points)], keys=2)
 
 
-def suspects(points: Sequence[PointResult]) -> list[str]:
-    """Return a sentence for each place that stands out, from the deepest point where it does.
+def _ring(fit: NamedFit, points: Sequence[PointResult]) -> str:
+    """Say which ring is meant, where there are several. Each numbers its sites from 0."""
+    has_one_size = len({point.size for point in points}) == 1
+    return "" if has_one_size else f" in the ring of {fit.point.size}"
+
+
+def bad_places(points: Sequence[PointResult]) -> list[BadPlace]:
+    """Return each place that some point singles out, the most costly first."""
+    found: dict[str, BadPlace] = {}
+    for fit in _fits(points):
+        for suspect in fit.denoising.suspects:
+            if len(suspect.places) > 1:
+                continue
+            (place,) = suspect.places
+            faults = [fault for fault in fit.denoising.faults if fault.place == place]
+            name = place + _ring(fit, points) if place.startswith("site") else place
+            cost = sum(fault.cost for fault in faults)
+            if name not in found or cost > found[name].cost:
+                is_on_a_device = any(fault.qubits for fault in faults)
+                found[name] = BadPlace(name, suspect, cost, is_on_a_device)
+    return sorted(found.values(), key=lambda place: place.cost, reverse=True)
+
+
+def _suspects(points: Sequence[PointResult]) -> list[str]:
+    """Return a sentence for each place that stands out, and one for each ring's open choices.
 
     A choice among several places is left out if some point singles out one of them.
     """
-    by_places = {}
-    for point in sorted(points, key=lambda point: point.shots * point.sweeps):
-        if point.denoising:
-            for suspect in point.denoising.suspects:
-                by_places[suspect.places] = suspect
-    singled_out = {places[0] for places in by_places if len(places) == 1}
-    return [
-        str(suspect)
-        for places, suspect in by_places.items()
-        if len(places) == 1 or singled_out.isdisjoint(places)
-    ]
+    singled_out = bad_places(points)
+    sentences = [str(replace(bad.suspect, places=(bad.name,))) for bad in singled_out]
+    known = {bad.suspect.places[0] for bad in singled_out}
+    choices: dict[str, dict[str, None]] = defaultdict(dict)
+    for fit in _fits(points):
+        for suspect in fit.denoising.suspects:
+            if known.isdisjoint(suspect.places):
+                choices[_ring(fit, points)].update(dict.fromkeys(suspect.places))
+    for ring, places in choices.items():
+        sentences.append(
+            f"There are too many errors on {' or '.join(places)}{ring}; the records cannot tell "
+            "which."
+        )
+    return sentences
 
 
 def flip_causes(points: Sequence[PointResult]) -> list[str]:
@@ -213,7 +286,7 @@ def flip_causes(points: Sequence[PointResult]) -> list[str]:
     if not shown:
         return ["The records cannot tell the causes of the charge flips apart."]
     listed = ", ".join(f"{_words(kind)} {_percent(share)}" for kind, share in shown.items())
-    text = f"Charge flips by cause: {listed}."
+    text = f"Charge flips by cause{_ring(fit, points)}: {listed}."
     if len(shown) < len(causes):
         text += " The records cannot tell the other causes apart."
     worst = max(faults, key=lambda fault: fault.charge_flips)
@@ -235,14 +308,16 @@ def flipping_places(points: Sequence[PointResult], most: int = 3) -> list[str]:
     A fault that the records cannot tell from another counts for no place.
     """
     fit = _best_measured(_fits(points))
-    faults = fit.denoising.faults if fit else ()
+    if fit is None:
+        return []
+    faults = fit.denoising.faults
     total = sum(fault.charge_flips for fault in faults)
     shares = defaultdict[str, float](float)
     for fault in faults:
         if fault.rate.low > 0 and fault.charge_flips:
             shares[fault.place] += fault.charge_flips / total
     worst = [place for place in _largest(shares, most) if shares[place] >= _SMALLEST_SHARE]
-    return [f"{place} with {shares[place]:.0%}" for place in worst]
+    return [f"{place}{_ring(fit, points)} with {shares[place]:.0%}" for place in worst]
 
 
 def _largest(shares: dict[str, float], most: int) -> list[str]:

@@ -1,11 +1,11 @@
-"""The points of a result in words: the opening sentence, and tables with a row for each."""
+"""The tables of a result that have a row for each point."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
-from fluxcharge.analysis.results.headings import once_each, point_cells, point_names, point_table
-from fluxcharge.analysis.results.point import Budget, PointResult, is_untrusted
+from fluxcharge.analysis.results.headings import point_cells, point_table
+from fluxcharge.analysis.results.point import Budget, PointResult
+from fluxcharge.analysis.wording.answer import marked
 from fluxcharge.analysis.wording.fault_tables import (
     along_run_table,
     denoising_table,
@@ -14,70 +14,38 @@ from fluxcharge.analysis.wording.fault_tables import (
     leakage_table,
 )
 from fluxcharge.analysis.wording.responses import (
+    compile_notes,
     controls_table,
-    headline_notes,
     late_flips,
-    response_name,
     responses_table,
 )
 from fluxcharge.stats.intervals import Estimate, unsigned
 from fluxcharge.support.tables import Table
 
-_PHASES = {"spt": "topological", "trivial": "trivial", "inconclusive": "inconclusive"}
 
+def response_table(title: str, points: Sequence[PointResult]) -> Table:
+    """Return W and the verdict of each point."""
 
-def response_answer(points: Sequence[PointResult]) -> str:
-    """Return W and the phase of one or two points, or a count of the phases of more."""
-    if not points:
-        return "Nothing has been measured yet."
-    if len(points) > 2:
-        values = [point.response.value for point in points]
-        span = f"{response_name(points)} runs from {min(values):+z.2f} to {max(values):+z.2f}"
-        return f"{span} over {len(points)} points: {_phase_counts(points)}."
-    clauses = []
-    for name, point in zip(point_names(points), points, strict=True):
-        details = [f"{response_name(points)} = {point.response.value:+z.2f}"]
-        if point.denoised:
-            details.append(_marked(f"denoised {point.denoised.value:+z.2f}", point))
-        if point.warnings:
-            details.append("with a warning")
-        clauses.append(f"{_PHASES[point.verdict]} at {name} ({', '.join(details)})")
-    return f"The result is {' and '.join(clauses)}."
-
-
-def _marked(denoised: str, point: PointResult) -> str:
-    """Return the text of a denoised value, with a mark if it is not trusted."""
-    return f"{denoised} UNTRUSTED" if is_untrusted(point) else denoised
-
-
-def _phase_counts(points: Sequence[PointResult]) -> str:
-    counts = Counter(_PHASES[point.verdict] for point in points)
-    if len(counts) == 1:
-        (phase,) = counts
-        return f"all {phase}"
-    *others, last = [f"{counts[phase]} {phase}" for phase in _PHASES.values() if counts[phase]]
-    return f"{', '.join(others)} and {last}"
-
-
-def headline_tables(
-    title: str, points: Sequence[PointResult], warnings: Sequence[str]
-) -> list[Table]:
-    """Return W and the verdict of each point, with the warnings, and then the control W0."""
-    amounts = {(point.circuits, point.shots) for point in points}
-
-    def response(point: PointResult) -> dict[str, str]:
+    def row(point: PointResult) -> dict[str, str]:
         return {
             "W [95%]": point.response.compact,
-            "denoised W [95%]": _marked(_compact(point.denoised), point),
+            "denoised W [95%]": marked(_compact(point.denoised), point),
             "noiseless": _value(point.ideal.response if point.ideal else None),
             "verdict": point.verdict,
         }
 
-    def control(point: PointResult) -> dict[str, str]:
+    return point_table(title, points, row)
+
+
+def control_table(points: Sequence[PointResult]) -> Table:
+    """Return the control W0 of each point, and how much data it has."""
+    amounts = {(point.circuits, point.shots) for point in points}
+
+    def row(point: PointResult) -> dict[str, str]:
         denoised = point.denoising.control if point.denoising else None
         cells = {
             "W0 [95%]": point.control.compact,
-            "denoised W0 [95%]": _marked(_compact(denoised), point),
+            "denoised W0 [95%]": marked(_compact(denoised), point),
             "noiseless": _value(point.ideal.control if point.ideal else None),
         }
         if len(amounts) > 1:
@@ -85,14 +53,11 @@ def headline_tables(
             cells["shots"] = str(point.shots)
         return cells
 
-    notes = []
+    notes = compile_notes(points)
     if len(amounts) == 1:
         ((circuits, shots),) = amounts
         notes.append(f"Each point has {circuits} circuits and {shots} shots.")
-    return [
-        point_table(title, points, response, [*headline_notes(points), *remarks(points, warnings)]),
-        point_table("The control, which tends to +1 in both phases", points, control, notes),
-    ]
+    return point_table("The control, which tends to +1 in both phases", points, row, notes)
 
 
 def _compact(estimate: Estimate | None) -> str:
@@ -103,55 +68,39 @@ def _value(estimate: Estimate | None) -> str:
     return f"{estimate.value:+z.3f}" if estimate else ""
 
 
-def remarks(points: Sequence[PointResult], warnings: Sequence[str]) -> list[str]:
-    """Return the warnings, notes and reasons for a missing answer, each once, with its points."""
-
-    def of_point(point: PointResult) -> list[tuple[str, str]]:
-        found = []
-        if point.withheld:
-            found.append(("No verdict", point.withheld))
-        if point.not_denoised and point.not_denoised != point.withheld:
-            found.append(("Not denoised", point.not_denoised))
-        found += [("Warning", text) for text in point.warnings if text != point.withheld]
-        found += [("Note", text) for text in point.notes]
-        return found
-
-    reasons = {point.withheld for point in points}
-    of_result = [f"Warning: {text}" for text in warnings if text not in reasons]
-    return of_result + once_each(points, of_point)
-
-
-def symmetry_tables(points: Sequence[PointResult], *, in_full: bool = False) -> list[Table]:
-    """Return the nine responses and the further controls. Of a sweep, only `in_full`."""
-    if len(points) > 2 and not in_full:
-        return []
-    return [table for table in (responses_table(points), controls_table(points)) if table.rows]
-
-
-def noise_tables(points: Sequence[PointResult], *, in_full: bool = False) -> list[Table]:
-    """Return the tables that have something to say.
-
-    Only `in_full` do they have the leakage of every qubit, and the blocks of a steady run.
-    """
-    denoising = denoising_table(points)
-    leakage = leakage_table(points, most=None) if in_full else leakage_table(points)
-    if not leakage.rows:
-        denoising = replace(denoising, notes=[*denoising.notes, *leakage.notes])
+def detail_tables(points: Sequence[PointResult]) -> list[Table]:
+    """Return all tables but that of W, as far as they have something to say."""
     tables = [
+        control_table(points),
+        responses_table(points),
+        controls_table(points),
         gap_table(points),
-        denoising,
-        fault_table(points),
-        leakage,
-        along_run_table(points, even_if_steady=in_full),
-        _mitigation(points),
-        _bound(points),
+        *learned_noise_tables(points),
+        along_run_table(points),
+        mitigation_table(points),
+        bound_table(points),
+        *budget_tables(points),
     ]
-    for cells, point in zip(point_cells(points), points, strict=True):
-        if point.budget:
-            tables.append(_budget(point.budget, cells, noisy=point.noise_bound is not None))
     if any_flips(points) or any(point.noise_bound for point in points):
         tables.append(flips_table(points))
     return [table for table in tables if table.rows]
+
+
+def learned_noise_tables(points: Sequence[PointResult]) -> list[Table]:
+    """Return how each point was denoised, and the faults and the leakage that were learned."""
+    denoising, leakage = denoising_table(points), leakage_table(points)
+    if not leakage.rows:
+        denoising = replace(denoising, notes=[*denoising.notes, *leakage.notes])
+    return [table for table in (denoising, fault_table(points), leakage) if table.rows]
+
+
+def budget_tables(points: Sequence[PointResult]) -> list[Table]:
+    """Return the paper's error budget of each point that has one."""
+    return [
+        _budget(point.budget, cells, noisy=point.noise_bound is not None)
+        for cells, point in zip(point_cells(points), points, strict=True)
+        if point.budget
+    ]
 
 
 def any_flips(points: Sequence[PointResult]) -> bool:
@@ -160,7 +109,7 @@ def any_flips(points: Sequence[PointResult]) -> bool:
 
 
 def gap_table(points: Sequence[PointResult]) -> Table:
-    """Return the parts of 1 - |W|, and the remedy for the largest."""
+    """Return the parts of 1 - |W|."""
 
     def row(point: PointResult) -> dict[str, str]:
         gap = point.gap
@@ -172,16 +121,13 @@ def gap_table(points: Sequence[PointResult]) -> Table:
             "noise": f"{gap.noise.value:z.2f}",
         }
 
-    notes = []
-    for point in points:
-        if point.gap:
-            notes.append(f"Where {point.gap.cause} limits W most, {point.gap.remedy}.")
-        else:
-            notes.append(point.limit)
+    notes = [point.limit for point in points if not point.gap and point.limit != point.withheld]
     return point_table("What takes |W| from 1", points, row, notes)
 
 
-def _mitigation(points: Sequence[PointResult]) -> Table:
+def mitigation_table(points: Sequence[PointResult]) -> Table:
+    """Return W and W0 with their readout errors undone."""
+
     def row(point: PointResult) -> dict[str, str] | None:
         mitigation = point.mitigation
         if mitigation is None:
@@ -199,7 +145,9 @@ def _mitigation(points: Sequence[PointResult]) -> Table:
     return point_table("Readout mitigation alone", points, row, [f"By {m}." for m in methods])
 
 
-def _bound(points: Sequence[PointResult]) -> Table:
+def bound_table(points: Sequence[PointResult]) -> Table:
+    """Return the bound on the bias of W, and the deltas that it comes from."""
+
     def row(point: PointResult) -> dict[str, str] | None:
         bound = point.noise_bound
         if bound is None:
@@ -216,28 +164,28 @@ def _bound(points: Sequence[PointResult]) -> Table:
     return point_table("Bound on the bias of raw W, and each step's delta", points, row, notes)
 
 
+def flips_row(point: PointResult) -> dict[str, str] | None:
+    """Return how often the charges of a point flipped, if that is known."""
+    flips = point.leakage
+    if flips is None:
+        return None
+    return {
+        "flips of A [95%]": unsigned(flips.flip_a),
+        "flips of B [95%]": unsigned(flips.flip_b),
+        "kept": f"{flips.kept_fraction:.0%}",
+        "W if kept": _value(flips.kept_response),
+    }
+
+
 def flips_table(points: Sequence[PointResult]) -> Table:
     """Return how often the charges flipped, and why."""
-
-    def row(point: PointResult) -> dict[str, str] | None:
-        flips = point.leakage
-        if flips is None:
-            return None
-        return {
-            "flips of A [95%]": unsigned(flips.flip_a),
-            "flips of B [95%]": unsigned(flips.flip_b),
-            "kept": f"{flips.kept_fraction:.0%}",
-            "W if kept": _value(flips.kept_response),
-        }
-
     corrected = all(point.leakage and point.leakage.corrected for point in points)
     note = (
         f"Flip rates {'are corrected for' if corrected else 'include'} readout error. W if kept is "
         "postselected on the shots whose final charges match the input."
     )
-    return point_table(
-        "Charge flips", points, row, [*late_flips(points), note, *flip_causes(points)]
-    )
+    notes = [*late_flips(points), note, *flip_causes(points)]
+    return point_table("Charge flips", points, flips_row, notes)
 
 
 def _budget(budget: Budget, name_cells: dict[str, str], *, noisy: bool) -> Table:

@@ -24,7 +24,7 @@ def response_name(points: Sequence[PointResult]) -> str:
 
 
 def headline_notes(points: Sequence[PointResult]) -> list[str]:
-    """Say which pair the headline is, unless it is the usual one, and what the circuits favour."""
+    """Say which pair the headline is, unless it is the usual one, and if the compiler hurt it."""
     if not points:
         return []
     readout, flux, aim = points[0].readout, points[0].flux, points[0].compiled_for
@@ -34,17 +34,17 @@ def headline_notes(points: Sequence[PointResult]) -> list[str]:
             f"W is the response of the charge {readout} to the flux {flux}. The verdict is always "
             "that of the charge A and the flux B."
         )
-    if aim is None:
-        return notes
-    text = _compiled_for(aim)
     if aim in _FAVOURED and readout != aim:
-        text += (
-            f" So noise takes more from W, which is of the charge {readout}, than it would in a "
-            f"run with --readout {readout}."
+        notes.append(
+            f"{_compiled_for(aim)} So noise takes more from W, which is of the charge {readout}, "
+            f"than it would in a run with --readout {readout}."
         )
     if aim == "B":
-        text += " The verdict rests on A, so it needs more circuits than in a run for A."
-    return [*notes, text]
+        notes.append(
+            "The verdict rests on the charge A, and these circuits favour B. So it needs more "
+            "circuits than in a run for A."
+        )
+    return notes
 
 
 def _compiled_for(aim: str) -> str:
@@ -56,6 +56,13 @@ def _compiled_for(aim: str) -> str:
     }
     goal = goals.get(aim, f"{aim}, which favours no charge")
     return f"The circuits were compiled for {goal}."
+
+
+def compile_notes(points: Sequence[PointResult]) -> list[str]:
+    """Say what the circuits were compiled for, where no table of all responses says it."""
+    if not points or points[0].compiled_for is None or points[0].responses:
+        return []
+    return [_compiled_for(points[0].compiled_for)]
 
 
 def uneven_rows(points: Sequence[PointResult]) -> list[str]:

@@ -5,7 +5,7 @@ from typing import assert_never
 
 import fluxcharge.analysis.findings as found
 from fluxcharge.analysis.findings import Cause, Remedy
-from fluxcharge.analysis.results.point import Gap, PointResult
+from fluxcharge.analysis.results.point import Gap, Improvement, PointResult
 from fluxcharge.stats.intervals import plus_minus
 from fluxcharge.support.tables import duration
 
@@ -28,9 +28,10 @@ _CAUSES = {
 _REMEDIES = {
     Remedy.MORE_CIRCUITS: "add circuits",
     Remedy.MORE_SWEEPS: "use more sweeps",
+    Remedy.MORE_SWEEPS_IF_NOISE_ALLOWS: "use more sweeps, if `plan` shows that the noise allows it",
     Remedy.LESS_NOISE_BEFORE_MORE_SWEEPS: "more sweeps will help only once there is less noise",
     Remedy.PLAN_MORE_SWEEPS: "see on a smaller ring whether more sweeps help",
-    Remedy.FEWER_SWEEPS: "use {peak_sweeps:g} sweeps, where |W| peaks",
+    Remedy.FEWER_SWEEPS: "use {peak_sweeps:g} sweep{plural}, where |W| peaks",
     Remedy.LARGER_BETA: "use a larger beta",
     Remedy.SMALLER_COUPLING: "use a smaller coupling",
     Remedy.OTHER_SCHEDULES: "use schedules that measure every site",
@@ -39,6 +40,9 @@ _REMEDIES = {
     Remedy.FAVOUR_ONE_KIND: (
         "make one of X and K commoner or stronger, or use a larger, deeper ring"
     ),
+    Remedy.LARGER_RING: "a larger, deeper ring makes the transition sharper",
+    Remedy.DENOISE: "analyse with --denoise",
+    Remedy.DENOISED_VALUE: "quote the denoised value beside the raw one",
     Remedy.EXACT_DECODER: "analyse with --decoder exact",
     Remedy.NOISE_AWARE_DECODER: "analyse with --decoder noise-aware",
     Remedy.MITIGATED_VALUE: "use the mitigated value, or better ancillas",
@@ -66,17 +70,31 @@ def with_words(point: PointResult, findings: found.Findings) -> PointResult:
 
 
 def _gap(losses: found.Losses) -> Gap:
-    advice = losses.advice
-    cause = _CAUSES[advice.cause]
-    if advice.mechanism:
-        cause = f"{advice.mechanism.replace('_', ' ')} {cause}"
-    remedies = [_REMEDIES[each].format(peak_sweeps=advice.peak_sweeps) for each in advice.remedies]
+    improvements = [
+        Improvement(
+            part=gain.part, cause=_cause(gain.advice), remedy=_remedy(gain.advice), gain=gain.size
+        )
+        for gain in sorted(losses.gains, key=lambda gain: gain.size, reverse=True)
+    ]
     return Gap(
         depth=losses.depth,
         decoder=losses.decoder,
         noise=losses.noise,
-        cause=cause,
-        remedy=", or ".join(remedies),
+        cause=_cause(losses.advice),
+        remedy=_remedy(losses.advice),
+        improvements=tuple(improvements),
+    )
+
+
+def _cause(advice: found.Advice) -> str:
+    cause = _CAUSES[advice.cause]
+    return f"{advice.mechanism.replace('_', ' ')} {cause}" if advice.mechanism else cause
+
+
+def _remedy(advice: found.Advice) -> str:
+    text = ", or ".join(_REMEDIES[each] for each in advice.remedies)
+    return text.format(
+        peak_sweeps=advice.peak_sweeps, plural="" if advice.peak_sweeps == 1 else "s"
     )
 
 
@@ -120,6 +138,8 @@ def sentence(finding: found.NoVerdict | found.NotDenoised | found.Caution | foun
             return f"{text} More circuits may show it." if more_circuits_may_help else text
         case found.ResponseUnresolved():
             return "W is not clearly different from 0. It takes more circuits."
+        case found.NotQuantised(is_sought=True):
+            return "|W| is less than half of W0, as is to be expected near the transition."
         case found.NotQuantised(settled, way_out):
             if not settled:
                 return (

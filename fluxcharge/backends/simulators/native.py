@@ -117,7 +117,10 @@ class NativeBackend(RingSimulator):
                 "The native sampler cannot represent an over_rotation that passes a projective "
                 "measurement. Use --backend aer, or a smaller one."
             )
-        caveat = f"This is the Pauli-twirled approximation of {', '.join(twirled)}."
+        caveat = (
+            f"This is the Pauli-twirled approximation of {', '.join(twirled)}: random Pauli errors "
+            "of the same strength stand in for it."
+        )
         self.caveats = (caveat,) if twirled else ()
 
     def seconds_per_circuit(self, task: Task) -> float:

@@ -27,11 +27,6 @@ class NativeDevice(DeviceModel):
     slow = False
     reverses_interactions = True
 
-    @property
-    def caveats(self) -> tuple[str, ...]:
-        """What a reader of the result must know."""
-        return (*super().caveats, "This is a prediction, with relaxation Pauli-twirled.")
-
     def seconds_per_circuit(self, task: Task) -> float:
         """Return a rough time, or refuse a state that does not fit in memory."""
         return sampling_seconds(task) + _SECONDS_TO_COMPILE * task.point.measurements

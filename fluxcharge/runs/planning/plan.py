@@ -159,11 +159,12 @@ class Plan(Tabular):
         shown = "".join(table._repr_html_() for table in self._tables())
         if not self.placements:
             return shown
+        from fluxcharge.report.html import data_uri
         from fluxcharge.report.machine import chip_pictures
 
         placement = self.placements[max(self.placements)]
         pictures = chip_pictures(self._snapshot, placement, self._learned)
-        return shown + "".join(f'<img src="{p.uri}" alt="{p.caption}">' for p in pictures)
+        return shown + "".join(f'<img src="{data_uri(p.svg)}" alt="{p.caption}">' for p in pictures)
 
 
 def make_plan(manifest: Manifest, source: AnyBackend) -> Plan:

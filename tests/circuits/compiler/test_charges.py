@@ -97,7 +97,7 @@ def _words(text):
 
 def test_a_result_says_that_its_circuits_favoured_another_charge():
     run = fluxcharge.run(**SMALL, **NOISY, hidden_noise={"scale": 8}, shots=50, denoise=False)
-    own = _words(run.result)
+    own = _words(run.result.details())
     assert run.result.points[0].compiled_for == "A"
     assert "compiled for the charge A. So noise takes more from the rows of B and AB" in own
     assert "no sign of a bad device" in own
@@ -113,7 +113,7 @@ def test_a_result_says_that_its_circuits_favoured_another_charge():
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        ({"readout": "B"}, "the charge B. The verdict rests on A"),
+        ({"readout": "B"}, "the charge B"),
         ({"readout": "AB"}, "the charge AB, which serves A and B alike"),
         ({"readout": "B", "compile_for": "all-charges"}, "all charges alike"),
         ({"compile_for": "gate-count"}, "gate-count, which favours no charge"),
@@ -121,7 +121,8 @@ def test_a_result_says_that_its_circuits_favoured_another_charge():
 )
 def test_a_result_says_how_its_circuits_were_compiled(settings, words):
     run = fluxcharge.run(**SMALL | {"circuits": 2}, **NOISY, **settings, denoise=False)
-    assert f"The circuits were compiled for {words}" in _words(run.result)
+    assert f"The circuits were compiled for {words}" in _words(run.result.details())
+    assert ("The verdict rests on the charge A" in _words(run.result)) == (words == "the charge B")
 
 
 def test_nothing_is_said_of_compiling_where_there_is_no_device():

@@ -11,6 +11,7 @@ ROOT = Path(fluxcharge.__file__).parent
 AIMS = ("signal", "all-charges", "gate-count")
 # These declare the setting, refuse it where there is no device, or fill it in for an old run.
 SETTINGS = ("experiments/", "runs/preparing.py", "runs/storage/manifest.py")
+IN_WORDS = "report/methods/protocol.py"  # which describes the aim, and must not import Qiskit
 STRATEGIES = "circuits/compiler/strategies/"
 
 
@@ -34,7 +35,7 @@ def _readers():
 def test_only_the_strategies_read_the_aim():
     readers = set(_readers())
     assert STRATEGIES + "__init__.py" in readers
-    assert {name for name in readers if not name.startswith((STRATEGIES, *SETTINGS))} == set()
+    assert {name for name in readers if not name.startswith((STRATEGIES, *SETTINGS))} == {IN_WORDS}
 
 
 def test_each_aim_has_its_strategy():

@@ -1,4 +1,4 @@
-"""What keeps |W| below 1. The gap is split into three parts, and the largest gets its remedies.
+"""What keeps |W| below 1. The gap is split into three parts, and each gets its remedies.
 
 depth    1 - |W| with no noise and the exact decoder
 decoder  what the exact decoder would add to the noiseless |W|
@@ -9,10 +9,18 @@ import math
 
 import numpy as np
 
-from fluxcharge.analysis.findings import Advice, Cause, Losses, Remedy
+from fluxcharge.analysis.findings import (
+    Advice,
+    Cause,
+    DenoisingNotQuick,
+    Gain,
+    Losses,
+    NotDenoised,
+    Remedy,
+)
 from fluxcharge.analysis.guards import CLEAR
 from fluxcharge.analysis.ideal import Noiseless, deeper_circuits
-from fluxcharge.analysis.results.point import PointResult
+from fluxcharge.analysis.results.point import PointResult, denoised_is_trusted
 from fluxcharge.analysis.summary import Summary
 from fluxcharge.model.schedule import X, kind_of, measured_codes
 from fluxcharge.stats.intervals import Estimate, normal
@@ -24,33 +32,65 @@ _FAINT = 0.5  # below this |W|, it is not taken on trust that depth would help
 _WEAK_BETA = 1.0
 
 
-def losses_of(point: PointResult, summary: Summary, twin: Noiseless) -> Losses:
-    """Split a point's gap, and advise on its largest part."""
+def losses_of(
+    point: PointResult, summary: Summary, twin: Noiseless, not_denoised: NotDenoised | None
+) -> Losses:
+    """Split a point's gap, and advise on each part."""
     ideal = twin.response
     depth, decoder = normal(1 - abs(ideal.value), ideal.stderr), None
     if gain := twin.exact_gain:
         exact = min(abs(ideal.value + gain.value), 1)
         depth = normal(1 - exact, math.hypot(ideal.stderr, gain.stderr))
         decoder = normal(exact - abs(ideal.value), gain.stderr)
-    noise = _noise_loss(point, summary, twin)
+    noise = noise_loss(point, summary, twin)
+
+    gains = [Gain("depth", depth.value, _depth_advice(point, summary, twin, depth, noise))]
+    if decoder and _is_clear(decoder):
+        is_gaussian = summary.options.name == "gaussian"
+        cause = Cause.DROPPED_INTERACTIONS if is_gaussian else Cause.DECODER
+        gains.append(Gain("decoder", decoder.value, Advice(cause, (Remedy.EXACT_DECODER,))))
+    if not summary.options.noise.absent and _is_clear(noise):
+        gains.append(Gain("noise", noise.value, _noise_advice(point, summary, noise, not_denoised)))
 
     parts = [depth, decoder, None if summary.options.noise.absent else noise]
     largest = max(filter(None, parts), key=lambda part: part.value)
-    is_unclear = largest is not depth and largest.value < CLEAR * largest.stderr
-    if largest.value < _NEGLIGIBLE or is_unclear:
-        advice = Advice(Cause.SAMPLING, (Remedy.MORE_CIRCUITS,))
-    elif largest is depth:
-        advice = _depth_advice(point, summary, twin, depth, noise)
-    elif largest is decoder:
-        is_gaussian = summary.options.name == "gaussian"
-        cause = Cause.DROPPED_INTERACTIONS if is_gaussian else Cause.DECODER
-        advice = Advice(cause, (Remedy.EXACT_DECODER,))
-    else:
-        advice = _noise_advice(point, summary, noise)
-    return Losses(depth=depth, decoder=decoder, noise=noise, largest=largest, advice=advice)
+    best = max(gains, key=lambda gain: gain.size)
+    more_circuits = Advice(Cause.SAMPLING, (Remedy.MORE_CIRCUITS,))
+    stands_clear = best.size == largest.value >= _NEGLIGIBLE
+    advice = best.advice if stands_clear else more_circuits
+
+    # Four times the circuits would halve the interval. A point with no verdict is told so already.
+    if point.verdict != "inconclusive":
+        quoted = _helpful_denoised(point) or point.response
+        gains.append(Gain("sampling", (quoted.high - quoted.low) / 4, more_circuits))
+    return Losses(
+        depth=depth,
+        decoder=decoder,
+        noise=noise,
+        largest=largest,
+        advice=advice,
+        gains=tuple(gains),
+    )
 
 
-def _noise_loss(point: PointResult, summary: Summary, twin: Noiseless) -> Estimate:
+def _is_clear(loss: Estimate) -> bool:
+    return loss.value >= max(CLEAR * loss.stderr, _NEGLIGIBLE)
+
+
+def _helpful_denoised(point: PointResult) -> Estimate | None:
+    """Return denoised W if it is trusted, and its interval stays further from 0 than raw W's."""
+
+    def distance_from_zero(w: Estimate) -> float:
+        return max(w.low, -w.high, 0)
+
+    if not point.denoised or not denoised_is_trusted(point):
+        return None
+    helps = distance_from_zero(point.denoised) >= distance_from_zero(point.response)
+    return point.denoised if helps else None
+
+
+def noise_loss(point: PointResult, summary: Summary, twin: Noiseless) -> Estimate:
+    """Return the noiseless |W| less the measured one."""
     simulated = twin.circuit_responses
     if not len(simulated):
         return normal(0, 0)  # the records are their own twin
@@ -68,9 +108,13 @@ def _depth_advice(
         return at_transition
 
     sweeps, peak = Remedy.MORE_SWEEPS, _peak(point)
-    if peak:  # noise makes |W| fall with depth, but so can the steps of a fixed schedule
-        is_noisy = not summary.options.noise.absent and noise.value > 2 * noise.stderr
-        sweeps = Remedy.LESS_NOISE_BEFORE_MORE_SWEEPS if is_noisy else Remedy.FEWER_SWEEPS
+    is_noisy = not summary.options.noise.absent and noise.value > 2 * noise.stderr
+    if peak and not is_noisy:  # the steps of a fixed schedule can make |W| fall with depth
+        sweeps = Remedy.FEWER_SWEEPS
+    elif peak and not _helpful_denoised(point):
+        sweeps = Remedy.LESS_NOISE_BEFORE_MORE_SWEEPS
+    elif is_noisy and (peak or noise.value > loss.value):
+        sweeps = Remedy.MORE_SWEEPS_IF_NOISE_ALLOWS
     if abs(twin.response.value) < _FAINT:
         labeller = summary.options.noiseless_labeller(point.size)
         deeper = deeper_circuits(summary.key, summary.sample, labeller)
@@ -113,28 +157,46 @@ def way_from_transition(summary: Summary) -> Remedy:
     return Remedy.FAVOUR_ONE_KIND
 
 
-def _noise_advice(point: PointResult, summary: Summary, loss: Estimate) -> Advice:
+def _noise_advice(
+    point: PointResult, summary: Summary, loss: Estimate, not_denoised: NotDenoised | None
+) -> Advice:
+    """Denoising can win back all of the loss, and the noise-aware decoder only a small part."""
     options, mitigated = summary.options, point.mitigated
+    denoised = _helpful_denoised(point)
     if mitigated:
         regained = abs(mitigated.value) - abs(point.response.value)
         if mitigated.stderr < loss.value / 2 < regained:
-            return Advice(Cause.READOUT, (Remedy.MITIGATED_VALUE,))
+            value = Remedy.DENOISED_VALUE if denoised else Remedy.MITIGATED_VALUE
+            return Advice(Cause.READOUT, (value,))
 
     remedies = []
+    if denoised:
+        remedies.append(Remedy.DENOISED_VALUE)
+    elif _may_be_denoised(point, not_denoised):
+        remedies.append(Remedy.DENOISE)
     if _is_disfavoured(point):
         remedies.append(Remedy.COMPILE_FOR_READOUT)
     costs = _costs_by_kind(point)
     if costs and max(costs, key=costs.__getitem__) == "leakage":
         remedies.append(Remedy.AVOID_LEAKY_QUBITS)
-    if peak := _peak(point):
-        remedies.append(Remedy.FEWER_SWEEPS)
-    if options.name != "noise-aware" and not options.noise.nothing:
-        remedies.append(Remedy.NOISE_AWARE_DECODER)
-    remedies.append(Remedy.LESS_NOISE)
+    peak = _peak(point)
+    if not denoised:
+        if peak:
+            remedies.append(Remedy.FEWER_SWEEPS)
+        if options.name != "noise-aware" and not options.noise.nothing:
+            remedies.append(Remedy.NOISE_AWARE_DECODER)
+    if not remedies:
+        remedies.append(Remedy.LESS_NOISE)
 
     mechanism = _only_mechanism(summary, mitigated is not None) or _dominant_kind(costs)
     cause = Cause.CHARGE_FLIPS if _flips_do_harm(point) and not mechanism else Cause.NOISE
     return Advice(cause, tuple(remedies), mechanism, peak)
+
+
+def _may_be_denoised(point: PointResult, not_denoised: NotDenoised | None) -> bool:
+    """Tell whether denoising was not tried, and has the final readout that it needs."""
+    was_not_tried = not_denoised is None or isinstance(not_denoised, DenoisingNotQuick)
+    return was_not_tried and point.denoising is None and point.leakage is not None
 
 
 def _is_disfavoured(point: PointResult) -> bool:

@@ -1,0 +1,1 @@
+"""What keeps |W| below 1, and what would raise it most."""
