@@ -37,13 +37,17 @@ def test_the_examples_run(page, command):
                 assert outcome.code == 0, outcome.err
 
 
+def _as_anchors(text):
+    return text.lower().replace("-", " ").replace(".", "")
+
+
 def test_links_between_pages_lead_somewhere():
     links = [(p, link) for p in PAGES for link in re.findall(r"\]\(([^)]+)\)", p.read_text())]
     assert len(links) > 10
     for page, link in links:
         file, _, anchor = link.partition("#")
         text = (page.parent / file).read_text()
-        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in text.lower().replace("-", " ")
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in _as_anchors(text)
 
 
 @pytest.mark.parametrize(
@@ -51,6 +55,7 @@ def test_links_between_pages_lead_somewhere():
     [
         "basic",
         "brickwork",
+        "campaign",
         "denoising",
         "hardware",
         "ion-trap",

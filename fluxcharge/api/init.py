@@ -12,8 +12,8 @@ def init(file: PathLike = "experiment.toml", *, example: str = "basic") -> Path:
 
     Args:
         file: Where to write it.
-        example: "basic", "brickwork", "denoising", "hardware", "ion-trap", "noise-study",
-            "phase-diagram" or "scaling".
+        example: "basic", "brickwork", "campaign", "denoising", "hardware", "ion-trap",
+            "noise-study", "phase-diagram" or "scaling".
 
     Returns:
         The path of the file.
