@@ -10,7 +10,7 @@ from fluxcharge.analysis.options import Request
 from fluxcharge.analysis.pipeline import Analyst
 from fluxcharge.analysis.results.flip_rate import flip_rate
 from fluxcharge.analysis.results.result import Result
-from fluxcharge.analysis.screening.repeats import Grouping
+from fluxcharge.analysis.screening.grouping import Grouping
 from fluxcharge.analysis.screening.screen import Screen
 from fluxcharge.errors import InputError
 from fluxcharge.formats.bit_order import reversal_of

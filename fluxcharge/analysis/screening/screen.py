@@ -5,8 +5,9 @@ from dataclasses import replace
 
 from fluxcharge.analysis.findings import FewRepeats, FixedSchedules
 from fluxcharge.analysis.results.point import PointResult
-from fluxcharge.analysis.screening.repeats import Grouping, ScatteredRepeats
+from fluxcharge.analysis.screening.grouping import Grouping
 from fluxcharge.analysis.screening.reversed_bits import BitOrderCheck
+from fluxcharge.analysis.screening.scattered_repeats import ScatteredRepeats
 from fluxcharge.analysis.wording.sentences import sentence
 from fluxcharge.formats.bit_order import Reversal
 from fluxcharge.model.records import Batch
