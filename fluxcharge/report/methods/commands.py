@@ -19,7 +19,7 @@ from fluxcharge.analysis.scaling.sweeps import (
 )
 from fluxcharge.calibration.file import format_calibration
 from fluxcharge.calibration.result import ANY_QUBIT, Calibration
-from fluxcharge.report.methods.analysis import has_own_decoder
+from fluxcharge.report.methods.analysis.decoding import has_own_decoder
 from fluxcharge.report.methods.prose import paragraph, quoted
 
 REPEATED = "repeated"  # the folder that the commands write to

@@ -6,7 +6,8 @@ from pathlib import PurePath
 import fluxcharge
 from fluxcharge.analysis.results.headings import once_each
 from fluxcharge.analysis.results.result import Result, is_calibration
-from fluxcharge.report.methods import analysis, protocol
+from fluxcharge.report.methods import protocol
+from fluxcharge.report.methods.analysis import calibration, decoding, denoising
 from fluxcharge.report.methods.commands import repeating_paragraphs
 from fluxcharge.report.methods.facts import RunFacts
 from fluxcharge.report.methods.prose import escaped, listed, paragraph
@@ -44,11 +45,11 @@ def methods_text(result: Result, run: RunFacts | None, figure_options: Mapping[s
         protocol.sample_sentences(result, run),
     ]
     how_analysed = [
-        analysis.response_sentences(result),
-        analysis.statistics_sentences(result),
-        analysis.calibration_sentences(result, run),
-        analysis.charge_flip_sentences(result) if is_calibration(result) else (),
-        *analysis.denoising_paragraphs(result, run),
+        decoding.response_sentences(result),
+        decoding.statistics_sentences(result),
+        calibration.calibration_sentences(result, run),
+        calibration.charge_flip_sentences(result) if is_calibration(result) else (),
+        *denoising.denoising_paragraphs(result, run),
     ]
     blocks = [
         "# Methods",

@@ -1,13 +1,17 @@
-"""Lists, numbers, dates and users' own text, as they stand in a sentence of Markdown."""
+"""Lists, numbers, dates, points and users' own text, as they stand in a sentence of Markdown."""
 
 import html
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime
 from decimal import Decimal
 
+from fluxcharge.analysis.results.headings import point_names
+from fluxcharge.analysis.results.point import PointResult
+
 _MOST_LISTED = 10
+_MOST_NAMED = 6  # points
 _MARKUP = re.compile(r"[\\`*_{}\[\]#|$~^@]|:(?=\S)|(?<=www)\.|^[-+=]|(?<=\d)[.)](?= )")
 # They turn the text that follows them round, and would do so past the end of a label.
 _DIRECTION_MARKS = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
@@ -101,3 +105,14 @@ def when(moments: Iterable[str | None]) -> str | None:
 def paragraph(sentences: Iterable[str]) -> str:
     """Return sentences on one line, so that they can be pasted into any editor."""
     return " ".join(sentences)
+
+
+def at_points(points: Sequence[PointResult], holds: Callable[[PointResult], object]) -> str:
+    """Return the points at which something holds, by name if they are few. Empty if none."""
+    names = [name for name, point in zip(point_names(points), points, strict=True) if holds(point)]
+    if not names:
+        return ""
+    if len(names) == len(points):
+        return "at every point"
+    share = f"at {len(names)} of the {len(points)} points"
+    return share if len(names) > _MOST_NAMED else f"{share} ({escaped('; '.join(names))})"

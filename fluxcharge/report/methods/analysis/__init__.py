@@ -1,0 +1,1 @@
+"""How the records became numbers: decoding, intervals, calibration, mitigation and denoising."""
