@@ -19,6 +19,6 @@ def _quick_figures(request, monkeypatch):
     """Drawing takes longer than most runs here, so only the tests of figures wait for it."""
     if not request.node.get_closest_marker("figures"):
         monkeypatch.setattr(
-            "fluxcharge.report.figures.files.rendered",
+            "fluxcharge.report.figures.drawing.files.rendered",
             lambda _plot, formats, *_: dict.fromkeys(formats, b""),
         )

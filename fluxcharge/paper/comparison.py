@@ -19,9 +19,10 @@ from fluxcharge.chains.sampler import sample_records
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.experiments.task import Task
 from fluxcharge.model.records import Batch
-from fluxcharge.report.figures import marks
-from fluxcharge.report.figures.files import COLUMN, FORMATS, rendered
-from fluxcharge.report.figures.lettering import axis_label, typeset
+from fluxcharge.report.figures.chart import Series
+from fluxcharge.report.figures.drawing import marks
+from fluxcharge.report.figures.drawing.files import COLUMN, FORMATS, rendered
+from fluxcharge.report.figures.drawing.lettering import axis_label, typeset
 from fluxcharge.report.html import Page, Picture, Section
 from fluxcharge.report.plain import drawn_or_plain
 from fluxcharge.stats.intervals import normal, plus_minus
@@ -243,10 +244,10 @@ def _plot(figure: PaperFigure, ax: Axes) -> None:
     ax.legend(handles=keys, frameon=False, fontsize="small", **above)
 
 
-def _series(curve: Curve) -> marks.Series:
+def _series(curve: Curve) -> Series:
     errors = np.zeros(len(curve.y)) if curve.error is None else curve.error
     found = [normal(y, error / 1.96) for y, error in zip(curve.y, errors, strict=True)]
-    return marks.Series(curve.label, list(curve.x), found)
+    return Series(curve.label, list(curve.x), found)
 
 
 def _frame(figure: PaperFigure, ax: Axes) -> None:

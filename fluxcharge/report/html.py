@@ -9,8 +9,8 @@ from typing import NamedTuple
 from jinja2 import Environment, PackageLoader
 from matplotlib.axes import Axes
 
-from fluxcharge.report.figures import files
 from fluxcharge.report.figures.chart import Chart
+from fluxcharge.report.figures.drawing import files
 from fluxcharge.support.tables import Table, csv_text
 
 _WIDTH = 3.8  # inches, so that the text of a figure can still be read on a phone

@@ -14,8 +14,8 @@ from fluxcharge.model.placement import Placement
 from fluxcharge.noise.noisy_circuit import protocol_ops
 from fluxcharge.noise.settings.learned import LearnedRates
 from fluxcharge.noise.settings.noise_file import Strengths
-from fluxcharge.report.figures import chip
-from fluxcharge.report.figures.chart import COLOURS
+from fluxcharge.report.figures.drawing import chip
+from fluxcharge.report.figures.drawing.marks import COLOURS
 from fluxcharge.report.html import Picture, Section
 
 Gates: TypeAlias = Sequence[tuple[str, Sequence[int]]]  # each gate's name and qubits, in order

@@ -10,8 +10,8 @@ from fluxcharge.analysis.results.headings import labels_of, symbol
 from fluxcharge.analysis.results.result import Result, origin
 from fluxcharge.analysis.scaling.result import Crossing, Scaling
 from fluxcharge.report.figures.chart import Chart, Series
-from fluxcharge.report.figures.charts import in_rows
-from fluxcharge.report.figures.files import chart_files
+from fluxcharge.report.figures.chart_kinds import in_rows
+from fluxcharge.report.figures.drawing.files import chart_files
 from fluxcharge.report.figures.selection import records_sentence
 from fluxcharge.report.html import Page, Picture, Section
 from fluxcharge.report.page import analysis_table

@@ -12,7 +12,7 @@ import fluxcharge
 from fluxcharge import Experiment, InputError, Noise, Schedule, theory
 from fluxcharge.analysis.results.headings import point_names
 from fluxcharge.experiments.task import Task
-from fluxcharge.report.figures.charts import leading_charts
+from fluxcharge.report.figures.selection import leading_charts
 from fluxcharge.theory.budget import label_shots
 from tests import oracle
 from tests.support import LINE, born_batch, exported, write_lines

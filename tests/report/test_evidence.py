@@ -21,6 +21,7 @@ from fluxcharge.analysis.results.denoising import (
 )
 from fluxcharge.analysis.results.result import result_tables
 from fluxcharge.analysis.wording.fault_tables import flipping_places, leakage_in_brief
+from fluxcharge.report.figures.drawing.figure import draw_chart
 from fluxcharge.report.figures.evidence import evidence_charts
 from fluxcharge.report.figures.selection import result_charts
 from fluxcharge.report.page import Background, result_page
@@ -117,7 +118,7 @@ def test_an_untrusted_value_is_marked_wherever_it_is_shown(trusted):
     charts = [response, evidence_charts(result.points)[0], comparison_chart(comparison)]
     assert ["untrusted denoised W" in _drawn(chart) for chart in charts] == [not trusted] * 3
     assert ("denoised W" in _drawn(response)) == trusted
-    response.draw(Figure().add_subplot())
+    draw_chart(response, Figure().add_subplot())
     assert list(result.to_frame().denoised_trusted) == [trusted]
     marked = [row["quantity"] for row in comparison.rows() if row["value_untrusted"]]
     assert marked == ([] if trusted else ["denoised W"])

@@ -15,8 +15,10 @@ from matplotlib.text import Text
 
 import fluxcharge
 from fluxcharge.analysis.results.point import Ideal
-from fluxcharge.report.figures import lettering
-from fluxcharge.report.figures.files import COLUMN, chart_files, for_screen, rendered, shape_of
+from fluxcharge.report.figures.drawing import lettering
+from fluxcharge.report.figures.drawing.figure import draw_chart
+from fluxcharge.report.figures.drawing.files import COLUMN, chart_files, for_screen, rendered
+from fluxcharge.report.figures.drawing.layout import chart_height
 from fluxcharge.report.figures.selection import result_charts
 from fluxcharge.report.studies import scaling_charts
 from fluxcharge.stats.intervals import normal
@@ -52,7 +54,8 @@ def _sweep(sizes=(4, 6, 8), variants=("",)):
 def _printed(chart, width=COLUMN):
     """Return the figure as it is laid out for a file."""
     drawn = []
-    rendered(lambda ax: drawn.append(chart.draw(ax)), ["svg"], width, shape_of(chart, width))
+    shape = chart_height(chart, width) / width
+    rendered(lambda ax: drawn.append(draw_chart(chart, ax)), ["svg"], width, shape)
     return drawn[0].figure
 
 
@@ -85,7 +88,7 @@ def test_a_sweep_has_a_lettered_panel_for_each_size_and_one_legend(width, grid):
     assert min(text.get_fontsize() for text in shown) >= 7
     left, bottom, right, top = figure.get_tightbbox().extents
     assert 0 <= left < right <= width
-    assert 0 <= bottom < top <= chart.height(width)
+    assert 0 <= bottom < top <= chart_height(chart, width)
 
 
 @pytest.mark.parametrize("quantity", ["denoised", "raw,denoised"])
@@ -99,7 +102,7 @@ def test_marks_that_coincide_are_moved_apart_and_their_lines_are_not(quantity):
 
 def test_noiseless_w_is_a_band_in_a_sweep_and_a_star_beside_single_points():
     (chart,), _ = result_charts(_sweep(sizes=(4,)))
-    ax = chart.draw(Figure().add_subplot())
+    ax = draw_chart(chart, Figure().add_subplot())
     assert [bars.lines[0].get_marker() for bars in ax.containers] == ["o", "s"]
     band = ax.collections[0].get_paths()[0].vertices[:, 1]
     assert band.max() == pytest.approx(np.tanh(0.8) + 1.96 * 0.01, abs=1e-4)
@@ -165,7 +168,7 @@ def test_the_command_names_each_figure_once(command):
 def test_a_map_shows_the_chosen_quantity():
     result = _sweep(sizes=tuple(range(4, 20, 2)))
     (chart,), _ = result_charts(result, "p_x", quantity="denoised")
-    (mesh,) = chart.draw(Figure().add_subplot()).collections
+    (mesh,) = draw_chart(chart, Figure().add_subplot()).collections
     assert mesh.get_array().ravel().tolist() == [point.denoised.value for point in result.points]
 
 
@@ -219,7 +222,7 @@ def test_the_collapse_shows_its_fit_with_the_crossing_and_the_exponent():
     assert len(rows) > len(_rows("out/figures/collapse.csv")) == 15
     (family,) = found.crossings
     _, collapse = scaling_charts(found)
-    (note,) = collapse.draw(Figure().add_subplot()).texts
+    (note,) = draw_chart(collapse, Figure().add_subplot()).texts
     assert f"$p_c$ = 0.500 [{family.crossing.low:.3f}," in note.get_text()
     assert rf"$\nu$ = 1.00 [{family.exponent.low:.2f}," in note.get_text()
 

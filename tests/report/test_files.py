@@ -92,7 +92,7 @@ def _broken_drawing(monkeypatch):
     def fail(*_):
         raise ValueError("no fonts")
 
-    monkeypatch.setattr("fluxcharge.report.figures.files.rendered", fail)
+    monkeypatch.setattr("fluxcharge.report.figures.drawing.files.rendered", fail)
 
 
 @pytest.mark.usefixtures("_broken_drawing")

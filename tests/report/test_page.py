@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import fluxcharge
-from fluxcharge.report.figures.responses import Map
+from fluxcharge.report.figures.chart_kinds import Map
 from fluxcharge.report.figures.selection import result_charts
 from tests.support import DATA, born_batch
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from fluxcharge.analysis.results.result import Result
 from fluxcharge.api.publishing.results import Analysed, result_of, run_behind
 from fluxcharge.errors import InputError, RunError
-from fluxcharge.report.figures.files import COLUMN, FORMATS, chart_files
+from fluxcharge.report.figures.drawing.files import COLUMN, FORMATS, chart_files
 from fluxcharge.report.figures.selection import result_charts
 from fluxcharge.report.methods.document import methods_text
 from fluxcharge.report.methods.files import write_unless_edited

@@ -1,1 +1,1 @@
-"""Figures: their data, their style, and their files."""
+"""The charts of a result, as plain data. `drawing` turns a chart into a picture."""

@@ -1,18 +1,13 @@
 """The charts by which a referee can judge a denoised W."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar
-
-from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from dataclasses import replace
 
 from fluxcharge.analysis.results.denoising import CheckBin
 from fluxcharge.analysis.results.point import PointResult, is_untrusted
-from fluxcharge.analysis.results.result import estimate_columns
 from fluxcharge.analysis.wording.fault_tables import NamedFit, featured_fits
 from fluxcharge.report.figures.chart import Chart, Guide, Series
-from fluxcharge.report.figures.marks import draw_marks, unmarked
+from fluxcharge.report.figures.chart_kinds import Stacked
 from fluxcharge.stats.intervals import Estimate, normal
 
 _CHECKS = (
@@ -44,51 +39,6 @@ _ALONG_RUN = (
     "learned from the parity checks. It steps only where the checks show a change. No shot is "
     "left out."
 )
-
-
-@dataclass(frozen=True, kw_only=True)
-class Stacked(Chart):
-    """A chart with a strip below each panel, for what its series have as `below`.
-
-    Attributes:
-        below_label: The name of that quantity in the CSV, and `strip_label` on its axis.
-    """
-
-    below_label: str
-    strip_label: str
-
-    strip_share: ClassVar[float] = 0.36
-
-    def rows(self) -> list[dict[str, Any]]:
-        """Return the data, a row for each mark, with the second quantity last."""
-        rows = super().rows()
-        values = [value for series in self.series for value in series.below]
-        for row, value in zip(rows, values, strict=True):
-            if isinstance(value, Estimate):
-                row.update(estimate_columns({self.below_label: value}))
-            else:
-                row[self.below_label] = value
-        return rows
-
-    def panel_height(self, across: float, rows: int) -> float:
-        """Return the height of a panel with its strip."""
-        return super().panel_height(across, rows) + 0.7
-
-    def draw_strip(self, ax: Axes, whole: Chart) -> None:
-        """Draw the second quantity: as marks if it has intervals, and else as steps."""
-        for series in self.shown:
-            look = whole.look(ax, series.quantity, series.group)
-            estimates = [value for value in series.below if isinstance(value, Estimate)]
-            if estimates:
-                draw_marks(ax, series.x, estimates, look)
-            else:
-                steps = [value for value in series.below if not isinstance(value, Estimate)]
-                ax.plot(series.x, steps, drawstyle="steps-mid", **unmarked(look))
-        ax.axhline(0, color="0.85", linewidth=0.6, zorder=0)
-        ax.margins(y=0.15)
-        ax.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
-        ax.set_ylabel(self.strip_label)
-        ax.spines[["top", "right"]].set_visible(False)
 
 
 def evidence_charts(points: Sequence[PointResult]) -> list[Chart]:

@@ -9,14 +9,10 @@ from fluxcharge.analysis.results.result import Result
 from fluxcharge.analysis.wording.responses import response_name
 from fluxcharge.errors import InputError
 from fluxcharge.report.figures.chart import Chart
-from fluxcharge.report.figures.charts import (
-    FLIPS,
-    RESPONSES,
-    depth_chart,
-    points_chart,
-    sweep_charts,
-)
-from fluxcharge.report.figures.selection import chosen_quantities
+from fluxcharge.report.figures.drawing.figure import draw_chart
+from fluxcharge.report.figures.points import depth_chart, points_chart
+from fluxcharge.report.figures.quantities import FLIPS, RESPONSES, chosen_quantities
+from fluxcharge.report.figures.sweeps import sweep_charts
 
 
 def plot_response(
@@ -109,7 +105,7 @@ def plot_leakage(result: Result, ax: Axes | None = None, *, against: str = "swee
         'charge flip rate'
     """
     (chart,) = sweep_charts(result.points, FLIPS, against, panels=False)
-    return replace(chart, y_label="charge flip rate", levels=(0,)).draw(_axes(ax))
+    return draw_chart(replace(chart, y_label="charge flip rate", levels=(0,)), _axes(ax))
 
 
 def _chosen(
@@ -127,7 +123,7 @@ def _draw(chart: Chart, ax: Axes | None) -> Axes:
     quantities = {series.quantity for series in chart.shown}
     if "control W0" in quantities and len(quantities) > 1:
         chart = replace(chart, y_label=f"{chart.y_label}, control W0")
-    return chart.draw(_axes(ax))
+    return draw_chart(chart, _axes(ax))
 
 
 def _axes(ax: Axes | None) -> Axes:

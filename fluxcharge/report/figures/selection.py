@@ -3,40 +3,31 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from fluxcharge.analysis.results.headings import curve_settings, differing, labels_of, varying
+from fluxcharge.analysis.results.headings import (
+    curve_settings,
+    differing,
+    labels_of,
+    settings_of,
+    varying,
+)
 from fluxcharge.analysis.results.point import PointResult
 from fluxcharge.analysis.results.result import Result, is_calibration
 from fluxcharge.analysis.wording.point_tables import any_flips
-from fluxcharge.errors import InputError, suggestion
-from fluxcharge.report.figures.chart import COLOURS, Chart
-from fluxcharge.report.figures.charts import (
-    FLIPS,
-    QUANTITIES,
-    depth_chart,
-    flip_charts,
-    leading_charts,
-    together,
-)
+from fluxcharge.errors import InputError
+from fluxcharge.report.figures.chart import Chart
+from fluxcharge.report.figures.drawing.marks import COLOURS
 from fluxcharge.report.figures.evidence import evidence_charts
-from fluxcharge.report.figures.responses import response_grids
+from fluxcharge.report.figures.points import (
+    MOST_SIDE_BY_SIDE,
+    depth_chart,
+    points_chart,
+    response_grids,
+)
+from fluxcharge.report.figures.quantities import FLIPS, RESPONSES, chosen_quantities
+from fluxcharge.report.figures.sweep_layout import axis_values
+from fluxcharge.report.figures.sweeps import flip_charts, sweep_charts, together
 
-# What a user may ask for, and the series that each name stands for.
-_CHOICES = {
-    "response": ("raw W",),
-    "denoised": ("denoised W", "untrusted denoised W"),
-    "noiseless": ("noiseless W",),
-    "mitigated": ("mitigated W",),
-    "ratio": ("W / W0",),
-    "control": ("control W0",),
-    "flips": FLIPS,
-}
-_WHY_MISSING = {
-    "denoised": "It takes noisy records, analysed with --denoise.",
-    "noiseless": "It is simulated only where that is quick, from the schedules of the records.",
-    "mitigated": "It takes known readout errors, from a calibration or --readout-error.",
-    "ratio": "It takes a control W0 that is clearly above 0.",
-    "flips": "It takes a final readout of the data qubits.",
-}
+_CLEAR_LOSS = 3  # standard errors
 
 
 def result_charts(
@@ -83,6 +74,30 @@ def _response_charts(
     if any_flips(points) and set(varying(points)) - {"p_x"}:
         others.append(flip_charts(points, against))
     return responses, others
+
+
+def leading_charts(
+    points: Sequence[PointResult],
+    against: str | None = None,
+    by: str | None = None,
+    quantities: Sequence[str] = (),
+) -> list[Chart]:
+    """Return what shows the answer best: a few points side by side, or else a sweep."""
+    rows = settings_of(points)
+    longest = max((len(axis_values(rows, name)) for name in differing(rows)), default=1)
+    swept = longest > 2 or (len(points) > MOST_SIDE_BY_SIDE and longest > 1)
+    if not (against or by or swept):
+        return [points_chart(points, quantities or RESPONSES)]
+    noisy = any(point.denoised or point.noise_bound or _lossy(point) for point in points)
+    return sweep_charts(points, quantities or (RESPONSES if noisy else ["raw W"]), against, by)
+
+
+def _lossy(point: PointResult) -> bool:
+    """Tell whether noise has clearly lowered |W|."""
+    if point.gap is None:
+        return False
+    loss = point.gap.noise
+    return loss.stderr > 0 and loss.value > _CLEAR_LOSS * loss.stderr
 
 
 def _together_and_apart(charts: Sequence[Chart]) -> list[Chart]:
@@ -145,28 +160,3 @@ def _counted(counts: Sequence[int], noun: str) -> str:
     least, most = min(counts), max(counts)
     number = f"{least:,}" if least == most else f"{least:,} to {most:,}"
     return f"{number} {noun}" if most == 1 else f"{number} {noun}s"
-
-
-def chosen_quantities(points: Sequence[PointResult], quantity: str | Sequence[str]) -> list[str]:
-    """Return the series that a user's list of names stands for. Some point must have each."""
-    listed = quantity.replace(",", " ").split() if isinstance(quantity, str) else quantity
-    names = [str(name).strip().lower() for name in listed]
-    names = ["response" if name == "raw" else name for name in names]
-    if not names:
-        raise InputError(f"quantity is empty. Give any of {', '.join(_CHOICES)}.")
-    at_hand = [
-        name
-        for name, series in _CHOICES.items()
-        if any(QUANTITIES[each](point) for each in series for point in points)
-    ]
-    chosen: list[str] = []
-    for name in dict.fromkeys(names):
-        if name not in _CHOICES:
-            raise InputError(f"{name!r:.40} cannot be drawn. {suggestion(name, _CHOICES)}")
-        if name not in at_hand:
-            raise InputError(
-                f"No point has a value for the quantity {name}. {_WHY_MISSING[name]} "
-                f"This result has {', '.join(at_hand)}."
-            )
-        chosen += _CHOICES[name]
-    return chosen

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 
+from fluxcharge.report.figures.chart import DENOISED, NOISELESS, UNTRUSTED, Series
 from fluxcharge.stats.intervals import Estimate
 
 Look: TypeAlias = dict[str, Any]  # the keywords of a Matplotlib line
@@ -18,15 +19,13 @@ Look: TypeAlias = dict[str, Any]  # the keywords of a Matplotlib line
 # Okabe and Ito's palette for colour-blind readers, less the yellow that vanishes on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
-NOISELESS = "noiseless W"
-UNTRUSTED = "untrusted denoised W"
 _DASHES = ("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1, 1.2)))
 _MARKER_SIZE = 4.2  # points
 _STEP = 5.4  # points between marks that are moved apart
 _MOST_OF_A_GAP = 0.7  # between two places, that the marks of one may spread over
 # Where colours tell quantities apart, each has the same place in the palette in every figure.
 _PLACES = {
-    "denoised W": 1,
+    DENOISED: 1,
     UNTRUSTED: 1,
     "charge of B": 1,
     "mitigated W": 2,
@@ -34,9 +33,9 @@ _PLACES = {
     "control W0": 4,
     "W / W0": 5,
 }
-_OPEN = ("denoised W", "charge of B", "control W0")  # filled with the background
+_OPEN = (DENOISED, "charge of B", "control W0")  # filled with the background
 _OF_QUANTITY: dict[str, Look] = {
-    "denoised W": {"linestyle": "--"},
+    DENOISED: {"linestyle": "--"},
     UNTRUSTED: {"linestyle": "none", "marker": "$?$", "markersize": 7, "markeredgewidth": 0.4},
     NOISELESS: {"linestyle": ":", "marker": "*", "markersize": 6.5, "markeredgewidth": 0},
     "mitigated W": {"linestyle": "-.", "fillstyle": "left"},
@@ -44,30 +43,6 @@ _OF_QUANTITY: dict[str, Look] = {
     "W / W0": {"linestyle": (0, (6, 1, 1, 1, 1, 1)), "fillstyle": "bottom"},
     "charge of B": {"linestyle": "--"},
 }
-
-
-class Series(NamedTuple):
-    """Estimates of one quantity along the horizontal axis.
-
-    Attributes:
-        group: The setting that has a colour or a panel of its own, such as "L = 8".
-        line: What tells apart the series of one group and quantity.
-        panel: A further setting, whose series never share a panel with another's.
-        below: A second quantity at each mark, for a chart that has a strip below it.
-    """
-
-    quantity: str
-    x: Sequence[float]
-    y: Sequence[Estimate | None]
-    group: str = ""
-    line: str = ""
-    panel: str = ""
-    below: Sequence[Estimate] | Sequence[float] = ()
-
-    def known(self) -> tuple[list[float], list[Estimate]]:
-        """Return the places that have a value, and those values."""
-        places = [x for x, y in zip(self.x, self.y, strict=True) if y]
-        return places, [y for y in self.y if y]
 
 
 def look_of(ax: Axes, quantity: str, group: int | None = None) -> Look:

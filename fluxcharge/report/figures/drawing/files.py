@@ -3,6 +3,7 @@
 import io
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from matplotlib import rc_context, rcdefaults, rcParams
@@ -10,7 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fluxcharge.report.figures.chart import Chart
-from fluxcharge.report.figures.lettering import warn_of_fonts
+from fluxcharge.report.figures.drawing.figure import draw_chart
+from fluxcharge.report.figures.drawing.layout import chart_height
+from fluxcharge.report.figures.drawing.lettering import warn_of_fonts
 from fluxcharge.support.tables import csv_text
 
 FORMATS = ("pdf", "svg", "png")
@@ -58,6 +61,11 @@ def rendered(
     return found
 
 
+def rendered_chart(chart: Chart, formats: Iterable[str], width: float) -> dict[str, bytes]:
+    """Draw a chart at a width in inches, as high as it needs to be."""
+    return rendered(partial(draw_chart, chart), formats, width, chart_height(chart, width) / width)
+
+
 def chart_files(
     charts: Sequence[Chart], formats: Sequence[str] = FORMATS, width: float = COLUMN
 ) -> dict[str, bytes]:
@@ -65,7 +73,7 @@ def chart_files(
     warn_of_fonts(label for chart in charts for label in chart.labels)  # one warning for all
     files: dict[str, bytes] = {}
     for chart in charts:
-        found = rendered(chart.draw, formats, width, shape_of(chart, width))
+        found = rendered_chart(chart, formats, width)
         found["csv"] = csv_text(chart.rows()).encode()
         found["txt"] = f"{chart.full_caption}\n".encode()
         files |= {f"{chart.name}.{kind}": content for kind, content in found.items()}
@@ -78,10 +86,6 @@ def chart_files(
 def for_screen(chart: Chart, *, narrow: bool = False) -> Screen:
     """Draw a chart for a page: with its panels side by side, or else as `narrow` as a column."""
     width = COLUMN if narrow else _SCREEN_WIDTHS[min(len(chart.panels()), 3) - 1]
-    svg = rendered(chart.draw, ["svg"], width, shape_of(chart, width))["svg"]
-    return Screen(svg, round(width * _PIXELS_AN_INCH), round(chart.height(width) * _PIXELS_AN_INCH))
-
-
-def shape_of(chart: Chart, width: float) -> float:
-    """Return the height over the width."""
-    return chart.height(width) / width
+    svg = rendered_chart(chart, ["svg"], width)["svg"]
+    height = chart_height(chart, width)
+    return Screen(svg, round(width * _PIXELS_AN_INCH), round(height * _PIXELS_AN_INCH))

@@ -91,6 +91,11 @@ def length(text: str) -> int:
     )
 
 
+def line_count(text: str) -> int:
+    """Return the number of lines. An empty text has none."""
+    return len(text.splitlines())
+
+
 def folded(text: str, inches: float) -> str:
     """Break a label into lines that fit a width: after a comma if that can be, or else a word.
 

@@ -1,0 +1,1 @@
+"""Drawing with Matplotlib. Nothing here knows what a result is."""
