@@ -47,7 +47,10 @@ def evidence_charts(points: Sequence[PointResult]) -> list[Chart]:
     learned = sum(point.denoising is not None for point in points)
     choice = ""
     if len(fits) < learned:
-        choice = f" Of {learned} points, {len(fits)} are shown: any untrusted, then the noisiest."
+        choice = (
+            f" Of {learned} points, {len(fits)} are shown: any untrusted, then those that lose "
+            "most to noise."
+        )
     charts = [_against_noise(fits), _checks(fits), _along_run(fits)]
     return [
         replace(chart, caption=chart.caption + choice, split="group", title=_only_point(chart))
