@@ -103,10 +103,12 @@ def _write_texts(
     """Write methods.md and table.tex, and warn of what either had to leave out."""
     store = run_behind(result, source)
     if result.backend and not store:
+        cause = "This result does not say where its run is."
+        if result.directory is not None:
+            cause = f"The run {result.directory} was moved, or has changed since this analysis."
         warnings.warn(
-            f"The run {result.directory} was moved, or has changed since this analysis. So "
-            "methods.md lacks its noise, qubits, dates and jobs. To have them, analyse the run "
-            "again.",
+            f"{cause} So methods.md lacks its noise, qubits, dates and jobs. To have them, analyse "
+            "the run again.",
             stacklevel=3,
         )
     methods = methods_text(result, facts_of(store) if store else None, options)

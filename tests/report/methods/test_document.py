@@ -13,6 +13,7 @@ from fluxcharge.noise.settings.hidden import HiddenNoise
 from fluxcharge.report.methods.prose import number
 from fluxcharge.runs.storage import manifest, store
 from tests.methods_tools import HOSTILE, SMALL, inline_tokens, methods_of, shown, written
+from tests.planted import line
 from tests.support import DATA, exported
 
 ROOT = Path(__file__).parents[3]
@@ -194,6 +195,16 @@ def test_runs_of_the_first_release_are_described_as_it_compiled_them():
         "4b796e46-d324-4300-aec8-dabf02548829",
         but_not=("hardware", "QPU time"),
     )
+
+
+@pytest.mark.parametrize(
+    ("directory", "cause"),
+    [(None, "This result does not say where its run is"), ("gone", "The run gone was moved")],
+)
+def test_a_run_that_cannot_be_found_is_warned_of_with_the_cause(directory, cause):
+    result = replace(fluxcharge.analyze([line(4, 1, 0.5)]), backend="native", directory=directory)
+    with pytest.warns(UserWarning, match=f"^{cause}.* methods.md lacks its noise"):
+        fluxcharge.figures(result, "paper", formats="svg")
 
 
 def test_a_result_of_the_second_release_claims_no_options_and_no_version():
