@@ -4,8 +4,9 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from operator import itemgetter
+from typing import NamedTuple
 
-from fluxcharge.analysis.results.comparison import Comparison
+from fluxcharge.analysis.results.comparison import Comparison, Difference
 from fluxcharge.analysis.results.headings import labels_of, symbol
 from fluxcharge.analysis.results.result import Result, origin
 from fluxcharge.analysis.scaling.result import Crossing, Scaling
@@ -23,6 +24,15 @@ _MOST_SIDE_BY_SIDE = 2
 _MOST_NAMED = 8  # in the CSV of the figure
 _MOST_IN_ROWS = 32  # marks in a panel, so that it fits a screen
 _IN_ORDER = "point, in the order of the table"
+
+
+class _Mark(NamedTuple):
+    """A value in the figure of a comparison."""
+
+    run: str
+    quantity: str
+    point: str
+    value: Estimate
 
 
 def comparison_files(comparison: Comparison, results: Mapping[str, Result]) -> dict[str, bytes]:
@@ -48,24 +58,18 @@ def comparison_chart(comparison: Comparison) -> Chart:
     """Return raw and denoised W of each run, at the points that they share."""
     first = next(iter(comparison.runs))
     names = _point_names(comparison)
-    marks: dict[tuple[str, str], dict[int, Estimate]] = defaultdict(dict)
-    for each in comparison.differences:
-        if each.quantity in _COMPARED:
-            quantity = _COMPARED[each.quantity]
-            place = names.index(each.point)
-            kinds = {False: quantity, True: f"untrusted {quantity}"}
-            marks[first, kinds[each.reference_untrusted]][place] = each.reference
-            marks[each.run, kinds[each.value_untrusted]][place] = each.value
-    series = [
-        Series(quantity, list(by_place), list(by_place.values()), group=run)
-        for (run, quantity), by_place in marks.items()
-    ]
+    marks: list[_Mark] = []
+    for each in _drawn_differences(comparison):
+        reference = _quantity(each, untrusted=each.reference_untrusted)
+        value = _quantity(each, untrusted=each.value_untrusted)
+        marks.append(_Mark(first, reference, each.point, each.reference))
+        marks.append(_Mark(each.run, value, each.point, each.value))
     few = len(names) <= _MOST_NAMED
     named = _can_name_points(comparison)
     chart = Chart(
         name="comparison",
         caption="W of each run, at the points that they share.",
-        series=series,
+        series=_series_by_run(marks, names),
         split="quantity" if named else "group",
         groups=list(comparison.runs),
         ticks=names if few else (),
@@ -74,6 +78,26 @@ def comparison_chart(comparison: Comparison) -> Chart:
         y_label="response W",
     )
     return in_rows(chart, names) if named and len(names) > _MOST_SIDE_BY_SIDE else chart
+
+
+def _drawn_differences(comparison: Comparison) -> list[Difference]:
+    return [each for each in comparison.differences if each.quantity in _COMPARED]
+
+
+def _quantity(difference: Difference, *, untrusted: bool) -> str:
+    quantity = _COMPARED[difference.quantity]
+    return f"untrusted {quantity}" if untrusted else quantity
+
+
+def _series_by_run(marks: Sequence[_Mark], names: Sequence[str]) -> list[Series]:
+    """Return a series for each run and quantity, with each point at its place among `names`."""
+    values: dict[tuple[str, str], dict[int, Estimate]] = defaultdict(dict)
+    for mark in marks:
+        values[mark.run, mark.quantity][names.index(mark.point)] = mark.value
+    return [
+        Series(quantity, list(by_place), list(by_place.values()), group=run)
+        for (run, quantity), by_place in values.items()
+    ]
 
 
 def _point_names(comparison: Comparison) -> list[str]:
@@ -88,21 +112,15 @@ def _can_name_points(comparison: Comparison) -> bool:
 def _difference_chart(comparison: Comparison) -> Chart:
     """Return how far each later run is from the first, in a panel for each run and quantity."""
     first = next(iter(comparison.runs))
-    names = _point_names(comparison)
-    marks: dict[tuple[str, str], dict[int, Estimate]] = defaultdict(dict)
-    for each in comparison.differences:
-        if each.quantity in _COMPARED:
-            quantity = _COMPARED[each.quantity]
-            if each.reference_untrusted or each.value_untrusted:
-                quantity = f"untrusted {quantity}"
-            marks[each.run, quantity][names.index(each.point)] = each.difference
+    marks = []
+    for each in _drawn_differences(comparison):
+        quantity = _quantity(each, untrusted=each.reference_untrusted or each.value_untrusted)
+        marks.append(_Mark(each.run, quantity, each.point, each.difference))
+    by_run = _series_by_run(marks, _point_names(comparison))
     return Chart(
         name="differences",
         caption=f"W of each later run, less that of {first}. The first point is number 0.",
-        series=[
-            Series(quantity, list(by_place), list(by_place.values()), panel=run)
-            for (run, quantity), by_place in marks.items()
-        ],
+        series=[series._replace(group="", panel=series.group) for series in by_run],
         split="quantity",
         levels=(0,),
         joined=False,
