@@ -14,7 +14,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from fluxcharge.support.arrays import Floats
 
@@ -25,6 +25,7 @@ _Emitter: TypeAlias = Callable[..., _Words]
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDEX = ir.IntType(32)
+_ANCHOR = 3.0  # it moves [-1, 1] to [2, 4], where doubles are evenly spaced
 
 
 def allocate(count: int, *, words: int = 1) -> Floats:
@@ -69,6 +70,17 @@ def _pack(b: Any, words: _Words) -> Any:
 
 def _shuffle(b: Any, vector: Any, order: list[int]) -> Any:
     return b.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, WIDTH), order))
+
+
+def _join(b: Any, vectors: list[Any]) -> Any:
+    """Return one long vector, from some whose number is a power of two."""
+    if len(vectors) == 1:
+        return vectors[0]
+    middle = len(vectors) // 2
+    left, right = _join(b, vectors[:middle]), _join(b, vectors[middle:])
+    count = 2 * left.type.count
+    order = ir.Constant(ir.VectorType(_INDEX, count), list(range(count)))
+    return b.shuffle_vector(left, right, order)
 
 
 def _unpack(b: Any, kind: Any, value: Any, words: int) -> _Words:
@@ -130,6 +142,29 @@ def _multiply_add(b: Any, x: _Words, y: _Words, z: _Words) -> _Words:
     return _add(b, _product_and_error(b, x, y), z)
 
 
+def _anchor(b: Any, x: _Words) -> _Words:
+    if len(x) == 1:
+        return x
+    high = b.fadd(x[0], _constant(_ANCHOR))
+    rounded_off = b.fsub(x[0], b.fsub(high, _constant(_ANCHOR)))
+    return [high, b.fadd(x[1], rounded_off)]
+
+
+def _subtract_product(b: Any, total: _Words, x: _Words, y: _Words) -> _Words:
+    x = _negate(b, x)
+    if len(x) == 1:
+        return _multiply_add(b, x, y, total)
+    high = _call(b, "fma", x[0], y[0], total[0])
+    taken = b.fsub(total[0], high)  # exact, since both are between 2 and 4
+    rest = _call(b, "fma", x[0], y[0], taken)
+    rest = _call(b, "fmuladd", x[0], y[1], _call(b, "fmuladd", x[1], y[0], rest))
+    return [high, b.fadd(total[1], rest)]
+
+
+def _release(b: Any, x: _Words) -> _Words:
+    return x if len(x) == 1 else _normalise(b, b.fsub(x[0], _constant(_ANCHOR)), x[1])
+
+
 def _divide(b: Any, x: _Words, y: _Words) -> _Words:
     guess = b.fdiv(x[0], y[0])
     if len(x) == 1:
@@ -139,15 +174,18 @@ def _divide(b: Any, x: _Words, y: _Words) -> _Words:
 
 
 def _define_binary(function: Callable[[Any, Any], Any], emit: _Emitter) -> None:
-    operation: Any = intrinsic(lambda _, x, y: _apply(emit, x, y))
+    """Give an operator its meaning where either side is of our type."""
 
-    def choose(x: Any, y: Any) -> Any:
-        def implement(x: Any, y: Any) -> Any:
-            return operation(x, y)
+    def result_type(x: Any, y: Any) -> Any:
+        is_ours = isinstance(x, LanesType) or isinstance(y, LanesType)
+        return _apply(emit, x, y)[0].return_type if is_ours else None
 
-        return implement if isinstance(x, LanesType) or isinstance(y, LanesType) else None
+    def generate(context: Any, b: Any, signature: Any, values: list[Any]) -> Any:
+        return _apply(emit, *signature.args)[1](context, b, signature, values)
 
-    overload(function)(choose)
+    type_callable(function)(lambda _: result_type)
+    for kinds in ((LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType)):
+        lower_builtin(function, *kinds)(generate)
 
 
 _define_binary(operator.add, _add)
@@ -159,6 +197,22 @@ _define_binary(operator.truediv, _divide)
 def _select_above(b: Any, x: _Words, y: _Words, yes: _Words, no: _Words) -> _Words:
     mask = b.fcmp_ordered(">", x[0], y[0])
     return [b.select(mask, *pair) for pair in zip(yes, no, strict=True)]
+
+
+def _any_above(_: Any, x: Any, y: Any) -> tuple[Any, Any]:
+    def generate(context: Any, b: Any, _: Any, values: list[Any]) -> Any:
+        left, right = _unpack(b, x, values[0], 1), _unpack(b, y, values[1], 1)
+        mask = b.bitcast(b.fcmp_ordered(">", left[0], right[0]), ir.IntType(WIDTH))
+        return b.icmp_unsigned("!=", mask, mask.type(0))
+
+    return types.boolean(x, y), generate
+
+
+def _widen(_: Any, x: Any, array: Any) -> tuple[Any, Any]:
+    def generate(context: Any, b: Any, _: Any, values: list[Any]) -> Any:
+        return _pack(b, _unpack(b, x, values[0], array.ndim - 1))
+
+    return LanesType(array.ndim - 1)(x, array), generate
 
 
 def _swap_halves(b: Any, x: _Words) -> _Words:
@@ -195,11 +249,39 @@ def _spread(_: Any, array: Any, index: Any, lane: Any) -> tuple[Any, Any]:
     return LanesType(array.ndim - 1)(array, types.intp, types.intp), generate
 
 
+def _look_up(_: Any, table: Any, places: Any) -> tuple[Any, Any]:
+    words = table.ndim - 1
+    pair = types.UniTuple(LanesType(words), 2)
+
+    def generate(context: Any, b: Any, _: Any, values: list[Any]) -> Any:
+        fields = cgutils.create_struct_proxy(table)(context, b, value=values[0])
+        rows = b.bitcast(fields.data, ir.VectorType(ir.DoubleType(), 2 * words).as_pointer())
+        indices = b.fptosi(b.extract_value(values[1], 0), ir.VectorType(ir.IntType(64), WIDTH))
+        addresses = [b.gep(rows, [b.extract_element(indices, _INDEX(k))]) for k in range(WIDTH)]
+        found = _join(b, [b.load(address, align=8) for address in addresses])
+        every = list(range(2 * words * WIDTH))
+        columns = [_shuffle(b, found, every[column :: 2 * words]) for column in range(2 * words)]
+        return context.make_tuple(b, pair, [_pack(b, columns[:words]), _pack(b, columns[words:])])
+
+    return pair(table, places), generate
+
+
+def _signs_of_bits(_: Any, byte: Any) -> tuple[Any, Any]:
+    def generate(context: Any, b: Any, _: Any, values: list[Any]) -> Any:
+        bits = b.bitcast(values[0], ir.VectorType(ir.IntType(1), WIDTH))
+        return _pack(b, [b.select(bits, _constant(-1), _constant(1))])
+
+    return LanesType(1)(types.uint8), generate
+
+
 def _store(_: Any, array: Any, index: Any, value: Any) -> tuple[Any, Any]:
     def generate(context: Any, b: Any, _: Any, values: list[Any]) -> None:
         words = _unpack(b, value, values[2], array.ndim - 1)
         for word, address in zip(words, _addresses(context, b, array, *values[:2]), strict=False):
             b.store(word, address, align=8)
+        # LLVM does not unroll a loop that holds assembly, even this empty piece. Our loops are
+        # short and already vectors, so unrolling gains them nothing and slows the compiler.
+        b.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
 
     return types.void(array, types.intp, value), generate
 
@@ -209,13 +291,28 @@ load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
 # spread(array, i, k) loads lane k of each half of a value, and fills that half with it.
 spread: Any = intrinsic(_spread)
+# look_up(table, places) is the pair table[places] lane by lane. A table has shape (n, 2), or
+# (n, 2, 2) for double-double.
+look_up: Any = intrinsic(_look_up)
+# Lane k is -1 if bit k of a byte is set, and else +1.
+signs_of_bits: Any = intrinsic(_signs_of_bits)
 # x * y + z, and z - x * y
 multiply_add: Any = intrinsic(lambda _, x, y, z: _apply(_multiply_add, x, y, z))
 multiply_subtract: Any = intrinsic(
     lambda _, x, y, z: _apply(lambda b, x, y, z: _multiply_add(b, _negate(b, x), y, z), x, y, z)
 )
+# z - x y - x' y' - ..., where every partial sum lies in [-1, 1]: `anchor` z, call
+# `subtract_product(total, x, y)` for each term, and `release` the total. In double-double a term
+# then takes 6 operations in place of 15, and its error is absolute, about 2^-104.
+anchor: Any = intrinsic(lambda _, z: _apply(_anchor, z))
+subtract_product: Any = intrinsic(lambda _, total, x, y: _apply(_subtract_product, total, x, y))
+release: Any = intrinsic(lambda _, total: _apply(_release, total))
 # Lane by lane: `yes if x > y else no`.
 select_above: Any = intrinsic(lambda _, x, y, yes, no: _apply(_select_above, x, y, yes, no))
+# Whether x > y in any lane.
+any_above: Any = intrinsic(_any_above)
+# widen(x, array) is eight copies of a scalar, in the precision of an array.
+widen: Any = intrinsic(_widen)
 swap_halves: Any = intrinsic(lambda _, x: _apply(_swap_halves, x))
 # These four round to double. `narrow` also turns a scalar into eight copies.
 narrow: Any = intrinsic(lambda _, x: _apply(lambda b, x: x[:1], x, words=1))

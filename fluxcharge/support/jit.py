@@ -105,6 +105,14 @@ def inlined(function: F) -> F:
     return helper(function, inline="always")
 
 
+def borrowing_helper(function: F) -> F:
+    """Compile a helper that LLVM always inlines, and that neither makes an array nor returns one.
+
+    It then need not count references to its arrays, which can be half of a small kernel's time.
+    """
+    return helper(function, forceinline=True, _nrt=False)
+
+
 def vector_helper(function: F) -> F:
     """Compile a helper whose sums may be taken in any order, so that they vectorise."""
     return helper(function, fastmath={"reassoc", "contract", "nsz"})

@@ -8,6 +8,7 @@ import fluxcharge
 from fluxcharge.analysis.decoders.numpy_twin import paper_moment
 from fluxcharge.chains.gaussian import balls, weights as gaussian
 from fluxcharge.chains.gaussian.balls import exact_weights
+from fluxcharge.chains.gaussian.combining import combine_chains
 from fluxcharge.chains.gaussian.weights import gaussian_weights
 from fluxcharge.chains.sectors import labels, moments
 from fluxcharge.model.schedule import Betas
@@ -191,3 +192,74 @@ def test_shallow_records_whose_chains_are_cut_match_ball_arithmetic(size, p_x):
     assert np.abs(gaussian_weights(t, depths)[0] - exact).max() < 1e-12
     only_of_a = gaussian_weights(t, depths, signs_of=[A])[0]
     assert np.abs(moments(only_of_a) - moments(exact)).max() < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("steps", "outcomes"),
+    [
+        (
+            "K2 K1 K0 K1 K0 X0 K3 K3 X1 K3 X3 X2 X0 X2 X0 X3 K3 K0 X2 X3 "
+            "K0 X3 X3 X0 K1 K1 K2 X1 X2 X2 X2 X3 X0 X1 X2 K2 X0 K3 K1 K2",
+            "0001011110000111111001110101000000010101",
+        ),
+        (
+            "K2 K3 K2 X2 X0 X3 K2 X1 X1 K2 X1 K0 K1 K2 K0 X3 X1 K0 K0 K0 "
+            "K0 X0 K3 X1 X2 X3 K3 X0 K1 K1 X0 X0 K0 K3 K3 X3 X3 X1 K0 X0",
+            "1111110110000011101101000000111001011010",
+        ),
+    ],
+)
+def test_a_label_is_right_where_the_estimate_of_rounding_falls_short(steps, outcomes):
+    """In double precision these twisted moments come out near +4e-4, and they are near -7e-7."""
+    t, depth = trajectories(steps, [int(bit) for bit in outcomes], 4, 8.0), np.array([40])
+    exact = moments(exact_weights(4, t.betas, t.steps[0], t.outcomes[0], depth))
+    found = moments(gaussian_weights(t, depth, signs_of=[A])[0][0])
+    assert labels(found).tolist() == labels(exact).tolist() == [[1, -1]]
+
+
+def _noisy_records(flips, **settings):
+    t = born_batch(coupling=0, **settings).trajectories
+    errors = np.random.default_rng(0).random(t.outcomes.shape) < flips
+    return replace(t, outcomes=t.outcomes ^ errors)
+
+
+@pytest.mark.parametrize(("size", "sweeps", "beta"), [(6, 12, 8), (14, 20, 4), (22, 6, 6)])
+def test_the_estimate_of_rounding_covers_the_error_in_double_double(size, sweeps, beta):
+    t = _noisy_records(0.1, size=size, sweeps=sweeps, beta=beta, circuits=4, shots=9)
+    depth, shots = np.array([t.measurements]), np.arange(36)
+    traces = np.empty((36, 2, 1, 2, 4))
+    weights, errors = np.empty((36, 1, 2, 2, 2)), np.empty((36, 1))
+    gaussian._trace(t, slice(None), np.ones((36, 2), bool), depth, (), 2, traces)
+    combine_chains(traces, shots, size // 2, np.array([0, 2]), weights, errors)
+    rows = zip(t.steps[t.circuit_of_shot], t.outcomes, strict=True)
+    exact = np.array([exact_weights(size, t.betas, *row, depth) for row in rows])
+    missed = np.abs(weights - exact).max(axis=(2, 3, 4))
+    assert (missed < errors + 1e-14).all()
+    assert (errors < 1e-14).mean() > 0.3
+
+
+def test_for_a_label_only_the_chain_in_doubt_is_redone(monkeypatch):
+    ring = {"size": 24, "sweeps": 40, "beta": 2.5, "noise": {"dephasing": 0.001}}
+    t = _noisy_records(0.01, **ring, circuits=6, shots=50)
+    depth, trace, chains_redone = np.array([t.measurements]), gaussian._trace, []
+    wanted = labels(moments(gaussian_weights(t, depth)[0]))
+
+    def counted(t, rows, chains, depths, signs_of, words, traces):
+        chains_redone.append(chains.sum() if words == 2 else 0)
+        trace(t, rows, chains, depths, signs_of, words, traces)
+
+    monkeypatch.setattr(gaussian, "_trace", counted)
+    weights, precision = gaussian_weights(t, depth, signs_of=[A])
+    assert (labels(moments(weights)) == wanted).all()
+    assert 10 < (precision > 0).sum() <= sum(chains_redone) < 1.5 * (precision > 0).sum()
+
+
+@pytest.mark.parametrize("sweeps", [4, 30])
+def test_the_weights_do_not_depend_on_how_many_shots_are_taken_at_once(monkeypatch, sweeps):
+    t = _noisy_records(0.05, size=12, sweeps=sweeps, beta=3, circuits=5, shots=19)
+    depths = np.array([12, 12 * sweeps])
+    whole = gaussian_weights(t, depths, signs_of=[A])
+    monkeypatch.setattr(gaussian, "_TRACES_AT_ONCE", 2 * 7)
+    in_parts = gaussian_weights(t, depths, signs_of=[A])
+    assert (in_parts[0] == whole[0]).all()
+    assert (in_parts[1] == whole[1]).all()

@@ -3,29 +3,30 @@
 A history is the mask of bits that its faults have flipped or will flip. Bits 0 to M - 1 are the
 outcomes, and the next two are the input's charges. A history is ranked by a weight that sums over
 each chain's boundary sign. The twist does not change that weight, so one beam serves both labels.
-At most one new fault begins at each outcome. The states use the lone layout of
-gaussian/kernel.py, with its estimate of the rounding error.
+At most one new fault begins at each outcome. The states use the packed layout of
+gaussian/covariance.py, with its estimate of the rounding error.
 """
 
 import math
 
 import numpy as np
 
-from fluxcharge.chains.gaussian.kernel import (
-    GOLDEN,
-    SHOTS,
-    boundary_signs,
-    copy_out,
+from fluxcharge.chains.gaussian.combining import boundary_signs
+from fluxcharge.chains.gaussian.covariance import (
+    HALF_WIDTH,
+    Covariance,
+    catch_up,
     determinant,
-    determinant_error,
-    measure_lone,
+    measure,
     store_traces,
+    values_in_a_row,
 )
+from fluxcharge.chains.gaussian.visits import Visit
 from fluxcharge.chains.lanes import WIDTH, load, store
 from fluxcharge.model.schedule import K
 from fluxcharge.model.symmetry import B
 from fluxcharge.support.arrays import Bits, Floats, Integers, Words
-from fluxcharge.support.jit import count_bits, helper, kernel, wide
+from fluxcharge.support.jit import borrowing_helper, count_bits, helper, kernel, wide
 
 _NEGLIGIBLE = 1e-9  # of the best history's weight
 
@@ -60,6 +61,13 @@ def branches(masks: Words, rates: Floats, count: int) -> tuple[Words, Floats, In
 @helper
 def _bit(masks: Words, row: int, bit: int) -> int:
     return wide(masks[row, bit >> 6] >> np.uint64(bit & 63) & np.uint64(1))
+
+
+@borrowing_helper
+def _copy_row(source: Words, row: int, target: Words, to: int) -> None:
+    """Do target[to] = source[row], which Numba takes seconds to compile."""
+    for word in range(source.shape[1]):
+        target[to, word] = source[row, word]
 
 
 @helper
@@ -110,7 +118,7 @@ def _add_history(traces: Floats, half: int, prior: float, flips: int, sums: Floa
         for a in range(2):
             for b in range(2):
                 sign_0, sign_1 = boundary_signs(half, a, b, twist * B.value)
-                lane_0, lane_1 = SHOTS * sign_0, SHOTS * sign_1
+                lane_0, lane_1 = HALF_WIDTH * sign_0, HALF_WIDTH * sign_1
                 z_0, z_1 = max(traces[a, lane_0], 0.0), max(traces[4 + b, lane_1], 0.0)
                 e_0, e_1 = traces[2 + a, lane_0], traces[6 + b, lane_1]
                 sums[twist, (2 * a + b) ^ flips] += prior * z_0 * z_1
@@ -128,6 +136,7 @@ def beam_shot(
     strength: Floats,
     unit: float,
     g: Floats,
+    pending: Floats,
     scratch: Floats,
     extras: Floats,
     sums: Floats,
@@ -139,26 +148,28 @@ def beam_shot(
     the weights of the two boundary signs, and their error. `strength[kind]` is tanh and sech.
     """
     width, half = len(g) // 2, (extras.shape[1] - 2) // 2
-    count, stride, at_weight = len(measured), (half + SHOTS - 1) // SHOTS, 2 * half
+    # For plain constants, Numba would compile the helpers of covariance.py once more.
+    packed, none, one = bool(wide(1)), wide(0), wide(1)
+    count, stride, at_weight = len(measured), values_in_a_row(half, packed), 2 * half
     flat_g, flat_extras = g.reshape(width, -1), extras.reshape(width, -1)
     entries = g.reshape(2 * width, g.shape[1], -1)
     history = np.zeros((width, masks.shape[1]), np.uint64)
     children, prior = history.copy(), np.ones(width)
     scores, picks = np.empty(width), np.empty((width, 2), np.int64)
     alive, uses = np.zeros(width, np.int64), np.zeros(width, np.int64)
-    traces, vectors = np.empty((8, WIDTH)), np.empty((2 * half, WIDTH))
-    # For each kind: tau by outcome and by whether it closes the ring, and then sech.
-    factors = np.empty((10, *g.shape[2:]))
-    words = factors.reshape(2, 5, -1, WIDTH)
-    for kind, word in np.ndindex(2, words.shape[2]):
+    traces = np.empty((8, WIDTH))
+    # tau and sech, by kind, by whether the step closes the ring, and by outcome.
+    factors = np.empty((16, *g.shape[2:]))
+    words = factors.reshape(2, 4, 2, -1, WIDTH)
+    for kind, word in np.ndindex(2, words.shape[3]):
         tanh, sech = strength[kind, 0, word], strength[kind, 1, word]
         for lane in range(WIDTH):
-            closing = tanh if lane < SHOTS else -tanh
-            for row, value in enumerate((tanh, -tanh, closing, -closing, sech)):
-                words[kind, row, word, lane] = value
+            closing = tanh if lane < HALF_WIDTH else -tanh
+            for row, tau in enumerate((tanh, -tanh, closing, -closing)):
+                words[kind, row, 0, word, lane], words[kind, row, 1, word, lane] = tau, sech
     flat_g[0], flat_extras[0], sums[:], best[:] = 0, 0, 0, 0
     extras[:2, at_weight] = 0.5
-    living, depth, kick = 1, 0, 1.0
+    living, depth = 1, 0
     for t in range(depths[-1]):
         kind, site = measured[t] & 3, measured[t] >> 2
         first = (site - 1) % (2 * half) if kind == K else site
@@ -168,8 +179,10 @@ def beam_shot(
         for parent in alive[:living]:
             own, lean = 2 * parent + chain, 0.0
             for sign in range(2):
-                entry = entries[own, m * stride + (n >> 2), (n & 3) + SHOTS * sign]
-                lean += extras[own, at_weight, SHOTS * sign] * entry * (1 - 2 * (sign & closes))
+                entry = entries[own, m * stride + (n >> 2), (n & 3) + HALF_WIDTH * sign]
+                lean += (
+                    extras[own, at_weight, HALF_WIDTH * sign] * entry * (1 - 2 * (sign & closes))
+                )
             lean *= strength[kind, 0, 0] * (1 - 2 * (outcomes[t] ^ _bit(history, parent, t)))
             score = prior[parent] * (1 + lean)
             if score > (scores[-1] if held == width else 0):
@@ -181,7 +194,8 @@ def beam_shot(
                 held = _offer(scores, picks, held, score, parent, fault)
         if not held:  # rounding has ruled out every history
             sums[depth:, :, 4] = math.inf
-            best[depth:] = history[alive[0]]
+            for later in range(depth, len(depths)):
+                _copy_row(history, alive[0], best, later)
             return
         living = _merge_equal(scores, picks, held, history, masks, children)
 
@@ -201,19 +215,17 @@ def beam_shot(
                     flat_extras[slot, index] = flat_extras[parent, index]
             uses[slot], alive[child] = 2, slot
 
-        kick += GOLDEN if kick + GOLDEN < 2 else GOLDEN - 1
         for child in range(living):
             slot = alive[child]
-            for word in range(history.shape[1]):
-                history[slot, word] = children[child, word]
+            _copy_row(children, child, history, slot)
             prior[slot], own = scores[child] / scores[0], 2 * slot + chain
-            tau = load(factors, 5 * kind + 2 * closes + (outcomes[t] ^ _bit(history, slot, t)))
+            case = 4 * kind + 2 * closes + (outcomes[t] ^ _bit(history, slot, t))
             more = extras[own]
-            d, error = measure_lone(
-                g[own], more, half, m, n, tau, load(factors, 5 * kind + 4), kick
-            )
+            state = Covariance(g[own], pending, more, half, stride, packed)
+            d, error = measure(state, none, Visit(case, case + 1, m, n, n), factors, t)
+            catch_up(state, one)
             store(more, at_weight, load(more, at_weight) * d)
-            total = more[at_weight, 0] + more[at_weight, SHOTS]
+            total = more[at_weight, 0] + more[at_weight, HALF_WIDTH]
             store(more, at_weight, load(more, at_weight) / total)
             store(more, at_weight + 1, load(more, at_weight + 1) + error)
 
@@ -221,11 +233,11 @@ def beam_shot(
             for slot in alive[:living]:
                 for side in range(2):
                     more = extras[2 * slot + side]
-                    copy_out(g[2 * slot + side], more, half, True, scratch, vectors)
+                    state = Covariance(g[2 * slot + side], pending, more, half, stride, packed)
                     weight, drift = load(more, at_weight), load(more, at_weight + 1)
-                    det, det_error = determinant(scratch, half), determinant_error(vectors, half)
+                    det, det_error = determinant(state, none, scratch)
                     store_traces(traces, 4 * side, det, weight, drift, det_error, unit)
                 flips = 2 * _bit(history, slot, count) + _bit(history, slot, count + 1)
                 _add_history(traces, half, prior[slot], flips, sums[depth])
-            best[depth] = history[alive[0]]
+            _copy_row(history, alive[0], best, depth)
             depth += 1

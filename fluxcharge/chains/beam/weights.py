@@ -8,7 +8,7 @@ import numpy as np
 
 from fluxcharge.chains import lanes
 from fluxcharge.chains.beam.kernel import beam_shot, branches
-from fluxcharge.chains.gaussian.kernel import SHOTS
+from fluxcharge.chains.gaussian.covariance import HALF_WIDTH, MOST_PENDING
 from fluxcharge.chains.gaussian.weights import (
     ROUNDING,
     gaussian_weights,
@@ -47,10 +47,11 @@ def beam_weights(
     best = np.empty((*sums.shape[:2], masks.shape[1]), np.uint64)
     shots: Integers = np.arange(len(sums))
     for words in (1, 2):
-        g = lanes.allocate(2 * width * half * -(-half // SHOTS), words=words)
+        g = lanes.allocate(2 * width * half * -(-half // HALF_WIDTH), words=words)
         extras = lanes.allocate(2 * width * (2 * half + 2)).reshape(2 * width, -1, lanes.WIDTH)
-        scratch = lanes.allocate(half * (half + 1), words=words)
-        room = g.reshape(2 * width, -1, *g.shape[1:]), scratch, extras
+        scratch = lanes.allocate(half * half, words=words)
+        pending = lanes.allocate(2 * half * MOST_PENDING, words=words)
+        room = g.reshape(2 * width, -1, *g.shape[1:]), pending, scratch, extras
         for shot in shots.tolist():
             record = measured, t.outcomes[shot], *faults, depths
             beam_shot(*record, strength, ROUNDING[words], *room, sums[shot], best[shot])

@@ -20,7 +20,7 @@ from functools import lru_cache
 import numpy as np
 
 from fluxcharge.chains.gaussian.blocks import merge_steps
-from fluxcharge.chains.gaussian.kernel import boundary_signs
+from fluxcharge.chains.gaussian.combining import boundary_signs
 from fluxcharge.model.schedule import Betas, K, X
 from fluxcharge.support.arrays import Bits, Floats, Integers
 from fluxcharge.support.jit import helper, kernel, uniform, vector_helper

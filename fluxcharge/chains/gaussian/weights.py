@@ -6,18 +6,19 @@ from functools import lru_cache
 
 import numpy as np
 
-from fluxcharge.chains import lanes
-from fluxcharge.chains.gaussian.kernel import decode_shots
+from fluxcharge.chains.gaussian.combining import combine_chains
+from fluxcharge.chains.gaussian.kernel import make_room, trace_chains
 from fluxcharge.chains.gaussian.long_numbers import digit_counts, long_weights
 from fluxcharge.chains.sectors import TIE
 from fluxcharge.model.records import Trajectories
+from fluxcharge.model.schedule import Betas
 from fluxcharge.model.symmetry import (
     AB,
     NONTRIVIAL,
     USUAL_PAIR,
     Element,
 )
-from fluxcharge.support.arrays import Floats, Integers
+from fluxcharge.support.arrays import Floats, Integers, Mask
 from fluxcharge.support.jit import kernel
 from fluxcharge.support.machine import for_slices
 
@@ -25,7 +26,11 @@ TOLERANCE = 1e-8  # on the estimated error of a moment, which overstates the tru
 ROUNDING = {1: 2.0**-52, 2: 2.0**-101}  # by the number of doubles in a number
 _CLEAN_TIE = 1e-14  # what rounding the weights to doubles can leave of a moment of 0
 _SETTLED = 1e-18  # a smaller error is lost in that rounding, so more digits would change nothing
-_SIGN_MARGIN = 4  # a sign stands if the moment is this many times its estimated error
+# A sign stands if the moment is this many times its estimated error. The probes can cancel by
+# chance: at beta = 8 they fall 4 times short on a few in a million records of coin flips.
+_SIGN_MARGIN = 100
+_SOUND_CHAIN = 1e-3  # with a smaller relative error, a chain is seldom why a sign is in doubt
+_TRACES_AT_ONCE = 1 << 14  # shots times depths, which take 2 MB
 
 
 def gaussian_weights(
@@ -44,14 +49,17 @@ def gaussian_weights(
     weights = np.zeros((len(t.outcomes), len(depths), len(twists), 2, 2))
     errors = np.empty(weights.shape[:2])
     precision = np.zeros(len(weights), np.int8)
-    shots: Integers = np.arange(len(weights))
-    wanted = int(np.bitwise_or.reduce(signs_of or [AB]))
-    for words in (1, 2):
-        _run_kernel(t, shots, depths, twists, wanted, words, weights, errors)
-        shots = unsure_shots(weights, errors, shots, signs_of)
-        if not len(shots):
-            return weights, precision
-        precision[shots] = words
+
+    def run(part: slice) -> None:
+        step = max(_TRACES_AT_ONCE // len(depths), 1)
+        for start in range(part.start, part.stop, step):
+            rows = slice(start, min(start + step, part.stop))
+            precision[rows] = _in_lanes(t, rows, depths, twists, signs_of, weights, errors)
+
+    for_slices(run, len(weights), work_each=depths[-1] * (t.size // 2 + 3) ** 2)
+    shots: Integers = np.flatnonzero(precision == 2)
+    if not len(shots):
+        return weights, precision
 
     for digits in digit_counts(max(t.betas)):
         _run_long(t, shots, depths, twists, digits, weights, errors)
@@ -73,14 +81,20 @@ def unsure_shots(
 ) -> Integers:
     """Return the shots with an inexact moment, or with a label that rounding may have chosen."""
     charges = np.array(signs_of or NONTRIVIAL, np.int64)
-    return _unsure_shots(weights, errors, shots, charges, bool(signs_of))
+    unsure = np.zeros(len(shots), bool)
+    _mark_unsure(weights, errors, shots, charges, bool(signs_of), unsure)
+    return shots[unsure]
 
 
 @kernel
-def _unsure_shots(
-    weights: Floats, errors: Floats, shots: Integers, charges: Integers, signs_only: bool
-) -> Integers:
-    unsure = np.zeros(len(shots), np.bool_)
+def _mark_unsure(
+    weights: Floats,
+    errors: Floats,
+    shots: Integers,
+    charges: Integers,
+    signs_only: bool,
+    unsure: Mask,
+) -> None:
     for index, shot in enumerate(shots):
         for depth in range(errors.shape[1]):
             error = errors[shot, depth]
@@ -90,34 +104,72 @@ def _unsure_shots(
                     partner = weights[shot, depth, twist, of >> 1, of & 1]
                     size = abs(2 * (weights[shot, depth, twist, 0, 0] + partner) - 1)
                     if error <= TOLERANCE:
-                        near_edge = abs(size - TIE) < error + _CLEAN_TIE
+                        near_edge = abs(size - TIE) < _SIGN_MARGIN * error + _CLEAN_TIE
                         unsure[index] |= near_edge and size > _CLEAN_TIE and error > _SETTLED
                     else:
                         unsure[index] |= not (signs_only and size > _SIGN_MARGIN * error)
-    return shots[unsure]
 
 
-def _run_kernel(
+def _in_lanes(
     t: Trajectories,
-    shots: Integers,
+    rows: slice,
     depths: Integers,
     fluxes: Integers,
-    wanted: int,
-    words: int,
+    signs_of: Sequence[Element],
     weights: Floats,
     errors: Floats,
+) -> Integers:
+    """Decode some shots in double, and again in double-double where that leaves doubt.
+
+    Return the precision of each, which is 2 if it is still in doubt.
+    """
+    weights, errors = weights[rows], errors[rows]
+    traces = np.empty((len(weights), 2, len(depths), 2, 4))
+    precision = np.zeros(len(weights), np.int8)
+
+    def decode(shots: Integers, chains: Mask, words: int) -> Integers:
+        """Trace `chains[shot, chain]` afresh, and return the shots that are then unsure."""
+        _trace(t, rows, chains, depths, signs_of, words, traces)
+        combine_chains(traces, shots, t.size // 2, fluxes, weights, errors)
+        return unsure_shots(weights, errors, shots, signs_of)
+
+    shots = decode(np.arange(len(weights)), np.ones((len(weights), 2), bool), 1)
+    precision[shots] = 1
+    redone = np.zeros((len(weights), 2), bool)
+    if len(shots) and signs_of:  # one chain is usually to blame, and a sign needs no more
+        redone[shots] = _chains_to_blame(traces[shots])
+        shots = decode(shots, redone, 2)
+    if len(shots):
+        others = np.zeros_like(redone)
+        others[shots] = ~redone[shots]
+        shots = decode(shots, others, 2)
+    precision[shots] = 2
+    return precision
+
+
+def _chains_to_blame(traces: Floats) -> Mask:
+    """Mark each shot's chain with the larger relative error, and the other if that is large too."""
+    with np.errstate(all="ignore"):
+        shares = traces[..., 2:].sum(axis=(3, 4)) / traces[..., :2].sum(axis=(3, 4))
+    doubts = np.nan_to_num(shares, nan=np.inf).max(axis=2)
+    blamed: Mask = doubts >= np.minimum(doubts.max(axis=1, keepdims=True), _SOUND_CHAIN)
+    return blamed
+
+
+def _trace(
+    t: Trajectories,
+    rows: slice,
+    chains: Mask,
+    depths: Integers,
+    signs_of: Sequence[Element],
+    words: int,
+    traces: Floats,
 ) -> None:
-    half = t.size // 2
-    strengths = np.array([strength_table(beta, int(depths[-1])) for beta in t.betas])
-    circuit_of_shot = t.circuit_of_shot
-
-    def run(part: slice) -> None:
-        g, scratch = (lanes.allocate(half * (half + 1), words=words) for _ in range(2))
-        probes = lanes.allocate(2 * half)
-        record = (t.steps, t.outcomes, circuit_of_shot, shots[part], depths, strengths)
-        decode_shots(*record, fluxes, wanted, ROUNDING[words], g, scratch, probes, weights, errors)
-
-    for_slices(run, len(shots), work_each=2 * words**3 * depths[-1] * (half + 3) ** 2)
+    record = t.steps, t.outcomes[rows], t.circuit_of_shot[rows], chains, depths
+    strengths = _signed_strengths(t.betas, int(depths[-1]), words)
+    wanted = int(np.bitwise_or.reduce(signs_of or [AB]))
+    room = make_room(t.size // 2, depths, words)
+    trace_chains(*record, strengths, wanted, ROUNDING[words], *room, traces)
 
 
 def _run_long(
@@ -137,6 +189,15 @@ def _run_long(
             weights[shot], errors[shot] = long_weights(t.size, t.betas, *record, fluxes, digits)
 
     for_slices(run, len(shots), work_each=depths[-1] * (digits * t.size) ** 2 / 4)
+
+
+@lru_cache(maxsize=16)
+def _signed_strengths(betas: Betas, most: int, words: int) -> Floats:
+    """Return tanh(k beta) and sech(k beta) for k from -most to most, for X and then for K."""
+    k = np.arange(-most, most + 1)
+    table = np.concatenate([strength_table(beta, most)[np.abs(k)] for beta in betas])
+    table[:, 0] *= np.tile(np.sign(k), 2)[:, None]
+    return table[..., 0].copy() if words == 1 else table
 
 
 @lru_cache(maxsize=16)
