@@ -31,7 +31,7 @@ SHALLOW = tuple(product((20, 32, 48), (0.25, 0.75)))  # L and p_X
 SHALLOW_CIRCUITS, SHALLOW_SHOTS = 32, 2048
 ANALYSED = ((8, 8, 200, 4), (8, 8, 20_000, 1), (12, 6, 300, 270), (32, 56, 16, 64))
 TWIN_RECORDS = 3
-TURNS = 5
+TURNS, TURNS_WITH_RELEASE = 10, 5
 
 # How each version is asked for labels alone.
 _ASK_FOR_SIGNS = {
@@ -129,7 +129,7 @@ def _against_release(points: list[Trajectories]) -> Iterator[dict[str, str]]:
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "records.pickle")
         file.write_bytes(pickle.dumps([_each_circuit(t) for t in points]))
-        for _, (release, ask) in product(range(TURNS), _ASK_FOR_SIGNS.items()):
+        for _, (release, ask) in product(range(TURNS_WITH_RELEASE), _ASK_FOR_SIGNS.items()):
             printed = python_output("-c", ask + _LABEL_CIRCUITS, file, release=release)
             turns[release].append(pickle.loads(printed))
 
