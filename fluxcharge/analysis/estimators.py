@@ -14,6 +14,7 @@ from fluxcharge.analysis.findings import (
     FixedSchedules,
     Note,
     NotQuantised,
+    UntwirledLeakage,
 )
 from fluxcharge.analysis.ideal import Noiseless, noiseless_twin
 from fluxcharge.analysis.mitigation.procedure import MitigatedTallies
@@ -103,17 +104,18 @@ def estimate_point(
         no_verdict=no_verdict,
         not_denoised=denoised.missing,
         cautions=tuple(filter(None, cautions)),
-        notes=_notes(summary),
+        notes=tuple(_notes(point, summary)),
         losses=losses_of(point, summary, twin, denoised.missing) if twin else None,
     )
 
 
-def _notes(summary: Summary) -> tuple[Note, ...]:
+def _notes(point: PointResult, summary: Summary) -> Iterator[Note]:
     steps = summary.sample.steps
     first = steps[0][steps[0] != PAD]
     if len(steps) > 1 and all(np.array_equal(row[row != PAD], first) for row in steps):
-        return (FixedSchedules(1),)
-    return ()
+        yield FixedSchedules(1)
+    if point.denoising and "leakage" in point.denoising.costs and not summary.options.twirled:
+        yield UntwirledLeakage()
 
 
 def _responses(summary: Summary) -> tuple[Response, ...] | None:

@@ -266,7 +266,13 @@ class FixedSchedules:
     count: int
 
 
-Note: TypeAlias = FixedSchedules  # what a reader should know, though it casts no doubt
+@dataclass(frozen=True)
+class UntwirledLeakage:
+    """A leaked qubit reads 1, which is the random outcome that the fit assumes only if twirled."""
+
+
+# What a reader should know, though it casts no doubt on W.
+Note: TypeAlias = FixedSchedules | UntwirledLeakage
 
 
 class Cause(Enum):

@@ -77,7 +77,7 @@ class Bench:
             return Suite(dict(self._readout()), self.shots)
         if name == "gadgets":
             return Suite(dict(self._gadgets()), max(1, 2 * self.shots // self.size))
-        repeats = TWIRLS if self.experiment.twirl else 1
+        repeats = TWIRLS if self.experiment.twirls_calibration else 1
         return Suite(dict(self._symmetry(repeats)), max(1, self.shots // repeats))
 
     def _readout(self) -> Iterator[tuple[Label, Probe]]:
@@ -123,7 +123,7 @@ class Bench:
             steps = tuple(Step(witness.kind, site) for site in range(first_site, size, 2))
             for repeat in range(repeats):
                 frames = None
-                if self.experiment.twirl:
+                if self.experiment.twirls_calibration:
                     frames = rng.integers(2, size=(len(steps), size), dtype=np.uint8)
                 for image in (0, 1):
                     own = STATES[witness.own_axis] + image

@@ -241,6 +241,11 @@ class Experiment(Settings):
         "Add random Pauli gates, which make coherent errors random.",
         unset="on for a device or its model",
     )
+    twirl_calibration: bool | None = _setting(
+        None,
+        "Twirl a full calibration's test for a coherent violation too, which hides one.",
+        unset="only with --twirl",
+    )
     reset_free: bool | None = _setting(
         None, "Never reset an ancilla.", unset="on a device, if that keeps more signal"
     )
@@ -417,6 +422,11 @@ class Experiment(Settings):
     def _leave_out_meaningless(self, dump: SerializerFunctionWrapHandler) -> Any:
         return {name: value for name, value in dump(self).items() if name not in self.meaningless}
 
+    @property
+    def twirls_calibration(self) -> bool:
+        """Whether the circuits that look for a coherent violation are twirled."""
+        return self.twirl if self.twirl_calibration is None else self.twirl_calibration
+
     @model_validator(mode="after")
     def _check_meanings(self) -> Self:
         for name in self.meaningless:
@@ -462,6 +472,8 @@ class Experiment(Settings):
             raise InputError(
                 "The one-gate gadget needs a reset ancilla. With reset_free, leave gadget unset."
             )
+        if self.twirl_calibration and self.calibration not in ("auto", "full"):
+            raise InputError("twirl_calibration is for a full calibration. Leave it out.")
         if (self.qubits or self.ancillas) and self.size != (len(self.qubits),):
             raise InputError(
                 f"qubits lists {len(self.qubits)} qubits, but size is "

@@ -67,6 +67,8 @@ class Keywords(TypedDict, total=False):
     """The aim of a device's circuits: signal (of the readout), all-charges or gate-count."""
     twirl: bool
     """Add random Pauli gates, which make coherent errors random."""
+    twirl_calibration: bool | None
+    """Twirl a full calibration's test for a coherent violation too, which hides one."""
     reset_free: bool | None
     """Never reset an ancilla."""
     decoupling: bool

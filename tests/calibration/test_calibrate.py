@@ -4,7 +4,11 @@ import numpy as np
 import pytest
 
 import fluxcharge
+from fluxcharge import Task
 from fluxcharge.calibration.file import read_calibration
+from fluxcharge.calibration.suites import Bench
+from fluxcharge.circuits.compiler.strategies import with_defaults
+from fluxcharge.circuits.compiler.strategies.signal import SignalStrategy
 from tests.devices import device
 from tests.support import LINE, write_lines
 
@@ -137,3 +141,26 @@ def test_the_default_design_pins_the_leakage_rate_and_the_result_opens_with_it()
     assert abs(rate.value - 8 * 0.0005) < 4 * rate.stderr
     assert rate.high - rate.value < 0.4 * rate.value
     assert str(result).startswith("In this simulation, the charge flips per sweep are")
+
+
+@pytest.mark.parametrize(
+    ("settings", "twirls"),
+    [
+        ({}, (True, False)),
+        ({"twirl": True}, (True, True)),
+        ({"twirl": False}, (False, False)),
+        ({"twirl_calibration": True}, (True, True)),
+    ],
+)
+def test_on_a_device_only_the_test_of_coherence_is_left_untwirled(settings, twirls):
+    """A leaked qubit reads 1. Without a twirl, the fit finds little over half of its rate."""
+    given = fluxcharge.Experiment(size=4, calibration="full", seed=1, **settings)
+    experiment = with_defaults(given, SignalStrategy)
+    witnesses = Bench(experiment, (), size=4, resets=True, shots=100).suite("symmetry").probes
+    assert {trial.frames is not None for trial in witnesses.values()} == {twirls[1]}
+    assert (Task(experiment, 0, range(1)).trials()[0].frames is not None) == twirls[0]
+
+
+def test_twirl_calibration_is_refused_where_it_would_do_nothing():
+    with pytest.raises(fluxcharge.InputError, match="is for a full calibration"):
+        fluxcharge.run(backend="native", size=4, twirl_calibration=True)

@@ -42,7 +42,8 @@ class Screen:
         warnings = list(self._reader_warnings)
         for key, finding in (*self._repeats.findings().items(), *misordered.items()):
             if isinstance(finding, FixedSchedules):
-                points[key] = replace(points[key], notes=(sentence(finding),))
+                others = [note for note in points[key].notes if note != sentence(FixedSchedules(1))]
+                points[key] = replace(points[key], notes=(sentence(finding), *others))
                 continue
             warnings.append(sentence(finding))
             if not isinstance(finding, FewRepeats):

@@ -192,6 +192,11 @@ def sentence(finding: found.NoVerdict | found.NotDenoised | found.Caution | foun
                 f"W is for these {count} schedules alone. Its interval does not say how other "
                 "schedules would differ."
             )
+        case found.UntwirledLeakage():
+            return (
+                "These circuits are not known to be twirled, so a rate of leakage can be too low, "
+                "by more than its interval shows. Run with --twirl to measure it."
+            )
         case found.NoFinalReadout():
             return (
                 'The records have no final readout, which the fit needs. Add "finals" to each line.'

@@ -107,6 +107,6 @@ def _exact_symmetry_violation(task: Task) -> float:
     violations = []
     for codes in Draws(0, point, range(3)).steps():
         schedule = Schedule.from_codes(codes, size=point.size)
-        effects = record_effects(schedule, recipe, task.noise, experiment.twirl)
+        effects = record_effects(schedule, recipe, task.noise, experiment.twirls_calibration)
         violations.append(symmetry_violation(effects))
     return fmean(violations)

@@ -109,3 +109,12 @@ def test_leaky_qubits_are_avoided_where_leakage_costs_most():
     point = _point(**ring, hidden_noise={"leakage": 0.05}, p_x=0.1, calibration="none")
     assert next(iter(point.denoising.costs)) == "leakage"
     assert "--rates, to avoid qubits that leak" in point.gap.remedy
+
+
+@pytest.mark.study
+@pytest.mark.parametrize("twirl", [True, False])
+def test_a_rate_of_leakage_is_in_doubt_unless_the_circuits_were_twirled(twirl):
+    ring = {"backend": "native:boston", "size": 6, "sweeps": 6, "circuits": 20, "shots": 100}
+    point = _point(**ring, hidden_noise={"leakage": 0.05}, calibration="none", twirl=twirl)
+    assert "leakage" in point.denoising.costs
+    assert any("not known to be twirled" in note for note in point.notes) == (not twirl)

@@ -264,6 +264,12 @@ def _suspects(totals: Totals, fit: Fit, entries: list[_Entry]) -> Iterator[Suspe
             taken = {place: moved[own] @ totals.starting[own] for place, own in members_at.items()}
             places.append(max(taken, key=taken.__getitem__))
         named.update(places)
+        if fault.kind == "leakage":  # most groups of a qubit are lifetimes that it does not have
+            source = sources[members[0]]
+            alike = [
+                each.fault.rate.value for each in entries if sources[each.members[0]] == source
+            ]
+            times = fault.rate.value / np.median(alike)
         yield Suspect(places=tuple(places), kind=fault.kind, times=float(times))
 
 

@@ -21,8 +21,9 @@ def with_defaults(experiment: Experiment, usual: type[Strategy]) -> Experiment:
     """Return the experiment with a backend's usual aim and that aim's twirl, unless it says."""
     if "compile_for" not in experiment.model_fields_set:
         experiment = experiment.replace(compile_for=usual.aim)
-    # A full calibration looks for coherent errors, which a twirl would hide.
-    twirls = strategy_for(experiment).twirls_by_default and experiment.calibration != "full"
-    if twirls and "twirl" not in experiment.model_fields_set:
+    if strategy_for(experiment).twirls_by_default and "twirl" not in experiment.model_fields_set:
+        # The fit of leakage needs twirled circuits, but a twirl would hide a coherent violation.
+        if experiment.calibration == "full" and experiment.twirl_calibration is None:
+            experiment = experiment.replace(twirl_calibration=False)
         experiment = experiment.replace(twirl=True)
     return experiment
