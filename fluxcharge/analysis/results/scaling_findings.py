@@ -17,6 +17,13 @@ class NoCrossing:
 
 
 @dataclass(frozen=True)
+class NoiseHidesCrossing:
+    """The raw curves do not cross, and noise takes clearly more from the larger rings."""
+
+    has_denoised: bool
+
+
+@dataclass(frozen=True)
 class FadingResponse:
     """The curves do not cross, and |W| clearly falls as the ring grows."""
 
@@ -38,6 +45,14 @@ class TwoSizes:
     """The exponent rests on one ratio of slopes, so nothing tests that they follow a power law."""
 
 
+@dataclass(frozen=True)
+class SparseFit:
+    """The collapse has hardly more points than parameters, and can bend through their noise."""
+
+    points: int
+    parameters: int
+
+
 @dataclass(frozen=True, kw_only=True)
 class UnequalNoise:
     """The largest ring keeps a clearly smaller share of its noiseless W0 than the smallest."""
@@ -57,10 +72,12 @@ class MissingValues:
 CurveFinding: TypeAlias = (
     TooFewPoints
     | NoCrossing
+    | NoiseHidesCrossing
     | FadingResponse
     | PoorCollapse
     | MixedSettings
     | TwoSizes
+    | SparseFit
     | UnequalNoise
     | MissingValues
 )

@@ -13,19 +13,22 @@ by variable projection: at given x_c, 1 / nu and log k, the c_i follow from line
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
 
-from fluxcharge.stats.intervals import Estimate
+from fluxcharge.stats.intervals import Z95, Estimate
 from fluxcharge.support.arrays import Floats, Integers
 
-_REPLICAS = 300  # a bootstrap standard error is then good to 1 / sqrt(2 * 300), or 4%
+REPLICAS = 300  # a bootstrap standard error is then good to 1 / sqrt(2 * 300), or 4%
 _TERMS = 4  # c_0 to c_3
 PARAMETERS = _TERMS + 3  # with x_c, nu and k
 _POWER_LIMITS = (0.1, 3.0)  # of 1 / nu
 _STEEPNESS_LIMITS = (-3.0, 5.0)  # of log k
+_PROFILE_REACH = 3  # on each side of x_c, in widths of its bootstrap interval
+_PROFILE_POINTS = 49
 _CURVE_POINTS = 61
 _FIRST_POWER = 0.75
 _FIRST_STEEPNESSES = (0.5, 2.0)  # the fit starts from a gentle curve and from a steep one
@@ -70,6 +73,10 @@ def fit_collapse(curves: Curves, guess: float, *, extra_misfit: float = 0.0) -> 
     and is fitted again. So where the collapse is poor, the replicas scatter as widely as the
     points do about it. The square root is the Birge ratio. `extra_misfit` is added to the misfit,
     for a forecast, whose values do not scatter as much as `stderr` says.
+
+    With few points, f can bend through their noise, and the replicas then stay near that bend. So
+    the interval of x_c is widened to hold that of the profile likelihood: every x_c at which
+    chi-squared is within 1.96^2 of its least value, times the misfit.
     """
     points = len(curves.size)
     middle_size = math.exp(np.log(curves.size).mean())
@@ -103,10 +110,31 @@ def fit_collapse(curves: Curves, guess: float, *, extra_misfit: float = 0.0) -> 
     crossing, power, _ = best
     misfit = chi_squared(best) / (points - PARAMETERS) + extra_misfit
 
-    z = np.random.default_rng(0).normal(size=(_REPLICAS, points))
+    z = np.random.default_rng(0).normal(size=(REPLICAS, points))
     replicas = curves.value + z * curves.stderr * math.sqrt(max(misfit, 1))
     refits = [fit(best, values) for values in replicas]
     crossings, powers, _ = np.transpose(refits)
+
+    def least_chi_squared(fixed: float) -> float:
+        """Return the profile of chi-squared: its least value with x_c fixed."""
+
+        def at_fixed(others: Floats) -> Floats:
+            return residuals(np.array([fixed, *others]), curves.value)
+
+        bounds = (lower[1:], upper[1:])
+        fits = (
+            least_squares(at_fixed, each[1:], bounds=bounds, ftol=1e-3)
+            for each in (best, starts[0])
+        )
+        return 2 * min(float(each.cost) for each in fits)
+
+    interval = _percentile_interval(float(crossing), crossings)
+    reach = _PROFILE_REACH * (interval.high - interval.low)
+    tried = np.linspace(crossing - reach, crossing + reach, _PROFILE_POINTS).clip(*x_limits)
+    most = chi_squared(best) + Z95**2 * max(misfit, 1)
+    outside = [x for x in tried.tolist() if not interval.low <= x <= interval.high]
+    allowed = [interval.low, interval.high, *(x for x in outside if least_chi_squared(x) <= most)]
+    interval = replace(interval, low=min(allowed), high=max(allowed))
 
     # Each replica has a scaled axis of its own, so they are compared on a ring of size L_0.
     scaled = (curves.x - crossing) * curves.size**power
@@ -120,7 +148,7 @@ def fit_collapse(curves: Curves, guess: float, *, extra_misfit: float = 0.0) -> 
     redrawn = np.transpose([curve(*each) for each in zip(refits, replicas, strict=True)])
     band = map(_percentile_interval, curve(best, curves.value).tolist(), redrawn)
     return Collapse(
-        crossing=_percentile_interval(float(crossing), crossings),
+        crossing=interval,
         exponent=_percentile_interval(float(1 / power), 1 / powers),
         misfit=misfit,
         curve=tuple(zip(grid.tolist(), band, strict=True)),

@@ -76,8 +76,16 @@ def fit_families(points: Sequence[PointResult], quantity: str, axis: str) -> Ite
         measured = _curve_points(members, quantity, axis)
         curves = _as_arrays(measured, SLOPES[axis])
         collapse, findings = find_crossing(curves)
+        unequal = _unequal_noise(members, curves, quantity)
         if collapse:
-            findings += _doubts_of_crossing(members, curves, quantity)
+            if len(set(curves.size)) == 2:
+                findings.append(found.TwoSizes())
+            if len(measured) < 2 * PARAMETERS:
+                findings.append(found.SparseFit(len(measured), PARAMETERS))
+            if unequal:
+                findings.append(unequal)
+        elif unequal and isinstance(findings[0], found.NoCrossing | found.FadingResponse):
+            findings = [found.NoiseHidesCrossing(any(point.denoised for point in members))]
         if len(measured) < len(members):
             findings.append(found.MissingValues(len(members) - len(measured), quantity))
         if sweep.mixed:
@@ -152,15 +160,15 @@ def seen_crossing(curves: Curves) -> float | found.CurveFinding:
     return found.FadingResponse() if significance(towards_zero) > CLEAR else found.NoCrossing()
 
 
-def _doubts_of_crossing(
+def _unequal_noise(
     points: Sequence[PointResult], curves: Curves, quantity: str
-) -> Iterator[found.CurveFinding]:
-    sizes = np.unique(curves.size)
-    if len(sizes) == 2:
-        yield found.TwoSizes()
-    small, large = (_share_kept(points, size) for size in (sizes[0], sizes[-1]))
-    if quantity in _SHRUNK_BY_NOISE and small and large and large < _ALIKE * small:
-        yield found.UnequalNoise(kept_by_smallest=small, kept_by_largest=large)
+) -> found.UnequalNoise | None:
+    if quantity not in _SHRUNK_BY_NOISE or not len(curves.size):
+        return None
+    small, large = (_share_kept(points, size) for size in (curves.size.min(), curves.size.max()))
+    if small and large and large < _ALIKE * small:
+        return found.UnequalNoise(kept_by_smallest=small, kept_by_largest=large)
+    return None
 
 
 def _share_kept(points: Sequence[PointResult], size: int) -> float | None:

@@ -8,8 +8,15 @@ from fluxcharge.analysis.results.headings import PointSettings, cells_of, symbol
 from fluxcharge.analysis.results.provenance import Provenance
 from fluxcharge.analysis.results.result import Result, estimate_columns
 from fluxcharge.analysis.scaling.crossings import Family, fit_families
-from fluxcharge.analysis.scaling.joining import Studies
-from fluxcharge.analysis.scaling.sweeps import SLOPES, possible_axes, swept_axis
+from fluxcharge.analysis.scaling.joining import Studies, kept_apart
+from fluxcharge.analysis.scaling.sweeps import (
+    FEWEST_VALUES,
+    SLOPES,
+    count_values,
+    possible_axes,
+    sweeps_along,
+    swept_axis,
+)
 from fluxcharge.analysis.wording.scaling import (
     ZERO_CAUTION,
     curve_sentence,
@@ -91,6 +98,8 @@ class Scaling(Tabular):
     def answer(self) -> str:
         """The finding in a sentence or two, and another if it rests on untrusted values."""
         sentences = [self._finding, self._zero_finding]
+        if not any(each.crossing for each in self.crossings):
+            sentences.reverse()  # what was found comes first
         if untrusted := sum(each.untrusted for each in self.crossings):
             sentences.append(f"This rests on {untrusted} UNTRUSTED denoised value(s).")
         return " ".join(sentence for sentence in sentences if sentence)
@@ -219,6 +228,25 @@ def scaling_of(
         warnings=tuple(warnings),
         provenance={name: result.provenance for name, result in results.items()},
     )
+
+
+def transition_fits(result: Result) -> list[Scaling]:
+    """Return the scaling of raw and of denoised W, as far as a curve has enough such values."""
+    axis = swept_axis(result.points)
+    if axis is None:
+        return []
+    with_values = {
+        "response": result.points,
+        "denoised": [point for point in result.points if point.denoised],
+    }
+    results = {"result": result}
+    fits = []
+    for quantity, points in with_values.items():
+        sweeps = sweeps_along(points, axis) if points else ()
+        curves = ([points[place] for place in sweep.members] for sweep in sweeps)
+        if any(count_values(curve, axis) >= FEWEST_VALUES for curve in curves):
+            fits.append(scaling_of(results, kept_apart(results), quantity, axis))
+    return fits
 
 
 def _worded(source: str, family: Family) -> Crossing:

@@ -22,6 +22,12 @@ def curve_sentence(finding: found.CurveFinding, axis: str) -> str:
                 f"one side and above it on the other. Use a wider range of {axis}, more sizes or "
                 "more circuits."
             )
+        case found.NoiseHidesCrossing(has_denoised):
+            remedy = "Try" if has_denoised else "Analyse with --denoise, and then try"
+            return (
+                "The data show no crossing, since noise takes more from the larger rings. More "
+                f"circuits will not change that. {remedy} --quantity denoised."
+            )
         case found.FadingResponse():
             return (
                 "The data show no crossing: |W| falls as the ring grows, as when noise or a fixed "
@@ -42,6 +48,11 @@ def curve_sentence(finding: found.CurveFinding, axis: str) -> str:
             return (
                 "Do not quote an exponent from two sizes: any two slopes fit some power law, and "
                 "its interval leaves out the corrections to scaling. Use three sizes or more."
+            )
+        case found.SparseFit(points, parameters):
+            return (
+                f"The fit has {parameters} parameters and only {points} points, so the interval of "
+                "the crossing may be somewhat too narrow."
             )
         case found.UnequalNoise():
             return (

@@ -6,9 +6,11 @@ import pytest
 import fluxcharge
 from fluxcharge import Experiment, InputError, Records
 from fluxcharge.analysis.results import scaling_findings
+from fluxcharge.analysis.scaling import collapse
 from fluxcharge.analysis.scaling.collapse import Curves
 from fluxcharge.analysis.scaling.crossings import find_crossing
 from fluxcharge.stats.intervals import normal
+from tests.planted import planted, small_result
 from tests.support import born_batch
 
 
@@ -76,7 +78,7 @@ def _two_rings(small, large):
     ],
 )
 def test_curves_cross_from_three_standard_errors_on_each_side(scores, crosses, monkeypatch):
-    monkeypatch.setattr("fluxcharge.analysis.scaling.collapse._REPLICAS", 5)
+    monkeypatch.setattr("fluxcharge.analysis.scaling.collapse.REPLICAS", 5)
     small = np.array([-0.6, -0.2, 0.2, 0.6])
     collapse, findings = find_crossing(_two_rings(small, small + 0.01 * np.array(scores)))
     assert (collapse is not None) == crosses
@@ -96,7 +98,7 @@ def test_curves_cross_from_three_standard_errors_on_each_side(scores, crosses, m
     ],
 )
 def test_each_doubt_about_the_curves_is_a_finding_of_its_own(small, large, finding, monkeypatch):
-    monkeypatch.setattr("fluxcharge.analysis.scaling.collapse._REPLICAS", 5)
+    monkeypatch.setattr("fluxcharge.analysis.scaling.collapse.REPLICAS", 5)
     _, findings = find_crossing(_two_rings(small, large))
     assert findings == [finding]
 
@@ -121,3 +123,30 @@ def test_depth_grows_with_size_and_ranges_hold_both_ends():
 def test_a_rule_or_a_range_that_does_not_work_out_is_refused(settings, message):
     with pytest.raises(InputError, match=message):
         Experiment(**settings)
+
+
+def test_a_sparse_fit_has_its_interval_widened_by_the_profile(monkeypatch):
+    """With this noise the cubic bends, and every replica stays near that bend."""
+    monkeypatch.setattr(collapse, "REPLICAS", 60)
+    x, size = np.tile(np.linspace(0.2, 0.8, 5), 2), np.repeat([6.0, 12.0], 5)
+    noise = 0.025 * np.random.default_rng(2).normal(size=10)
+    curves = Curves(
+        size, x, 0.92 * np.tanh(1.5 * (x - 0.5) * size**0.65) + noise, np.full(10, 0.025)
+    )
+    assert collapse.fit_collapse(curves, guess=0.5).crossing.low < 0.49
+    monkeypatch.setattr(collapse, "_PROFILE_POINTS", 0)
+    assert collapse.fit_collapse(curves, guess=0.5).crossing.low > 0.5
+
+
+def test_where_noise_hides_the_crossing_more_circuits_are_not_advised():
+    result = planted(small_result())
+
+    def faded(point):
+        kept = 0.9 if point.size == 4 else 0.45
+        response = normal(kept * np.tanh(4 * (point.p_x - 0.5)), 0.01)
+        ideal = replace(point.ideal, control=normal(1, 0.01))
+        return replace(point, response=response, control=normal(kept, 0.01), ideal=ideal)
+
+    answer = fluxcharge.scaling(replace(result, points=tuple(map(faded, result.points)))).answer
+    assert answer.startswith("At L = 8, W passes through 0 at p_X = 0.500")
+    assert "More circuits will not change that. Analyse with --denoise" in answer

@@ -12,7 +12,8 @@ P_X = (0.3, 0.4, 0.5, 0.6, 0.7)
 
 @pytest.fixture(autouse=True)
 def _few_replicas(monkeypatch):
-    monkeypatch.setattr("fluxcharge.analysis.scaling.collapse._REPLICAS", 5)
+    monkeypatch.setattr("fluxcharge.analysis.scaling.collapse.REPLICAS", 5)
+    monkeypatch.setattr("fluxcharge.analysis.scaling.collapse._PROFILE_POINTS", 3)
 
 
 def _crossings(found):

@@ -23,7 +23,7 @@ CHIP |= {"size": 4}
 
 @pytest.fixture(autouse=True)
 def _small_samples(monkeypatch):
-    monkeypatch.setattr("fluxcharge.analysis.scaling.collapse._REPLICAS", 30)
+    monkeypatch.setattr("fluxcharge.analysis.scaling.collapse.REPLICAS", 30)
     monkeypatch.setattr("fluxcharge.runs.planning.curves._MOST_NOISELESS", 1500)
     monkeypatch.setattr("fluxcharge.runs.planning.curves._REHEARSED", 20)
     monkeypatch.setattr("fluxcharge.runs.planning.transition._LEAST_REFERENCE", 8)
