@@ -33,7 +33,7 @@ from fluxcharge.stats.tally import Tally
 from fluxcharge.support.arrays import Bits, Floats, Integers
 from fluxcharge.support.jit import scramble
 
-_MOST_CIRCUITS, _MOST_STEPS = 4000, 1_000_000
+MOST_CIRCUITS, _MOST_STEPS = 4000, 1_000_000
 _SECONDS = 1.0  # of a point, for sampling and again for the exact decoder
 _FEWEST_SHOTS, _USUAL_SHOTS, _MOST_SHOTS = 50, 2000, 20_000
 _EXACT_SHOTS = 128, 1000  # a first look, and a closer one where the decoder matters
@@ -59,7 +59,7 @@ class CircuitSample:
     @classmethod
     def of(cls, t: Trajectories, seeds: Integers, responses: Floats) -> "CircuitSample":
         """Sample the circuits of a batch."""
-        room = max(1, min(_MOST_CIRCUITS, _MOST_STEPS // t.measurements))
+        room = max(1, min(MOST_CIRCUITS, _MOST_STEPS // t.measurements))
         return cls(t.steps, seeds, responses, t.outcomes[t.starts[:-1]], room)._trimmed()
 
     def __add__(self, other: "CircuitSample") -> "CircuitSample":

@@ -59,7 +59,7 @@ def figures(
     print(
         fitted(
             f"Wrote {', '.join(others)} and these figures to {out}: {', '.join(drawn)}. Each "
-            "figure has its data as .csv and its caption as .txt."
+            "figure has its data as .csv and its caption as .txt and .tex."
         )
     )
 

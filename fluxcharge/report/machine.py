@@ -54,7 +54,7 @@ def chip_section(
 ) -> Section:
     """Return the pictures of the chip, with their key."""
     text = [f"The ring of {len(placement.data)} is on {placement}.", chip.CAPTION]
-    return Section("The chip", text, pictures=chip_pictures(snapshot, placement, learned))
+    return Section("The qubits", text, pictures=chip_pictures(snapshot, placement, learned))
 
 
 def circuit_section(

@@ -1,7 +1,9 @@
 """The report of a result: the answer, why it is so, and then the details."""
 
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import PurePath
 from typing import Any
 
 from fluxcharge.analysis.results.headings import point_table
@@ -64,9 +66,11 @@ def result_page(result: Result, background: Background) -> Page:
         sections = [Section("Where the charge flips", tables=[main, *faults, readings])]
     else:
         title = "Flux-charge response"
+        control, *tables = tables
+        run = PurePath(result.directory).name if result.directory else "RECORDS"
         sections = [
-            Section(ADVICE_TITLE, steps=[*result.advice, *next_step(points, "DIR")]),
-            Section("W at each point", [_READING], [main]),
+            Section(ADVICE_TITLE, next_step(points, shlex.quote(run)), steps=result.advice),
+            Section("W at each point", [_READING], [main, control]),
             Section("The noise that was learned", tables=faults),
         ]
 

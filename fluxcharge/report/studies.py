@@ -163,6 +163,20 @@ def scaling_files(scaling: Scaling, results: Mapping[str, Result]) -> dict[str, 
     return _with_paper_figures(page, charts)
 
 
+def collapse_charts(scalings: Sequence[Scaling], result: Result) -> list[Chart]:
+    """Return each collapse of three sizes or more, named for its quantity."""
+    return [
+        replace(
+            chart,
+            name=chart.name.replace("collapse", f"collapse-{scaling.quantity}"),
+            source=f"{records_sentence(result)} {chart.source}".strip(),
+        )
+        for scaling in scalings
+        for chart in scaling_charts(scaling)
+        if chart.fit and len(chart.all_groups) > 2  # two sizes do not test the exponent
+    ]
+
+
 def _once_each(texts: Mapping[str, Sequence[str]]) -> list[str]:
     """Return each text once, after the names of the results that have it."""
     names = defaultdict(list)
@@ -218,8 +232,8 @@ def scaling_charts(scaling: Scaling) -> list[Chart]:
                 name=f"collapse{ending}",
                 caption=(
                     "The curves against the scaled distance from their crossing. The line is the "
-                    "fit, a cubic in a tanh. Its band, and the brackets, are 95% intervals from a "
-                    "parametric bootstrap."
+                    "fit, a cubic polynomial of a tanh. Its band and the brackets are 95% "
+                    "intervals."
                 ),
                 series=_series(family, family.crossing.value, 1 / family.exponent.value),
                 fit=Series("fit", [x for x, _ in family.fitted], [y for _, y in family.fitted]),
@@ -315,7 +329,7 @@ def _trend(scaling: Scaling) -> list[Chart]:
         name="crossing",
         caption=(
             f"Where the curves of all sizes cross, against {symbol(against)}. A setting with no "
-            "crossing has no mark. The intervals are from a parametric bootstrap."
+            "crossing has no mark."
         ),
         series=series,
         x_label=symbol(against),

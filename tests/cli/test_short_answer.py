@@ -62,8 +62,8 @@ def test_a_long_sweep_loses_its_middle_but_none_of_its_warnings():
 @pytest.mark.parametrize(
     ("verdicts", "answer"),
     [
-        ("ss-tt ss-tt", "topological up to p_X = 0.4 and trivial from p_X = 0.6."),
-        ("s--tt ss--t", "topological at p_X = 0.3 and trivial at p_X = 0.7."),
+        ("ss-tt ss-tt", "topological up to p_X = 0.4 and trivial from p_X = 0.6, on every ring."),
+        ("s--tt ss--t", "topological at p_X = 0.3 and trivial at p_X = 0.7, on every ring."),
         ("-s-tt ss-tt", "topological at 3 points, trivial at 4 and inconclusive at 3."),
         ("sssss sssss", "topological at every point."),
     ],

@@ -173,7 +173,7 @@ def test_a_bad_qubit_is_advised_on_by_what_it_costs():
 
 def test_a_calibration_names_the_qubits_that_leak():
     (said,) = leakage_in_brief(_result().points, most=1)
-    assert said.endswith(": qubit 6 at a rate of 0.006 [0.0005,0.012], and 5 more.")
+    assert ": qubit 6 has 0.006 [0.0005,0.012], and 5 more." in said
 
 
 def test_only_a_cause_that_is_clear_of_zero_is_named():

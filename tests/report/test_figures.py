@@ -160,7 +160,7 @@ def test_the_command_names_each_figure_once(command):
     said = " ".join(command("figures run --formats pdf --quantity raw,control").out.split())
     assert said == (
         "Wrote methods.md, table.tex and these figures to figures: response. Each figure has its "
-        "data as .csv and its caption as .txt."
+        "data as .csv and its caption as .txt and .tex."
     )
     assert {row["quantity"] for row in _rows("figures/response.csv")} == {"raw W", "control W0"}
 

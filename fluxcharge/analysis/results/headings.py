@@ -15,6 +15,7 @@ from fluxcharge.support.tables import Table
 
 P = TypeVar("P", bound="PointHeading")
 PointSettings: TypeAlias = dict[str, float | str]
+TIMES = ("t1", "t2", "gate_time", "readout_time", "reset_time")  # settings that are in seconds
 _MOST_NAMED = 4
 _SYMBOLS = {"size": "L", "sweeps": "T", "p_x": "p_X"}
 
@@ -240,12 +241,31 @@ def cells_of(rows: Sequence[PointSettings], names: Iterable[str]) -> list[dict[s
     cells: list[dict[str, str]] = [{} for _ in rows]
     for name in names:
         values = {row[name] for row in rows if name in row}
-        texts = {value: value if isinstance(value, str) else f"{value:g}" for value in values}
+        texts = {value: _as_text(name, value) for value in values}
         if len(set(texts.values())) < len(texts):
             texts = {value: str(value) for value in values}
         for own, row in zip(cells, rows, strict=True):
             own[symbol(name)] = texts[row[name]] if name in row else ""
     return cells
+
+
+def _as_text(name: str, value: float | str) -> str:
+    if isinstance(value, str):
+        return value
+    if name in TIMES and value:
+        scale, unit = time_unit(value)
+        return f"{value / scale:g} {unit}"
+    return f"{value:g}"
+
+
+def time_unit(seconds: float) -> tuple[float, str]:
+    """Return the largest unit of which a time has at least one, and its name.
+
+    >>> time_unit(0.0002), time_unit(3)
+    ((1e-06, 'us'), (1, 's'))
+    """
+    units = ((1, "s"), (1e-3, "ms"), (1e-6, "us"))
+    return next(((scale, unit) for scale, unit in units if seconds >= scale), (1e-9, "ns"))
 
 
 def labels_of(rows: Sequence[PointSettings], names: Iterable[str]) -> list[str]:

@@ -136,10 +136,10 @@ class Result(Tabular):
         return f"<Result: {self.answer}>"
 
     def __str__(self) -> str:
+        if not self.points:
+            return "\n".join(map(wrapped, [self.answer, *warnings_of((), self.warnings)]))
         advice = self.advice[:_MOST_ADVICE]
         shown = _printed(self.answer, _short_table(self), advice, *_asked_for(self))
-        if not self.points:
-            return shown
         source = shlex.quote(self.directory or self.provenance.files.get("records", "DIR"))
         pointers = [*next_step(self.points, source), _MORE]
         return "\n".join([shown, "", *map(wrapped, pointers)])

@@ -48,19 +48,23 @@ def marked(denoised: str, point: PointResult) -> str:
 
 
 def _sweep_answer(points: Sequence[PointResult]) -> str:
-    span = f"{response_name(points)} runs {_span([point.response for point in points])}"
-    trusted = [point.denoised for point in points if point.denoised and not is_untrusted(point)]
-    if len(trusted) == len(points):
-        span += f" (denoised, {_span(trusted)})"
+    name = response_name(points)
+    raw = [point.response.value for point in points]
+    denoised = [p.denoised.value for p in points if p.denoised and not is_untrusted(p)]
+    form = "+z.2f"
+    # With just one setting in each phase, the range from -W to +W would hide what the sweep shows.
+    phase_settings = {(point.p_x, point.betas) for point in points}
+    if len(phase_settings) == 2 and {point.verdict for point in points} == {"spt", "trivial"}:
+        name, form = f"|{name}|", ".2f"
+        raw, denoised = list(map(abs, raw)), list(map(abs, denoised))
+
+    span = f"{name} runs from {min(raw):{form}} to {max(raw):{form}}"
+    if len(denoised) == len(points):
+        span += f" (denoised, from {min(denoised):{form}} to {max(denoised):{form}})"
     phases = _phases_along_an_axis(points) or _phase_counts(points)
     warned = sum(bool(point.warnings) for point in points)
     warnings = f", {warned} with a warning" if warned else ""
     return f"The result is {phases}. {span} over {len(points)} points{warnings}."
-
-
-def _span(estimates: Sequence[Estimate]) -> str:
-    values = [estimate.value for estimate in estimates]
-    return f"from {min(values):+z.2f} to {max(values):+z.2f}"
 
 
 def _phases_along_an_axis(points: Sequence[PointResult]) -> str | None:
@@ -80,9 +84,10 @@ def _phases_along_an_axis(points: Sequence[PointResult]) -> str | None:
         start = _last_alike(values[::-1], verdicts)
         lower = "at" if end == values[0] else "up to"
         upper = "at" if start == values[-1] else "from"
+        rings = ", on every ring" if "size" in differing(rows) and name != "size" else ""
         return (
             f"{_PHASES[min(below)]} {lower} {symbol(name)} = {end:g} and "
-            f"{_PHASES[min(above)]} {upper} {symbol(name)} = {start:g}"
+            f"{_PHASES[min(above)]} {upper} {symbol(name)} = {start:g}{rings}"
         )
     return None
 
@@ -116,7 +121,7 @@ def short_response_table(title: str, points: Sequence[PointResult]) -> Table:
     layouts: list[tuple[int, set[str]]] = [
         (3, set()),
         (fewest_digits, set()),
-        (fewest_digits, {"W0"}),
+        (fewest_digits, {"noiseless"}),
         (fewest_digits, {"W0", "noiseless"}),
     ]
     for digits, left_out in layouts:

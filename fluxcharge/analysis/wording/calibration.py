@@ -3,10 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from fluxcharge.analysis.results.flip_rate import FlipRate
+from fluxcharge.analysis.results.flip_rate import FlipRate, flip_rate
 from fluxcharge.analysis.results.point import PointResult
 from fluxcharge.analysis.wording.answer import response_answer, short_table
-from fluxcharge.analysis.wording.fault_tables import flip_causes, flipping_places, leakage_in_brief
+from fluxcharge.analysis.wording.fault_tables import (
+    bad_places,
+    flip_causes,
+    flipping_places,
+    leakage_in_brief,
+)
 from fluxcharge.analysis.wording.point_tables import flips_row
 from fluxcharge.calibration.result import Calibration
 from fluxcharge.model.schedule import MAX_BETA
@@ -29,9 +34,15 @@ def flips_answer(
     )
     places = flipping_places(points)
     flips_are_seen = flips.flip_a.low > 0 or flips.flip_b.low > 0
+    leaky = [bad.name for bad in bad_places(points) if bad.suspect.kind == "leakage"]
+    findings = []
     if flips_are_seen and places:
-        lead = "The worst places are" if len(places) > 1 else "The worst place is"
-        return f"{text} {lead} {', '.join(places)} of the flips."
+        lead = "The largest sources are" if len(places) > 1 else "The largest source is"
+        findings.append(f"{lead} {', '.join(places)}.")
+    if leaky:
+        findings.append(f"Leakage out of a qubit's two levels stands out on {' and '.join(leaky)}.")
+    if findings:
+        return " ".join([text, *findings])
     errors = {
         qubit: (reading.p10.value + reading.p01.value) / 2
         for qubit, reading in calibration.readings.items()
@@ -44,6 +55,17 @@ def flips_answer(
     )
 
 
+def flip_rate_notes(points: Sequence[PointResult]) -> list[str]:
+    """Return the rate of charge flips and how it is fitted, if the points differ in depth alone."""
+    rate = flip_rate(points)
+    if rate is None:
+        return []
+    return [
+        "The probability f levels off at one half, and a fit of 1 - 2f to an exponential decay "
+        f"gives {_percent(rate.flip_a)} flips per sweep for A and {_percent(rate.flip_b)} for B."
+    ]
+
+
 def _percent(rate: Estimate) -> str:
     if rate.low <= 0:
         return f"below {100 * rate.high:.2g}%"
@@ -52,15 +74,20 @@ def _percent(rate: Estimate) -> str:
 
 def short_flips_table(title: str, points: Sequence[PointResult], calibration: Calibration) -> Table:
     """Return the charge flips of each point, with their causes and what the gadgets do."""
-    table = short_table(title, points, flips_row).without({"W if kept"})
-    notes = [*flip_causes(points), *leakage_in_brief(points), *_gadget_notes(calibration)]
+    table = short_table(title, points, flips_row).without({"kept", "W if kept"})
+    notes = [
+        *flip_causes(points, name_the_worst=False),
+        *leakage_in_brief(points),
+        *dict.fromkeys(note for point in points for note in point.notes),
+        *_gadget_notes(calibration),
+    ]
     return replace(table, notes=[*table.notes, *notes])
 
 
 def calibration_tables(calibration: Calibration) -> list[Table]:
     """Return a calibration's readings, and what it found of the gadgets."""
     rows = []
-    kinds = {"mid-circuit": calibration.mid_circuit, "terminal": calibration.terminal}
+    kinds = {"mid-circuit": calibration.mid_circuit, "final": calibration.terminal}
     for kind, readings in kinds.items():
         for qubit, reading in readings.items():
             row = {
@@ -90,7 +117,9 @@ def _gadget_notes(calibration: Calibration) -> list[str]:
         seen = "No coherent violation is detected."
         if measured.low > 0:
             seen = "A coherent violation is detected, at 95% confidence."
-        notes.append(f"Measured lower bound on eps_sym: {unsigned(measured, 4)}. {seen}")
+        notes.append(
+            f"Lower bound on the symmetry violation eps_sym: {unsigned(measured, 4)}. {seen}"
+        )
     exact = calibration.symmetry_leakage
     if exact is not None:
         notes.append(f"Exact eps_sym of the noise file, at L = 4, T = 2: {exact:.4f}.")

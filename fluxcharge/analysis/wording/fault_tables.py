@@ -17,7 +17,12 @@ _SHOWN = 5
 _MOST_FEATURED = 4
 _FEWEST_FLIPS = 1e-3  # with fewer charge flips than this, their causes are not listed
 _SMALLEST_SHARE = 0.01  # of the charge flips, for a place to be among the worst
-_NO_LEAKAGE = "The parity checks show no lasting leakage. Brief leakage looks like other faults."
+_MOST_IN_DOUBT = 4  # with more places than this, naming them all helps nobody
+_NO_LEAKAGE = (
+    "The parity checks show no lasting leakage, which does not rule it out: in shallow circuits or "
+    "few shots it looks like other faults. More sweeps and shots would tell."
+)
+_LEAKAGE_UNIT = "A rate is the chance at each reading of an ancilla, or each gate of another qubit."
 _YES_OR_NO = {True: "yes", False: "NO", None: ""}
 
 
@@ -44,10 +49,10 @@ def _fits(points: Sequence[PointResult]) -> list[NamedFit]:
 
 
 def _best_measured(fits: Sequence[NamedFit]) -> NamedFit | None:
-    """Return the fit that saw the most measurements, and among equals the most faults."""
+    """Return the fit that saw the most measurements, and among equals the greatest loss."""
 
     def merit(fit: NamedFit) -> tuple[float, float]:
-        return fit.point.shots * fit.point.size * fit.point.sweeps, fit.denoising.overhead
+        return fit.point.shots * fit.point.size * fit.point.sweeps, _loss_to_noise(fit)
 
     return max(fits, key=merit, default=None)
 
@@ -100,7 +105,10 @@ def denoising_table(points: Sequence[PointResult]) -> Table:
             return []
         return [("Note", text)]
 
-    notes = once_each(points, pattern)
+    notes = [
+        "The misfit is chi-squared for each check. The overhead is exp(2 x faults in a shot).",
+        *once_each(points, pattern),
+    ]
     if any(fit.denoising.model == "ring" for fit in _fits(points)):
         notes.append("The faults are those of the ring model, as no compiled circuits are stored.")
     return point_table("Denoising", points, row, notes)
@@ -115,46 +123,52 @@ def _percent(share: Estimate | None) -> str:
     return f"{share.value:.0%} [{low},{100 * share.high:.0f}]"
 
 
-def _leaking(points: Sequence[PointResult]) -> tuple[NamedFit, list[Fault]] | None:
-    """Return the point that loses most among those with leakage, and its qubits, leakiest first."""
+def leaking_qubits(points: Sequence[PointResult]) -> tuple[NamedFit, list[Fault]] | None:
+    """Return the best measured point that shows leakage, and its qubits, the leakiest first."""
     leaking = [fit for fit in _fits(points) if "leakage" in fit.denoising.costs]
-    if not leaking:
+    fit = _best_measured(leaking)
+    if fit is None:
         return None
-    fit = max(leaking, key=_loss_to_noise)
     spells = [fault for fault in fit.denoising.faults if fault.kind == "leakage"]
     spells.sort(key=lambda fault: (fault.rate.low > 0, fault.rate.value), reverse=True)
     return fit, spells
 
 
 def leakage_in_brief(points: Sequence[PointResult], most: int = 3) -> list[str]:
-    """Return a sentence on the qubits that leave their two levels, if the checks show any."""
-    found = _leaking(points)
-    if found is None:
+    """Return a sentence on the qubits that leave their two levels, if that was looked for."""
+    if not _looked_for_leakage(points):
         return []
+    found = leaking_qubits(points)
+    if found is None:
+        return [_NO_LEAKAGE]
     fit, spells = found
     shown = [fault for fault in spells if fault.rate.low > 0]
     if not shown:
         return ["Some qubits leak out of their two levels, but the checks cannot tell which."]
-    listed = [f"{fault.place} at a rate of {_rate(fault)}" for fault in shown[:most]]
+    listed = [f"{fault.place} has {_rate(fault)}" for fault in shown[:most]]
     if len(shown) > most:
         listed.append(f"and {len(shown) - most} more")
-    return [f"Leakage out of a qubit's two levels{_ring(fit, points)}: {', '.join(listed)}."]
+    return [
+        f"Leakage out of a qubit's two levels, at {fit.name}: {', '.join(listed)}. {_LEAKAGE_UNIT}"
+    ]
+
+
+def _looked_for_leakage(points: Sequence[PointResult]) -> bool:
+    """Release 0.2.0 did not, so nothing is said of its results."""
+    return any(fit.denoising.trusted is not None for fit in _fits(points))
 
 
 def leakage_table(points: Sequence[PointResult]) -> Table:
-    """Return the leakage of each qubit at one point, or a note that no point has any.
-
-    Release 0.2.0 did not look for leakage, so nothing is said of its results.
-    """
-    if all(fit.denoising.trusted is None for fit in _fits(points)):
+    """Return the leakage of each qubit at one point, or a note that no point has any."""
+    if not _looked_for_leakage(points):
         return Table("", (), ())
-    found = _leaking(points)
+    found = leaking_qubits(points)
     if found is None:
         return Table("", (), (), [_NO_LEAKAGE])
 
     fit, spells = found
     rows = [_leakage_row(fault) for fault in spells]
-    notes = ["A rate is the chance at each reading of an ancilla, or each gate of another qubit."]
+    notes = [_LEAKAGE_UNIT]
     if not any(fault.rate.low > 0 for fault in spells):
         notes.append("The checks show leakage, but cannot tell on which qubits.")
     return Table.of(f"Leakage out of a qubit's two levels, at {fit.name}", rows, notes)
@@ -219,7 +233,9 @@ def fault_table(points: Sequence[PointResult], most: int | None = _SHOWN) -> Tab
         for fault in fit.denoising.faults[:most]
     ]
     title = f"The faults that take most from |W|, at {fit.name}"
-    notes = []
+    notes = ["The cost is what a fault takes from |W|."]
+    if any(fault.kind == "gate" and fault.reported for fault in fit.denoising.faults[:most]):
+        notes.append("A gate's rate is its chance of a Pauli error: 5/4 of a two-qubit infidelity.")
     if any(fault.rate.low <= 0 for fault in fit.denoising.faults[:most]):
         notes.append("Where an interval reaches 0, the records cannot tell that fault from others.")
     if fit.denoising.model == "circuits":  # the kinds of the ring model stand for others too
@@ -265,14 +281,14 @@ def _suspects(points: Sequence[PointResult]) -> list[str]:
             if known.isdisjoint(suspect.places):
                 choices[_ring(fit, points)].update(dict.fromkeys(suspect.places))
     for ring, places in choices.items():
+        where = " or ".join(places) if len(places) <= _MOST_IN_DOUBT else "some of the qubits"
         sentences.append(
-            f"There are too many errors on {' or '.join(places)}{ring}; the records cannot tell "
-            "which."
+            f"There are too many errors on {where}{ring}; the records cannot tell which."
         )
     return sentences
 
 
-def flip_causes(points: Sequence[PointResult]) -> list[str]:
+def flip_causes(points: Sequence[PointResult], *, name_the_worst: bool = True) -> list[str]:
     """Return a sentence on the kinds of fault that the records show to flip the charge."""
     fit = _best_measured(_fits(points))
     if fit is None or not fit.denoising.charge_flip_causes:
@@ -291,7 +307,7 @@ def flip_causes(points: Sequence[PointResult]) -> list[str]:
         text += " The records cannot tell the other causes apart."
     worst = max(faults, key=lambda fault: fault.charge_flips)
     # A fault that the records cannot tell from another is not singled out.
-    if worst.kind in shown and worst.rate.low > 0:
+    if name_the_worst and worst.kind in shown and worst.rate.low > 0:
         share = worst.charge_flips / total
         text += f" The largest is {_words(worst.kind)} on {worst.place}, {share:.0%}."
     if fit.denoising.model == "ring":
@@ -317,7 +333,7 @@ def flipping_places(points: Sequence[PointResult], most: int = 3) -> list[str]:
         if fault.rate.low > 0 and fault.charge_flips:
             shares[fault.place] += fault.charge_flips / total
     worst = [place for place in _largest(shares, most) if shares[place] >= _SMALLEST_SHARE]
-    return [f"{place}{_ring(fit, points)} with {shares[place]:.0%}" for place in worst]
+    return [f"{place} with {shares[place]:.0%}" for place in worst]
 
 
 def _largest(shares: dict[str, float], most: int) -> list[str]:

@@ -154,13 +154,17 @@ def bound_table(points: Sequence[PointResult]) -> Table:
             return None
         cells = {
             "bias": f"{bound.bias:.3g} (vacuous)" if bound.vacuous else f"{bound.bias:.3g}",
-            "below 1 to T": "any" if bound.largest_sweeps is None else str(bound.largest_sweeps),
+            "useful to T": "any" if bound.largest_sweeps is None else str(bound.largest_sweeps),
         }
         for kind, delta in bound.deltas.items():
             cells[kind[:4]] = f"{delta:.2g}"  # four letters keep the table narrow
         return cells
 
     notes = [f"It rests on {p.noise_bound.basis}." for p in points if p.noise_bound]
+    notes.append(
+        "A delta is half the diamond distance of a step from the ideal one: the preparation, a "
+        "measurement of X or K, or an interaction J."
+    )
     return point_table("Bound on the bias of raw W, and each step's delta", points, row, notes)
 
 
@@ -181,8 +185,8 @@ def flips_table(points: Sequence[PointResult]) -> Table:
     """Return how often the charges flipped, and why."""
     corrected = all(point.leakage and point.leakage.corrected for point in points)
     note = (
-        f"Flip rates {'are corrected for' if corrected else 'include'} readout error. W if kept is "
-        "postselected on the shots whose final charges match the input."
+        f"Flip rates {'are corrected for' if corrected else 'include'} readout error. The shots "
+        "that end with both their charges are kept, and W if kept is postselected on those."
     )
     notes = [*late_flips(points), note, *flip_causes(points)]
     return point_table("Charge flips", points, flips_row, notes)

@@ -118,8 +118,8 @@ def controls_table(points: Sequence[PointResult]) -> Table:
         return cells
 
     note = (
-        "Both should be 0, the first within its error. The first sets each circuit's labels "
-        "against the next circuit's inputs. The second decodes shots again with the flux put in at "
-        "other sites."
+        "Both should be 0. The first sets each circuit's labels against the next circuit's inputs. "
+        "One such interval in twenty misses 0 by chance, so only a miss at 99.99% gets a warning. "
+        "The second decodes shots again with the flux put in at other sites."
     )
     return point_table("Two more controls", points, row, [note])

@@ -4,15 +4,18 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-from fluxcharge.analysis.results.result import Result
+from fluxcharge.analysis.results.result import Result, is_calibration
+from fluxcharge.analysis.scaling.result import Scaling, transition_fits
 from fluxcharge.api.publishing.results import Analysed, result_of, run_behind
 from fluxcharge.errors import InputError, RunError
 from fluxcharge.report.figures.drawing.files import COLUMN, FORMATS, chart_files
 from fluxcharge.report.figures.selection import result_charts
+from fluxcharge.report.methods.captions import figure_text
 from fluxcharge.report.methods.document import methods_text
 from fluxcharge.report.methods.files import write_unless_edited
 from fluxcharge.report.methods.latex import needs_unicode_fonts
 from fluxcharge.report.methods.table import table_text
+from fluxcharge.report.studies import collapse_charts
 from fluxcharge.runs.facts import facts_of
 from fluxcharge.support.files.text import PathLike
 from fluxcharge.support.files.writing import write_whole
@@ -35,11 +38,12 @@ def figures(
 
     methods.md is a Methods section, made from what the run recorded. It ends with the commands
     that give the numbers again. table.tex is the main table, in LaTeX that needs no package.
+    Each figure has its caption as .txt, and as a LaTeX float in .tex.
 
     Args:
         source: A result, a run, a directory with a results.json, or records.
-        out: A directory. Figures of the same name in it are replaced. A methods.md or table.tex
-            that you wrote or edited is kept, and the new one gets "-new" in its name.
+        out: A directory. Figures of the same name in it are replaced. A .md or .tex file that
+            you wrote or edited is kept, and the new one gets "-new" in its name.
         quantity: Draw only these: any of "response" (raw W), "denoised", "noiseless", "mitigated",
             "ratio" (W / W0), "control" (W0) and "flips". The default is every figure.
         against: The parameter along the horizontal axis, such as "p_x", "size" or "dephasing".
@@ -56,8 +60,8 @@ def figures(
     Example:
         >>> run = fluxcharge.run(backend="native", size=4, sweeps=4, circuits=20, seed=1)
         >>> files = figures(run, formats="pdf")
-        >>> [file.name for file in files if file.suffix in (".pdf", ".md", ".tex")]
-        ['response.pdf', 'depth.pdf', 'responses.pdf', 'methods.md', 'table.tex']
+        >>> [file.name for file in files if file.suffix in (".pdf", ".md")]
+        ['response.pdf', 'depth.pdf', 'responses.pdf', 'methods.md']
     """
     listed = formats.replace(",", " ").split() if isinstance(formats, str) else formats
     kinds = [kind.lower().lstrip(".") for kind in listed]
@@ -73,6 +77,9 @@ def figures(
         warnings.warn(warning, stacklevel=2)
     leading, others = result_charts(result, against, by, quantity)
     charts = [*leading, *others]
+    scalings = [] if is_calibration(result) else transition_fits(result)
+    if quantity is None:
+        charts += collapse_charts(scalings, result)
     for chart in charts:
         write_whole(folder / f"{chart.name}.csv", csv_text(chart.rows()))
     # The readout and the flux are options of the analysis by now.
@@ -84,7 +91,11 @@ def figures(
         "width": None if width == COLUMN else str(width),
     }
     given = {name: value for name, value in options.items() if value is not None}
-    texts = _write_texts(result, source, folder, given)
+    texts = _write_texts(result, source, folder, given, scalings)
+    texts += [
+        write_unless_edited(folder / f"{chart.name}.tex", figure_text(chart, width))
+        for chart in charts
+    ]
     try:
         files = chart_files(charts, kinds, width)
     except Exception as error:
@@ -98,7 +109,11 @@ def figures(
 
 
 def _write_texts(
-    result: Result, source: Analysed, folder: Path, options: dict[str, str]
+    result: Result,
+    source: Analysed,
+    folder: Path,
+    options: dict[str, str],
+    scalings: Sequence[Scaling],
 ) -> list[Path]:
     """Write methods.md and table.tex, and warn of what either had to leave out."""
     store = run_behind(result, source)
@@ -111,7 +126,7 @@ def _write_texts(
             "the run again.",
             stacklevel=3,
         )
-    methods = methods_text(result, facts_of(store) if store else None, options)
+    methods = methods_text(result, facts_of(store) if store else None, options, scalings)
     table = table_text(result)
     if needs_unicode_fonts(table):
         warnings.warn(

@@ -192,7 +192,7 @@ class Chart:
         sentences = ["Bars are 95% intervals, and some may be smaller than their marks."]
         quantities = {series.quantity for series in self.shown}
         if NOISELESS in quantities:
-            sentences.append("Noiseless W is simulated from the same schedules.")
+            sentences.append("Noiseless W is simulated from the same circuits.")
         if NOISELESS in quantities and self.is_band(NOISELESS):
             sentences.append("It is the grey line, and the band is its 95% interval.")
         if UNTRUSTED in quantities:

@@ -17,11 +17,15 @@ _CHECKS = (
     "predicted by rates that were fitted to the other half. A right model puts the marks on the "
     "dashed diagonal, and their differences, below, at 0."
 )
+_OWN_ESTIMATOR = (
+    "Here a tie counts as 0 and not as +1, which has the same mean, and the bars of measured "
+    "values are normal intervals. So these can differ slightly from raw W."
+)
 _AGAINST_NOISE = (
-    "W against the amount of noise, where 1 is the device's own. The mark at 1 is raw W, and the "
-    "one at 0 is denoised W, whose interval includes the errors of the fit, of the model and of "
-    "any extrapolation. All marks of a curve come from the same shots, so their errors are "
-    "correlated. Noiseless W does not enter the denoised value."
+    "W against the amount of noise, where 1 is the device's own. The mark at 1 is W as measured, "
+    "and the one at 0 is denoised W, whose interval includes the errors of the fit and of the "
+    "model. All marks of a curve come from the same shots, so their errors are correlated. "
+    f"Noiseless W does not enter the denoised value. {_OWN_ESTIMATOR}"
 )
 _METHODS = {
     "extrapolated": (
@@ -34,10 +38,10 @@ _METHODS = {
     ),
 }
 _ALONG_RUN = (
-    "The run in equal blocks of circuits, in the order in which they were taken. Above is the raw "
-    "W of each block. Below is the mean number of faults in a shot, as "
-    "learned from the parity checks. It steps only where the checks show a change. No shot is "
-    "left out."
+    "The run in equal blocks of circuits, in the order in which they were taken. Above is the "
+    "measured W of each block. Below is the mean number of faults in a shot, as learned from the "
+    "parity checks. It steps only where they show a clear change, so a flat line does not rule out "
+    f"a smaller drift. No shot is left out. {_OWN_ESTIMATOR}"
 )
 
 

@@ -67,10 +67,14 @@ def response_grids(points: Sequence[PointResult]) -> list[Chart]:
     if points[0].compiled_for in ("A", "B"):
         caption += " Noise takes more from the charges that the circuits were not compiled for."
     if len(named) > 2:
-        ranked = sorted(named, key=lambda entry: _off_diagonal(entry[1]))
+        largest = max(point.size for _, point in named)
+        of_largest = [entry for entry in named if entry[1].size == largest]
+        candidates = of_largest if len(of_largest) > 1 else named
+        ranked = sorted(candidates, key=lambda entry: _off_diagonal(entry[1]))
+        ring = "" if candidates == named else " on the largest ring"
         caption += (
-            f" Of {len(named)} points, these have the lowest and the highest responses off the "
-            "diagonal."
+            f" Of {len(candidates)} points{ring}, these have the lowest and the highest responses "
+            "off the diagonal."
         )
         named = [ranked[0], ranked[-1]]
     series = []

@@ -81,7 +81,7 @@ def y_label(points: Sequence[PointResult], series: Sequence[Series]) -> str:
     """Name a quantity that stands alone, unless it is raw W, since no legend then does."""
     drawn = _drawn(series)
     if drawn and drawn[0] in FLIPS:
-        return "charge flip rate"
+        return "probability of a charge flip"
     if len(drawn) == 1 and drawn != ["raw W"]:
         return re.sub(r"\bW\b", response_name(points), drawn[0])
     return f"response {response_name(points)}"

@@ -147,7 +147,7 @@ def records_sentence(result: Result, subject: str = "The records") -> str:
 def _shared_settings(points: Sequence[PointResult]) -> str:
     """Say what all points have in common, which no axis or legend shows."""
     rows = curve_settings(points)
-    names = ("size", "sweeps", "p_x", "beta", "beta_x", "coupling")
+    names = ("size", "sweeps", "p_x", "beta", "beta_x", "coupling", "rate")
     shared = [name for name in names if name in rows[0] and name not in differing(rows)]
     (settings,) = labels_of(rows[:1], shared)
     circuits = _counted([point.circuits for point in points], "circuit")

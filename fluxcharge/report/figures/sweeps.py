@@ -9,6 +9,8 @@ from typing import Literal, cast
 
 from fluxcharge.analysis.results.headings import symbol
 from fluxcharge.analysis.results.point import PointResult
+from fluxcharge.analysis.wording.calibration import flip_rate_notes
+from fluxcharge.analysis.wording.responses import late_flips
 from fluxcharge.report.figures.chart import UNTRUSTED, Chart, Series
 from fluxcharge.report.figures.chart_kinds import Map
 from fluxcharge.report.figures.drawing.marks import COLOURS
@@ -17,7 +19,7 @@ from fluxcharge.report.figures.sweep_layout import Curves, SweepLayout, axis_val
 
 _MOST_PANELS = 8  # of one figure
 _LONGEST_STEM = 40  # characters of a setting's name, in the name of a file
-_LOGARITHMIC_SPAN = 30  # the largest value over the smallest: a decade and a half
+_LOGARITHMIC_SPAN = 10  # the largest value over the smallest
 _AXES = {"sweeps": "sweeps T", "size": "size L"}
 
 
@@ -44,7 +46,10 @@ def sweep_charts(
     phases = ""
     if layout.lines:
         below, above = axis_values(layout.rows, "p_x")
-        phases = f" p_X is {below:g} below zero, and {above:g} above."
+        phases = (
+            f" The lower curves are for p_X = {below:g}, where W tends to -1 (topological), and "
+            f"the upper ones for p_X = {above:g}, where it tends to +1 (trivial)."
+        )
     upward = None
     if maps and panels and len(groups) > len(COLOURS):
         upward = layout.map_axis()
@@ -77,7 +82,15 @@ def flip_charts(
 ) -> list[Chart]:
     """Return the chance of a charge flip against a swept parameter."""
     charts = sweep_charts(points, FLIPS, against, by, maps=False)
-    return [replace(each, name=f"flips-{each.name}", levels=(0,)) for each in charts]
+    return [
+        replace(
+            chart,
+            name=f"flips-{chart.name}",
+            caption=" ".join([chart.caption, *flip_rate_notes(points), *late_flips(points)]),
+            levels=(0,),
+        )
+        for chart in charts
+    ]
 
 
 def together(charts: Sequence[Chart]) -> list[Chart]:

@@ -3,7 +3,7 @@
 import json
 import re
 import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import PurePath
 
 import tomli_w
@@ -11,12 +11,6 @@ import tomli_w
 from fluxcharge.analysis.mitigation.readout import MTHREE_BITS
 from fluxcharge.analysis.results.provenance import AnalysisOptions
 from fluxcharge.analysis.results.result import Result
-from fluxcharge.analysis.scaling.sweeps import (
-    FEWEST_VALUES,
-    count_values,
-    sweeps_along,
-    swept_axis,
-)
 from fluxcharge.calibration.file import format_calibration
 from fluxcharge.calibration.result import ANY_QUBIT, Calibration
 from fluxcharge.report.methods.analysis.decoding import has_own_decoder
@@ -30,14 +24,19 @@ _FILES = {
 }
 
 
-def repeating_paragraphs(result: Result, figure_options: Mapping[str, str]) -> Iterator[str]:
-    """Yield where to give the commands, the commands, and what their numbers depend on."""
+def repeating_paragraphs(
+    result: Result, figure_options: Mapping[str, str], scaled: Sequence[str]
+) -> Iterator[str]:
+    """Yield where to give the commands, the commands, and what their numbers depend on.
+
+    `scaled` names the quantities whose transition the text gives.
+    """
     source, place = _source(result)
     keywords, contents = _analysis_inputs(result)
     is_own = has_own_decoder(result)
     writing = [_written(name, content) for name, content in contents.items()]
     figures = _command("figures", REPEATED, {**figure_options, "out": f"{REPEATED}/paper"})
-    scaling = list(_scaling_commands(result))
+    scaling = list(map(_scaling_command, scaled))
 
     if is_own:
         yield f"{place}, the following gives the numbers again, with that decoder as `decoder`."
@@ -49,7 +48,7 @@ def repeating_paragraphs(result: Result, figure_options: Mapping[str, str]) -> I
         yield f"{place}, these commands give the numbers again, in the folder `{REPEATED}`."
         analysis = _command("analyze", source, {**keywords, "report": REPEATED})
         yield _fenced("sh", [*writing, analysis, figures, *scaling])
-    yield paragraph(_conditions(result, has_scaling=bool(scaling)))
+    yield paragraph(_conditions(result))
 
 
 def _source(result: Result) -> tuple[str, str]:
@@ -111,20 +110,9 @@ def _analysis_in_python(source: str, keywords: Mapping[str, object]) -> list[str
     return ["import fluxcharge", "", f"fluxcharge.analyze({', '.join(arguments)})"]
 
 
-def _scaling_commands(result: Result) -> Iterator[str]:
-    """Yield those of the raw and the denoised W, if a curve has enough points with such values."""
-    quantities = {
-        "response": result.points,
-        "denoised": tuple(point for point in result.points if point.denoised),
-    }
-    axis = swept_axis(result.points)
-    for quantity, points in quantities.items():
-        if not points or axis is None:
-            continue
-        curves = [[points[place] for place in each.members] for each in sweeps_along(points, axis)]
-        if any(count_values(curve, axis) >= FEWEST_VALUES for curve in curves):
-            options = {"quantity": quantity, "out": f"{REPEATED}/scaling-{quantity}"}
-            yield _command("scaling", REPEATED, options)
+def _scaling_command(quantity: str) -> str:
+    options = {"quantity": quantity, "out": f"{REPEATED}/scaling-{quantity}"}
+    return _command("scaling", REPEATED, options)
 
 
 def _fenced(language: str, lines: list[str]) -> str:
@@ -135,7 +123,7 @@ def _fenced(language: str, lines: list[str]) -> str:
     return f"{fence}{language}\n{code}\n{fence}"
 
 
-def _conditions(result: Result, *, has_scaling: bool) -> Iterator[str]:
+def _conditions(result: Result) -> Iterator[str]:
     options = result.provenance.options
     if options is None:
         yield (
@@ -160,8 +148,6 @@ def _conditions(result: Result, *, has_scaling: bool) -> Iterator[str]:
         )
     if result.partial:
         yield "The run is not finished, so the numbers will change if it gains data."
-    if has_scaling:
-        yield "`scaling` looks for the transition, by fits that the text above does not describe."
 
 
 def _fits_a_command(calibration: Calibration) -> bool:

@@ -6,8 +6,9 @@ from pathlib import PurePath
 import fluxcharge
 from fluxcharge.analysis.results.headings import once_each
 from fluxcharge.analysis.results.result import Result, is_calibration
+from fluxcharge.analysis.scaling.result import Scaling
 from fluxcharge.report.methods import protocol
-from fluxcharge.report.methods.analysis import calibration, decoding, denoising
+from fluxcharge.report.methods.analysis import calibration, decoding, denoising, transition
 from fluxcharge.report.methods.commands import repeating_paragraphs
 from fluxcharge.report.methods.facts import RunFacts
 from fluxcharge.report.methods.prose import escaped, listed, paragraph
@@ -30,13 +31,19 @@ _NOT_FOR_A_READER = (
 )
 
 
-def methods_text(result: Result, run: RunFacts | None, figure_options: Mapping[str, str]) -> str:
+def methods_text(
+    result: Result,
+    run: RunFacts | None,
+    figure_options: Mapping[str, str],
+    scalings: Sequence[Scaling] = (),
+) -> str:
     """Return the Methods of a result, in Markdown with formulas in LaTeX.
 
     Args:
         result: The analysis.
         run: What its run recorded. None for other records, and if the run was not found.
         figure_options: Those that `figures` was given, by the names of their flags.
+        scalings: The fits of a sweep of the transition, that of raw W first.
     """
     how_run = [
         source_sentences(result, run),
@@ -50,6 +57,7 @@ def methods_text(result: Result, run: RunFacts | None, figure_options: Mapping[s
         calibration.calibration_sentences(result, run),
         calibration.charge_flip_sentences(result) if is_calibration(result) else (),
         *denoising.denoising_paragraphs(result, run),
+        *transition.transition_paragraphs(scalings),
     ]
     blocks = [
         "# Methods",
@@ -59,7 +67,7 @@ def methods_text(result: Result, run: RunFacts | None, figure_options: Mapping[s
         *_warnings(result),
         "## Software and reproducibility",
         paragraph(_software(result, run)),
-        *repeating_paragraphs(result, figure_options),
+        *repeating_paragraphs(result, figure_options, [each.quantity for each in scalings]),
         "## References",
         _references(result),
     ]

@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime
 from decimal import Decimal
 
-from fluxcharge.analysis.results.headings import point_names
+from fluxcharge.analysis.results.headings import point_names, time_unit
 from fluxcharge.analysis.results.point import PointResult
+from fluxcharge.stats.intervals import Estimate
 
 _MOST_LISTED = 10
 _MOST_NAMED = 6  # points
@@ -75,6 +76,23 @@ def extent(numbers: Iterable[float], digits: int | None = None) -> str:
     """Return "3 to 7", or one number if all are equal to so many significant digits."""
     ordered = sorted(float(f"{each:.{digits}g}") if digits else each for each in numbers)
     return " to ".join(dict.fromkeys((number(ordered[0]), number(ordered[-1]))))
+
+
+def interval(estimate: Estimate, digits: int = 3) -> str:
+    """Return a value and its interval, to so many significant digits."""
+    ends = (estimate.value, estimate.low, estimate.high)
+    value, low, high = (extent([each], digits) for each in ends)
+    return f"{value} [{low}, {high}]"
+
+
+def seconds(time: float, digits: int = 6) -> str:
+    """Return a time in a fitting unit.
+
+    >>> seconds(4e-7), seconds(2)
+    ('400 ns', '2 s')
+    """
+    scale, unit = time_unit(time) if time else (1, "s")
+    return f"{time / scale:.{digits}g} {unit}".replace("us", "\u00b5s")
 
 
 def counted(count: int, noun: str) -> str:

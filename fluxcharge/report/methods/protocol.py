@@ -250,6 +250,8 @@ def _compilation(run: RunFacts) -> Iterator[str]:
             "Two-qubit gates and readings were Pauli-twirled, with one random draw for each "
             "circuit, which was undone in the records."
         )
+    if experiment.calibration == "full" and experiment.twirl and not experiment.twirls_calibration:
+        yield "The test for a coherent violation of the symmetry was not twirled."
 
     if not (run.compilation.decoupled if run.compilation else experiment.decoupling):
         yield "The compiler added no dynamical decoupling."

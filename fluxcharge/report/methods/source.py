@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from statistics import median
 
+from fluxcharge.analysis.results.headings import TIMES
 from fluxcharge.analysis.results.result import Result
 from fluxcharge.experiments.experiment import Experiment
 from fluxcharge.noise.settings.hidden import HiddenNoise
@@ -15,6 +16,7 @@ from fluxcharge.report.methods.prose import (
     listed,
     number,
     quoted,
+    seconds,
     values,
     when,
 )
@@ -27,27 +29,27 @@ _SAMPLERS = {
 # Any other setting of a noise file is explained as in its help.
 _NOISE_MEANINGS = {
     "readout_error": "the probabilities to read 0 as 1 and 1 as 0, in every reading",
-    "t1": "the T1 of the data qubits, in seconds",
-    "t2": "the T2 of the data qubits, in seconds",
-    "gate_time": "the seconds that the gates of one measurement take",
-    "readout_time": "the seconds that a reading takes",
-    "reset_time": "the seconds that a reset takes",
+    "t1": "the T1 of the data qubits",
+    "t2": "the T2 of the data qubits",
+    "gate_time": "for the gates of one measurement",
+    "readout_time": "for each reading",
+    "reset_time": "for each reset",
 }
 # By the setting that switches each part on.
 _HIDDEN_PARTS = {
-    "scale": "all errors were multiplied by {scale}",
+    "scale": "all reported errors were multiplied by {scale}",
     "scatter": "each error was scattered log-normally, typically by a factor of {scatter}",
     "bad_qubits": "qubits {bad_qubits} decayed and were misread {bad_factor} times as often",
     "detuning": "data qubits had quasi-static detunings with a standard deviation of {detuning} Hz",
     "static_zz": "coupled data qubits had a static ZZ shift of {static_zz} Hz",
     "measurement_dephasing": "a mid-circuit reading gave each neighbouring data qubit a Z error "
     "with probability {measurement_dephasing}",
-    "leakage": "each reading or reset made its qubit leak with probability {leakage}, for a mean "
-    "of {leakage_lifetime} s",
-    "leaky_qubits": "qubits {leaky_qubits} leaked {bad_factor} times as often",
+    "leakage": "a qubit leaked with probability {leakage} whenever it was read or reset, for a "
+    "mean of {leakage_lifetime}",
+    "leaky_qubits": "leakage was {bad_factor} times as common on qubit(s) {leaky_qubits}",
     "noisy_shots": "in a fraction {noisy_shots} of the shots all qubits relaxed {noisy_factor} "
     "times as fast",
-    "drift": "all errors drifted upwards by a fraction of up to {drift}, drawn anew every "
+    "drift": "the reported errors drifted upwards by a fraction of up to {drift}, drawn anew every "
     "{drift_circuits} circuits",
 }
 
@@ -156,6 +158,8 @@ def noise_settings(noise: Noise) -> str:
             continue
         if name == "readout_error":
             given = listed(f"({number(up)}, {number(down)})" for up, down in strengths)
+        elif name in TIMES:
+            given = listed(seconds(each) for each in strengths if each is not None)
         else:
             given = values(each for each in strengths if each is not None)
         described = (Noise.model_fields[name].description or "").removesuffix(".")
@@ -169,6 +173,13 @@ def noise_settings(noise: Noise) -> str:
 
 def _noise_file(noise: Noise, experiment: Experiment, *, is_native: bool) -> Iterator[str]:
     yield f"The simulated noise was: {noise_settings(noise)}."
+    if any(any(noise.axes.get(name, ())) for name in ("t1", "t2")):
+        yield (
+            "Measurements took turns, and every data qubit relaxed for the whole time of each, so "
+            "a larger ring loses more in a sweep."
+        )
+    if len(experiment.conditions) > len({condition.point for condition in experiment.conditions}):
+        yield "Points that differ only in noise share circuits, so their errors are correlated."
     noises = [condition.noise for condition in experiment.conditions if condition.noise]
     twirled = [name.replace("_", " ") for each in noises for name in each.not_pauli]
     if twirled and is_native:
@@ -182,6 +193,7 @@ def _hidden_parts(hidden: HiddenNoise | None) -> list[str]:
     for name, value in hidden:
         if value != ():
             texts[name] = listed(map(str, value)) if isinstance(value, tuple) else number(value)
+    texts["leakage_lifetime"] = seconds(hidden.leakage_lifetime)
     return [
         part.format(**texts)
         for name, part in _HIDDEN_PARTS.items()
@@ -242,7 +254,7 @@ def reported_errors(run: RunFacts) -> Iterator[str]:
     figures = []
     for name in ("t1", "t2"):
         if times := [qubit[name] for qubit in qubits if qubit[name]]:
-            figures.append(f"{name.upper()} = {_seconds(median(times))}")
+            figures.append(f"{name.upper()} = {seconds(median(times), digits=3)}")
     if readout := median(sum(qubit["readout_error"]) / 2 for qubit in qubits):
         figures.append(f"readout error {100 * readout:.2g}%")
     gate_errors = defaultdict(list)
@@ -259,9 +271,3 @@ def reported_errors(run: RunFacts) -> Iterator[str]:
         taken = when([run.snapshot.get("calibrated")])
         source = f"The calibration reported {taken} gives" if taken else "The backend reported"
     yield f"{source} these medians over the qubits in use: {listed(figures)}."
-
-
-def _seconds(seconds: float) -> str:
-    if seconds < 1e-3:
-        return f"{1e6 * seconds:.3g} \u00b5s"
-    return f"{seconds:.3g} s"

@@ -1,12 +1,13 @@
 """table.tex: W at each point, or for a calibration its charge flips, readout errors and leakage."""
 
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
-from fluxcharge.analysis.results.denoising import Fault
-from fluxcharge.analysis.results.headings import differing, point_cells, point_names
+from fluxcharge.analysis.results.headings import differing, point_cells
 from fluxcharge.analysis.results.point import PointResult, is_untrusted
 from fluxcharge.analysis.results.result import Result, is_calibration
+from fluxcharge.analysis.wording.fault_tables import leaking_qubits
 from fluxcharge.calibration.result import Calibration
 from fluxcharge.report.methods.latex import Row, escaped, floats, printed_length
 from fluxcharge.stats.intervals import Estimate
@@ -20,6 +21,8 @@ _SYMBOLS = {
     "beta_x": r"$\beta_X$",
     "coupling": "$J$",
     "rate": "$r$",
+    "t1": "$T_1$",
+    "t2": "$T_2$",
 }
 _VERDICTS = {"spt": "SPT", "trivial": "trivial", "inconclusive": "none"}
 _NOTHING = "--"
@@ -58,6 +61,8 @@ def _setting(text: str) -> str:
         is_number = text.isascii() and "_" not in text and math.isfinite(float(text))
     except ValueError:
         is_number = False
+    if re.fullmatch(r"[\d.]+ us", text):
+        return text.replace(" us", r"~$\mu$s")
     if not is_number:
         return escaped(text) or _NOTHING
     mantissa, _, exponent = text.partition("e")
@@ -195,7 +200,12 @@ def _flip_table(result: Result) -> Iterator[str]:
 
     caption = [_opening(result, "probability that a sublattice's charge flips within a circuit")]
     if all(point.leakage and point.leakage.corrected for point in points):
-        caption.append("It is corrected for readout errors.")
+        caption.append("The flips are corrected for readout errors.")
+    if rate := result.leakage_rate:
+        caption.append(
+            rf"The fitted flips per sweep are {_percent(rate.flip_a)}\% for A and "
+            rf"{_percent(rate.flip_b)}\% for B."
+        )
     caption += ["$W$ is the raw response, and $W_0$ its control.", _INTERVALS, _amount(points)]
     return _point_table(result, "charge-flips", " ".join(caption), row)
 
@@ -225,30 +235,24 @@ def _readout_table(result: Result, calibration: Calibration) -> Iterator[str]:
     return floats("calibration", " ".join(caption), [*header, *others], rows)
 
 
-def _leaks(point: PointResult) -> list[Fault]:
-    faults = point.denoising.faults if point.denoising else ()
-    return [fault for fault in faults if fault.kind == "leakage"]
-
-
 def _leakage_table(result: Result) -> Iterator[str]:
-    """Yield the leakage of each qubit, at the leaky point with the most measurements."""
-    leaky = [point for point in result.points if _leaks(point)]
-    if not leaky:
+    """Yield the leakage of each qubit, the leakiest first."""
+    found = leaking_qubits(result.points)
+    if found is None:
         return
-    point = max(leaky, key=lambda point: point.size * point.sweeps * point.shots)
+    (name, point, _), faults = found
     rows = []
-    for fault in sorted(_leaks(point), key=lambda fault: (fault.qubits, fault.sites)):
+    for fault in faults:
         rate, lifetime = f"$<{100 * fault.rate.high:.3f}$", _NOTHING
         if fault.rate.low > 0:  # otherwise the lifetime is only the prior of the fit
-            rate = _percent(fault.rate, digits=3)
-            lifetime = _estimate(fault.lifetime, scale=1e6, digits=1, sign="")
+            rate = _percent(fault.rate)
+            lifetime = _estimate(fault.lifetime, scale=1e6, digits=0, sign="")
         rows.append(Row([fault.place, rate, lifetime]))
-    name = point_names(result.points)[result.points.index(point)]
     caption = [
         _opening(result, "leakage out of each qubit's two levels"),
-        f"It is fitted to the parity checks at {escaped(name)}.",
+        f"The rates are fitted to the parity checks at {escaped(name)}.",
         "A rate is for each reading of an ancilla, or each two-qubit gate of another qubit.",
-        "It is an upper limit where the checks do not show that qubit's leakage.",
+        "Only an upper limit is given where the checks do not show that qubit's leakage.",
         _INTERVALS,
     ]
     if is_untrusted(point):

@@ -10,10 +10,10 @@ import pytest
 
 import fluxcharge
 from fluxcharge.noise.settings.hidden import HiddenNoise
-from fluxcharge.report.methods.prose import number
+from fluxcharge.report.methods.prose import number, seconds
 from fluxcharge.runs.storage import manifest, store
 from tests.methods_tools import HOSTILE, SMALL, inline_tokens, methods_of, shown, written
-from tests.planted import line
+from tests.planted import line, planted, small_result
 from tests.support import DATA, exported
 
 ROOT = Path(__file__).parents[3]
@@ -145,6 +145,8 @@ def test_a_device_model_gives_its_noise_its_qubits_and_what_the_compiler_did(reh
     for name in HiddenNoise.model_fields.keys() - {"seed"}:
         value = getattr(rehearsal.experiment.hidden_noise, name)
         text = number(value[0] if isinstance(value, tuple) else value)
+        if name == "leakage_lifetime":
+            text = seconds(value)
         assert re.search(rf" {re.escape(text)}[ ,;]", hidden), name
 
 
@@ -289,3 +291,23 @@ def test_a_calibration_gives_its_flips_and_its_gadgets():
     table = Path("paper/table.tex").read_text()
     assert re.findall(r"\\label\{tab:(.*)\}", table)[:2] == ["charge-flips", "calibration"]
     assert f"${100 * run.result.points[-1].leakage.flip_b.value:.2f}^" in table
+
+
+def test_a_sweep_gives_its_transition_and_an_exponent_only_from_three_sizes():
+    for sizes in ([4, 8], [4, 6, 8]):
+        result = planted(small_result(size=sizes), crossing=lambda _: 0.47)
+        text = methods_of(result, out=f"paper{len(sizes)}")
+        assert_says(text, "This gave $x_0$ = 0.47 [", "crosses at $x_c$ = 0.47 [", "bootstrap")
+        assert ("$\\nu$ = 1 [" in text) == (len(sizes) == 3)
+        assert Path(f"paper{len(sizes)}/collapse-response.csv").exists() == (len(sizes) == 3)
+
+
+def test_times_have_their_units():
+    noise = {"t2": ["200 us", "3 ms"], "readout_time": "1.6 us"}
+    run = fluxcharge.run(**SMALL, noise=noise, denoise=False)
+    assert_says(methods_of(run), "t2 200 \u00b5s and 3 ms", "share circuits", but_not=["0.0002"])
+    assert "200 us" in str(run.result)
+    assert r"$T_2$" in Path("paper/table.tex").read_text()
+    ax = fluxcharge.plot_sweep(run.result, against="t2")
+    assert ax.get_xlabel() == "coherence time $T_2$ (\u00b5s)"
+    assert ax.xaxis.get_major_formatter()(0.003, 0) == "3000"

@@ -10,7 +10,7 @@ from tests.methods_tools import SMALL
 
 def _texts(run):
     files = fluxcharge.figures(run, "paper", formats="svg")
-    return [file.name for file in files if file.suffix in (".md", ".tex")]
+    return [file.name for file in files if file.name.startswith(("methods", "table"))]
 
 
 @pytest.mark.filterwarnings("error::UserWarning")

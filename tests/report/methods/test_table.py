@@ -71,7 +71,7 @@ def test_the_caption_says_simulated_or_measured_only_where_that_is_known(result)
 
 def test_leakage_that_the_checks_do_not_show_is_an_upper_limit_with_no_lifetime(result):
     table = table_text(_as_calibration(result))
-    assert r"qubit 4 & $0.400^{+0.200}_{-0.200}$ & $40.0^{+30.0}_{-20.0}$ \\" in table
+    assert r"qubit 4 & $0.40^{+0.20}_{-0.20}$ & $40^{+30}_{-20}$ \\" in table
     assert r"qubit 5 & $<0.600$ & -- \\" in table
 
 
@@ -126,3 +126,16 @@ def test_any_text_and_any_number_of_rows_compile_and_stay_on_the_page(result, ki
     log = Path("paper.log").read_text(errors="replace")
     assert re.findall(r"^(?:!|Overfull|Missing char|.*Float too large).*", log, re.MULTILINE) == []
     assert done.returncode == 0
+
+
+@pytest.mark.figures
+@pytest.mark.skipif(not LATEX and not os.environ.get("CI"), reason="pdflatex is not installed")
+def test_a_figure_compiles_with_its_caption(result):
+    points = (replace(point, variant=r"day=5%_of_\x{") for point in result.points[:1])
+    named = replace(result, backend=None, points=(*points, *result.points[1:]))
+    fluxcharge.figures(named, ".", quantity="response", formats="pdf")
+    assert r"95\% intervals" in Path("response.tex").read_text()
+    start = r"\documentclass{article}\usepackage{graphicx}\begin{document}"
+    Path("paper.tex").write_text(rf"{start}\input{{response}}\end{{document}}")
+    words = ["pdflatex", "-interaction=nonstopmode", "-no-shell-escape", "paper"]
+    assert subprocess.run(words, capture_output=True).returncode == 0

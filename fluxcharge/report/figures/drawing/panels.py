@@ -7,8 +7,9 @@ import math
 from collections.abc import Sequence
 
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
+from fluxcharge.analysis.results.headings import TIMES, time_unit
 from fluxcharge.report.figures.chart import Chart, Series
 from fluxcharge.report.figures.chart_kinds import Rows, Stacked
 from fluxcharge.report.figures.drawing import marks
@@ -24,8 +25,11 @@ _WIDEST_STEP = 0.2
 _WIDEST_STEP_IN_ROWS = 0.4
 _WIDEST_SPREAD = 0.8
 
+_FEW_DECADES = 50  # the largest value over the smallest
+
 # In inches.
 _ROW_NAME = 1.8
+_ROOM_FOR_THIRDS = 2.5  # for three numbers in each decade
 _NARROWEST_UNSLANTED = 0.5  # the names of closer ticks are slanted
 _NARROWEST_FOLD = 0.7  # or a name would break within its words
 _DIGIT = 0.07  # of the number at a tick
@@ -137,15 +141,25 @@ def _draw_background(ax: Axes, panel: Chart) -> None:
 
 
 def _set_axes(ax: Axes, panel: Chart, whole: Chart) -> None:
+    x_label = axis_label(panel.x_label)
     if panel.ticks:
         _name_ticks(ax, panel.ticks)
     else:
         on_axis = whole.shown if panel.same_scale else panel.shown
         places = sorted({x for series in on_axis for x in series.x})
         _scale_axis(ax, places, logarithmic=panel.logarithmic)
+        if panel.x_label in TIMES and places:
+            x_label = f"{x_label} ({_number_in_a_unit_of_time(ax, places)})"
     ax.yaxis.set_major_locator(round_ticks(5))
-    ax.set(xlabel=axis_label(panel.x_label), ylabel=axis_label(panel.y_label))
+    ax.set(xlabel=x_label, ylabel=axis_label(panel.y_label))
     ax.spines[["top", "right"]].set_visible(False)
+
+
+def _number_in_a_unit_of_time(ax: Axes, seconds: Sequence[float]) -> str:
+    """Number the ticks in the unit that suits the middle value, and return that unit."""
+    scale, unit = time_unit(seconds[(len(seconds) - 1) // 2])
+    ax.xaxis.set_major_formatter(lambda x, _: f"{x / scale:g}")
+    return unit.replace("us", "\u00b5s")
 
 
 def _write_note(ax: Axes, panel: Chart) -> None:
@@ -174,11 +188,16 @@ def _scale_axis(ax: Axes, places: Sequence[float], *, logarithmic: bool) -> None
         ax.update_datalim([(only - 1, 0), (only + 1, 0)], updatey=False)
     elif logarithmic and places[0] > 0:
         ax.set_xscale("log")
+        if places[-1] < _FEW_DECADES * places[0]:  # there would be one numbered tick, or none
+            subs = (1, 2, 5) if inches_across(ax) > _ROOM_FOR_THIRDS else (1, 3)
+            ax.xaxis.set_major_locator(LogLocator(subs=subs))
+            ax.xaxis.set_major_formatter("{x:g}")
+            ax.xaxis.set_minor_formatter(NullFormatter())
     elif logarithmic:
         first_decade = 10.0 ** math.floor(math.log10(places[1]))
         ax.set_xscale("symlog", linthresh=first_decade, linscale=0.8)
     else:
         whole_numbers = all(float(x).is_integer() for x in places)
-        longest = max((len(f"{x:.2g}") for x in [*places[:1], *places[-1:]]), default=1)
+        longest = max((len(f"{x:.2g}") for x in places), default=1)
         fitting = int(inches_across(ax) / (_DIGIT * longest + _NUMBER_GAP))
         ax.xaxis.set_major_locator(round_ticks(min(6, max(2, fitting)), integer=whole_numbers))

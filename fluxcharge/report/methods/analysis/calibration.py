@@ -10,12 +10,12 @@ from fluxcharge.report.methods.prose import (
     at_points,
     counted,
     extent,
+    interval,
     listed,
     number,
     quoted,
     when,
 )
-from fluxcharge.stats.intervals import Estimate
 
 _INVERSIONS = {
     "signed resampling": "signed (quasi-probability) resampling of the bits",
@@ -68,22 +68,18 @@ def _full_calibration(calibration: Calibration) -> Iterator[str]:
         "Readout crosstalk was measured by reading the ancillas with the data qubits in the state "
         f"1{', and reset errors by reading them after a reset' if calibration.reset else ''}."
     )
-    strengths = [f"{_interval(beta)} for ${kind}$" for kind, beta in calibration.strength.items()]
+    strengths = [f"{interval(beta)} for ${kind}$" for kind, beta in calibration.strength.items()]
     yield (
         r"Measuring each operator in its eigenstates gave the realised strengths $\beta$ = "
         f"{listed(strengths)}."
     )
-    if calibration.symmetry_proxy:
+    if proxy := calibration.symmetry_proxy:
+        outcome = "a violation was detected" if proxy.low > 0 else "no violation was detected"
         yield (
-            "Inputs that superpose the charges were compared with their images under the symmetry. "
-            "That gave a lower bound on its coherent violation of "
-            f"{_interval(calibration.symmetry_proxy)}."
+            "To look for a coherent violation of the symmetry, inputs that superpose the charges "
+            "were compared with their images under it. Half the largest difference in a mean "
+            f"outcome was {interval(proxy)}, so {outcome}."
         )
-
-
-def _interval(estimate: Estimate) -> str:
-    value, low, high = (extent([each], 3) for each in (estimate.value, estimate.low, estimate.high))
-    return f"{value} [{low}, {high}]"
 
 
 def _mitigation(points: Sequence[PointResult]) -> Iterator[str]:
@@ -94,13 +90,13 @@ def _mitigation(points: Sequence[PointResult]) -> Iterator[str]:
     methods = [words for name, words in _INVERSIONS.items() if any(name in h.method for h in hows)]
     yield (
         f"A readout-mitigated $W$ was found {at_points(points, lambda point: point.mitigated)}, "
-        f"beside the raw one. The confusion matrix of each bit was inverted by {listed(methods)}, "
-        "taking readout errors as independent."
+        "and is kept with the data. The confusion matrix of each bit was inverted by "
+        f"{listed(methods)}, taking readout errors as independent."
     )
     overheads = extent((how.overhead for how in hows), 3)
     yield (
-        rf"The overhead was $\gamma$ = {overheads}, and the intervals include any uncertainty of "
-        "the calibration."
+        f"The sampling overhead, the norm of that inverse, was {overheads}. The intervals include "
+        "the uncertainty of the readout errors."
     )
     if order := hows[0].order:
         yield (
@@ -121,6 +117,11 @@ def charge_flip_sentences(result: Result) -> Iterator[str]:
     if rate := result.leakage_rate:
         yield (
             r"A weighted least-squares fit of $1 - 2f = a \exp(-2 \Gamma T)$ to the uncorrected "
-            rf"values gave $\Gamma$ = {_interval(rate.flip_a)} flips per sweep for A, and "
-            f"{_interval(rate.flip_b)} for B, with normal intervals."
+            rf"values gave $\Gamma$ = {interval(rate.flip_a)} flips per sweep for A, and "
+            f"{interval(rate.flip_b)} for B, with normal intervals."
+        )
+    if points[0].compiled_for in ("A", "B"):
+        yield (
+            f"The circuits put the charge of {points[0].compiled_for} on record early and leave "
+            "most of their errors until later, so many of these flips do not affect $W$."
         )

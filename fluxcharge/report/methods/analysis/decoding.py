@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from fluxcharge.analysis import guards
 from fluxcharge.analysis.decoders.beam import USUAL_WIDTH
+from fluxcharge.analysis.ideal import MOST_CIRCUITS
 from fluxcharge.analysis.options import DECODERS, LARGEST_POSTERIOR
 from fluxcharge.analysis.results.result import Result
 from fluxcharge.noise.settings.noise_file import Noise
@@ -51,11 +52,15 @@ def response_sentences(result: Result) -> Iterator[str]:
     yield from _decoder(result)
     if ties := sum(point.ties_twisted for point in points):
         share = 100 * ties / sum(point.shots for point in points)
-        yield f"Ties, which made up {share:.2g}% of the twisted records, were given $D$ = +1."
+        yield (
+            f"In {share:.2g}% of the twisted records the two charges were equally likely, as is "
+            "common in shallow circuits. Such ties were given $D$ = +1, which adds nothing on "
+            "average, since the charge is random."
+        )
     if where := at_points(points, lambda point: point.ideal):
         yield (
-            f"Noiseless values were found {where}, by simulating the steps of the point's own "
-            "circuits, or of a sample of them, with no noise."
+            f"Noiseless values were found {where}, by simulating the steps of the same circuits "
+            f"with no noise and fresh inputs, for at most {MOST_CIRCUITS:,} circuits a point."
         )
         if any(point.ideal and point.ideal.response == point.response for point in points):
             yield "Where that cost too much, records that have no noise stand for themselves."
@@ -140,7 +145,14 @@ def statistics_sentences(result: Result) -> Iterator[str]:
     yield (
         f"A phase was assigned by the sign of the raw $W${pair} only if the 99.7% intervals of $W$ "
         r"and $W_0$ both exclude zero, $W_0 > 0$ and $|W| \geq W_0/2$, with at least "
-        f"{guards.FEWEST_CIRCUITS} circuits and balanced input charges."
+        f"{guards.FEWEST_CIRCUITS} circuits, and with a mean input charge that does not "
+        "differ from 0 at 99.99% confidence."
     )
     if where := at_points(points, lambda point: point.verdict == "inconclusive"):
         yield f"No phase was assigned {where}."
+    if all(point.wrong_inputs and point.circuits >= guards.FEWEST_CIRCUITS for point in points):
+        failed = at_points(points, lambda p: any("next circuit's inputs" in w for w in p.warnings))
+        yield (
+            "As a control, each record was also set against the input of the next circuit, which "
+            f"must give $W$ = 0. At 99.99% confidence, this test failed {failed or 'at no point'}."
+        )

@@ -1,14 +1,20 @@
 """How the noise was learned and undone, and how far the denoised values can be trusted."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from fluxcharge.analysis import guards
-from fluxcharge.analysis.results.point import is_untrusted
+from fluxcharge.analysis.findings import UntwirledLeakage
+from fluxcharge.analysis.results.point import PointResult, is_untrusted
 from fluxcharge.analysis.results.result import Result
+from fluxcharge.analysis.wording.fault_tables import leaking_qubits
+from fluxcharge.analysis.wording.sentences import sentence
 from fluxcharge.report.methods.facts import RunFacts
 from fluxcharge.report.methods.prose import (
     at_points,
+    escaped,
     extent,
+    interval,
+    listed,
 )
 
 _FAULT_MODELS = {
@@ -44,10 +50,9 @@ def _learning(result: Result, *, is_current: bool) -> Iterator[str]:
     )
     models = "; or ".join(dict.fromkeys(_FAULT_MODELS[fit.model] for fit in fits))
     yield f"It assumes stochastic Pauli faults, namely {models}."
-    yield (
-        "It takes readout errors as symmetric, after random flips have evened out any asymmetry "
-        "that a calibration shows."
-    )
+    yield "It takes readout errors as symmetric."
+    if any(point.mitigation for point in points):
+        yield "Random flips first evened out the asymmetry that the calibration showed."
     if is_current:
         yield "It also allows for a level of noise that varies from shot to shot."
     yield (
@@ -62,10 +67,26 @@ def _learning(result: Result, *, is_current: bool) -> Iterator[str]:
             f"The checks showed leakage out of the qubits' two levels {where}, and its rates and "
             "lifetimes were fitted too."
         )
+        yield from _leakiest(points)
     elif is_current:
-        yield "The checks did not show leakage out of the qubits' two levels."
+        yield (
+            "The checks did not show leakage out of the qubits' two levels. That does not rule it "
+            "out, since in shallow circuits or few shots it has the effect of other faults."
+        )
     if where := at_points(points, lambda point: point.denoising and point.denoising.periods[1:]):
         yield f"The noise changed along the run {where}, and each period got rates of its own."
+
+
+def _leakiest(points: Sequence[PointResult]) -> Iterator[str]:
+    found = leaking_qubits(points)
+    if found is None:
+        return
+    fit, (worst, *_) = found
+    if worst.rate.low > 0:
+        where = f" at {escaped(fit.name)}" if len(points) > 1 else ""
+        yield f"The highest rate{where} was that of {worst.place}, {interval(worst.rate, 2)}."
+    if sentence(UntwirledLeakage()) in fit.point.notes:
+        yield "The fit assumes twirled circuits, so these rates may be too low."
 
 
 def _undoing(result: Result, *, is_current: bool) -> Iterator[str]:
@@ -95,11 +116,14 @@ def _undoing(result: Result, *, is_current: bool) -> Iterator[str]:
         yield rf"A part of the noise was inverted, and $\log |W|$ was extrapolated, {where}."
     if where := at_points(points, lambda point: not point.denoised):
         yield f"There is no denoised value {where}."
-    misfit = "the model's misfit, " if is_current else ""
-    yield (
-        "The interval of a denoised value includes the scatter between circuits, the resampling, "
-        f"the error of the fitted rates, {misfit}and an allowance for any extrapolation."
-    )
+    if any(point.ties_twisted for point in points):
+        yield "Here ties counted as $D$ = 0, which has the same mean as +1 and less variance."
+    errors = ["the scatter between circuits", "the resampling", "the error of the fitted rates"]
+    if is_current:
+        errors.append("the model's misfit")
+    if by("extrapolated"):
+        errors.append("an allowance for the extrapolation")
+    yield f"The interval of a denoised value includes {listed(errors)}."
     yield "Values were not clipped to \u00b11, and no phase was assigned from them."
 
 
