@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 TOOLKITS := .venv/toolkits
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+PYTEST := OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --quiet --numprocesses 2
 
 .PHONY: demo test studies toolkits check-install bench
 
@@ -13,10 +14,10 @@ test: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2 -m "not study"
+	$(PYTEST) -m "not study"
 
 studies: .venv/installed-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2 -m study
+	$(PYTEST) -m study
 
 toolkits: $(TOOLKITS)/installed
 	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(TOOLKITS)/bin/python scripts/check_toolkits.py
@@ -35,8 +36,9 @@ $(BIN)/python:
 	$(INSTALL) --editable .
 	@touch $@
 
+# Compiling every installed module would double the time. The tests compile those that they import.
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable '.[dev]'
+	$(INSTALL) --no-compile --editable '.[dev]'
 	@touch .venv/installed $@
 
 # The other toolkits need other versions of some packages, so they have an environment of their

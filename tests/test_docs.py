@@ -20,6 +20,7 @@ def _examples(page):
     )
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if _examples(page)], ids=lambda page: page.name
 )

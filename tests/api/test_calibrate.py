@@ -5,6 +5,7 @@ import pytest
 import fluxcharge
 
 
+@pytest.mark.study
 def test_calibrating_a_device_finds_its_leakage_even_if_denoising_is_not_quick(monkeypatch):
     monkeypatch.setattr("fluxcharge.analysis.denoising.procedure._QUICK", 0)
     monkeypatch.setattr("fluxcharge.analysis.denoising.effort.USUAL_SECONDS", 0.05)

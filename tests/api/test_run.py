@@ -13,6 +13,7 @@ from tests.support import exported
 SMALL = {"size": 4, "sweeps": 2, "circuits": 12, "shots": 2, "seed": 4}
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_run_resumes_to_the_unbroken_result(tmp_path, stop):
     settings = {"size": 4, "sweeps": 3, "circuits": 120, "shots": 100, "seed": 2}

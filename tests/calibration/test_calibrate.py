@@ -133,6 +133,7 @@ def test_a_foreign_or_stale_calibration_gets_a_warning(analyse_with):
     assert "not an ISO date" in analyse_with(cals=[GOOD] * 5, timestamp="1/2/2020").out
 
 
+@pytest.mark.study
 def test_the_default_design_pins_the_leakage_rate_and_the_result_opens_with_it():
     """Two sites of A, each with a Z error of chance p before each of 4 measurements a sweep."""
     noise = {"dephasing": 0.0005, "readout_error": 0.01}

@@ -20,6 +20,7 @@ def test_help_fits_80_columns(command):
         assert _too_wide(command(f"{name} --help")) == []
 
 
+@pytest.mark.study
 def test_every_command_fits_80_columns(command):
     for code, words in (
         (0, f"init {LONG}.toml"),

@@ -267,6 +267,7 @@ def test_any_calibration_that_is_accepted_has_a_matrix(key, value):
         assert calibration.terminal
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     ("kind", "head", "body", "count", "message"),
     [

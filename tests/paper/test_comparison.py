@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pytest
 
 from fluxcharge.paper import responses as paper_responses, spectra as paper_paths
 from fluxcharge.paper.comparison import Reproduction, counted, report_files, resampled
@@ -14,6 +15,7 @@ def test_the_comparison_with_the_paper_can_fail():
     assert not resampled("", np.linspace(0, 1, 500), 0.65, 100).agrees
 
 
+@pytest.mark.study
 def test_every_topic_of_the_paper_is_computed_and_reported():
     topics = (
         paper_responses.finite_size(1, 500, 14),

@@ -54,6 +54,7 @@ def _opened(page):
     return json.loads(html.unescape(re.search("<title>(.*)</title>", shown)[1]))
 
 
+@pytest.mark.study
 @pytest.mark.figures
 @pytest.mark.skipif(not BROWSER and not os.environ.get("CI"), reason="Chromium is not installed")
 def test_a_report_opens_with_its_answer_and_with_no_error_or_request():

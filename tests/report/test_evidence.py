@@ -186,6 +186,7 @@ def test_a_place_that_hardly_flips_the_charge_is_not_among_the_worst():
     assert flipping_places(_result(faults=faults).points) == ["qubit 1 with 100%"]
 
 
+@pytest.mark.study
 def test_pure_leakage_is_not_called_dephasing():
     ring = {"size": 4, "sweeps": 4, "p_x": 0.25, "order": "shuffled", "seed": 1}
     run = fluxcharge.run(**ring, backend="aer", circuits=100, shots=40, noise={"leakage": 0.03})

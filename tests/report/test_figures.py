@@ -172,6 +172,7 @@ def test_a_map_shows_the_chosen_quantity():
     assert mesh.get_array().ravel().tolist() == [point.denoised.value for point in result.points]
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     ("simulated", "words"),
     [(True, "are simulated"), (False, "measured on quantum hardware"), (None, "do not say")],

@@ -50,6 +50,7 @@ UNLIKE = {
 }
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("kind", UNLIKE)
 def test_other_noise_is_neither_merged_nor_resumed(kind):
     make, one, other = UNLIKE[kind]

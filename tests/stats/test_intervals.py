@@ -17,6 +17,7 @@ def _circuit_responses(p_x):
     return (decoded.charge * decoded.label).reshape(1500, 60).mean(axis=1)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("p_x", [0.25, 0.5, 0.75])
 @pytest.mark.parametrize(("circuits", "shots"), [(400, 1), (100, 4), (10, 1000)])
 def test_the_interval_covers_the_truth(p_x, circuits, shots):

@@ -7,6 +7,7 @@ from tests import oracle
 from tests.support import born_batch, trajectories
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     ("size", "p_x", "reference"),
     [

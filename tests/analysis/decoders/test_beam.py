@@ -60,6 +60,7 @@ def test_with_no_noise_it_gives_the_gaussian_labels(size):
         assert (fluxcharge.decode(records, **AWARE, noise=noise, beam_width=8).label == plain).all()
 
 
+@pytest.mark.study
 def test_records_that_defeat_double_precision_get_their_right_moments():
     found = []
     for record in fluxcharge.read_records(DATA / "hard.jsonl"):

@@ -19,6 +19,7 @@ BATCHES = {
 }
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("only_spells", [False, True], ids=["plain faults", "spells"])
 @pytest.mark.parametrize("name", BATCHES)
 def test_added_faults_lower_each_parity_as_the_fit_expects(name, only_spells):

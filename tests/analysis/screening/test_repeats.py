@@ -85,6 +85,7 @@ def test_one_stray_copy_gets_a_warning_and_keeps_the_verdict():
     assert "A few lines repeat" in result.warnings[0]
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("order", ["random", "shuffled", "sequential"])
 def test_circuits_that_are_equal_by_chance_stay_apart(order):
     grid = {"size": 4, "sweeps": [1, 3], "p_x": [0, 0.02, 0.5, 1], "rate": [0, 0.2]}

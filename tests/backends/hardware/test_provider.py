@@ -60,6 +60,7 @@ def test_an_all_to_all_provider_is_asked_once_and_fetched_later():
     assert (len(trap.jobs), result.simulated) == (4, None)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("make", [lambda: GenericBackendV2(6, seed=1), AerSimulator])
 def test_qiskits_simulators_are_seeded_and_called_simulated(make):
     first, second = (

@@ -23,6 +23,7 @@ def rates(leaks, per="reading"):
     }
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("aim", ["signal", "gate-count"])
 @pytest.mark.parametrize(("role", "per"), [("ancillas", "reading"), ("data", "gate")])
 def test_a_leaky_qubit_loses_its_role(aim, role, per):

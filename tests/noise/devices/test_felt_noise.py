@@ -20,6 +20,8 @@ from fluxcharge.noise.devices.aer_model import AerNoise
 from fluxcharge.runs.preparing import prepare
 from tests.noise_models import line_model, model_of
 
+pytestmark = pytest.mark.study
+
 SMALL = {"size": 4, "sweeps": 2, "order": "shuffled", "p_x": 0.25, "circuits": 6, "shots": 30}
 SMALL |= {"seed": 1, "calibration": "none"}
 WAYS = [fluxcharge.AerBackend, lambda model: AerSimulator(noise_model=model)]

@@ -50,6 +50,7 @@ def test_the_values_of_a_preset_survive_changes_and_the_settings_that_a_search_w
     assert fluxcharge.Experiment(**written).hidden_noise == HERON.replace(drift=0)
 
 
+@pytest.mark.study
 def test_a_sweep_under_the_preset_extends_with_the_same_records(tmp_path):
     settings = SMALL | {"hidden_noise": "heron", "seed": 1, "denoise": False}
     whole = fluxcharge.run(**settings, circuits=4, out=tmp_path / "whole")

@@ -301,6 +301,7 @@ def test_a_lost_shot_file_counts_again_when_it_comes_back(run, right):
     assert exported("rerun")[1:] == whole[1:]
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     "gates", [["rz", "sx", "cx"], ["r", "cz", "reset"], ["rx", "ry", "rz", "rxx", "reset"]]
 )

@@ -14,6 +14,8 @@ from fluxcharge.backends.hardware.ibm_account import instance_of
 from tests.ibm_runs import RUN, assert_every_shot_counts_once
 from tests.ibm_service import CHARGE, INSTANCE, TOKEN, Instance, Service
 
+pytestmark = pytest.mark.study
+
 PAID = INSTANCE.replace(":instance:", ":other:")
 PILOTED = f"{RUN} --yes --pilot --sweeps 3 --circuits 12 --circuits-per-job 16 --shots 20"
 

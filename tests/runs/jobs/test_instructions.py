@@ -9,6 +9,8 @@ import fluxcharge
 from fluxcharge.runs.storage.store import Store
 from tests.ibm_runs import RUN, strip_to_format_2
 
+pytestmark = pytest.mark.study
+
 SMALL = {"size": 4, "sweeps": 2, "qubits": (3, 16, 23, 24), "circuits": 2, "shots": 5}
 SMALL |= {"calibration": "none", "yes": True}
 

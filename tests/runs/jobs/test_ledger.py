@@ -50,6 +50,7 @@ def test_more_than_ten_jobs_with_the_points_taking_turns(service, command):
     assert service.refusals == 0  # it kept to the rate limit by itself
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     ("moment", "held"),
     [("before", 1), ("accepted", 2), ("listed", 2)],

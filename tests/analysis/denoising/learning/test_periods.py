@@ -28,6 +28,7 @@ def small_windows(monkeypatch):
     monkeypatch.setattr(periods, "_CHECKS_IN_A_WINDOW", 1000)
 
 
+@pytest.mark.study
 @pytest.mark.usefixtures("small_windows")
 @pytest.mark.parametrize(
     "parts",
