@@ -10,6 +10,7 @@ from fluxcharge.analysis.scaling.sweeps import FEWEST_VALUES, count_values, swep
 from fluxcharge.analysis.wording.fault_tables import bad_places
 
 ADVICE_TITLE = "What would help, the largest gain first"
+_MOST_PLACES = 3  # beside the worst
 _WORTH_SAYING = 0.02  # of |W|
 
 
@@ -78,14 +79,16 @@ def _sentence(chosen: _AtPoint, where: str) -> str:
 
 
 def _on_bad_places(points: Sequence[PointResult]) -> Iterator[_Piece]:
-    """Yield one piece for all the qubits and couplers of a device that are singled out."""
-    places = [place for place in bad_places(points) if place.is_on_a_device]
+    """Yield one piece for all the sites, qubits and couplers that are singled out."""
+    places = bad_places(points)
     if not places:
         return
-    worst = max(places, key=lambda place: place.cost)
-    others = f" (one of {len(places)} bad places)" if len(places) > 1 else ""
-    yield _Piece(
-        worst.cost,
-        f"Errors on {worst.name}{others} take {worst.cost:.2f} from |W|: give this run to the next "
-        "as --rates, to avoid bad qubits.",
-    )
+    worst, *others = places
+    text = f"Errors on {worst.name} take {worst.cost:.2f} from |W|"
+    if others:
+        names = " and ".join(place.name for place in others[:_MOST_PLACES])
+        text += f", and those on {names} stand out too"
+    remedy = "give this run to the next as --rates, to avoid bad qubits"
+    if not worst.was_compiled:  # only such a run saves its rates
+        remedy = "put the ring on other qubits, if you can"
+    yield _Piece(worst.cost, f"{text}: {remedy}.")

@@ -40,7 +40,7 @@ class BadPlace(NamedTuple):
     name: str
     suspect: Suspect
     cost: float
-    is_on_a_device: bool
+    was_compiled: bool
 
 
 def _fits(points: Sequence[PointResult]) -> list[NamedFit]:
@@ -262,8 +262,7 @@ def bad_places(points: Sequence[PointResult]) -> list[BadPlace]:
             name = place + _ring(fit, points) if place.startswith("site") else place
             cost = sum(fault.cost for fault in faults)
             if name not in found or cost > found[name].cost:
-                is_on_a_device = any(fault.qubits for fault in faults)
-                found[name] = BadPlace(name, suspect, cost, is_on_a_device)
+                found[name] = BadPlace(name, suspect, cost, fit.denoising.model == "circuits")
     return sorted(found.values(), key=lambda place: place.cost, reverse=True)
 
 

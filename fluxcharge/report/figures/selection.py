@@ -129,7 +129,7 @@ def _chosen_charts(
 
 def _sourced(charts: Sequence[Chart], result: Result) -> list[Chart]:
     source = f"{_shared_settings(result.points)} {records_sentence(result)}"
-    return [replace(chart, source=source) for chart in charts]
+    return [replace(chart, source=f"{chart.source} {source}".strip()) for chart in charts]
 
 
 def records_sentence(result: Result, subject: str = "The records") -> str:

@@ -86,7 +86,7 @@ def flip_charts(
         replace(
             chart,
             name=f"flips-{chart.name}",
-            caption=" ".join([chart.caption, *flip_rate_notes(points), *late_flips(points)]),
+            source=" ".join([*flip_rate_notes(points), *late_flips(points)]),
             levels=(0,),
         )
         for chart in charts

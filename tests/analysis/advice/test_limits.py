@@ -1,4 +1,5 @@
 import math
+import re
 
 import pytest
 
@@ -39,9 +40,15 @@ def test_strong_interactions_are_limited_by_the_decoder():
 def test_dephasing_is_named_and_each_remedy_helps():
     noisy = {"size": 4, "shots": 10, "noise": {"dephasing": 0.0125, "readout_error": 0.002}}
     run = fluxcharge.run(**BASE, **noisy, sweeps=12)
-    (point,) = run.result.points
+    (denoised,) = run.result.points
+    assert denoised.gap.remedy == "quote the denoised value beside the raw one"
+    assert denoised.denoised.high < denoised.response.low
+
+    (point,) = fluxcharge.analyze(run, denoise=False).points
     assert point.limit.startswith("Dephasing noise limits W most")
-    _assert_raised(point, _point(**noisy, sweeps=int(point.gap.remedy.split()[1])))
+    assert point.gap.remedy.startswith("analyse with --denoise, or ")
+    fewer = re.search(r"use (\d+) sweeps", point.gap.remedy)[1]
+    _assert_raised(point, _point(**noisy, sweeps=int(fewer)))
     assert "--decoder noise-aware" in point.gap.remedy
     _assert_raised(point, fluxcharge.analyze(run, decoder="noise-aware").points[0])
     parts = point.gap.depth, point.gap.decoder, point.gap.noise
