@@ -56,7 +56,8 @@ def result_page(result: Result, background: Background) -> Page:
         )
 
     main, *tables = result_tables(result)
-    notes = [note for note in main.notes if note not in warnings_of(points, result.warnings)]
+    every_warning = warnings_of(points, result.warnings)  # the page opens with these, in brief
+    notes = [note for note in main.notes if note not in every_warning]
     main = replace(main, title="", notes=notes)
     learned = learned_noise_tables(points)
     denoising, faults = learned[:1], learned[1:]

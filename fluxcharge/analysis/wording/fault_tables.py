@@ -217,11 +217,12 @@ def along_run_table(points: Sequence[PointResult]) -> Table:
     return block_table(fit) if fit else Table("", (), ())
 
 
-def fault_table(points: Sequence[PointResult], most: int | None = _SHOWN) -> Table:
+def fault_table(points: Sequence[PointResult]) -> Table:
     """Return the faults that cost most, and the places that stand out."""
     fit = max(_fits(points), key=_loss_to_noise, default=None)
     if fit is None:
         return Table("", (), ())
+    costliest = fit.denoising.faults[:_SHOWN]
     rows = [
         {
             "place": fault.place,
@@ -230,13 +231,13 @@ def fault_table(points: Sequence[PointResult], most: int | None = _SHOWN) -> Tab
             "reported": f"{fault.reported:.2g}" if fault.reported else "",
             "cost": f"{fault.cost:z.3f}",
         }
-        for fault in fit.denoising.faults[:most]
+        for fault in costliest
     ]
     title = f"The faults that take most from |W|, at {fit.name}"
     notes = ["The cost is what a fault takes from |W|."]
-    if any(fault.kind == "gate" and fault.reported for fault in fit.denoising.faults[:most]):
+    if any(fault.kind == "gate" and fault.reported for fault in costliest):
         notes.append("A gate's rate is its chance of a Pauli error: 5/4 of a two-qubit infidelity.")
-    if any(fault.rate.low <= 0 for fault in fit.denoising.faults[:most]):
+    if any(fault.rate.low <= 0 for fault in costliest):
         notes.append("Where an interval reaches 0, the records cannot tell that fault from others.")
     if fit.denoising.model == "circuits":  # the kinds of the ring model stand for others too
         losses = [f"{_words(kind)} {cost:z.2f}" for kind, cost in fit.denoising.costs.items()]

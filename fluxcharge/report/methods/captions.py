@@ -3,22 +3,10 @@
 import re
 
 from fluxcharge.report.figures.chart import Chart
-from fluxcharge.report.methods.latex import escaped
+from fluxcharge.report.methods.latex import FORMULAS, escaped
 
 _WIDEST_COLUMN = 4.0  # inches; a wider figure spans both columns
-_FORMULAS = {
-    "W0": "W_0",
-    "W": "W",
-    "L": "L",
-    "T": "T",
-    "p_X": "p_X",
-    "beta_x": r"\beta_X",
-    "beta": r"\beta",
-    "coupling": "J",
-    "rate": "r",
-    "t1": "T_1",
-    "t2": "T_2",
-}
+_FORMULAS = FORMULAS | {"W0": "W_0", "W": "W"}
 # A word that is also English is a symbol only where it is given a value.
 _SYMBOL = re.compile(r"(?<![\w-])(W0|W|L|T|p_X|beta_x|t1|t2|(?:beta|coupling|rate)(?= =))(?!\w)")
 

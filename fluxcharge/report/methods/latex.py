@@ -17,6 +17,18 @@ _LONGEST_TEXT = 200  # in printed letters
 _LONGEST_WORD = 16  # a longer one may break anywhere
 _WAITING_FLOATS = 10  # LaTeX can hold back only so many
 
+# The settings that have a symbol, by the names that tables and captions give them.
+FORMULAS = {
+    "L": "L",
+    "T": "T",
+    "p_X": "p_X",
+    "beta": r"\beta",
+    "beta_x": r"\beta_X",
+    "coupling": "J",
+    "rate": "r",
+    "t1": "T_1",
+    "t2": "T_2",
+}
 _SYMBOLS = {
     **{sign: f"\\{sign}" for sign in "%_{}$&#"},
     # The default fonts have other signs in these places, or join them into ligatures.

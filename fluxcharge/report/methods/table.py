@@ -9,21 +9,11 @@ from fluxcharge.analysis.results.point import PointResult, is_untrusted
 from fluxcharge.analysis.results.result import Result, is_calibration
 from fluxcharge.analysis.wording.fault_tables import leaking_qubits
 from fluxcharge.calibration.result import Calibration
-from fluxcharge.report.methods.latex import Row, escaped, floats, printed_length
+from fluxcharge.report.methods.latex import FORMULAS, Row, escaped, floats, printed_length
+from fluxcharge.report.methods.prose import extent
 from fluxcharge.stats.intervals import Estimate
 
 _ROOM_FOR_SETTINGS = 24  # in digits, beside the widest results, on the page of a plain article
-_SYMBOLS = {
-    "L": "$L$",
-    "T": "$T$",
-    "p_X": "$p_X$",
-    "beta": r"$\beta$",
-    "beta_x": r"$\beta_X$",
-    "coupling": "$J$",
-    "rate": "$r$",
-    "t1": "$T_1$",
-    "t2": "$T_2$",
-}
 _VERDICTS = {"spt": "SPT", "trivial": "trivial", "inconclusive": "none"}
 _NOTHING = "--"
 _INTERVALS = r"Subscripts and superscripts reach to the ends of the 95\% confidence interval."
@@ -70,7 +60,7 @@ def _setting(text: str) -> str:
 
 
 def _name(setting: str) -> str:
-    return _SYMBOLS.get(setting) or escaped(setting)
+    return f"${FORMULAS[setting]}$" if setting in FORMULAS else escaped(setting)
 
 
 def _named_values(cells: Mapping[str, str], names: Sequence[str]) -> str:
@@ -114,7 +104,7 @@ def _point_table(
 
 def _width(setting: str, texts: Sequence[str]) -> int:
     """Return that of a column in digits, with its gap. A capital letter can be two digits wide."""
-    heading = 2 if setting in _SYMBOLS else _text_width(setting)
+    heading = 2 if setting in FORMULAS else _text_width(setting)
     return 1 + max(heading, *map(_text_width, texts))
 
 
@@ -141,11 +131,8 @@ def _opening(result: Result, subject: str) -> str:
 
 
 def _amount(points: Sequence[PointResult]) -> str:
-    def extent(counts: list[int]) -> str:
-        return " to ".join(dict.fromkeys((f"{min(counts):,}", f"{max(counts):,}")))
-
-    circuits = extent([point.circuits for point in points])
-    shots = extent([point.shots for point in points])
+    circuits = extent(point.circuits for point in points)
+    shots = extent(point.shots for point in points)
     return f"Each row has {shots} shots of {circuits} circuits."
 
 
